@@ -1,0 +1,73 @@
+"""Seeded allocation problems of several kinds, as (effects, costs, budget)."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+Instance = tuple[np.ndarray, np.ndarray, float]
+
+PRICES = (79, 100, 66, 240, 124, 55, 310, 187)
+
+
+def _treatments(rng: np.random.Generator, treatments: int) -> tuple[np.ndarray, np.ndarray]:
+    """No treatment and random combinations, as rows of 0 and 1, with their prices."""
+    components = max(5, (treatments - 1).bit_length())
+    codes = np.append(0, 1 + rng.permutation(2**components - 1)[: treatments - 1])
+    design = (codes[:, None] >> np.arange(components) & 1).astype(float)
+    return design, design @ PRICES[:components]
+
+
+def noisy(people: int, treatments: int = 20, seed: int = 0, share: float = 0.3) -> Instance:
+    """Component effects N(0.4, 1), summed, plus N(0, 0.3²) for combinations; `share` of the mean cost each."""
+    rng = np.random.default_rng(seed)
+    design, prices = _treatments(rng, treatments)
+    effects = rng.normal(0.4, 1, (people, design.shape[1])) @ design.T
+    effects += rng.normal(0, 0.3, effects.shape) * (design.sum(axis=1) > 1)
+    return effects, prices, round(share * people * prices.mean())
+
+
+def by_person(people: int, treatments: int = 20, seed: int = 0, cents: bool = True) -> Instance:
+    """Prices times lognormal(0, 0.4), in cents or as a model would predict them."""
+    effects, prices, budget = noisy(people, treatments, seed)
+    costs = prices * np.random.default_rng([seed, 1]).lognormal(0, 0.4, effects.shape)
+    return effects, costs.round(2) if cents else costs, budget
+
+
+def smooth(people: int, treatments: int = 20, seed: int = 0) -> Instance:
+    """Doses with diminishing returns, scaled by one covariate: every dose is on every person's hull."""
+    rng = np.random.default_rng(seed)
+    prices = np.append(0, np.cumsum(rng.integers(5, 40, treatments - 1))).astype(float)
+    effects = rng.lognormal(0, 0.5, (people, 1)) * np.sqrt(prices)
+    return effects, prices, round(0.3 * people * prices.mean())
+
+
+def sorted_rows(people: int, treatments: int = 20, seed: int = 0) -> Instance:
+    effects, prices, budget = noisy(people, treatments, seed)
+    return effects[np.argsort(effects.max(axis=1))], prices, budget
+
+
+def segments(people: int, treatments: int = 20, seed: int = 0, distinct: int = 12) -> Instance:
+    """A few distinct rows, as customer segments and tree models give."""
+    effects, prices, _ = noisy(distinct, treatments, seed)
+    rows = np.random.default_rng([seed, 1]).integers(distinct, size=people)
+    return effects[rows], prices, round(0.3 * people * prices.mean())
+
+
+def parity(people: int, treatments: int = 20, seed: int = 0) -> Instance:
+    """Effect equals cost, costs are even and the budget is odd: every plan ties with the relaxation."""
+    costs = 2.0 * np.random.default_rng(seed).integers(1, 5000, (people, treatments))
+    costs[:, 0] = 0
+    return costs.copy(), costs, int(0.3 * people * costs.mean()) | 1
+
+
+KINDS: dict[str, Callable[..., Instance]] = {
+    "noisy": noisy,
+    "costs by person": by_person,
+    "predicted costs": lambda *size, **more: by_person(*size, **more, cents=False),
+    "smooth": smooth,
+    "sorted rows": sorted_rows,
+    "tight budget": lambda *size, **more: noisy(*size, **more, share=0.002),
+    "loose budget": lambda *size, **more: noisy(*size, **more, share=3.0),
+    "a dozen rows": segments,
+    "effect = cost": parity,
+}

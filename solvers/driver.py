@@ -1,0 +1,138 @@
+"""From a problem to a checked solution, through any back-end."""
+
+import math
+import time
+from importlib import import_module
+from numbers import Real
+from typing import cast
+
+import numpy as np
+
+from solvers import lp
+from solvers.backend import Backend
+from solvers.check import Totals, totals
+from solvers.errors import BackendError, InfeasibleError, ProblemError
+from solvers.presolve import Incumbent, solve_core, solve_whole
+from solvers.price import Relaxation, relax
+from solvers.problem import Problem
+from solvers.solution import Solution, Split
+
+BACKENDS = ("auto", "dp", "cpsat", "milp", "lp")
+DEFAULT_TIME_LIMIT = 60.0
+
+
+def solve(
+    problem: Problem,
+    solver: str | Backend = "auto",
+    *,
+    presolve: bool = True,
+    time_limit: float | None = None,
+    gap: float = 0.0,
+) -> Solution:
+    """Find the best plan, and prove it.
+
+    Parameters
+    ----------
+    problem : Problem
+    solver : {"auto", "dp", "cpsat", "milp", "lp"} or Backend
+        "auto" is "dp". "lp" only rounds the relaxation.
+    presolve : bool
+        Give the back-end only the people near the margin. Without it, the back-end is an independent check.
+    time_limit : float, optional
+        Seconds after which the best plan so far is returned, with its bound: 60 unless given.
+    gap : float
+        Stop once the plan is within this share of the bound.
+
+    Raises
+    ------
+    InfeasibleError
+        If the cheapest plan is over the budget.
+
+    Examples
+    --------
+    >>> problem = Problem([[0, 3], [0, 2], [0, 2]], [[0, 3], [0, 2], [0, 2]], budget=4)
+    >>> solution = solve(problem, "dp")
+    >>> solution.choice.tolist(), solution.value, solution.status
+    ([0, 1, 1], 4.0, 'optimal')
+    """
+    started = time.perf_counter()
+    if not isinstance(problem, Problem):
+        raise ProblemError(f"Pass a solvers.Problem(effects, costs, budget), not a {type(problem).__name__}.")
+    seconds = DEFAULT_TIME_LIMIT if time_limit is None else _at_least_zero(time_limit, "time limit")
+    gap = _at_least_zero(gap, "gap")
+    name, backend = _find(solver)
+    deadline = time.perf_counter() + seconds
+
+    def attempt(relaxation: Relaxation) -> tuple[Incumbent, Totals, tuple[Split, ...]]:
+        best = Incumbent(problem, relaxation, _tolerance(problem, relaxation, gap))
+        splits = lp.round_down(best) if backend is None else ()
+        if backend is not None:
+            (solve_core if presolve else solve_whole)(backend, best, deadline)
+        return best, totals(problem, best.choice()), splits
+
+    # Costs that were rounded up hide under a unit a person. Allowing that much keeps the bound valid.
+    hidden = 0 if problem._units.exact else len(problem.effects)
+    relaxation = relax(problem, problem._capacity + hidden)
+    if relaxation.slack < 0:
+        raise _infeasible(problem, relaxation.choice)
+    best, plan, splits = attempt(relaxation)
+    headroom = best.headroom
+    if hidden and not plan.fits:
+        bound, strict = plan.value + headroom, relax(problem, problem._capacity)
+        plan = attempt(strict)[1] if strict.slack >= 0 else totals(problem, strict.choice)
+        if strict.slack < 0 and not plan.fits:
+            raise _infeasible(problem, strict.choice)
+        headroom, splits = best.precision.settle(bound - plan.value), ()
+    if not plan.fits:
+        raise BackendError(f"The solver {name} gave a plan that is over the budget.")
+    return Solution(
+        choice=plan.choice,
+        value=plan.value,
+        cost=plan.cost,
+        bound=plan.value + headroom,
+        status="optimal" if headroom == 0 else "feasible",
+        shadow_price=relaxation.price * problem._units.scale,
+        solver=name,
+        seconds=time.perf_counter() - started,
+        splits=splits,
+    )
+
+
+def warm_up() -> None:
+    """Load the compiled loops now, or compile them after an install, so that the first solve does not."""
+    costs = np.arange(1.0, 4001.0).reshape(-1, 2) % 97 * [0, 1]
+    solve(Problem(np.sqrt(costs) + np.arange(2000)[:, None] % 7 * costs / 50, costs, 30000), "dp")
+
+
+def _find(solver: str | Backend) -> tuple[str, Backend | None]:
+    """The back-end and its name. The relaxation is part of every solve, so "lp" needs no back-end."""
+    if isinstance(solver, str) and solver in BACKENDS:
+        name = "dp" if solver == "auto" else solver
+        return name, None if name == "lp" else cast(Backend, import_module(f"solvers.{name}"))
+    if isinstance(solver, Backend) and not isinstance(solver, type):
+        return str(getattr(solver, "name", type(solver).__name__)), solver
+    raise ProblemError(
+        f"There is no solver {solver!r}. Choose {', '.join(BACKENDS)}, or pass an object with a solve method."
+    )
+
+
+def _at_least_zero(value: float, name: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not value >= 0:
+        raise ProblemError(f"The {name} must be a number, 0 or more, not {value!r}.")
+    return float(value)
+
+
+def _tolerance(problem: Problem, relaxation: Relaxation, gap: float) -> float:
+    """The relative gap as an amount of effect, for any total from the relaxation's plan up to its bound."""
+    if gap == 0:
+        return 0.0
+    low = totals(problem, relaxation.choice).value
+    high = low + relaxation.price * relaxation.slack
+    return min(gap, 1.0) * min(abs(low), abs(high)) if low * high > 0 else 0.0
+
+
+def _infeasible(problem: Problem, cheapest: np.ndarray) -> InfeasibleError:
+    if problem._units.exact and np.may_share_memory(problem._table, problem.costs):
+        return InfeasibleError(totals(problem, cheapest).cost, problem.budget)
+    costs = np.where(np.isnan(problem.effects), math.inf, problem.costs)
+    return InfeasibleError(math.fsum(costs.min(axis=1)), problem.budget)

@@ -1,0 +1,126 @@
+"""Each person's upgrades worth buying at some price: the steps of their upper convex hull."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from solvers.compiled import in_chunks, inlined, kernel
+from solvers.problem import Problem
+from solvers.units import count
+
+UNKNOWN = -1
+
+
+@dataclass(frozen=True)
+class Steps:
+    """Upgrades in order of row, and within a row by falling slope (effect per unit of cost)."""
+
+    start: np.ndarray  # for each row, its treatment before any of the steps
+    spend: np.ndarray  # and what that costs
+    magnitude: float  # the sum of the sizes of those treatments' effects
+    row: np.ndarray
+    treatment: np.ndarray
+    cost: np.ndarray
+    slope: np.ndarray
+
+    def slope_at(self, *amounts: float) -> list[float]:
+        """The slope of the first step that each amount cannot buy, taking the steepest first; else 0."""
+        order = np.argsort(self.slope)[::-1]
+        bought = np.searchsorted(np.cumsum(self.cost[order]), amounts, side="right")
+        return [float(self.slope[order[b]]) if b < len(order) else 0.0 for b in bought.tolist()]
+
+
+def hull_steps(problem: Problem, people: np.ndarray, start: np.ndarray, low: float, high: float) -> Steps:
+    """The steps of `people` with slopes from `low` to `high`; steeper ones are taken at once.
+
+    `start` holds each person's best treatment at `high`, or UNKNOWN, and is filled in.
+    """
+    effects, costs, units = problem.effects, problem._table, problem._units
+    width = effects.shape[1]
+    by_cost = np.argsort(costs[0], kind="stable")
+    spend = np.empty(len(people), np.int64)
+
+    def walk(rows: slice) -> list[tuple[float, list[np.ndarray]]]:
+        pieces, done = [], rows.start
+        while done < rows.stop or not pieces:
+            room = (rows.stop - done) * (4 if low == 0 else 2) + width
+            out = [np.empty(room, kind) for kind in (np.int64, np.int32, np.int64, np.float64)]
+            scratch = [np.empty(width + 1, kind) for kind in (np.int64, np.int64, np.float64, np.float64)]
+            done, found, magnitude = _walk(
+                effects, costs, units.scale, units.nudge, by_cost, people, done, rows.stop, low, high,
+                start, spend, *out, *scratch,
+            )  # fmt: skip
+            pieces.append((magnitude, [column[:found] for column in out]))
+        return pieces
+
+    pieces = [piece for part in in_chunks(walk, len(people), 16 * width) for piece in part]
+    columns = pieces[0][1]
+    if len(pieces) > 1:
+        columns = [np.concatenate(parts) for parts in zip(*(piece[1] for piece in pieces), strict=True)]
+    return Steps(start, spend, sum(piece[0] for piece in pieces), *columns)
+
+
+@inlined
+def _cheapest(effects: np.ndarray, costs: np.ndarray, i: int, scale: float, nudge: float) -> int:
+    """The cheapest eligible treatment, and among equals the most effective, then the first."""
+    best, least = -1, 0
+    for j in range(effects.shape[1]):
+        if not np.isnan(effects[i, j]):
+            cost = count(costs[i, j], scale, nudge)
+            if best < 0 or cost < least or (cost == least and effects[i, j] > effects[i, best]):
+                best, least = j, cost
+    return best
+
+
+@kernel
+def _walk(
+    effects: np.ndarray, costs: np.ndarray, scale: float, nudge: float, by_cost: np.ndarray,
+    people: np.ndarray, first: int, stop: int, low: float, high: float, start: np.ndarray, spend: np.ndarray,
+    out_row: np.ndarray, out_treatment: np.ndarray, out_cost: np.ndarray, out_slope: np.ndarray,
+    treatment: np.ndarray, cost: np.ndarray, effect: np.ndarray, slope: np.ndarray,
+) -> tuple[int, int, float]:  # fmt: skip
+    """Write rows' steps until the output is full. Returns the next row, the steps written, the magnitude."""
+    found, magnitude = 0, 0.0
+    for row in range(first, stop):
+        if found + effects.shape[1] > len(out_row):
+            return row, found, magnitude
+        i = people[row]
+        base = start[row] if start[row] != UNKNOWN else _cheapest(effects, costs, i, scale, nudge)
+        treatment[0], cost[0], effect[0] = base, count(costs[i, base], scale, nudge), effects[i, base]
+
+        # Dearer treatments that repay the lowest price, by cost. A price list arrives sorted.
+        size = 1
+        for j in by_cost:
+            gain = effects[i, j] - effect[0]
+            if gain > 0:
+                price = count(costs[i, j], scale, nudge)
+                if price > cost[0] and gain >= 0.999999 * low * (price - cost[0]):
+                    at = size
+                    while cost[at - 1] > price:
+                        treatment[at], cost[at], effect[at] = treatment[at - 1], cost[at - 1], effect[at - 1]
+                        at -= 1
+                    treatment[at], cost[at], effect[at] = j, price, effects[i, j]
+                    size += 1
+
+        # Entries 0 to top are the hull so far: rising effects, strictly falling slopes.
+        top = 0
+        for c in range(1, size):
+            if effect[c] > effect[top]:
+                rise = (effect[c] - effect[top]) / (cost[c] - cost[top])
+                while top > 0 and rise >= slope[top]:
+                    top -= 1
+                    rise = (effect[c] - effect[top]) / (cost[c] - cost[top])
+                top += 1
+                treatment[top], cost[top], effect[top], slope[top] = treatment[c], cost[c], effect[c], rise
+
+        taken = 0
+        for c in range(1, top + 1):
+            if slope[c] > high:
+                taken = c
+            elif slope[c] >= low:
+                out_row[found], out_treatment[found] = row, treatment[c]
+                out_cost[found], out_slope[found] = cost[c] - cost[c - 1], slope[c]
+                found += 1
+        start[row], spend[row] = treatment[taken], cost[taken]
+        magnitude += abs(effect[taken])
+    return stop, found, magnitude
