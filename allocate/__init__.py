@@ -1,0 +1,33 @@
+"""With this budget, who should get which treatment?
+
+>>> import allocate
+>>> plan = allocate.solve({"none": [0, 0], "call": [5, 6]}, {"call": 4}, budget=5)
+>>> plan.assignment.tolist()
+['none', 'call']
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from allocate.errors import AllocateError, InfeasibleError, InputError, TimeLimitError
+
+if TYPE_CHECKING:
+    from allocate.plan import Plan
+    from allocate.solving import solve
+
+__all__ = ["AllocateError", "InfeasibleError", "InputError", "Plan", "TimeLimitError", "solve"]
+
+# Loaded when first used, so that `allocate --help` waits for no numerical library.
+_HOMES = {"Plan": "allocate.plan", "solve": "allocate.solving"}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("allocate")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'allocate' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,25 @@
+"""The `allocate` command. Each subcommand has a file, and imports the heavy libraries only when it runs."""
+
+import click
+
+from allocate.cli.running import Commands
+from allocate.cli.solve import solve_command
+
+__all__ = ["main"]
+
+
+@click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(package_name="allocate", message="allocate %(version)s")
+def main() -> None:
+    """With this budget, who should get which treatment?
+
+    \b
+    Solving is the default command:
+      allocate --budget 5000 effects.csv costs.csv -o plan.csv
+
+    Exit status: 0 a plan was written, 2 wrong usage or input, 3 no plan fits the budget, 4 none was found
+    in time.
+    """
+
+
+main.add_command(solve_command)

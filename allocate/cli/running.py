@@ -1,0 +1,64 @@
+"""What surrounds every subcommand: the default command, notices, and errors as exit statuses."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import click
+
+from allocate.errors import AllocateError, InfeasibleError, InputError, TimeLimitError
+
+_DEFAULT = "solve"
+_STATUSES = {InputError: 2, InfeasibleError: 3, TimeLimitError: 4}
+
+
+class Commands(click.Group):
+    """A group that runs `solve` when no subcommand is named."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        own = (*self.commands, *ctx.help_option_names, "--version")
+        if "--version" in args:
+            args = ["--version"]
+        return super().parse_args(ctx, [_DEFAULT, *args] if args and args[0] not in own else args)
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section(f"Options of {_DEFAULT}"):
+            records = (param.get_help_record(ctx) for param in self.commands[_DEFAULT].params)
+            formatter.write_dl([record for record in records if record])
+        super().format_options(ctx, formatter)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            with _notices():
+                return super().invoke(ctx)
+        except AllocateError as error:
+            message = f"Error: {error}"
+            status = next((status for kind, status in _STATUSES.items() if isinstance(error, kind)), 1)
+        except MemoryError:
+            message, status = "Error: The input does not fit in memory. Split it, or use a larger machine.", 2
+        except KeyboardInterrupt:
+            message, status = "Interrupted.", 130
+        click.echo(message, err=True)
+        ctx.exit(status)
+
+
+class _ToStandardError(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        click.echo(("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage(), err=True)
+
+
+@contextmanager
+def _notices() -> Iterator[None]:
+    """Show the packages' warnings and progress."""
+    handler = _ToStandardError()
+    levels = {logger: logger.level for logger in map(logging.getLogger, ("allocate", "solvers"))}
+    for logger in levels:
+        logger.addHandler(handler)
+        logger.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        for logger, level in levels.items():
+            logger.removeHandler(handler)
+            logger.setLevel(level)

@@ -1,0 +1,59 @@
+"""`allocate solve`, the default command."""
+
+from typing import Any
+
+import click
+
+import allocate
+from allocate.cli.options import column_options, dialect_options
+
+
+@click.command("solve", short_help="Find the best plan within a budget (the default).")
+@click.argument("effects")
+@click.argument("costs", required=False)
+@click.option("--budget", metavar="TOTAL", help="The most to spend in all; inf for no limit.")
+@click.option("--budget-per-person", metavar="B", help="The budget as an average for each person.")
+@click.option(
+    "-o", "--output", metavar="FILE", default="-", help="Write the plan here: .csv, .tsv or .parquet."
+)
+@click.option("--summary", metavar="FILE", help="Write the summary here as JSON.")
+@click.option("--allow-none", is_flag=True, help="Add the treatment none, with effect 0 and cost 0.")
+@click.option("--minimize", is_flag=True, help="Smaller effects are better.")
+@click.option("--solver", metavar="auto|dp|cpsat|milp|lp", default="auto", help="The back-end.")
+@click.option("--no-presolve", is_flag=True, help="Give the back-end the whole problem, as a check.")
+@click.option(
+    "--time-limit", metavar="SECONDS", type=float, help="The solver's time: 60 unless given, or inf."
+)
+@click.option(
+    "--gap", metavar="RELATIVE", type=float, default=0.0, help="Stop within this share of the best."
+)
+@column_options
+@dialect_options
+@click.option("--costs-sheet", metavar="NAME", help="The sheet to read in the workbook of costs.")
+def solve_command(
+    effects: str,
+    costs: str | None,
+    output: str,
+    summary: str | None,
+    no_presolve: bool,
+    no_id: bool,
+    **options: Any,
+) -> None:
+    """Give each person one treatment, for the largest total effect within the budget.
+
+    EFFECTS has an id column and a column for each treatment, or the columns id, treatment, effect and
+    optionally cost. COSTS has the columns treatment and cost, or is laid out like the effects. Each may be
+    CSV or TSV (also gzipped), Parquet or xlsx; - is standard input.
+
+    The plan goes to standard output or -o, and the summary to standard error.
+    """
+    from allocate.cli.output import Output
+
+    if no_id:
+        if options["id_column"] is not None:
+            raise click.UsageError("Give either --id-column or --no-id, not both.")
+        options["id_column"] = False
+    destination = Output(output, summary, [effects, costs])
+    plan = allocate.solve(effects, costs, presolve=not no_presolve, **options)
+    destination.write(plan.to_arrow(), plan.summary())
+    click.echo(str(plan), err=True)

@@ -1,0 +1,87 @@
+"""The errors that `allocate` raises, and how their messages quote the user's text."""
+
+from collections.abc import Sequence
+
+
+class AllocateError(Exception):
+    """Base of every error that `allocate` raises on purpose.
+
+    Examples
+    --------
+    >>> import allocate
+    >>> issubclass(allocate.InfeasibleError, allocate.AllocateError)
+    True
+    """
+
+
+class InputError(AllocateError, ValueError):
+    """An input or a setting is wrong. The message gives the place, the cause and the way out.
+
+    Examples
+    --------
+    >>> import allocate
+    >>> allocate.solve({"email": [1.0]}, {"email": 1})
+    Traceback (most recent call last):
+    allocate.errors.InputError: Give a budget: either --budget (a total) or --budget-per-person.
+    """
+
+
+class InfeasibleError(AllocateError):
+    """No plan fits the budget.
+
+    Attributes
+    ----------
+    least_spend : float
+        The cost of giving everyone their cheapest treatment.
+
+    Examples
+    --------
+    >>> import allocate
+    >>> try:
+    ...     allocate.solve({"call": [1.0, 2.0]}, {"call": 3}, budget=5)
+    ... except allocate.InfeasibleError as error:
+    ...     error.least_spend
+    6.0
+    """
+
+    def __init__(self, message: str, least_spend: float) -> None:
+        # Both go in args so that the error survives the trip back from a worker process.
+        super().__init__(message, least_spend)
+        self.least_spend = least_spend
+
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+
+class TimeLimitError(AllocateError):
+    """The time limit passed before the solver had any plan.
+
+    Examples
+    --------
+    >>> import allocate
+    >>> issubclass(allocate.TimeLimitError, allocate.AllocateError)
+    True
+    """
+
+
+def printable(value: object, width: int = 60) -> str:
+    """Return text that is safe on one line of a terminal, cut to `width`."""
+    text = str(value)
+    if len(text) > width:
+        text = text[: width - 3] + "..."
+    return "".join(c if c.isprintable() or c in "\xa0\u202f\u3000" else ascii(c)[1:-1] for c in text)
+
+
+def quoted(value: object) -> str:
+    return f'"{printable(value)}"'
+
+
+def listed(values: Sequence[object], total: int | None = None, most: int = 8) -> str:
+    """Quote the first few of `values`, and count the rest of `total`."""
+    shown = values[:most]
+    rest = (len(values) if total is None else total) - len(shown)
+    return ", ".join(map(quoted, shown)) + (f" and {rest:,} more" if rest else "")
+
+
+def counted(count: int, one: str, many: str | None = None) -> str:
+    return f"{count:,} {one if count == 1 else many or one + 's'}"

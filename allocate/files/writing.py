@@ -1,0 +1,78 @@
+"""Arrow tables to CSV, TSV or Parquet bytes."""
+
+import gzip
+from collections.abc import Sequence
+from functools import partial
+from typing import IO
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from allocate.errors import InputError
+from allocate.tables import arrow
+
+_BATCH_ROWS = 2**16
+_FORMULA_STARTS = "=+-@\t\r"
+_SIGNED_NUMBER = r"^[-+](\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
+
+
+def check_format(name: str) -> None:
+    """Refuse a name that promises a format which is not written."""
+    if name.lower().endswith((".xlsx", ".xls", ".ods", ".json", ".feather", ".zip", ".bz2", ".xz", ".zst")):
+        raise InputError(
+            f"{name}: tables are written as .csv, .tsv (either with .gz) or .parquet. Use one of those."
+        )
+
+
+def write_table(table: pa.Table, name: str, file: IO[bytes]) -> None:
+    """Write `table` to `file` in the format that `name` ends in; CSV if it ends in none."""
+    name = name.lower()
+    if name.endswith(".gz"):
+        with gzip.GzipFile("", "wb", compresslevel=3, fileobj=file, mtime=0) as packed:
+            write_table(table, name.removesuffix(".gz"), packed)  # type: ignore[arg-type]
+    elif name.endswith((".parquet", ".pq")):
+        import pyarrow.parquet as pq
+
+        # Without Arrow's own schema, readers get plain text back for a dictionary of labels.
+        pq.write_table(table, file, store_schema=False)
+    else:
+        _write_delimited(table, "\t" if name.endswith(".tsv") else ",", file)
+
+
+def _write_delimited(table: pa.Table, separator: str, file: IO[bytes]) -> None:
+    # Arrow's own writer quotes every string or none, and formats numbers in one thread.
+    file.write(_lines([arrow.strings([name]) for name in table.column_names], separator))
+    batches = [batch.columns for batch in table.to_batches(_BATCH_ROWS)]
+    for start in range(0, len(batches), 16):
+        for lines in arrow.in_threads(partial(_lines, separator=separator), batches[start : start + 16]):
+            file.write(lines)
+
+
+def _lines(columns: Sequence[pa.Array], separator: str) -> memoryview:
+    cells = [_cells(column, separator) for column in columns]
+    cells[-1] = _wrap("", cells[-1], "\n")
+    return arrow.to_bytes(pc.binary_join_element_wise(*cells, arrow.string(separator)))[1].data
+
+
+def _cells(column: pa.Array, separator: str) -> pa.Array:
+    if pa.types.is_dictionary(column.type):
+        return _cells(column.dictionary, separator).take(column.indices)
+    text = arrow.as_text(column)
+    if arrow.is_number(column.type):
+        return text
+    starts = pc.is_in(pc.utf8_slice_codeunits(text, 0, 1), value_set=arrow.strings(_FORMULA_STARTS))
+    if starts.true_count:
+        # A spreadsheet would run these as formulas. After an apostrophe they stay text.
+        formulas = pc.and_not(starts, pc.match_substring_regex(text, _SIGNED_NUMBER))
+        text = pc.if_else(formulas, _wrap("'", text, ""), text)
+    # Some spreadsheets split on semicolons whatever the file uses.
+    special = f'{separator};"\r\n'
+    content = arrow.to_bytes(text)[1].tobytes()
+    if any(character in content for character in special.encode()):
+        enclosed = _wrap('"', pc.replace_substring(text, '"', '""'), '"')
+        text = pc.if_else(pc.match_substring_regex(text, f"[{special}]"), enclosed, text)
+    return text
+
+
+def _wrap(before: str, text: pa.Array, after: str) -> pa.Array:
+    return pc.binary_join_element_wise(arrow.string(before), text, arrow.string(after), arrow.string(""))

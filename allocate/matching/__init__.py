@@ -1,0 +1,1 @@
+"""Tables to arrays of effects and costs, matched by id and by label."""
