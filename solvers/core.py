@@ -67,4 +67,6 @@ class Core:
         effects, rows = self.problem.effects, np.arange(len(columns))
         costs = np.where(effects >= effects[rows, columns][:, None], self.problem.costs, math.inf)
         cheapest = costs.argmin(axis=1)
-        return self.treatments[rows, np.where(costs[rows, cheapest] < costs[rows, columns], cheapest, columns)]
+        return self.treatments[
+            rows, np.where(costs[rows, cheapest] < costs[rows, columns], cheapest, columns)
+        ]

@@ -2,7 +2,7 @@
 
 import math
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 
 import numpy as np
 from ortools.sat.python import cp_model
@@ -33,9 +33,14 @@ def solve(problem: Problem, search: Search) -> Answer:
     chosen = [model.new_bool_var("") for _ in cells.person]
     for options in cells.by_person():
         model.add_exactly_one(chosen[options.start : options.stop])
-    _add_budget(model, chosen, cells.cost, problem._capacity)
-    model.maximize(cp_model.LinearExpr.weighted_sum(chosen, np.rint(effects * scale).astype(np.int64).tolist()))
-    for variable, taken in zip(chosen, cells.taken(search.start).tolist(), strict=True):
+    start = cells.taken(search.start)
+    costs, groups = cells.by_cost()
+    counts = [_count(model, [chosen[cell] for cell in group], int(start[group].sum())) for group in groups]
+    _add_budget(model, counts, costs, problem._capacity, float(np.abs(cells.cost).sum(dtype=np.float64)))
+    model.maximize(
+        cp_model.LinearExpr.weighted_sum(chosen, np.rint(effects * scale).astype(np.int64).tolist())
+    )
+    for variable, taken in zip(chosen, start.tolist(), strict=True):
         model.add_hint(variable, taken)
 
     solver = cp_model.CpSolver()
@@ -58,14 +63,25 @@ def solve(problem: Problem, search: Search) -> Answer:
     return Answer(cells.treatment[np.array(solver.response_proto.solution)[: len(chosen)] > 0], headroom)
 
 
-def _add_budget(model: cp_model.CpModel, chosen: list[cp_model.IntVar], costs: np.ndarray, budget: int) -> None:
+def _count(model: cp_model.CpModel, chosen: list[cp_model.IntVar], hint: int) -> cp_model.IntVar:
+    if len(chosen) == 1:
+        return chosen[0]
+    count = model.new_int_var(0, len(chosen), "")
+    model.add(cp_model.LinearExpr.sum(chosen) == count)
+    model.add_hint(count, hint)
+    return count
+
+
+def _add_budget(
+    model: cp_model.CpModel, chosen: list[cp_model.IntVar], costs: np.ndarray, budget: int, size: float
+) -> None:
     """One row if its sum is safe, and otherwise two, of high and low digits with a carry between them."""
     total = cp_model.LinearExpr.weighted_sum
-    if np.abs(costs).sum(dtype=np.float64) < LARGEST_SUM / 2:
+    if size < LARGEST_SUM / 2:
         model.add(total(chosen, costs.tolist()) <= budget)
         return
     base = 1 << 26
-    carry = model.new_int_var(0, len(chosen), "")
+    carry = model.new_int_var(0, base << 4, "")
     model.add(total(chosen, (costs % base).tolist()) <= budget % base + base * carry)
     model.add(total(chosen, (costs // base).tolist()) + carry <= budget // base)
 
@@ -75,6 +91,8 @@ def _run(solver: cp_model.CpSolver, model: cp_model.CpModel) -> cp_model.CpSolve
     with ThreadPoolExecutor(1) as pool:
         running = pool.submit(solver.solve, model)
         try:
+            while not wait([running], timeout=0.1).done:
+                pass
             return running.result()
         finally:
             while not running.done():

@@ -21,6 +21,8 @@ from solvers.problem import Problem
 # The last is the memory limit: about 1 GB.
 WIDTHS = (1 << 16, 1 << 19, 1 << 23)
 EVERY = 1 << 40
+# Tells presolve that it need not rank the moves first, as it does for branch and bound.
+PRUNES_BY_DOMINANCE = True
 
 
 def solve(problem: Problem, search: Search) -> Answer:

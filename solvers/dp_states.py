@@ -142,7 +142,9 @@ class States:
 
 
 @inlined
-def _bound(gain: float, left: int, price: float, buy: float, sell: float, least_loss: float, step: int) -> float:
+def _bound(
+    gain: float, left: int, price: float, buy: float, sell: float, least_loss: float, step: int
+) -> float:
     """The most that a state with `left` units unspent can gain with at least one further move."""
     if step > 1:
         left -= left % step
@@ -235,7 +237,9 @@ def _pair(
 
 
 @kernel
-def _compact(at: np.ndarray, node: np.ndarray, parent: np.ndarray, move: np.ndarray, place: np.ndarray) -> None:
+def _compact(
+    at: np.ndarray, node: np.ndarray, parent: np.ndarray, move: np.ndarray, place: np.ndarray
+) -> None:
     """Keep the nodes that a state or the best plan leads back to. A parent comes before its children."""
     lists = 1 if at[OLD] == at[NEW] else 2
     for which in range(OLD, OLD + 2 * lists, 2):

@@ -32,6 +32,18 @@ class Cells:
         edges = [*np.flatnonzero(np.diff(self.person, prepend=-1)).tolist(), len(self.person)]
         return [range(*pair) for pair in pairwise(edges)]
 
+    def by_cost(self) -> tuple[np.ndarray, list[list[int]]]:
+        """The distinct costs other than 0, and the cells with each.
+
+        The budget is written on how many people take each cost. Branching on one person only hands the
+        fraction to the next with the same cost; with the counts whole, what is left is an assignment
+        problem, whose linear relaxation is exact.
+        """
+        paid = np.flatnonzero(self.cost)
+        paid = paid[np.argsort(self.cost[paid], kind="stable")]
+        costs, firsts = np.unique(self.cost[paid], return_index=True)
+        return costs, [paid[a:b].tolist() for a, b in pairwise([*firsts, len(paid)])]
+
     def objective(self, start: np.ndarray) -> np.ndarray:
         """The effects, with those too low to be in a plan as good as `start` raised to just that low.
 

@@ -32,7 +32,9 @@ class Moves:
 
     @classmethod
     def empty(cls, size: int) -> "Moves":
-        return cls(np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size))
+        return cls(
+            np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size)
+        )
 
     def join(self, other: "Moves") -> "Moves":
         return Moves(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
@@ -119,7 +121,9 @@ def _cut(
     slots = 1 << (2 * (len(moves) + len(crowded))).bit_length()
     keys, counts, cutoff = np.zeros(slots, np.int64), np.zeros(slots, np.int64), np.full(slots, np.inf)
     order = np.argsort(moves.loss, kind="stable")
-    number = _select(order, moves.cost, moves.loss, size, depth, limits, crowded, crowded_loss, keys, counts, cutoff)
+    number = _select(
+        order, moves.cost, moves.loss, size, depth, limits, crowded, crowded_loss, keys, counts, cutoff
+    )
     full = np.flatnonzero(cutoff < np.inf)
     full = full[np.argsort(keys[full])]
     return moves[order[:number]], keys[full], cutoff[full]
@@ -213,7 +217,9 @@ def _collect(
                 if not loss < limit or change == 0:
                     continue
                 loss = max(loss, 0.0)
-                if loss >= limits[1 if change > 0 else 0] or _crowded_out(crowded, crowded_loss, int(change), loss):
+                if loss >= limits[1 if change > 0 else 0] or _crowded_out(
+                    crowded, crowded_loss, int(change), loss
+                ):
                     continue
                 if not _dominated(effects, costs, i, j, scale, nudge):
                     out_person[found], out_treatment[found] = i, j

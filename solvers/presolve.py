@@ -8,9 +8,10 @@ import numpy as np
 
 from solvers.backend import Backend, Search
 from solvers.check import checked
+from solvers.company import least_plan_loss
 from solvers.core import Core
 from solvers.errors import BackendError
-from solvers.moves import nearest_moves
+from solvers.moves import Moves, nearest_moves
 from solvers.precision import Precision
 from solvers.price import Relaxation
 from solvers.problem import Problem
@@ -20,6 +21,8 @@ FIRST_SIZE = 128
 LARGEST_SIZE = 1 << 20
 FIRST_DEPTH = 32
 GROWTH = 8
+# Moves in the first problem that a general solver is given.
+FIRST_HANDFUL = 12
 
 
 @dataclass
@@ -80,13 +83,10 @@ def solve_core(backend: Backend, best: Incumbent, deadline: float) -> None:
     while best.headroom > best.tolerance:
         near = nearest_moves(problem, relaxation, best.room, size, depth)
         last = size >= LARGEST_SIZE or near.least_loss_outside(best.room, best.slack) > best.room
-        before, inside = best.gain, 0.0
-        if len(near.moves):
-            person = np.concatenate([near.moves.person, best.people])
-            treatment = np.concatenate([near.moves.treatment, best.treatments])
-            core = Core.of_moves(problem, relaxation.choice, best.slack, person, treatment)
-            # A core that may be too small to hold the proof does not get all of the time.
-            inside = best.search(backend, core, (deadline - time.perf_counter()) / (1 if last else 3))
+        # A core that may be too small to hold the proof does not get all of the time.
+        until = deadline if last else (2 * time.perf_counter() + deadline) / 3
+        before = best.gain
+        inside = _search_moves(backend, best, near.moves, math.inf if last else near.horizon, until)
         outside = best.ceiling - best.gain - near.least_loss_outside(best.room, best.slack)
         best.headroom = min(
             best.precision.settle(best.ceiling - best.gain),
@@ -97,6 +97,31 @@ def solve_core(backend: Backend, best: Incumbent, deadline: float) -> None:
             return
         size = min(size * GROWTH, LARGEST_SIZE)
         depth = max(depth, math.ceil(min(near.depth_needed(best.room, best.slack), depth * GROWTH)))
+
+
+def _search_moves(backend: Backend, best: Incumbent, moves: Moves, horizon: float, deadline: float) -> float:
+    """Returns the most that a plan made of `moves` can gain on the best plan.
+
+    Plans that fall short of the bound by more than `horizon` are left to the next, larger core.
+    """
+    size, shortfall = len(moves), moves.loss
+    if not getattr(backend, "PRUNES_BY_DOMINANCE", False):
+        shortfall = least_plan_loss(moves, best.relaxation.price, best.slack, best.room)
+        order = np.argsort(shortfall, kind="stable")
+        size, moves, shortfall = FIRST_HANDFUL, moves[order], shortfall[order]
+    while len(moves):
+        person = np.concatenate([moves.person[:size], best.people])
+        treatment = np.concatenate([moves.treatment[:size], best.treatments])
+        core = Core.of_moves(best.problem, best.relaxation.choice, best.slack, person, treatment)
+        inside = best.search(backend, core, deadline - time.perf_counter())
+        if size >= len(moves):
+            return inside
+        outside = best.precision.settle(best.ceiling - best.gain - shortfall[size])
+        useful = int(np.searchsorted(shortfall, min(best.room, horizon), side="right"))
+        if outside <= max(best.tolerance, inside) or useful <= size or time.perf_counter() >= deadline:
+            return max(inside, outside)
+        size = min(3 * size, useful)
+    return 0.0
 
 
 def solve_whole(backend: Backend, best: Incumbent, deadline: float) -> None:

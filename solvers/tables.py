@@ -86,7 +86,11 @@ def _survey(table: np.ndarray) -> tuple[float, float, bool]:
         part = table[rows]
         low, high = float(part.min()), float(part.max())
         if low != low:
-            return float(np.fmin.reduce(part, None, initial=0)), float(np.fmax.reduce(part, None, initial=0)), True
+            return (
+                float(np.fmin.reduce(part, None, initial=0)),
+                float(np.fmax.reduce(part, None, initial=0)),
+                True,
+            )
         return low, high, max(-low, high) > LARGEST
 
     lows, highs, doubts = zip(*in_chunks(extremes, *table.shape), strict=True)
@@ -120,4 +124,6 @@ def _refuse(effects: np.ndarray, costs: np.ndarray, person: int) -> NoReturn:
         if np.isnan(cost) and not np.isnan(effect):
             reason = "the cost is missing. Give it, or leave the effect empty if this may not be given."
             raise ProblemError(reason, "costs", person if by_person else None, treatment)
-    raise ProblemError("no treatment is eligible. Give at least one effect, or drop the row.", "effects", person)
+    raise ProblemError(
+        "no treatment is eligible. Give at least one effect, or drop the row.", "effects", person
+    )

@@ -1,0 +1,94 @@
+"""Time limits, the memory limit, Ctrl-C, and back-ends that misbehave."""
+
+import _thread
+import math
+import subprocess
+import sys
+import threading
+
+import numpy as np
+import pytest
+
+import solvers
+from solvers import Answer, Problem, dp, milp
+from tests.solvers.references import random_problem, table_by_budget
+
+
+def hard_problem():
+    """Effect = cost with 14-digit costs of one size: no search gets near a proof."""
+    costs = np.c_[np.zeros(80), np.random.default_rng(0).integers(9 * 10**13, 10**14, 80)]
+    return Problem(costs + [0, 1e12], costs, 3.86e15)
+
+
+class Fixed:
+    def __init__(self, answer):
+        self.solve = lambda problem, search: answer
+
+
+@pytest.mark.parametrize("solver", ["dp", "cpsat", "milp"])
+def test_a_hard_problem_comes_back_as_feasible(solver):
+    solution = solvers.solve(hard_problem(), solver, time_limit=0.5)
+    assert solution.status == "feasible"
+    assert solution.cost <= 3.86e15
+    assert 0 < solution.gap < 0.05
+
+
+@pytest.mark.parametrize("solver", ["dp", "cpsat"])
+def test_ctrl_c_stops_a_search_with_no_time_limit(solver):
+    solvers.solve(hard_problem(), solver, time_limit=0.1)
+    threading.Timer(0.5, _thread.interrupt_main).start()
+    with pytest.raises(KeyboardInterrupt):
+        solvers.solve(hard_problem(), solver, time_limit=math.inf)
+
+
+def test_the_memory_limit_keeps_the_bound_true(monkeypatch):
+    monkeypatch.setattr(dp, "WIDTHS", (4,))
+    statuses = set()
+    for seed in range(60):
+        problem = random_problem(seed, 60)
+        solution = solvers.solve(Problem(*problem))
+        assert solution.value - 1e-9 <= table_by_budget(*problem) <= solution.bound + 1e-9
+        statuses.add(solution.status)
+    assert statuses == {"optimal", "feasible"}
+
+
+def test_cbc_is_killed_if_it_overruns(monkeypatch):
+    monkeypatch.setattr(milp, "GRACE_SECONDS", -29.5)
+    assert solvers.solve(hard_problem(), "milp", presolve=False, time_limit=30).status == "feasible"
+
+
+SMALL = Problem([[0, 3, np.nan], [0, 2, 1], [0, 2, 1]], [[0, 3, 0], [0, 2, 9], [0, 2, 9]], 4)
+
+
+@pytest.mark.parametrize(
+    ("answer", "complaint"),
+    [
+        (Answer([1, 1, 1], 0), "over the budget"),
+        (Answer([2, 0, 0], 0), "may not get"),
+        (Answer([-1, 0, 7], 0), "may not get"),
+        (Answer([0, 0], 0), "each of 3 people"),
+        (Answer([0.5, 0, 0], 0), "whole number"),
+        (Answer([0, 1, 1], math.nan), "headroom"),
+    ],
+)
+def test_a_bad_answer_fails_the_final_check(answer, complaint):
+    with pytest.raises(solvers.BackendError, match=complaint):
+        solvers.solve(SMALL, Fixed(answer), presolve=False)
+
+
+@pytest.mark.parametrize("answer", [Answer(None), Answer([0, 0, 0]), Answer([0, 0, 0], 0)])
+def test_no_plan_or_a_poor_one_falls_back_on_the_relaxation(answer):
+    solution = solvers.solve(SMALL, Fixed(answer), presolve=False)
+    assert (solution.status, solution.value, solution.bound, solution.solver) == ("feasible", 3, 4, "Fixed")
+
+
+def test_a_fresh_process_runs_compiled_code_and_loads_nothing_else():
+    solvers.warm_up()
+    code = """
+import sys, solvers
+assert "numba" not in sys.modules
+solvers.warm_up()
+assert solvers.dp_states._advance._dispatcher.signatures
+print(sorted({"pandas", "ortools", "pulp", "scipy.linalg"} & set(sys.modules)))
+"""
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "[]\n"
