@@ -5,7 +5,9 @@ import os
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from fractions import Fraction
+from importlib import import_module
 from numbers import Real
+from threading import Thread
 from typing import Any, Literal
 
 import numpy as np
@@ -24,6 +26,7 @@ from allocate.summary import Context, money
 
 # Up to here, sorting people by id costs little, and then the order of rows cannot break a tie.
 _MOST_SORTED = 100_000
+_LARGE_FILE_BYTES = 16 * 2**20
 
 
 def solve(
@@ -102,6 +105,9 @@ def solve(
     paths = tuple(os.fspath(data) for data in (effects, costs) if is_path(data))
     if paths == ("-", "-"):
         raise InputError("Only one table can come from standard input. Name a file for the other.")
+    if any(os.path.isfile(path) and os.path.getsize(path) > _LARGE_FILE_BYTES for path in paths):
+        # Arrow reads without the interpreter's lock, so the solver's slow import can pass meanwhile.
+        Thread(target=import_module, args=["numba"]).start()
     grid, matched = match(
         load(effects, "effect", dialect, Sheet(sheet, "effects")),
         None if costs is None else load(costs, "cost", dialect, Sheet(costs_sheet, "costs", "--costs-sheet")),

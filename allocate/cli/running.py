@@ -1,5 +1,7 @@
 """What surrounds every subcommand: the default command, notices, and errors as exit statuses."""
 
+import atexit
+import gc
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -29,6 +31,8 @@ class Commands(click.Group):
         super().format_options(ctx, formatter)
 
     def invoke(self, ctx: click.Context) -> Any:
+        # Otherwise Python spends a tenth of a small run on a last look at numba's objects for garbage.
+        atexit.register(gc.freeze)
         try:
             with _notices():
                 return super().invoke(ctx)

@@ -75,7 +75,8 @@ def _code_page(data: bytes, source: str) -> str:
     guess = from_bytes(sample).best()
     raise InputError(
         f"{source}, line {line}: the text is not UTF-8, and the file does not say what it is. Save it as "
-        f"UTF-8, or name its encoding, such as --encoding {guess.encoding if guess else 'cp1251'}."
+        f"UTF-8, or pass --encoding with a name such as cp1251, gbk or shift_jis."
+        + (f" Its bytes would fit {guess.encoding}." if guess else "")
     )
 
 

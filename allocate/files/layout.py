@@ -85,7 +85,9 @@ def tidy(table: Table) -> tuple[Table, np.ndarray]:
     kept, feet = kept[: len(kept) - totals], kept[len(kept) - totals :]
     for row in feet:
         _check_total(table.take(np.append(kept, row)))
-    return (table if len(kept) == len(table) else table.take(kept)), kept
+    if len(kept) < len(table):
+        table = replace(table.take(kept), has_gaps=bool(len(kept) and kept[-1] >= len(kept)))
+    return table, kept
 
 
 def without_empty_columns(table: Table) -> Table:

@@ -28,6 +28,8 @@ _DAMAGE = (
     zlib.error,
     EOFError,
     KeyError,
+    ValueError,
+    OSError,
     ElementTree.ParseError,
     CalamineError,
     RuntimeError,
@@ -45,6 +47,8 @@ def read_workbook(data: bytes, source: str, sheet: "Sheet") -> Table:
         xml = archive.read(parts[name])
         _check_extent(xml, source)
         rows: list[list[Any]] = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+    except InputError:
+        raise
     except _DAMAGE as error:
         raise InputError(f"{source} is a damaged workbook ({error}). Save it again, or as CSV.") from None
     _show_broken_formulas(xml, rows)
@@ -96,10 +100,14 @@ def _choose_sheet(
             f"{source} has no sheet {quoted(sheet.name)}. Give {sheet.flag} one of {listed(names)}."
         )
     visible = [about.name for about in sheets if about.visible == SheetVisibleEnum.Visible]
-    names = [name for name in visible if _CELL.search(archive.read(parts[name]))]
+    filled = {name: xml for name in visible if _CELL.search(xml := archive.read(parts[name]))}
+    names = list(filled)
     if not names:
         raise InputError(f"{source} is empty: no visible sheet holds anything.")
     names = [name for name in names if fold(name) == sheet.usual] or names
+    # A sheet with nothing beyond its first column is a page of notes.
+    tables = [name for name in names if re.search(rb' r="(?!A[0-9])[A-Z]+[0-9]+"[^>/]*>', filled[name])]
+    names = tables or names
     if len(names) > 1:
         raise InputError(f"{source} has several sheets: {listed(names)}. Choose one with {sheet.flag}.")
     return names[0]

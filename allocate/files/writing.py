@@ -12,7 +12,7 @@ from allocate.errors import InputError
 from allocate.tables import arrow
 
 _BATCH_ROWS = 2**16
-_FORMULA_STARTS = "=+-@\t\r"
+_FORMULA_STARTS = "-=+@\t\r"
 _SIGNED_NUMBER = r"^[-+](\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 
 
@@ -57,17 +57,21 @@ def _lines(columns: Sequence[pa.Array], separator: str) -> memoryview:
 def _cells(column: pa.Array, separator: str) -> pa.Array:
     if pa.types.is_dictionary(column.type):
         return _cells(column.dictionary, separator).take(column.indices)
-    text = arrow.as_text(column)
     if arrow.is_number(column.type):
-        return text
-    starts = pc.is_in(pc.utf8_slice_codeunits(text, 0, 1), value_set=arrow.strings(_FORMULA_STARTS))
-    if starts.true_count:
+        # Costs take few values, and each need be formatted only once.
+        if len(column) > 1000 and len(column[:1000].unique()) < 200:
+            encoded = column.dictionary_encode(null_encoding="encode")
+            return arrow.as_text(encoded.dictionary).take(encoded.indices)
+        return arrow.as_text(column)
+    text = arrow.as_text(column)
+    content = arrow.to_bytes(text)[1].tobytes()
+    if any(character in content for character in _FORMULA_STARTS.encode()):
         # A spreadsheet would run these as formulas. After an apostrophe they stay text.
+        starts = pc.match_substring_regex(text, f"^[{_FORMULA_STARTS}]")
         formulas = pc.and_not(starts, pc.match_substring_regex(text, _SIGNED_NUMBER))
         text = pc.if_else(formulas, _wrap("'", text, ""), text)
     # Some spreadsheets split on semicolons whatever the file uses.
     special = f'{separator};"\r\n'
-    content = arrow.to_bytes(text)[1].tobytes()
     if any(character in content for character in special.encode()):
         enclosed = _wrap('"', pc.replace_substring(text, '"', '""'), '"')
         text = pc.if_else(pc.match_substring_regex(text, f"[{special}]"), enclosed, text)

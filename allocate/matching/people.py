@@ -1,5 +1,6 @@
 """People's ids: kept as typed, checked for repeats, and matched between tables."""
 
+import logging
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,6 +12,8 @@ import pyarrow.compute as pc
 from allocate.errors import InputError, counted, listed, quoted
 from allocate.tables import arrow
 from allocate.tables.table import Table
+
+log = logging.getLogger("allocate")
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,10 @@ class People:
     def from_table(cls, table: Table, column: int | None) -> "People":
         """Take one id for each row: from a column, else from a frame's index, else the row's number."""
         if column is None:
+            if table.has_gaps:
+                log.warning(
+                    "%s has no ids, and its empty rows do not count in numbering the people.", table.source
+                )
             if table.index is None:
                 return cls.from_count(len(table))
             if has_plain_index(table):
@@ -69,7 +76,7 @@ class People:
         return codes, People(ids, self.name, original)
 
     def check_unique(self, table: Table, advice: str) -> None:
-        if self.numbered or _rises(self.ids):
+        if self.numbered or _surely_distinct(self.ids):
             return
         codes, distinct = arrow.encode(self.ids)
         if len(distinct) < len(self):
@@ -125,12 +132,23 @@ def first_rows(codes: np.ndarray, count: int) -> np.ndarray:
     return np.searchsorted(np.maximum.accumulate(codes), np.arange(count))
 
 
-def _rises(ids: pa.Array) -> bool:
-    """Most files come sorted by id, which rules out repeats at a tenth of the cost of hashing."""
-    before, after = ids[:-1], ids[1:]
-    rises = pc.less(before, after)
-    if arrow.is_text(ids.type):
-        lengths = pc.binary_length(before), pc.binary_length(after)
-        if rises.false_count:
-            rises = pc.or_(pc.less(*lengths), pc.and_(pc.equal(*lengths), rises))
-    return not rises.false_count
+def _surely_distinct(ids: pa.Array) -> bool:
+    """Rule out repeats by sorting one number for each id, at a fifth of the cost of a hash table."""
+    keys = _fingerprints(ids) if arrow.is_text(ids.type) else arrow.to_numpy(ids, np.int64)
+    keys = np.sort(keys)
+    return not (keys[1:] == keys[:-1]).any()
+
+
+def _fingerprints(ids: pa.Array) -> np.ndarray:
+    """Mix each id's first and last eight bytes, so that equal ids give equal numbers."""
+    offsets, data = arrow.to_bytes(ids)
+    padded = np.concatenate([data, np.zeros(8, np.uint8)])
+    words: np.ndarray = np.ndarray(len(data) + 1, "<u8", padded, strides=(1,))  # one at every byte
+    lengths = np.diff(offsets)
+    masks = np.array([2 ** (8 * length) - 1 for length in range(9)], np.uint64)
+    keys = words[offsets[:-1]] & masks[np.minimum(lengths, 8)]
+    if lengths.max() > 8:
+        tails = np.where(lengths > 8, words[np.maximum(offsets[1:] - 8, 0)], np.uint64(0))
+        tails *= np.uint64(0x9E3779B97F4A7C15)
+        keys ^= tails ^ (tails >> np.uint64(32))
+    return keys

@@ -52,7 +52,9 @@ def to_numpy(values: pa.Array | pa.ChunkedArray, dtype: type, null: float = 0) -
         return to_numpy(values.cast(pa.uint8()), np.uint8, null).view(bool)
     if len(values) == 0:
         return np.empty(0, dtype)
-    values = joined(values).cast(pa.from_numpy_dtype(dtype), safe=False)
+    values = joined(values)
+    if values.type != (kind := pa.from_numpy_dtype(dtype)):
+        values = values.cast(kind, safe=False)
     if values.null_count:
         values = pc.coalesce(values, from_numpy(np.array([null], dtype))[0])
     return np.frombuffer(values.buffers()[1], dtype, len(values), values.offset * np.dtype(dtype).itemsize)

@@ -101,6 +101,7 @@ class Table:
     comma_likely: bool = False  # whether anything so far hints at decimal commas
     # Where a reader has parsed columns of plain numbers on the way in: the same table, all as text.
     as_typed: "Callable[[], Table] | None" = None
+    has_gaps: bool = False  # whether rows of empty cells were dropped from among the others
     index: Any = None  # the pandas index, if this was a frame
 
     def __len__(self) -> int:
@@ -159,9 +160,12 @@ class Table:
         """
         matrix = np.empty((len(self), len(columns)), order="F")
         typed = [j for j, c in enumerate(columns) if arrow.is_text(self.columns[c].cells.type)]
-        for j, column in enumerate(columns):
-            if arrow.is_number((cells := self.columns[column].cells).type):
-                _copy_numbers(cells, matrix[:, j], money if isinstance(money, bool) else money[j])
+
+        def copy(j: int) -> None:
+            is_money = money if isinstance(money, bool) else money[j]
+            _copy_numbers(self.columns[columns[j]].cells, matrix[:, j], is_money)
+
+        arrow.in_threads(copy, set(range(len(columns))) - set(typed))
         cells = arrow.in_threads(self._unparsed, [columns[j] for j in typed])
         # Columns parsed on the way in have shown that the decimal mark is a point.
         point = self.as_typed is not None and len(typed) < len(columns)

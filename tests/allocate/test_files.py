@@ -97,6 +97,20 @@ def test_nothing_is_skipped_or_guessed_in_silence(run, form):
     assert "Warning" not in run(EFFECTS, COSTS).err
 
 
+def test_an_empty_row_that_shifts_the_numbering_is_announced(run):
+    result = run("email,call\n1,2\n,\n3,4\n", COSTS)
+    assert result.ids == ["0", "1"]
+    assert "empty rows do not count" in result.err
+
+
+def test_damaged_binary_files(run):
+    book = workbook(Data=SHEET)
+    assert run(book[:100] + book[105:], COSTS).refuses("damaged workbook")
+    table = pa.table({"email": [1.5]}, metadata={"pandas": '{"index_columns": [{}]}'})
+    pq.write_table(table, "effects.parquet")
+    assert run(Path("effects.parquet"), COSTS).refuses("damaged Parquet")
+
+
 def test_standard_input(run):
     assert run(Path("-"), COSTS, stdin=FORMS["gzip"]).rows == PLAN
     assert run(Path("-"), Path("-"), stdin=EFFECTS).refuses("Only one table")
@@ -185,6 +199,7 @@ def test_workbooks(run):
 def test_sheets_are_chosen_by_name(run):
     both = workbook(Costs=PRICES, Effects=SHEET)
     assert run(both, both).rows == PLAN
+    assert run(workbook(About=[["Made in spring"]], Data=SHEET), COSTS).rows == PLAN
     both = workbook(One=SHEET, Two=PRICES)
     assert run(both, both).refuses('"One", "Two"', "--sheet")
     assert run(both, both, "--sheet", "one").refuses("--costs-sheet")

@@ -3,6 +3,10 @@
 import itertools
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import allocate
 
 COSTS = "treatment,cost\nemail,1\ncall,4\n"
 
@@ -155,3 +159,24 @@ def test_shuffling_rows_and_columns_changes_nothing_even_with_ties(run):
         assert result.ids == list(people)
         plans.add(tuple(sorted(result.rows)))
     assert len(plans) == 1
+
+
+@given(
+    st.lists(
+        st.tuples(
+            st.sampled_from(["", "customer"]),
+            st.text("ab", min_size=1, max_size=2),
+            st.sampled_from(["", "@example"]),
+        ),
+        min_size=1,
+        max_size=6,
+    )
+)
+def test_exactly_the_repeated_ids_are_refused(parts):
+    ids = ["".join(part) for part in parts]
+    effects = {"id": ids, "none": [0] * len(ids)}
+    if len(set(ids)) == len(ids):
+        assert list(allocate.solve(effects, [0], 0).assignment.index) == ids
+    else:
+        with pytest.raises(allocate.InputError, match="repeated"):
+            allocate.solve(effects, [0], 0)
