@@ -46,7 +46,10 @@ def totals(problem: Problem, plan: Any) -> Totals:
     # Rounding up hides less than a unit a person. Closer to the budget than that, only the exact sum tells.
     cost, fits = math.fsum(term for part in parts for term in part[4:]), spend <= problem._capacity
     if not fits and spend <= problem._capacity + len(effects):
-        fits = math.fsum(np.append(costs[np.arange(len(choice)), choice], -problem.budget)) <= 0
+        over = math.fsum([-problem.budget, *(term for part in parts for term in part[4:])])
+        if abs(over) <= 1e-18 * problem._largest * len(effects):
+            over = math.fsum(np.append(costs[np.arange(len(choice)), choice], -problem.budget))
+        fits = over <= 0
     return Totals(choice, value, min(cost, problem.budget) if fits else cost, fits)
 
 

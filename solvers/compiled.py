@@ -9,6 +9,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from solvers import lanes
+
 F = TypeVar("F", bound=Callable[..., Any])
 T = TypeVar("T")
 
@@ -96,18 +98,17 @@ def _quick_cache(function: Callable[..., Any]) -> Any:
 
 
 def _prepare_to_compile() -> None:
-    from numba.core.compiler_lock import global_compiler_lock
     from numba.extending import register_jitable
 
-    with global_compiler_lock:
-        _announce()
-        while _unregistered:
-            register_jitable(_nrt=False, error_model="numpy")(_unregistered.pop())
+    _begin_compiling()
+    while _unregistered:
+        register_jitable(_nrt=False, error_model="numpy")(_unregistered.pop())
 
 
 @cache
-def _announce() -> None:
+def _begin_compiling() -> None:
     logging.getLogger("solvers").info("Compiling the solver for this machine: a few seconds, once.")
+    lanes.register()
 
 
 @cache
@@ -124,9 +125,10 @@ if hasattr(os, "register_at_fork"):
 def in_chunks(work: Callable[[slice], T], rows: int, cells_per_row: int) -> list[T]:
     """Call `work` on consecutive slices of the rows, in threads where there is more than one slice.
 
-    The slices do not depend on the number of threads, so neither does any result.
+    The slices do not depend on the number of threads, so neither does any result. If there are several,
+    each has at least `lanes.LANES` rows.
     """
-    count = min(rows, -(-rows * cells_per_row // CELLS_PER_CHUNK))
+    count = min(rows // (2 * lanes.LANES), -(-rows * cells_per_row // CELLS_PER_CHUNK))
     if count <= 1:
         return [work(slice(0, rows))]
     count += count % 2

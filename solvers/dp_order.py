@@ -26,12 +26,14 @@ class Queue:
 def line_up(problem: Problem, relaxation: Relaxation, moves: Moves) -> Queue:
     """Take by turns the person whose upgrade, and whose downgrade, has the slope nearest the price."""
     size = len(moves)
+    moves = moves[np.argsort(moves.person, kind="stable")]
     nearest = np.argsort(moves.loss / np.abs(moves.cost), kind="stable")
-    turn = np.full(len(problem.effects), 2 * size)
+    turn = np.full(size, -1)
     _turns(nearest, moves.person, moves.cost, turn)
-    moves = moves[nearest[np.argsort(turn[moves.person[nearest]], kind="stable")]]
+    moves = moves[nearest[np.argsort(turn[nearest], kind="stable")]]
     effects = problem.effects
-    gain = effects[moves.person, moves.treatment] - effects[moves.person, relaxation.choice[moves.person]]
+    base = effects[moves.person, relaxation.choice[moves.person]]
+    gain = np.subtract(effects[moves.person, moves.treatment], base, dtype=np.float64)
     outlook = np.empty(size + 1), np.empty(size + 1), np.empty(size + 1), np.empty(size + 1, np.int64)
     _look_ahead(moves.cost, moves.loss, gain, relaxation.price, *outlook)
     return Queue(moves, gain, *outlook)
@@ -39,16 +41,17 @@ def line_up(problem: Problem, relaxation: Relaxation, moves: Moves) -> Queue:
 
 @kernel
 def _turns(nearest: np.ndarray, person: np.ndarray, cost: np.ndarray, turn: np.ndarray) -> None:
-    """Upgrades take the even turns and downgrades the odd; a person keeps the first turn offered."""
+    """Upgrades take the even turns and downgrades the odd. All of a person's moves take their first's."""
     up, down = 0, 1
     for m in nearest:
-        if turn[person[m]] == 2 * len(nearest):
-            if cost[m] > 0:
-                turn[person[m]] = up
-                up += 2
-            else:
-                turn[person[m]] = down
-                down += 2
+        if turn[m] < 0:
+            other = m
+            while other > 0 and person[other - 1] == person[m]:
+                other -= 1
+            while other < len(person) and person[other] == person[m]:
+                turn[other] = up if cost[m] > 0 else down
+                other += 1
+            up, down = (up + 2, down) if cost[m] > 0 else (up, down + 2)
 
 
 @kernel

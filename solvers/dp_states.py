@@ -11,7 +11,6 @@ import numpy as np
 
 from solvers.compiled import inlined, kernel
 from solvers.dp_order import Queue
-from solvers.price import Relaxation
 
 ROOT = -1
 # The compiled loop stops and resumes between any two moves. Its whole position is these integers: the next
@@ -30,9 +29,11 @@ NODES_PER_STATE = 4
 class States:
     """One run through the queue, holding at most `width` states, for plans that beat `gain` by `enough`."""
 
-    def __init__(self, queue: Queue, relaxation: Relaxation, gain: float, enough: float, width: int) -> None:
+    def __init__(
+        self, queue: Queue, price: float, slack: int, gain: float, enough: float, width: int
+    ) -> None:
         self.queue, self.enough, self.width = queue, enough, width
-        self.price, self.slack = relaxation.price, relaxation.slack
+        self.price, self.slack = price, slack
         self.thinned = False
         self.at = np.array([0, 0, 0, 1, 0, 1, 0, ROOT, -1])
         self.best = np.array([gain, -math.inf])
@@ -51,7 +52,7 @@ class States:
         return float(self.best[DROPPED])
 
     def run(self, deadline: float) -> None:
-        queue, work = self.queue, 1024
+        queue, work = self.queue, 2048
         while True:
             outcome = _advance(
                 queue.moves.person, queue.moves.cost, queue.moves.loss, queue.gain, queue.buy_rate,

@@ -2,17 +2,20 @@
 
 import math
 import time
+from dataclasses import replace
 from importlib import import_module
 from numbers import Real
 from typing import cast
 
 import numpy as np
 
-from solvers import lp
+from solvers import dp, lp
 from solvers.backend import Backend
 from solvers.check import Totals, totals
 from solvers.errors import BackendError, InfeasibleError, ProblemError
-from solvers.presolve import Incumbent, solve_core, solve_whole
+from solvers.handover import Handover
+from solvers.incumbent import Incumbent
+from solvers.presolve import Searcher, solve_core, solve_whole
 from solvers.price import Relaxation, relax
 from solvers.problem import Problem
 from solvers.solution import Solution, Split
@@ -60,14 +63,14 @@ def solve(
         raise ProblemError(f"Pass a solvers.Problem(effects, costs, budget), not a {type(problem).__name__}.")
     seconds = DEFAULT_TIME_LIMIT if time_limit is None else _at_least_zero(time_limit, "time limit")
     gap = _at_least_zero(gap, "gap")
-    name, backend = _find(solver)
+    name, searcher = _find(solver)
     deadline = time.perf_counter() + seconds
 
     def attempt(relaxation: Relaxation) -> tuple[Incumbent, Totals, tuple[Split, ...]]:
         best = Incumbent(problem, relaxation, _tolerance(problem, relaxation, gap))
-        splits = lp.round_down(best) if backend is None else ()
-        if backend is not None:
-            (solve_core if presolve else solve_whole)(backend, best, deadline)
+        splits = lp.round_down(best) if searcher is None else ()
+        if searcher is not None:
+            (solve_core if presolve else solve_whole)(searcher, best, deadline)
         return best, totals(problem, best.choice()), splits
 
     # Costs that were rounded up hide under a unit a person. Allowing that much keeps the bound valid.
@@ -75,10 +78,14 @@ def solve(
     relaxation = relax(problem, problem._capacity + hidden)
     if relaxation.slack < 0:
         raise _infeasible(problem, relaxation.choice)
-    best, plan, splits = attempt(relaxation)
+    best, plan, splits = attempt(
+        replace(relaxation, choice=relaxation.choice.copy()) if hidden else relaxation
+    )
     headroom = best.headroom
     if hidden and not plan.fits:
-        bound, strict = plan.value + headroom, relax(problem, problem._capacity)
+        bound, strict = plan.value + headroom, replace(relaxation, slack=relaxation.slack - hidden)
+        if strict.slack < 0:
+            strict = relax(problem, problem._capacity)
         plan = attempt(strict)[1] if strict.slack >= 0 else totals(problem, strict.choice)
         if strict.slack < 0 and not plan.fits:
             raise _infeasible(problem, strict.choice)
@@ -104,13 +111,14 @@ def warm_up() -> None:
     solve(Problem(np.sqrt(costs) + np.arange(2000)[:, None] % 7 * costs / 50, costs, 30000), "dp")
 
 
-def _find(solver: str | Backend) -> tuple[str, Backend | None]:
-    """The back-end and its name. The relaxation is part of every solve, so "lp" needs no back-end."""
+def _find(solver: str | Backend) -> tuple[str, Searcher | None]:
+    """The back-end and its name. The relaxation is part of every solve, so "lp" needs no search."""
     if isinstance(solver, str) and solver in BACKENDS:
-        name = "dp" if solver == "auto" else solver
-        return name, None if name == "lp" else cast(Backend, import_module(f"solvers.{name}"))
+        if solver in ("auto", "dp"):
+            return "dp", dp
+        return solver, None if solver == "lp" else Handover(cast(Backend, import_module(f"solvers.{solver}")))
     if isinstance(solver, Backend) and not isinstance(solver, type):
-        return str(getattr(solver, "name", type(solver).__name__)), solver
+        return str(getattr(solver, "name", type(solver).__name__)), Handover(solver)
     raise ProblemError(
         f"There is no solver {solver!r}. Choose {', '.join(BACKENDS)}, or pass an object with a solve method."
     )

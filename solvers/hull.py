@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers.compiled import in_chunks, inlined, kernel
-from solvers.problem import Problem
+from solvers.problem import UNLIMITED, Problem
 from solvers.units import count
 
 UNKNOWN = -1
@@ -23,11 +23,12 @@ class Steps:
     cost: np.ndarray
     slope: np.ndarray
 
-    def slope_at(self, *amounts: float) -> list[float]:
-        """The slope of the first step that each amount cannot buy, taking the steepest first; else 0."""
-        order = np.argsort(self.slope)[::-1]
-        bought = np.searchsorted(np.cumsum(self.cost[order]), amounts, side="right")
-        return [float(self.slope[order[b]]) if b < len(order) else 0.0 for b in bought.tolist()]
+    def slope_at(self, amount: float) -> float:
+        """The slope of the first step that `amount` cannot buy, taking the steepest first; else 0."""
+        amount = int(max(min(amount, UNLIMITED), -1))
+        return _weighted_select(
+            self.slope, self.cost, amount, np.empty_like(self.slope), np.empty_like(self.cost)
+        )
 
 
 def hull_steps(problem: Problem, people: np.ndarray, start: np.ndarray, low: float, high: float) -> Steps:
@@ -60,6 +61,34 @@ def hull_steps(problem: Problem, people: np.ndarray, start: np.ndarray, low: flo
     return Steps(start, spend, sum(piece[0] for piece in pieces), *columns)
 
 
+@kernel
+def _weighted_select(
+    slope: np.ndarray, cost: np.ndarray, amount: int, kept_slope: np.ndarray, kept_cost: np.ndarray
+) -> float:
+    """Quickselect by weight. The answer is among the steps kept, if there is one."""
+    size, amount, turn = len(slope), max(amount, 0), 0
+    while size:
+        turn += 1
+        a, b, c = slope[turn * 7919 % size], slope[size // 2], slope[size - 1 - turn * 104729 % size]
+        pivot = max(min(a, b), min(max(a, b), c))
+        above = level = 0
+        for s in range(size):
+            above += cost[s] * (slope[s] > pivot)
+            level += cost[s] * (slope[s] == pivot)
+        if above <= amount < above + level:
+            return pivot
+        sign = 1.0 if above > amount else -1.0
+        if above <= amount:
+            amount -= above + level
+        kept = 0
+        for s in range(size):
+            value = slope[s]
+            kept_slope[kept], kept_cost[kept] = value, cost[s]
+            kept += sign * value > sign * pivot
+        slope, cost, size = kept_slope, kept_cost, kept
+    return 0.0
+
+
 @inlined
 def _cheapest(effects: np.ndarray, costs: np.ndarray, i: int, scale: float, nudge: float) -> int:
     """The cheapest eligible treatment, and among equals the most effective, then the first."""
@@ -80,7 +109,7 @@ def _walk(
     treatment: np.ndarray, cost: np.ndarray, effect: np.ndarray, slope: np.ndarray,
 ) -> tuple[int, int, float]:  # fmt: skip
     """Write rows' steps until the output is full. Returns the next row, the steps written, the magnitude."""
-    found, magnitude = 0, 0.0
+    found, magnitude, rate = 0, 0.0, 0.999999 * low * scale
     for row in range(first, stop):
         if found + effects.shape[1] > len(out_row):
             return row, found, magnitude
@@ -90,11 +119,12 @@ def _walk(
 
         # Dearer treatments that repay the lowest price, by cost. A price list arrives sorted.
         size = 1
+        floor = effect[0] - rate * costs[i, base]
+        floor -= 1e-9 * (abs(floor) + rate * abs(costs[i, base])) + (0.0 if nudge else low)
         for j in by_cost:
-            gain = effects[i, j] - effect[0]
-            if gain > 0:
+            if effects[i, j] - rate * costs[i, j] >= floor and effects[i, j] > effect[0]:
                 price = count(costs[i, j], scale, nudge)
-                if price > cost[0] and gain >= 0.999999 * low * (price - cost[0]):
+                if price > cost[0]:
                     at = size
                     while cost[at - 1] > price:
                         treatment[at], cost[at], effect[at] = treatment[at - 1], cost[at - 1], effect[at - 1]

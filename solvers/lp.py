@@ -5,7 +5,7 @@ Dominance and convex-hull filtering are in `solvers.hull`, and the search for th
 
 from fractions import Fraction
 
-from solvers.presolve import Incumbent
+from solvers.incumbent import Incumbent
 from solvers.solution import Split
 
 

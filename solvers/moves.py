@@ -96,9 +96,9 @@ def nearest_moves(problem: Problem, relaxation: Relaxation, room: float, size: i
     while math.gcd(stride, blocks) > 1:
         stride += 2
     beyond = math.nextafter(room, math.inf)
-    limits = np.array([beyond, beyond])  # for moves that save, and moves that spend
+    limits = np.full(2, min(beyond, _likely_limit(relaxation, size)))  # for moves that save, and that spend
     kept, crowded, crowded_loss = Moves.empty(0), np.empty(0, np.int64), np.empty(0)
-    visited, batch = 0, 2048
+    visited, batch = 0, 4 * min(size, 1 << 14)
     while visited < blocks:
         found = Moves.empty(batch + BLOCK * width)
         visited, number = _collect(
@@ -112,6 +112,18 @@ def nearest_moves(problem: Problem, relaxation: Relaxation, room: float, size: i
         batch = max(min(2 * batch, 1 << 16), len(kept))
     horizon = float(limits.min())
     return Nearest(kept, horizon if horizon < beyond else math.inf, depth, crowded, crowded_loss)
+
+
+def _likely_limit(relaxation: Relaxation, size: int) -> float:
+    """A loss that well over `size` moves each way stay under, judged by margins, so that few are sorted."""
+    margins = relaxation.margin[:: max(len(relaxation.margin) >> 15, 1)]
+    rank = 3 * size * len(margins) // len(relaxation.margin) + 8
+    if rank >= len(margins):
+        return math.inf
+    margins = np.partition(margins, rank)[: rank + 1]
+    # Where people tie, their moves are cut to a depth, and the limit must reach past them.
+    tied = len(np.unique(margins)) < rank // 2
+    return math.inf if tied else float(margins[rank]) * relaxation.margin_unit
 
 
 def _cut(

@@ -11,6 +11,7 @@ import numpy as np
 
 from solvers.compiled import in_chunks, kernel
 from solvers.hull import UNKNOWN, Steps, hull_steps
+from solvers.lanes import LANES, column, if_greater, lane, less_product, splat
 from solvers.problem import Problem
 from solvers.units import count
 
@@ -51,9 +52,12 @@ def relax(problem: Problem, capacity: int) -> Relaxation:
             ceiling = low
         else:
             break
-    price = max(steps.slope_at(slack)[0], low)
+    price = max(steps.slope_at(slack), low)
     slack, step, bought = _buy(steps.row, steps.treatment, steps.cost, steps.slope, price, slack, steps.start)
     choice[undecided] = steps.start
+    unit = unit or price * problem._largest * problem._units.scale or 1.0
+    if price > 0:
+        _measure(problem, undecided, choice, price, margin, unit)
     split = None
     if step >= 0:
         split = int(undecided[steps.row[step]]), int(steps.treatment[step]), int(steps.cost[step])
@@ -73,7 +77,7 @@ def _brackets(problem: Problem, capacity: int) -> Iterator[tuple[float, float]]:
             share = capacity * size / people - float(steps.spend.sum())
             error, steepest = _spend_error(steps, share), float(steps.slope.max())
             for errors, beyond in ((3, 4.0), (12, 64.0), (50, 4096.0)):
-                low, high = steps.slope_at(share + errors * error, share - errors * error)
+                low, high = steps.slope_at(share + errors * error), steps.slope_at(share - errors * error)
                 if share < errors * error:
                     high = steepest * beyond
                 # A little wider, so that people tied at an end are inside it.
@@ -83,7 +87,7 @@ def _brackets(problem: Problem, capacity: int) -> Iterator[tuple[float, float]]:
 
 def _spend_error(steps: Steps, share: float) -> float:
     """The standard error of the sample's spend at its own price, and one step more."""
-    bought = steps.slope >= steps.slope_at(share)[0]
+    bought = steps.slope >= steps.slope_at(share)
     spend = steps.spend + np.bincount(steps.row, steps.cost * bought, len(steps.spend))
     return float(spend.std() * math.sqrt(len(spend)) + steps.cost.mean())
 
@@ -97,11 +101,10 @@ def _settle(
     """
     effects, costs, units = problem.effects, problem._table, problem._units
     unit = high * problem._largest * units.scale
-    if not 0 < unit < math.inf:
+    if not 0 < unit < math.inf or len(effects) < LANES:
         choice[:], margin[:] = UNKNOWN, 0
-        return 1.0, 0, 0.0
-    # Scores use costs as given, which can be a rounding away from costs in units.
-    noise = 16 * EPSILON * unit + (0.0 if units.exact else high)
+        return 0.0, 0, 0.0
+    noise = _noise(problem, high)
     parts = in_chunks(
         lambda rows: _scan(
             effects[rows], costs[rows], units.scale, units.nudge, low, high, unit, noise,
@@ -112,6 +115,40 @@ def _settle(
     return unit, sum(part[0] for part in parts), sum(part[1] for part in parts)
 
 
+def _measure(
+    problem: Problem, people: np.ndarray, choice: np.ndarray, price: float, margin: np.ndarray, unit: float
+) -> None:
+    """Give the undecided their margins, now that the price is known."""
+    effects, costs, units = problem.effects, problem._table, problem._units
+    noise = _noise(problem, price)
+    in_chunks(
+        lambda rows: _margins(effects, costs, people[rows], choice, price * units.scale, unit, noise, margin),
+        len(people),
+        4 * effects.shape[1],
+    )
+
+
+def _noise(problem: Problem, price: float) -> float:
+    """Scores use costs as given, which can be a rounding away from costs in units."""
+    units = problem._units
+    return price * (16 * EPSILON * problem._largest * units.scale + (0.0 if units.exact else 1.0))
+
+
+@kernel
+def _margins(
+    effects: np.ndarray, costs: np.ndarray, people: np.ndarray, choice: np.ndarray, price: float,
+    unit: float, noise: float, margin: np.ndarray,
+) -> None:  # fmt: skip
+    for i in people:
+        own, rival = choice[i], -np.inf
+        for j in range(effects.shape[1]):
+            score = effects[i, j] - price * costs[i, j] if j != own else -np.inf
+            rival = score if score > rival else rival
+        score = effects[i, own] - price * costs[i, own]
+        lead = (score - rival - noise - 8 * EPSILON * abs(score)) * 0.999999 / unit
+        margin[i] = min(lead, 1e30) if lead > 1e-30 else 0.0
+
+
 @kernel
 def _scan(
     effects: np.ndarray, costs: np.ndarray, scale: float, nudge: float, low: float, high: float,
@@ -120,29 +157,39 @@ def _scan(
     """A loss is linear in the price, so between two prices it is at least the lesser of its two ends."""
     spend, magnitude = 0, 0.0
     low, high, shrink = low * scale, high * scale, 0.999999 / unit
-    for i in range(effects.shape[0]):
-        low_first = low_second = high_first = high_second = -np.inf
-        best = 0
+    people, done = effects.shape[0], 0
+    at_low, at_high = splat(low), splat(high)
+    shared = costs.strides[0] == 0
+    while done < people:
+        first = min(done, people - LANES)  # the last eight may overlap the eight before
+        low_first = low_second = high_first = high_second = splat(-np.inf)
+        high_best = splat(0.0)
         for j in range(effects.shape[1]):
-            # Written so that each line is one instruction with no branch, and NaN never wins.
-            score = effects[i, j] - low * costs[i, j]
-            lesser = low_first if low_first < score else score
-            low_second = lesser if lesser > low_second else low_second
-            low_first = score if score > low_first else low_first
-            score = effects[i, j] - high * costs[i, j]
-            lesser = high_first if high_first < score else score
-            high_second = lesser if lesser > high_second else high_second
-            best = j if score > high_first else best
-            high_first = score if score > high_first else high_first
-        doubt = noise + 8 * EPSILON * abs(high_first)
-        at_high = high_first - high_second - doubt
-        at_low = effects[i, best] - low * costs[i, best] - low_second - doubt
-        lead = min(min(at_low, at_high) * shrink, 1e30)
-        settled = lead > 1e-30
-        choice[i] = best if at_high > 0 else UNKNOWN
-        margin[i] = lead if settled else 0.0
-        spend += count(costs[i, best], scale, nudge) if settled else 0
-        magnitude += abs(effects[i, best]) if settled else 0.0
+            effect = column(effects, first, j)
+            cost = splat(costs[0, j]) if shared else column(costs, first, j)
+            # NaN is never greater, so it is never first or second.
+            score = less_product(effect, at_low, cost)
+            lesser = if_greater(score, low_first, low_first, score)
+            low_second = if_greater(lesser, low_second, lesser, low_second)
+            low_first = if_greater(score, low_first, score, low_first)
+            score = less_product(effect, at_high, cost)
+            lesser = if_greater(score, high_first, high_first, score)
+            high_second = if_greater(lesser, high_second, lesser, high_second)
+            high_best = if_greater(score, high_first, splat(np.float64(j)), high_best)
+            high_first = if_greater(score, high_first, score, high_first)
+        for i in range(done, first + LANES):
+            best, top = int(lane(high_best, i - first)), lane(high_first, i - first)
+            own_effect, own_cost = effects[i, best], costs[i, best]
+            doubt = noise + 8 * EPSILON * abs(top)
+            high_lead = top - lane(high_second, i - first) - doubt
+            low_lead = own_effect - low * own_cost - lane(low_second, i - first) - doubt
+            lead = min(min(low_lead, high_lead) * shrink, 1e30)
+            settled = lead > 1e-30
+            choice[i] = best if high_lead > 0 else UNKNOWN
+            margin[i] = lead if settled else 0.0
+            spend += count(own_cost, scale, nudge) * settled
+            magnitude += abs(own_effect) * settled
+        done = first + LANES
     return spend, magnitude
 
 

@@ -67,7 +67,7 @@ class Problem:
                 largest = 10.0 ** math.ceil(math.log10(2 * reach))
                 table = np.minimum(table, largest)
                 units = decimal_units(table, most)
-        units = units or rounded_units(largest, len(effects))
+        units = units or rounded_units(table, largest, len(effects))
         self._fill(effects, costs, table, units, largest)
         self._set_budget(budget)
 

@@ -61,10 +61,11 @@ def decimal_units(table: np.ndarray, most: float, noise: float = NOISE) -> Units
     return Units(scale, True) if scale < math.inf and largest * scale <= limit else None
 
 
-def rounded_units(largest: float, people: int) -> Units:
+def rounded_units(table: np.ndarray, largest: float, people: int) -> Units:
     """The finest power of two at which no sum over people can overflow."""
-    most = min(LARGEST_WHOLE, LARGEST_TOTAL / people)
-    return Units(2.0 ** min(math.floor(math.log2(most) - math.log2(largest)) - 1, 1000), False)
+    total = sum(in_chunks(lambda rows: _sum_of_largest(table[rows]), *table.shape)) * people / len(table)
+    finest = min(math.log2(LARGEST_WHOLE) - math.log2(largest), math.log2(LARGEST_TOTAL) - math.log2(total))
+    return Units(2.0 ** min(math.floor(finest - 1e-6), 1000), False)
 
 
 def common_step(table: np.ndarray, units: Units) -> int:
@@ -93,6 +94,17 @@ def _scale(table: np.ndarray, most: float, noise: float) -> tuple[float, float]:
                 if scale > 10.0**MOST_PLACES or largest * scale > min(most, LARGEST_DECIMAL):
                     return np.inf, largest
     return scale, largest
+
+
+@kernel
+def _sum_of_largest(table: np.ndarray) -> float:
+    total = 0.0
+    for i in range(table.shape[0]):
+        largest = 0.0
+        for j in range(table.shape[1]):
+            largest = abs(table[i, j]) if abs(table[i, j]) > largest else largest
+        total += largest
+    return total
 
 
 @inlined

@@ -1,6 +1,6 @@
 import pytest
 
-from solvers import compiled, dp, presolve, price
+from solvers import compiled, dp, handover, presolve, price
 
 
 @pytest.fixture
@@ -10,6 +10,6 @@ def miniature(monkeypatch):
     monkeypatch.setattr(compiled, "CELLS_PER_CHUNK", 256)
     monkeypatch.setattr(presolve, "FIRST_SIZE", 2)
     monkeypatch.setattr(presolve, "FIRST_DEPTH", 1)
-    monkeypatch.setattr(presolve, "FIRST_HANDFUL", 2)
+    monkeypatch.setattr(handover, "FIRST_HANDFUL", 2)
     monkeypatch.setattr(presolve, "GROWTH", 2)
     monkeypatch.setattr(dp, "WIDTHS", (4, 32, 1 << 20))

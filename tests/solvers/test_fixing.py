@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import solvers
 from benchmarks.instances import KINDS
-from solvers import Problem, company, dp_states, moves, presolve, price
+from solvers import Problem, company, dp_states, incumbent, moves, presolve, price
 from tests.solvers.references import assert_sound, linear_programme, random_problem, table_by_budget
 
 
@@ -78,7 +78,7 @@ def after(module, name, change):
 
 
 FAULTS = {
-    "half the room": (presolve.Incumbent, "room", property(lambda s: (s.ceiling - s.gain) / 2)),
+    "half the room": (incumbent.Incumbent, "room", property(lambda s: (s.ceiling - s.gain) / 2)),
     "the first core is trusted": (moves.Nearest, "least_loss_outside", lambda *_: np.inf),
     "one person stands for a crowd": (moves.Nearest, "depth_needed", lambda *_: 0),
     "margins overstated": after(price, "_settle", lambda result: (result[0] * 1e4, *result[1:])),

@@ -1,0 +1,45 @@
+"""Time things side by side."""
+
+import time
+import tracemalloc
+from collections.abc import Callable
+from typing import NamedTuple
+
+
+class Row(NamedTuple):
+    work: str
+    measured: str
+    ratio: float
+    against: str
+    most: float | None = None  # the target, where there is one
+
+    def __str__(self) -> str:
+        target = (
+            "" if self.most is None else f"≤ {self.most:g}" + ("" if self.ratio <= self.most else " MISSED")
+        )
+        return f"| {self.work} | {self.measured} | {self.ratio:.2g} × {self.against} | {target} |"
+
+
+def fastest(*works: Callable[[], object], repeats: int = 7) -> list[float]:
+    """Each one's least time. They take turns, so that a busy spell slows all alike."""
+    least = [float("inf")] * len(works)
+    for _ in range(repeats):
+        for index, work in enumerate(works):
+            start = time.perf_counter()
+            work()
+            least[index] = min(least[index], time.perf_counter() - start)
+    return least
+
+
+def peak_bytes(work: Callable[[], object]) -> int:
+    """numpy reports its arrays to tracemalloc, and the compiled loops allocate nothing."""
+    tracemalloc.start()
+    try:
+        work()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def duration(seconds: float) -> str:
+    return f"{seconds:.2f} s" if seconds >= 1 else f"{seconds * 1000:.3g} ms"

@@ -1,0 +1,81 @@
+"""The solvers on arrays, input checks included."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+from scipy import optimize, sparse
+
+import solvers
+from benchmarks.instances import KINDS, Instance, noisy, parity, segments
+from benchmarks.measure import Row, duration, fastest, peak_bytes
+
+
+def prove(instance: Instance, solver: str = "dp") -> None:
+    solution = solvers.solve(solvers.Problem(*instance), solver)
+    if solution.status != "optimal":
+        raise RuntimeError(f"{solver} gave no proof: {solution}")
+
+
+def highs(instance: Instance) -> None:
+    """The plain 0/1 model, as a user would write it."""
+    effects, costs, budget = instance
+    people, treatments = effects.shape
+    one_each = optimize.LinearConstraint(sparse.kron(sparse.eye(people), np.ones((1, treatments))), 1, 1)
+    spend = optimize.LinearConstraint(np.broadcast_to(costs, effects.shape).ravel(), ub=budget)
+    optimize.milp(
+        -effects.ravel(),
+        integrality=1,
+        bounds=(0, 1),
+        constraints=[one_each, spend],
+        options={"mip_rel_gap": 0},
+    )
+
+
+def scan() -> Iterator[Row]:
+    targets = {"costs by person": 6, "predicted costs": 6, "a dozen rows": None, "effect = cost": None}
+    cases = [(kind, 1_000_000, 20, targets.get(kind, 3)) for kind in KINDS]
+    cases += [("noisy", 1_000_000, 2, None), ("noisy", 1_000_000, 5, None)]
+    cases += [(kind, 100_000, 200, None) for kind in ("noisy", "smooth")]
+    for kind, people, treatments, most in cases:
+        instance = KINDS[kind](people, treatments)
+        ours, argmax = fastest(partial(prove, instance), partial(instance[0].argmax, axis=1))
+        yield Row(f"{people:,} × {treatments}, {kind}", duration(ours), ours / argmax, "argmax", most)
+
+
+def memory() -> Iterator[Row]:
+    for kind in ("noisy", "costs by person", "smooth", "a dozen rows"):
+        instance = KINDS[kind](1_000_000)
+        extra, size = peak_bytes(partial(prove, instance)), instance[0].nbytes + instance[1].nbytes
+        yield Row(
+            f"Extra memory, 1,000,000 × 20, {kind}", f"{extra / 1e6:.0f} MB", extra / size, "the input", 1
+        )
+
+
+def growth() -> Iterator[Row]:
+    small, large = fastest(partial(prove, noisy(500_000)), partial(prove, noisy(5_000_000)), repeats=5)
+    yield Row("5,000,000 × 20", duration(large), large / small, "500,000", 12)
+
+
+def ties() -> Iterator[Row]:
+    for name, make in (
+        ("200,000 in a dozen distinct rows", partial(segments, 200_000)),
+        ("2,000 with effect = cost, even costs, odd budget", partial(parity, 2000)),
+    ):
+        works = [partial(prove, make(seed=seed)) for seed in range(5)]
+        ordinary, *times = fastest(partial(prove, noisy(200_000)), *works)
+        yield Row(
+            f"{name}; slowest of 5", duration(max(times)), max(times) / ordinary, "an ordinary 200,000", 20
+        )
+
+
+def general() -> Iterator[Row]:
+    """Branch and bound varies tenfold from seed to seed, so these are means over five."""
+    small, large = ([noisy(people, seed=seed) for seed in range(5)] for people in (1000, 10_000))
+    outside = float(np.mean(fastest(*(partial(highs, instance) for instance in small), repeats=1)))
+    against = f"HiGHS on 1,000 × 20 ({duration(outside)})"
+    ours = float(np.mean(fastest(*(partial(prove, instance) for instance in small), repeats=30)))
+    yield Row("1,000 × 20; mean of 5", duration(ours), ours / outside, against, 0.001)
+    for solver in ("cpsat", "milp"):
+        ours = float(np.mean(fastest(*(partial(prove, instance, solver) for instance in large), repeats=2)))
+        yield Row(f"`{solver}`, 10,000 × 20; mean of 5", duration(ours), ours / outside, "the same", 1)

@@ -1,0 +1,71 @@
+"""Eight people at a time, in the processor's vector registers.
+
+numba will not vectorise a loop across the rows of a table by itself. These operations mean what their numpy
+bodies say; `register` gives numba a portable LLVM vector form of each.
+"""
+
+from typing import Any
+
+import numpy as np
+
+LANES = 8
+
+
+def splat(value: float) -> np.ndarray:
+    return np.full(LANES, value, np.float64)
+
+
+def column(table: np.ndarray, first: int, j: int) -> np.ndarray:
+    """Column `j` of eight rows from `first` on, all of which must exist."""
+    return table[first : first + LANES, j].astype(np.float64)
+
+
+def less_product(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> np.ndarray:
+    return a - b * c
+
+
+def if_greater(a: np.ndarray, b: np.ndarray, then: np.ndarray, otherwise: np.ndarray) -> np.ndarray:
+    return np.where(a > b, then, otherwise)
+
+
+def lane(values: np.ndarray, index: int) -> float:
+    return values[index]
+
+
+def register() -> None:
+    from llvmlite import ir
+    from numba import types
+    from numba.core import cgutils
+    from numba.extending import lower_builtin, models, register_model, type_callable
+
+    class Lanes(types.Type):
+        pass
+
+    lanes, vector, index = Lanes("lanes"), ir.VectorType(ir.DoubleType(), LANES), ir.IntType(32)
+    register_model(Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, vector))
+
+    def pack(builder: Any, values: list[Any]) -> Any:
+        packed = ir.Constant(vector, ir.Undefined)
+        for place, value in enumerate(values):
+            packed = builder.insert_element(packed, value, index(place))
+        return packed
+
+    def lower_column(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = signature.args[0]
+        table = context.make_array(kind)(context, builder, args[0])
+        rows = [builder.add(args[1], args[1].type(place)) for place in range(LANES)]
+        cells = [cgutils.get_item_pointer(context, builder, kind, table, [row, args[2]]) for row in rows]
+        return pack(
+            builder, [context.cast(builder, builder.load(c), kind.dtype, types.float64) for c in cells]
+        )
+
+    fused = ("contract",)
+    for function, typer, lower in (
+        (splat, lambda value: lanes, lambda _, b, __, x: pack(b, [x[0]] * LANES)),
+        (column, lambda table, first, j: lanes, lower_column),
+        (less_product, lambda a, b, c: lanes, lambda _, b, __, x: b.fsub(x[0], b.fmul(*x[1:], "", fused), "", fused)),
+        (if_greater, lambda a, b, c, d: lanes, lambda _, b, __, x: b.select(b.fcmp_ordered(">", *x[:2]), *x[2:])),
+        (lane, lambda values, index: types.float64, lambda _, b, __, x: b.extract_element(*x)),
+    ):  # fmt: skip
+        type_callable(function)(lambda context, typer=typer: typer)
+        lower_builtin(function, types.VarArg(types.Any))(lower)
