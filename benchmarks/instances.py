@@ -18,7 +18,7 @@ def _treatments(rng: np.random.Generator, treatments: int) -> tuple[np.ndarray, 
 
 
 def noisy(people: int, treatments: int = 20, seed: int = 0, share: float = 0.3) -> Instance:
-    """Component effects N(0.4, 1), summed, plus N(0, 0.3²) for combinations; `share` of the mean cost each."""
+    """Component effects N(0.4, 1), summed, plus N(0, 0.3²) for combinations. The budget is a share."""
     rng = np.random.default_rng(seed)
     design, prices = _treatments(rng, treatments)
     effects = rng.normal(0.4, 1, (people, design.shape[1])) @ design.T

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, update_wrapper
@@ -17,6 +18,7 @@ T = TypeVar("T")
 # Big enough to outweigh a hand-over between threads, small enough for Ctrl-C to be felt at once.
 CELLS_PER_CHUNK = 1 << 20
 
+_loading = threading.Lock()
 _unregistered: list[Callable[..., Any]] = []
 
 
@@ -43,7 +45,8 @@ class Kernel:
         key = tuple([(a.dtype, a.ndim) if type(a) is np.ndarray else type(a) for a in args])
         entry = self._entries.get(key)
         if entry is None:
-            entry = self._entries[key] = self._load(args)
+            with _loading:  # the first call often comes from several threads at once
+                entry = self._entries[key] = self._load(args)
         return entry(*args)
 
     def _load(self, args: tuple[Any, ...]) -> Callable[..., Any]:
@@ -59,8 +62,9 @@ class Kernel:
             return numba.types.Array(numba.from_dtype(arg.dtype), arg.ndim, "A" if table else "C", table)
 
         if self._dispatcher is None:
-            self._dispatcher = numba.njit(nogil=True, _nrt=False, error_model="numpy")(self.function)
-            self._dispatcher._cache = _quick_cache(self.function)
+            dispatcher = numba.njit(nogil=True, _nrt=False, error_model="numpy")(self.function)
+            dispatcher._cache = _quick_cache(self.function)
+            self._dispatcher = dispatcher
         return self._dispatcher.compile(tuple(map(type_of, args)))
 
 

@@ -15,7 +15,7 @@ from solvers.incumbent import Incumbent
 from solvers.moves import Moves
 
 # Moves in the first problem that a back-end is given.
-FIRST_HANDFUL = 12
+FIRST_HANDFUL = 16
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Handover:
             useful = int(np.searchsorted(shortfall, min(best.room, horizon), side="right"))
             if outside <= max(best.tolerance, inside) or useful <= size or time.perf_counter() >= deadline:
                 return max(inside, outside)
-            size = min(3 * size, useful)
+            size = min(2 * size, useful)
         return 0.0
 
     def search_everyone(self, best: Incumbent, deadline: float) -> float:

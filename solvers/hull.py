@@ -42,9 +42,10 @@ def hull_steps(problem: Problem, people: np.ndarray, start: np.ndarray, low: flo
     spend = np.empty(len(people), np.int64)
 
     def walk(rows: slice) -> list[tuple[float, list[np.ndarray]]]:
-        pieces, done = [], rows.start
+        pieces: list[tuple[float, list[np.ndarray]]] = []
+        done = rows.start
         while done < rows.stop or not pieces:
-            room = (rows.stop - done) * (4 if low == 0 else 2) + width
+            room = (rows.stop - done) * (width if rows.stop < 5000 else 3) + width
             out = [np.empty(room, kind) for kind in (np.int64, np.int32, np.int64, np.float64)]
             scratch = [np.empty(width + 1, kind) for kind in (np.int64, np.int64, np.float64, np.float64)]
             done, found, magnitude = _walk(

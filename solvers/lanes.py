@@ -59,13 +59,18 @@ def register() -> None:
             builder, [context.cast(builder, builder.load(c), kind.dtype, types.float64) for c in cells]
         )
 
-    fused = ("contract",)
+    def lower_less_product(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.fsub(args[0], builder.fmul(*args[1:], flags=["contract"]), flags=["contract"])
+
+    def lower_if_greater(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", *args[:2]), *args[2:])
+
     for function, typer, lower in (
-        (splat, lambda value: lanes, lambda _, b, __, x: pack(b, [x[0]] * LANES)),
+        (splat, lambda value: lanes, lambda _, builder, __, args: pack(builder, [args[0]] * LANES)),
         (column, lambda table, first, j: lanes, lower_column),
-        (less_product, lambda a, b, c: lanes, lambda _, b, __, x: b.fsub(x[0], b.fmul(*x[1:], "", fused), "", fused)),
-        (if_greater, lambda a, b, c, d: lanes, lambda _, b, __, x: b.select(b.fcmp_ordered(">", *x[:2]), *x[2:])),
-        (lane, lambda values, index: types.float64, lambda _, b, __, x: b.extract_element(*x)),
-    ):  # fmt: skip
+        (less_product, lambda a, b, c: lanes, lower_less_product),
+        (if_greater, lambda a, b, then, otherwise: lanes, lower_if_greater),
+        (lane, lambda values, at: types.float64, lambda _, builder, __, args: builder.extract_element(*args)),
+    ):
         type_callable(function)(lambda context, typer=typer: typer)
         lower_builtin(function, types.VarArg(types.Any))(lower)

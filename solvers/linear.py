@@ -1,8 +1,8 @@
 """The 0/1 model that the general solvers share: a variable for each eligible cell."""
 
 import math
-from itertools import pairwise
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 

@@ -99,14 +99,21 @@ def _run(model: pulp.LpProblem, allowed_gap: float, seconds: float) -> bool | No
         return None
     cbc = pulp.COIN_CMD(path=pulp.PULP_CBC_CMD.pulp_cbc_path)
     options = {
-        "ratio": 0, "allow": allowed_gap, "increment": RESOLUTION, "integerT": 1e-9, "primalT": 1e-9,
-        "preprocess": "off", "cuts": "off", "heuristics": "off", "timeMode": "elapsed", "sec": min(seconds, 1e8),
-    }  # fmt: skip
-    command = [
-        cbc.path,
-        "plan.mps",
-        *(word for name, value in options.items() for word in (f"-{name}", str(value))),
-    ]
+        "ratio": 0,
+        "allow": allowed_gap,
+        "increment": RESOLUTION,
+        "integerT": 1e-9,
+        "primalT": 1e-9,
+        # Plain branch and bound: each of these brings tolerances of its own.
+        "preprocess": "off",
+        "cuts": "off",
+        "heuristics": "off",
+        "timeMode": "elapsed",
+        "sec": min(seconds, 1e8),
+    }
+    command = [cbc.path, "plan.mps"]
+    for name, value in options.items():
+        command += [f"-{name}", str(value)]
     with tempfile.TemporaryDirectory() as folder:
         variables, names, rows, _ = model.writeMPS(str(Path(folder, "plan.mps")), rename=1)
         try:

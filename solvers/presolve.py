@@ -18,7 +18,7 @@ class Searcher(Protocol):
     """Each method improves `best`, and returns the most that a plan within its reach still gains on it."""
 
     def search_moves(self, best: Incumbent, moves: Moves, horizon: float, deadline: float) -> float:
-        """Search the plans made of `moves`. Those that lose more than `horizon` may wait for a larger core."""
+        """Search the plans made of `moves`. Those that lose over `horizon` may wait for the next core."""
 
     def search_everyone(self, best: Incumbent, deadline: float) -> float:
         """Search with nobody fixed."""

@@ -18,6 +18,9 @@ from solvers.units import count
 EPSILON = 2.0**-52
 # Below this many people, a sample saves less than it costs.
 SAMPLE_FROM = 1500
+# Where over this share of people would be undecided, a second sample of one row in STRIDE narrows the range.
+CROWDED = 0.05
+STRIDE = 11
 
 
 @dataclass(frozen=True)
@@ -68,7 +71,7 @@ def _brackets(problem: Problem, capacity: int) -> Iterator[tuple[float, float]]:
     """Ranges that a sample says the price lies in, ever wider; the last holds every price."""
     people = len(problem.effects)
     if people >= SAMPLE_FROM:
-        size = int(people ** (2 / 3))
+        size = int(min(people ** (2 / 3), 3 * math.sqrt(people) + 500))
         # One person from each stretch of rows, at an offset that no period in the rows lines up with.
         index = np.arange(size)
         sample = ((index + (index * index * 0.6180339887498949) % 1) * (people / size)).astype(np.int64)
@@ -81,8 +84,32 @@ def _brackets(problem: Problem, capacity: int) -> Iterator[tuple[float, float]]:
                 if share < errors * error:
                     high = steepest * beyond
                 # A little wider, so that people tied at an end are inside it.
-                yield low * (1 - 1e-6), max(high, float(steps.slope.min())) * (1 + 1e-6)
+                low, high = low * (1 - 1e-6), max(high, float(steps.slope.min())) * (1 + 1e-6)
+                inside = np.count_nonzero((steps.slope >= low) & (steps.slope <= high))
+                if (
+                    errors == 3
+                    and inside > CROWDED * size
+                    and people > 3 * STRIDE * size
+                    and high > 1.001 * low
+                ):
+                    yield _narrow(problem, capacity, low, high, errors * error / math.sqrt(size))
+                yield low, high
     yield 0.0, math.inf
+
+
+def _narrow(problem: Problem, capacity: int, low: float, high: float, spread: float) -> tuple[float, float]:
+    """A range within this one. `spread` is the allowance for error in one person's spend."""
+    part = problem._every(STRIDE)
+    size = len(part.effects)
+    choice, margin = np.empty(size, np.int64), np.empty(size, np.float32)
+    spend = _settle(part, low, high, choice, margin)[1]
+    undecided = np.flatnonzero(margin == 0)
+    steps = hull_steps(part, undecided, choice[undecided], low, high)
+    share = capacity * size / len(problem.effects) - spend - float(steps.spend.sum())
+    error = spread * math.sqrt(size)
+    inner_low = steps.slope_at(share + error) * (1 - 1e-6)
+    inner_high = steps.slope_at(share - error) * (1 + 1e-6) if share > error else high
+    return max(low, inner_low), min(high, inner_high) or high
 
 
 def _spend_error(steps: Steps, share: float) -> float:

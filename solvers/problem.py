@@ -104,6 +104,12 @@ class Problem:
         vars(problem).update(budget=float(budget), _capacity=budget, _effect_step=effect_step)
         return problem
 
+    def _every(self, stride: int) -> "Problem":
+        """Every so many rows, as a view, with no budget of their own."""
+        part, table = object.__new__(Problem), self._table[::stride]
+        part._fill(self.effects[::stride], table, table, self._units, self._largest)
+        return part
+
     @cached_property
     def _cost_step(self) -> int:
         """Two plans' costs differ by a multiple of this many units."""

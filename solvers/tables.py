@@ -37,7 +37,7 @@ def read(effects: Any, costs: Any) -> tuple[np.ndarray, np.ndarray]:
 def _floats(values: Any, name: str) -> np.ndarray:
     try:
         if isinstance(values, np.ma.MaskedArray):
-            values = values.astype(np.float64).filled(np.nan)
+            values = np.ma.filled(values.astype(np.float64), np.nan)
         array = np.asarray(values)
     except (TypeError, ValueError):
         raise ProblemError("must be numbers in rows of one length; pad short rows with NaN.", name) from None

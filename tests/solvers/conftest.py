@@ -7,6 +7,7 @@ from solvers import compiled, dp, handover, presolve, price
 def miniature(monkeypatch):
     """Shrink every threshold, so that a hundred people go through the code that a million do."""
     monkeypatch.setattr(price, "SAMPLE_FROM", 20)
+    monkeypatch.setattr(price, "STRIDE", 2)
     monkeypatch.setattr(compiled, "CELLS_PER_CHUNK", 256)
     monkeypatch.setattr(presolve, "FIRST_SIZE", 2)
     monkeypatch.setattr(presolve, "FIRST_DEPTH", 1)

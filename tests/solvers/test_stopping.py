@@ -85,8 +85,9 @@ def test_no_plan_or_a_poor_one_falls_back_on_the_relaxation(answer):
 def test_a_fresh_process_runs_compiled_code_and_loads_nothing_else():
     solvers.warm_up()
     code = """
-import sys, solvers
+import sys, numpy, solvers
 assert "numba" not in sys.modules
+solvers.solve(solvers.Problem(numpy.sin(numpy.arange(4e6)).reshape(-1, 20), range(20), 1e5))  # in threads
 solvers.warm_up()
 assert solvers.dp_states._advance._dispatcher.signatures
 print(sorted({"pandas", "ortools", "pulp", "scipy.linalg"} & set(sys.modules)))
