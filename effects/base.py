@@ -1,0 +1,177 @@
+"""What every estimator shares: the door, the units, and the labelled table of effects."""
+
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Iterable
+from typing import Any, Protocol, Self, runtime_checkable
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator
+from sklearn.utils import check_random_state
+from sklearn.utils.validation import check_is_fitted
+
+from effects.covariates import warn_of_unseen
+from effects.errors import TrialError
+from effects.propensity import Propensities, propensities, warn_of_poor_overlap
+from effects.trial import Trial, read_trial
+
+_BATCH = 8192
+
+
+@runtime_checkable
+class Estimator(Protocol):
+    """What an estimator from outside needs, to stand wherever ours do."""
+
+    def fit(self, X: Any, y: Any, treatment: Any) -> Any:
+        """Learn from a frame of covariates, a Series of outcomes and a Series of treatment labels."""
+
+    def predict(self, X: Any) -> pd.DataFrame:
+        """Return a row for each person and a column of effects for each treatment label."""
+
+
+class EffectModel(BaseEstimator, ABC):
+    """Base of the estimators.
+
+    A subclass has a `random_state` setting, and implements `_fit` and `_outcomes`. What it learns goes in
+    the dict `state_`, as plain values and numpy arrays: that dict is what a model file holds.
+
+    Attributes
+    ----------
+    treatments_ : list
+        The arms' labels, in the order of `predict`'s columns.
+    covariates_ : list of str
+        The columns used.
+    ignored_ : dict
+        The columns left out, each with the reason.
+    rows_, rows_without_outcome_ : int
+    overlap_ : DataFrame
+        By arm: rows, effective rows once weighted, the least propensity and the share of people clipped.
+    minimize_ : bool
+        Whether effects are reductions of the outcome.
+    """
+
+    random_state: Any
+    state_: dict[str, Any]
+
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        treatment: Any,
+        *,
+        propensity: Any = None,
+        groups: Any = None,
+        control: Hashable = None,
+        minimize: bool = False,
+    ) -> Self:
+        """Learn each treatment's effect from a trial.
+
+        Parameters
+        ----------
+        X : DataFrame or array of shape (rows, covariates)
+            What was known before treatment: numbers, dates or text, with blanks allowed.
+        y : Series or array
+            The outcome. Rows where it is NaN are left out, with a warning.
+        treatment : Series, array or DataFrame
+            Labels such as ``"a+b"`` and ``"none"``, or a 0/1 column for each component.
+        propensity : dict or DataFrame, optional
+            Known probabilities by label, for everyone or row by row. Otherwise they are estimated.
+        groups : Series or array, optional
+            Each row's person, where people have several rows. Their rows are never split between folds.
+        control : optional
+            The label of no treatment, if it is not ``"none"`` or ``"control"``.
+        minimize : bool
+            A lower outcome is better. Effects are then reductions, so that larger is still better.
+        """
+        try:
+            seed = check_random_state(self.random_state).randint(2**31)
+        except (TypeError, ValueError):
+            raise TrialError(
+                f"random_state must be None or a whole number from 0 to 2**32 - 1, not {self.random_state!r}."
+            ) from None
+        trial = read_trial(X, y, treatment, propensity, groups, control, minimize)
+        rng = np.random.default_rng(seed)
+        chances = propensities(trial, rng)
+        overlap = chances.overlap(trial)
+        warn_of_poor_overlap(overlap)
+        self._learn(trial, chances, rng)
+        self.overlap_, self.minimize_ = overlap, bool(minimize)
+        return self
+
+    def _learn(self, trial: Trial, chances: Propensities, rng: np.random.Generator) -> Self:
+        """Fit behind the door. In a fold of a trial, an arm may have no rows."""
+        self.state_ = self._fit(trial, chances, rng)
+        self._arms, self._encoding = trial.treatments, trial.covariates
+        self._offset, self._scale = trial.offset, trial.scale
+        self.ignored_, self.rows_, self.rows_without_outcome_ = (
+            trial.ignored,
+            len(trial),
+            trial.without_outcome,
+        )
+        return self
+
+    @abstractmethod
+    def _fit(self, trial: Trial, chances: Propensities, rng: np.random.Generator) -> dict[str, Any]:
+        """Return what `_outcomes` needs."""
+
+    @abstractmethod
+    def _outcomes(self, X: np.ndarray, frame: pd.DataFrame) -> np.ndarray:
+        """Expected outcomes in the units of `Trial.y`, rows by arms, for covariates encoded and as given."""
+
+    @property
+    def treatments_(self) -> list[Any]:
+        return list(self._arms.labels)
+
+    @property
+    def covariates_(self) -> list[str]:
+        return sorted((column.name for column in self._encoding.columns), key=self._encoding.given.index)
+
+    def predict(self, X: Any, treatments: Iterable[Hashable] | None = None) -> pd.DataFrame:
+        """Return each person's effect of each treatment, in the outcome's units; larger is better.
+
+        Effects are against no treatment if the trial has such an arm, and otherwise against the person's
+        mean over the arms. `treatments` picks columns; the default is every arm.
+        """
+        table = self._table(X, lambda matrix, frame: self._effects(self._outcomes(matrix, frame)))
+        if treatments is None:
+            return table
+        labels = [treatments] if isinstance(treatments, str) else list(dict.fromkeys(treatments))
+        return table.iloc[:, self._arms.require(labels, "treatments")].set_axis(labels, axis=1)
+
+    def predict_outcomes(self, X: Any) -> pd.DataFrame:
+        """Return each person's expected outcome under each arm."""
+        table = self._table(
+            X, lambda matrix, frame: self._offset + self._scale * self._outcomes(matrix, frame)
+        )
+        return -table if self.minimize_ else table
+
+    def recommend(self, X: Any) -> pd.Series:
+        """Return each person's best treatment when there is no budget."""
+        return self.predict(X).idxmax(axis=1).rename("treatment")
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a model file, whole or not at all, for `effects.load`. It holds numbers and text, no code."""
+        from effects.storage import save
+
+        check_is_fitted(self, "state_")
+        save(self, path)
+
+    def _effects(self, outcomes: np.ndarray) -> np.ndarray:
+        control = self._arms.control
+        reference = outcomes.mean(axis=1, keepdims=True) if control is None else outcomes[:, [control]]
+        return self._scale * (outcomes - reference) + 0.0
+
+    def _table(
+        self, X: Any, compute: Callable[[np.ndarray, pd.DataFrame], np.ndarray], columns: Any = None
+    ) -> pd.DataFrame:
+        """Run `compute` on batches of rows, and label the result."""
+        check_is_fitted(self, "state_")
+        frame, columns = self._encoding.select(X), self._arms.labels if columns is None else columns
+        values = np.empty((len(frame), len(columns)))
+        unseen: dict[str, set[str]] = {}
+        for start in range(0, len(frame), _BATCH):
+            batch = frame.iloc[start : start + _BATCH]
+            values[start : start + _BATCH] = compute(self._encoding.encode(batch, unseen), batch)
+        warn_of_unseen(unseen)
+        return pd.DataFrame(values, frame.index, columns, copy=False)

@@ -1,0 +1,170 @@
+"""Covariates as people keep them, to a matrix of numbers. Each row is encoded on its own."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from effects.errors import TrialError, named, warn
+from effects.labels import fold, text_of
+
+MOST_LEVELS = 100
+
+
+@dataclass(frozen=True)
+class Covariate:
+    """A number, standardised, with its median for blanks; or a category, as a 0/1 column for each level."""
+
+    name: str
+    levels: list[str] | None = None  # folded; "" is the level of blanks. Others count as none of them
+    centre: float = 0.0
+    scale: float = 1.0
+    fill: float = 0.0
+    flags_blanks: bool = False  # whether a 0/1 column of blanks follows the number
+
+    @property
+    def width(self) -> int:
+        return 1 + self.flags_blanks if self.levels is None else len(self.levels)
+
+    @classmethod
+    def learn(cls, name: str, values: pd.Series) -> "Covariate | str":
+        """The encoding, or the reason why the column is of no use."""
+        if values.isna().all():
+            return "it is empty"
+        if not _holds_numbers(values):
+            codes, texts = _texts(values)
+            counts = pd.Series(np.bincount(codes, minlength=len(texts))).groupby(texts).sum()
+            if (counts > 0).sum() < 2:
+                return "it is constant"
+            common = counts[counts > 1].sort_values(ascending=False, kind="stable")[:MOST_LEVELS]
+            if (counts > 0).sum() > max(0.9 * len(values), 10) or common.empty:
+                return "it looks like an id"
+            return cls(name, sorted(common.index))
+        numbers = _numbers(name, values)
+        known = numbers[~np.isnan(numbers)]
+        blanks, size = len(known) < len(numbers), float(np.abs(known).max()) or 1.0
+        if known.min() == known.max() and not blanks:
+            return "it is constant"
+        centre, scale = (known / size).mean() * size, (known / size).std() * size
+        scale = scale if known.min() < known.max() else size
+        return cls(name, None, float(centre), float(scale), float(np.median(known)), blanks)
+
+    def encode(self, values: pd.Series, out: np.ndarray) -> list[str]:
+        """Fill `out`, which holds zeros. Returns the values that are not among the levels."""
+        if self.levels is None:
+            numbers = _numbers(self.name, values)
+            out[:, 0] = (np.where(np.isnan(numbers), self.fill, numbers) - self.centre) / self.scale
+            if self.flags_blanks:
+                out[:, 1] = np.isnan(numbers)
+            return []
+        codes, texts = _texts(values)
+        level = pd.Index(self.levels).get_indexer(texts)
+        rows = np.flatnonzero(level[codes] >= 0)
+        out[rows, level[codes[rows]]] = 1
+        return [text for text, found in zip(texts, level, strict=True) if found < 0 and text]
+
+
+@dataclass(frozen=True)
+class Covariates:
+    """The covariates that a model uses, in order of name."""
+
+    columns: list[Covariate]
+    given: list[str]  # every column that fit was given, in its order, which a bare array must follow
+
+    @cached_property
+    def source(self) -> np.ndarray:
+        """For each column of the matrix, its covariate."""
+        return np.repeat(np.arange(len(self.columns)), [column.width for column in self.columns])
+
+    def select(self, X: Any) -> pd.DataFrame:
+        """The columns of X that the model uses, found by name, or by position in a bare array."""
+        frame = as_frame(X)
+        if not has_labels(X):
+            if frame.shape[1] != len(self.given):
+                raise TrialError(
+                    f"X has {frame.shape[1]} columns, and the model was fitted on {len(self.given)}."
+                )
+            frame = frame.set_axis(self.given, axis=1)
+        places: dict[str, list[int]] = {}
+        for j, name in enumerate(frame.columns):
+            places.setdefault(fold(text_of(name)), []).append(j)
+        found = {column.name: places.get(fold(column.name), []) for column in self.columns}
+        if missing := [name for name, where in found.items() if not where]:
+            raise TrialError(
+                f"X lacks {named(missing)}, which the model was fitted on. Add them; cells may be blank."
+            )
+        if twice := [name for name, where in found.items() if len(where) > 1]:
+            raise TrialError(f"X has more than one column named {named(twice)}. Keep one.")
+        return frame.iloc[:, [where[0] for where in found.values()]].set_axis(list(found), axis=1)
+
+    def encode(self, frame: pd.DataFrame, unseen: dict[str, set[str]] | None = None) -> np.ndarray:
+        """The matrix for a frame from `select`. Categories that fit did not learn are added to `unseen`."""
+        matrix, start = np.zeros((len(frame), len(self.source))), 0
+        for column in self.columns:
+            others = column.encode(frame[column.name], matrix[:, start : start + column.width])
+            if others and unseen is not None:
+                unseen.setdefault(column.name, set()).update(others)
+            start += column.width
+        return matrix
+
+
+def warn_of_unseen(unseen: dict[str, set[str]]) -> None:
+    for name, values in unseen.items():
+        warn(
+            f"The covariate {named([name])} has {named(sorted(values))}, rare or absent in the trial: read as other."
+        )
+
+
+def has_labels(data: Any) -> bool:
+    return isinstance(data, pd.DataFrame | pd.Series | dict) or hasattr(data, "__arrow_c_stream__")
+
+
+def as_frame(data: Any, name: str = "X") -> pd.DataFrame:
+    if isinstance(data, pd.DataFrame):
+        return data
+    try:
+        if not isinstance(data, pd.Series) and hasattr(data, "__arrow_c_stream__"):
+            import pyarrow as pa
+
+            return pa.table(data).to_pandas()
+        return pd.DataFrame(data.toarray() if hasattr(data, "toarray") else data).infer_objects()
+    except (ValueError, TypeError) as error:
+        raise TrialError(f"{name} is not a table with a row for each person: {error}") from None
+
+
+def _holds_numbers(values: pd.Series) -> bool:
+    if values.dtype.kind in "iufbmM":
+        return True
+    kinds = ("integer", "floating", "mixed-integer-float", "decimal", "boolean", "date", "datetime")
+    return values.dtype == object and pd.api.types.infer_dtype(values) in kinds
+
+
+def _texts(values: pd.Series) -> tuple[np.ndarray, list[str]]:
+    try:
+        codes, distinct = pd.factorize(values)
+    except TypeError:
+        raise TrialError(
+            f"X, column {named([values.name])}: cells must be single values, not lists."
+        ) from None
+    return codes % (len(distinct) + 1), [*(fold(text_of(value)) for value in distinct), ""]
+
+
+def _numbers(name: str, values: pd.Series) -> np.ndarray:
+    """Floats with NaN for blanks. Dates and durations count in days."""
+    if values.dtype == object and pd.api.types.infer_dtype(values) in ("date", "datetime"):
+        values = pd.to_datetime(values, utc=True)
+    if values.dtype.kind == "M":
+        values = pd.to_datetime(values, utc=True) - pd.Timestamp(0, tz="UTC")
+    if values.dtype.kind == "m":
+        values = values / pd.Timedelta(days=1)
+    numbers = pd.to_numeric(values.astype(object) if values.dtype.kind == "O" else values, errors="coerce")
+    floats = numbers.to_numpy(dtype=float, na_value=np.nan)
+    for row in np.flatnonzero(np.isinf(floats) | (np.isnan(floats) & values.notna().to_numpy())):
+        if text_of(values.iloc[row]).strip():
+            raise TrialError(
+                f"X, row {named([values.index[row]])}, column {named([name])}: {named([values.iloc[row]])} is not "
+                "a finite number. Leave the cell blank if the value is unknown."
+            )
+    return floats

@@ -1,0 +1,49 @@
+"""What can go wrong between a trial and its effects."""
+
+import warnings
+from collections.abc import Iterable
+from importlib import import_module
+from types import ModuleType
+
+
+class EffectsError(Exception):
+    """Base of every error that this package raises."""
+
+
+class TrialError(EffectsError, ValueError):
+    """The data or a setting is wrong. The message gives the place, the cause and the way out."""
+
+
+class ModelFileError(EffectsError, ValueError):
+    """A model cannot be saved, or a file is not a model that this release can open."""
+
+
+class MissingExtraError(EffectsError, ImportError):
+    """An optional library is not installed."""
+
+
+class EffectsWarning(UserWarning):
+    """Something about the data that the user should look at."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, EffectsWarning, stacklevel=3)
+
+
+def named(values: Iterable[object], most: int = 6) -> str:
+    """Quote a few values for a message."""
+    texts = [f'"{str(value)[:60]}"' for value in values]
+    return ", ".join(texts[:most]) + (f" and {len(texts) - most:,} more" if len(texts) > most else "")
+
+
+def optional(name: str) -> ModuleType:
+    """Import a library of the ``models`` extra."""
+    try:
+        return import_module(name)
+    except ModuleNotFoundError as error:
+        if error.name != name:
+            raise
+        raise MissingExtraError(
+            f'This model needs {name}. In a clone of allocate, run: pip install ".[models]". '
+            "L1PLS (--model l1pls) works without it."
+        ) from None

@@ -1,0 +1,45 @@
+"""When two labels name the same treatment. This module imports nothing heavy."""
+
+import math
+import unicodedata
+from collections.abc import Hashable, Sequence
+from numbers import Integral, Real
+
+# A treatment's components, folded and sorted.
+Key = tuple[str, ...]
+NONE: Key = ()
+
+
+def text_of(value: object) -> str:
+    """Write a value as a sheet shows it: 7.0 is 7, and None and NaN are blank."""
+    if isinstance(value, Real) and not isinstance(value, Integral):
+        return "" if math.isnan(value) else str(value).removesuffix(".0")
+    return "" if value is None else str(value)
+
+
+def fold(text: str) -> str:
+    """Drop what does not tell two names apart: case, spaces and the way an accent is encoded."""
+    return "".join(unicodedata.normalize("NFKC", text).casefold().split())
+
+
+def key_of(label: Hashable) -> Key:
+    """Return what identifies a treatment, however its label is typed.
+
+    >>> key_of("B + a"), key_of("Control"), key_of("C++")
+    (('a', 'b'), (), ('c++',))
+    """
+    text = fold(text_of(label))
+    parts = text.split("+")
+    return tuple(
+        sorted(part for part in (parts if all(parts) else [text]) if part not in ("none", "control"))
+    )
+
+
+def canonical_order(labels: Sequence[Hashable]) -> list[int]:
+    """Order treatments by label alone, so that the order of rows or columns decides nothing."""
+
+    def rank(position: int) -> tuple[int, list[tuple[bool, int, str]]]:
+        key = key_of(labels[position])
+        return len(key), [(not part.isdigit(), len(part) * part.isdigit(), part) for part in key]
+
+    return sorted(range(len(labels)), key=rank)
