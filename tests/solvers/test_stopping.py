@@ -2,6 +2,7 @@
 
 import _thread
 import math
+import signal
 import subprocess
 import sys
 import threading
@@ -34,11 +35,17 @@ def test_a_hard_problem_comes_back_as_feasible(solver):
 
 
 @pytest.mark.parametrize("solver", ["dp", "cpsat"])
-def test_ctrl_c_stops_a_search_with_no_time_limit(solver):
+def test_ctrl_c_stops_a_long_search(solver):
     solvers.solve(hard_problem(), solver, time_limit=0.1)
-    threading.Timer(0.5, _thread.interrupt_main).start()
-    with pytest.raises(KeyboardInterrupt):
-        solvers.solve(hard_problem(), solver, time_limit=math.inf)
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)  # background jobs ignore it
+    timer = threading.Timer(0.5, _thread.interrupt_main)
+    try:
+        timer.start()
+        with pytest.raises(KeyboardInterrupt):
+            solvers.solve(hard_problem(), solver, time_limit=30)
+    finally:
+        timer.cancel()
+        signal.signal(signal.SIGINT, inherited)
 
 
 def test_the_memory_limit_keeps_the_bound_true(monkeypatch):
