@@ -28,7 +28,11 @@ _HOMES = {
     "SETTINGS": "simulation",
     "DoubleEncoder": "dem.estimator",
     "Estimator": "base",
+    "Ensemble": "ensemble",
+    "L1PLS": "l1pls",
     "Simulation": "simulation",
+    "XGBSLearner": "xgb_s_learner",
+    "XGBTLearner": "xgb_t_learner",
     "report_progress": "progress",
     "simulate": "simulation",
 }
