@@ -12,13 +12,31 @@ from typing import TYPE_CHECKING, Any
 from allocate.errors import AllocateError, InfeasibleError, InputError, TimeLimitError
 
 if TYPE_CHECKING:
+    from allocate.fitting import fit, predict
     from allocate.plan import Plan
+    from allocate.policy import Policy
     from allocate.solving import solve
 
-__all__ = ["AllocateError", "InfeasibleError", "InputError", "Plan", "TimeLimitError", "solve"]
+__all__ = [
+    "AllocateError",
+    "InfeasibleError",
+    "InputError",
+    "Plan",
+    "Policy",
+    "TimeLimitError",
+    "fit",
+    "predict",
+    "solve",
+]
 
 # Loaded when first used, so that `allocate --help` waits for no numerical library.
-_HOMES = {"Plan": "allocate.plan", "solve": "allocate.solving"}
+_HOMES = {
+    "Plan": "allocate.plan",
+    "Policy": "allocate.policy",
+    "fit": "allocate.fitting",
+    "predict": "allocate.fitting",
+    "solve": "allocate.solving",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -15,7 +15,7 @@ from allocate.files.writing import check_format, write_table
 from allocate.matching.people import People
 from allocate.summary import Context, describe
 from allocate.tables import arrow
-from allocate.tables.table import cell_text
+from effects.labels import text_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -100,7 +100,7 @@ class Plan:
 
     def to_arrow(self) -> pa.Table:
         """Return the same columns as an Arrow table, with labels as text. It needs no pandas."""
-        labels = arrow.strings([cell_text(label) for label in self.counts])
+        labels = arrow.strings([text_of(label) for label in self.counts])
         treatments = pa.DictionaryArray.from_arrays(arrow.from_numpy(self._choice.astype(np.int32)), labels)
         columns = [
             self._people.ids,
@@ -130,7 +130,7 @@ class Plan:
             "gap": self.gap,
             "shadow_price": self.shadow_price,
             "people": self.people,
-            "counts": {cell_text(label): count for label, count in self.counts.items()},
+            "counts": {text_of(label): count for label, count in self.counts.items()},
             "solver": self.solver,
             "seconds": self.seconds,
             "minimize": context.minimize,
@@ -139,7 +139,7 @@ class Plan:
         }
         if context.splits:
             summary["splits"] = [
-                {"id": person, "treatment": cell_text(label), "share": share}
+                {"id": person, "treatment": text_of(label), "share": share}
                 for person, label, share in context.splits
             ]
         return {

@@ -19,10 +19,10 @@ from allocate.files.reading import Dialect, Sheet
 from allocate.matching.costs import Costs
 from allocate.matching.grid import Grid
 from allocate.matching.inputs import is_path, load, match
-from allocate.matching.labels import NONE
 from allocate.matching.roles import ColumnNames
 from allocate.plan import Plan
 from allocate.summary import Context, money
+from effects.labels import NONE
 
 # Up to here, sorting people by id costs little, and then the order of rows cannot break a tie.
 _MOST_SORTED = 100_000

@@ -3,7 +3,7 @@
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable
-from typing import Any, Protocol, Self, runtime_checkable
+from typing import IO, Any, Protocol, Self, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,7 @@ from effects.propensity import Propensities, propensities, warn_of_poor_overlap
 from effects.trial import Trial, read_trial
 
 _BATCH = 8192
+_AVERAGED_ROWS = 5000
 
 
 @runtime_checkable
@@ -40,6 +41,8 @@ class EffectModel(BaseEstimator, ABC):
     ----------
     treatments_ : list
         The arms' labels, in the order of `predict`'s columns.
+    control_ : label or None
+        The arm that effects are measured against.
     covariates_ : list of str
         The columns used.
     ignored_ : dict
@@ -47,6 +50,12 @@ class EffectModel(BaseEstimator, ABC):
     rows_, rows_without_outcome_ : int
     overlap_ : DataFrame
         By arm: rows, effective rows once weighted, the least propensity and the share of people clipped.
+    averages_ : DataFrame
+        By arm: the mean outcome of those who got it, and the model's average effect over the trial's people.
+    covariate_kinds_ : dict
+        "number", "date" or "category", for each column used.
+    id_column_ : str or None
+        The name of `groups`, or else of X's index.
     minimize_ : bool
         Whether effects are reductions of the outcome.
     """
@@ -97,7 +106,18 @@ class EffectModel(BaseEstimator, ABC):
         warn_of_poor_overlap(overlap)
         self._learn(trial, chances, rng)
         self.overlap_, self.minimize_ = overlap, bool(minimize)
+        self.averages_ = self._averages(trial)
+        name = getattr(groups, "name", None) or trial.frame.index.name
+        self.id_column_ = name if isinstance(name, str) else None
         return self
+
+    def _averages(self, trial: Trial) -> pd.DataFrame:
+        # Rows are in order of arm and outcome, so even steps make a stratified sample.
+        rows = np.linspace(0, len(trial) - 1, min(len(trial), _AVERAGED_ROWS)).astype(int)
+        effects = self._effects(self._outcomes(trial.X[rows], trial.frame.iloc[rows])).mean(axis=0)
+        means = trial.offset + trial.scale * np.bincount(trial.arm, trial.y) / trial.counts
+        columns = {"mean_outcome": (-means if self.minimize_ else means) + 0.0, "average_effect": effects}
+        return pd.DataFrame(columns, self.overlap_.index)
 
     def _learn(self, trial: Trial, chances: Propensities, rng: np.random.Generator) -> Self:
         """Fit behind the door. In a fold of a trial, an arm may have no rows."""
@@ -124,8 +144,17 @@ class EffectModel(BaseEstimator, ABC):
         return list(self._arms.labels)
 
     @property
+    def control_(self) -> Any:
+        return None if self._arms.control is None else self._arms.labels[self._arms.control]
+
+    @property
     def covariates_(self) -> list[str]:
         return sorted((column.name for column in self._encoding.columns), key=self._encoding.given.index)
+
+    @property
+    def covariate_kinds_(self) -> dict[str, str]:
+        kinds = {column.name: column.kind for column in self._encoding.columns}
+        return {name: kinds[name] for name in self.covariates_}
 
     def predict(self, X: Any, treatments: Iterable[Hashable] | None = None) -> pd.DataFrame:
         """Return each person's effect of each treatment, in the outcome's units; larger is better.
@@ -150,8 +179,8 @@ class EffectModel(BaseEstimator, ABC):
         """Return each person's best treatment when there is no budget."""
         return self.predict(X).idxmax(axis=1).rename("treatment")
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a model file, whole or not at all, for `effects.load`. It holds numbers and text, no code."""
+    def save(self, path: str | os.PathLike[str] | IO[bytes]) -> None:
+        """Write a model file for `effects.load`, whole or not at all, to a path or a binary file object."""
         from effects.storage import save
 
         check_is_fitted(self, "state_")

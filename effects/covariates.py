@@ -23,6 +23,11 @@ class Covariate:
     scale: float = 1.0
     fill: float = 0.0
     flags_blanks: bool = False  # whether a 0/1 column of blanks follows the number
+    is_date: bool = False  # whether the number counts days from 1970
+
+    @property
+    def kind(self) -> str:
+        return "category" if self.levels is not None else "date" if self.is_date else "number"
 
     @property
     def width(self) -> int:
@@ -49,12 +54,14 @@ class Covariate:
             return "it is constant"
         centre, scale = (known / size).mean() * size, (known / size).std() * size
         scale = scale if known.min() < known.max() else size
-        return cls(name, None, float(centre), float(scale), float(np.median(known)), blanks)
+        return cls(
+            name, None, float(centre), float(scale), float(np.median(known)), blanks, _holds_dates(values)
+        )
 
     def encode(self, values: pd.Series, out: np.ndarray) -> list[str]:
         """Fill `out`, which holds zeros. Returns the values that are not among the levels."""
         if self.levels is None:
-            numbers = _numbers(self.name, values)
+            numbers = _numbers(self.name, _as_dates(values) if self.is_date else values)
             out[:, 0] = (np.where(np.isnan(numbers), self.fill, numbers) - self.centre) / self.scale
             if self.flags_blanks:
                 out[:, 1] = np.isnan(numbers)
@@ -113,7 +120,8 @@ class Covariates:
 def warn_of_unseen(unseen: dict[str, set[str]]) -> None:
     for name, values in unseen.items():
         warn(
-            f"The covariate {named([name])} has {named(sorted(values))}, rare or absent in the trial: read as other."
+            f"The covariate {named([name])} has {named(sorted(values))}, rare or absent in the trial: "
+            "read as other."
         )
 
 
@@ -141,6 +149,25 @@ def _holds_numbers(values: pd.Series) -> bool:
     return values.dtype == object and pd.api.types.infer_dtype(values) in kinds
 
 
+def _holds_dates(values: pd.Series) -> bool:
+    return values.dtype.kind == "M" or (
+        values.dtype == object and pd.api.types.infer_dtype(values) in ("date", "datetime")
+    )
+
+
+def _as_dates(values: pd.Series) -> pd.Series:
+    """Dates written year first, as `pandas.read_csv` leaves them."""
+    if _holds_numbers(values):
+        return values
+    dates = pd.to_datetime(values, format="ISO8601", utc=True, errors="coerce")
+    if (wrong := (dates.isna() & values.notna() & (values != "")).to_numpy(bool)).any():
+        raise TrialError(
+            f"X, row {named([values.index[wrong.argmax()]])}, column {named([values.name])}: "
+            f"{named([values.iloc[wrong.argmax()]])} is not a date. Write it like 2024-12-31."
+        )
+    return dates
+
+
 def _texts(values: pd.Series) -> tuple[np.ndarray, list[str]]:
     try:
         codes, distinct = pd.factorize(values)
@@ -153,10 +180,8 @@ def _texts(values: pd.Series) -> tuple[np.ndarray, list[str]]:
 
 def _numbers(name: str, values: pd.Series) -> np.ndarray:
     """Floats with NaN for blanks. Dates and durations count in days."""
-    if values.dtype == object and pd.api.types.infer_dtype(values) in ("date", "datetime"):
-        values = pd.to_datetime(values, utc=True)
-    if values.dtype.kind == "M":
-        values = pd.to_datetime(values, utc=True) - pd.Timestamp(0, tz="UTC")
+    if _holds_dates(values):
+        values = pd.to_datetime(values, utc=True) - pd.Timestamp("1970-01-01", tz="UTC").as_unit("s")
     if values.dtype.kind == "m":
         values = values / pd.Timedelta(days=1)
     numbers = pd.to_numeric(values.astype(object) if values.dtype.kind == "O" else values, errors="coerce")
@@ -164,7 +189,8 @@ def _numbers(name: str, values: pd.Series) -> np.ndarray:
     for row in np.flatnonzero(np.isinf(floats) | (np.isnan(floats) & values.notna().to_numpy())):
         if text_of(values.iloc[row]).strip():
             raise TrialError(
-                f"X, row {named([values.index[row]])}, column {named([name])}: {named([values.iloc[row]])} is not "
-                "a finite number. Leave the cell blank if the value is unknown."
+                f"X, row {named([values.index[row]])}, column {named([name])}: "
+                f"{named([values.iloc[row]])} is not a finite number. "
+                "Leave the cell blank if the value is unknown."
             )
     return floats

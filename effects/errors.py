@@ -32,8 +32,12 @@ def warn(message: str) -> None:
 
 def named(values: Iterable[object], most: int = 6) -> str:
     """Quote a few values for a message."""
-    texts = [f'"{str(value)[:60]}"' for value in values]
+    texts = [f'"{_printable(str(value)[:60])}"' for value in values]
     return ", ".join(texts[:most]) + (f" and {len(texts) - most:,} more" if len(texts) > most else "")
+
+
+def _printable(text: str) -> str:
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
 def optional(name: str) -> ModuleType:

@@ -8,18 +8,23 @@ from numbers import Integral, Real
 # A treatment's components, folded and sorted.
 Key = tuple[str, ...]
 NONE: Key = ()
+# Folded words for 1 and 0.
+YES_NO = {"1": 1, "true": 1, "yes": 1, "y": 1, "0": 0, "false": 0, "no": 0, "n": 0}
 
 
 def text_of(value: object) -> str:
     """Write a value as a sheet shows it: 7.0 is 7, and None and NaN are blank."""
+    if type(value) is str:
+        return value
     if isinstance(value, Real) and not isinstance(value, Integral):
         return "" if math.isnan(value) else str(value).removesuffix(".0")
     return "" if value is None else str(value)
 
 
 def fold(text: str) -> str:
-    """Drop what does not tell two names apart: case, spaces and the way an accent is encoded."""
-    return "".join(unicodedata.normalize("NFKC", text).casefold().split())
+    """Drop what does not tell two names apart: case, spaces, invisible marks, an accent's encoding."""
+    plain = "".join(unicodedata.normalize("NFKC", text).casefold().split())
+    return plain if plain.isascii() else "".join(c for c in plain if unicodedata.category(c) != "Cf")
 
 
 def key_of(label: Hashable) -> Key:

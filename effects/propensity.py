@@ -51,7 +51,8 @@ def warn_of_poor_overlap(overlap: pd.DataFrame) -> None:
         arms = ", ".join(f"{named([label])} ({share:.0%})" for label, share in poor[:10].items())
         warn(
             f"Propensities near zero were clipped for these arms, for this share of people: {arms}"
-            f"{' and more' if len(poor) > 10 else ''}. The trial says little about those people on those arms."
+            f"{' and more' if len(poor) > 10 else ''}. "
+            "The trial says little about those people on those arms."
         )
 
 

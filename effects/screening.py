@@ -71,7 +71,8 @@ def _warn_of_copies(covariates: Covariates, matrix: np.ndarray, y: np.ndarray) -
         if explained > 0.999:
             names = {covariates.columns[j].name for j in covariates.source[weights > 0.05 * weights.max()]}
             warn(
-                f"The outcome can be worked out from {named(sorted(names))}. One may be a copy of it. {_ADVICE}"
+                f"The outcome can be worked out from {named(sorted(names))}. One may be a copy of it. "
+                f"{_ADVICE}"
             )
 
 

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from effects.covariates import as_frame
 from effects.errors import TrialError, named
-from effects.labels import NONE, Key, canonical_order, fold, key_of, text_of
+from effects.labels import NONE, YES_NO, Key, canonical_order, fold, key_of, text_of
 
 MOST_ARMS = 2000
-_YES_NO = {"1": 1, "true": 1, "yes": 1, "y": 1, "0": 0, "false": 0, "no": 0, "n": 0}
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,8 @@ class Treatments:
         arms = {label: self.find(label) for label in labels}
         if unknown := [label for label, arm in arms.items() if arm is None]:
             raise TrialError(
-                f"{where} names {named(unknown)}, which the trial never gave. Its arms are {named(self.labels, 20)}."
+                f"{where} names {named(unknown)}, which the trial never gave. "
+                f"Its arms are {named(self.labels, 20)}."
             )
         return [arm for arm in arms.values() if arm is not None]
 
@@ -68,7 +69,7 @@ def as_labels(treatment: pd.Series | pd.DataFrame) -> pd.Series:
         return treatment
     if treatment.shape[1] == 1 and not {
         fold(text_of(v)) for v in treatment.iloc[:, 0].dropna().unique()
-    } <= set(_YES_NO):
+    } <= set(YES_NO):
         return treatment.iloc[:, 0]
     names = [text_of(name).strip() for name in treatment.columns]
     if len(set(map(fold, names))) < len(names) or any(len(key_of(name)) > 1 or not name for name in names):
@@ -78,7 +79,7 @@ def as_labels(treatment: pd.Series | pd.DataFrame) -> pd.Series:
     flags = np.empty(treatment.shape, bool)
     for j, name in enumerate(names):
         codes, values = pd.factorize(treatment.iloc[:, j], use_na_sentinel=False)
-        given = np.array([_YES_NO.get(fold(text_of(value)), -1) for value in values])[codes]
+        given = np.array([YES_NO.get(fold(text_of(value)), -1) for value in values])[codes]
         if (given < 0).any():
             row = int((given < 0).argmax())
             raise TrialError(
@@ -90,6 +91,18 @@ def as_labels(treatment: pd.Series | pd.DataFrame) -> pd.Series:
     rows, codes = np.unique(flags, axis=0, return_inverse=True)
     labels = np.array(["+".join(names[j] for j in order if row[j]) or "none" for row in rows], object)
     return pd.Series(labels[codes.ravel()], treatment.index)
+
+
+def arms_in(treatment: Any) -> list[Any]:
+    """The labels in what `fit` takes as the treatment, before any work. Faults are left for `fit` to name."""
+    try:
+        table = as_frame(treatment).dropna()
+        is_table = isinstance(treatment, pd.DataFrame | dict) or table.shape[1] != 1
+        labels = as_labels(table if is_table else table.iloc[:, 0]).unique().tolist()
+    except (ValueError, TypeError):
+        return []
+    labels = [label for label in labels if text_of(label).strip()]
+    return [labels[position] for position in canonical_order(labels)]
 
 
 def read_arms(labels: pd.Series, control: Hashable) -> tuple[Treatments, np.ndarray]:
@@ -115,7 +128,8 @@ def read_arms(labels: pd.Series, control: Hashable) -> tuple[Treatments, np.ndar
         raise TrialError(f"treatment: every row has {named(names)}. Effects need at least two arms.")
     if len(names) > MOST_ARMS or (len(names) > 20 and len(names) > len(labels) / 2):
         raise TrialError(
-            f"treatment: there are {len(names):,} arms in {len(labels):,} rows; the limit is {MOST_ARMS:,}, and "
+            f"treatment: there are {len(names):,} arms in {len(labels):,} rows; the limit is "
+            f"{MOST_ARMS:,}, and "
             "half the rows. Check that this is the right column, and group doses into a few levels."
         )
     names = [names[position] for position in canonical_order(names)]
@@ -125,7 +139,8 @@ def read_arms(labels: pd.Series, control: Hashable) -> tuple[Treatments, np.ndar
         (chosen,) = Treatments(names, untreated).require([control], "control")
         if untreated not in (None, chosen):
             raise TrialError(
-                f"control is {named([control])}, but {named([names[untreated]])} is no treatment too. Keep one."
+                f"control is {named([control])}, but {named([names[untreated]])} is no treatment too. "
+                "Keep one."
             )
         untreated = chosen
     return Treatments(names, untreated), np.array([arms[key_of(value)] for value in values])[codes]

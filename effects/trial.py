@@ -83,16 +83,16 @@ def read_trial(
         )
         frame = frame.set_axis(index) if len(index) == len(frame) else frame
 
-    outcome = _outcome(_one_column(_aligned(y, frame.index, "y"), "y"))
+    outcome = _outcome(_one_column(aligned(y, frame.index, "y"), "y"))
     known = ~np.isnan(outcome)
     if known.sum() < 4:
         raise TrialError(f"y: {known.sum()} of {len(known)} rows have an outcome. A fit needs at least 4.")
-    labels = as_labels(_aligned(treatment, frame.index, "treatment")[known])
+    labels = as_labels(aligned(treatment, frame.index, "treatment")[known])
     treatments, arm = read_arms(labels, control)
     if not known.all():
         warn(f"{(~known).sum():,} of {len(known):,} rows have no outcome and are left out.")
     probabilities = None if propensity is None else _known(propensity, frame.index, known, treatments, arm)
-    person = None if groups is None else _one_column(_aligned(groups, frame.index, "groups"), "groups")[known]
+    person = None if groups is None else _one_column(aligned(groups, frame.index, "groups"), "groups")[known]
     frame, outcome = frame[known], -outcome[known] if minimize else outcome[known]
 
     prints = [_fingerprint(data) for data in (person, frame) if data is not None and data.size]
@@ -124,7 +124,8 @@ def read_trial(
         label for label, rows in zip(treatments.labels, trial.counts, strict=True) if rows <= RARE_ARM
     ]:
         warn(
-            f"Rare arms, with {RARE_ARM} rows or fewer: {named(rare, 20)}. Their effects are little more than guesses."
+            f"Rare arms, with {RARE_ARM} rows or fewer: {named(rare, 20)}. "
+            "Their effects are little more than guesses."
         )
     return trial
 
@@ -136,7 +137,7 @@ def _fingerprint(data: pd.Series | pd.DataFrame) -> np.ndarray:
         return pd.util.hash_pandas_object(data.astype(str), index=False).to_numpy()
 
 
-def _aligned(data: Any, index: pd.Index, name: str) -> pd.Series | pd.DataFrame:
+def aligned(data: Any, index: pd.Index, name: str) -> pd.Series | pd.DataFrame:
     """The data in the order of X's rows: by label if it has an index, and otherwise by position."""
     if data is None or isinstance(data, str):
         raise TrialError(f"{name} must hold a value for each row of X, as in frame[column], not {data!r}.")
@@ -169,7 +170,8 @@ def _outcome(y: pd.Series) -> np.ndarray:
     bad = np.isinf(values) | (np.isnan(values) & y.notna().to_numpy())
     if bad.any():
         raise TrialError(
-            f"y, row {named([y.index[bad.argmax()]])}: {named([y.iloc[bad.argmax()]])} is not a finite number. "
+            f"y, row {named([y.index[bad.argmax()]])}: "
+            f"{named([y.iloc[bad.argmax()]])} is not a finite number. "
             "Code a yes or no as 1 or 0, and leave an unknown outcome blank."
         )
     return values
@@ -189,7 +191,7 @@ def _known(
 ) -> np.ndarray:
     """Known probabilities, given by label, as rows by arms."""
     if isinstance(propensity, pd.DataFrame):
-        labels, values = list(propensity.columns), _aligned(propensity, index, "propensity")[known]
+        labels, values = list(propensity.columns), aligned(propensity, index, "propensity")[known]
     elif isinstance(propensity, Mapping | pd.Series):
         labels, values = list(propensity.keys()), [[value for _, value in propensity.items()]]
     else:

@@ -11,7 +11,7 @@ import pandas as pd
 
 @dataclass(frozen=True)
 class People:
-    """Covariates, and what each treatment would do. An arm's effect is its components' and its interaction."""
+    """Covariates, and what each treatment would do. An arm adds up its components and its interaction."""
 
     X: pd.DataFrame
     arms: list[str]  # a letter for each component
@@ -65,7 +65,7 @@ def paper(setting: int, n: int, rng: np.random.Generator) -> People:
         }
         interactions = {"bc": np.sin(5 * x1**2) - 3 * (x2 - 0.5) ** 2, "abc": 2 * np.sin((x2 - x4) ** 2)}
     else:
-        arms = ["", *"e d c ce b be bde bc bcd a ae ad ac ace ab abe abde abc abcd".split()]
+        arms = ["", *"e d c ce b be bde bc bcd a ae ad ac ace ab abe abde abc abcd".split()]  # noqa: SIM905
         components = {
             "a": np.exp(x2 - x5),
             "b": (x1 + x5 - x8**2) ** 3,

@@ -1,6 +1,7 @@
 """The S-learner: one boosted model for all arms."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from effects.trial import Trial
 class XGBSLearner(BoostedModel):
     """One XGBoost model of the outcome, from the covariates and a 0/1 column for each component.
 
-    The trees start from the arms' average outcomes, so that stopping early does not shrink those away.
+    What the trees leave of each arm's average is added back, so that stopping early does not shrink it away.
 
     Parameters
     ----------
@@ -36,7 +37,7 @@ class XGBSLearner(BoostedModel):
 
     def __init__(
         self,
-        depths: Sequence[int] = (2, 4),
+        depths: Sequence[int] = (2, 5),
         learning_rate: float = 0.1,
         max_rounds: int = 1000,
         folds: int = 3,
@@ -50,9 +51,10 @@ class XGBSLearner(BoostedModel):
 
     def _fit(self, trial: Trial, chances: Propensities, rng: np.random.Generator) -> dict[str, Any]:
         self._check()
-        means = pooled_means(trial)
         inputs = np.column_stack([trial.X, trial.treatments.design[trial.arm]])
-        booster = self._boost(inputs, trial.y - means[trial.arm], trial.folds(self.folds, rng), rng)
+        booster = self._boost(inputs, trial.y - trial.y.mean(), trial.folds(self.folds, rng), rng)
+        # Added afterwards: with the averages taken out first, no tree would see a reason to split on an arm.
+        means = pooled_means(replace(trial, y=trial.y - Trees(booster).predict(inputs)))
         return {"means": means, "booster": booster}
 
     def _outcomes(self, X: np.ndarray, frame: pd.DataFrame) -> np.ndarray:

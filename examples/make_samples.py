@@ -1,4 +1,4 @@
-"""Write the sample files effects.csv and costs.csv. The customers and their effects are made up.
+"""Write the sample files effects.csv, costs.csv, trial.csv and people.csv. All of it is made up.
 
 Usage: python examples/make_samples.py [FOLDER]
 """
@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 PEOPLE = 400
+TRIAL_PEOPLE = 1500
 PRICES = {"email": 1.5, "call": 18, "voucher": 40}
 
 
@@ -33,8 +34,42 @@ def make_effects(seed: int = 0) -> pd.DataFrame:
     return pd.DataFrame(offers, ids).round(2)
 
 
+def make_customers(count: int, prefix: str, rng: np.random.Generator) -> pd.DataFrame:
+    """Return what a shop knows of its customers before it makes an offer."""
+    columns = {
+        "age": pd.array(np.where(rng.random(count) < 0.05, None, rng.integers(18, 80, count)), "Int64"),
+        "region": rng.choice(["north", "south", "east", "west"], count),
+        "channel": rng.choice(["web", "shop"], count),
+        "visits": rng.poisson(4, count),
+        "last_year": rng.lognormal(5.3, 0.5, count).round(2),
+    }
+    return pd.DataFrame(columns, pd.Index([f"{prefix}{n:04}" for n in range(1, count + 1)], name="id"))
+
+
+def true_effects(customers: pd.DataFrame) -> pd.DataFrame:
+    """Emails work on the web, calls on older customers, and vouchers on large ones who seldom come."""
+    email = np.where(customers["channel"] == "web", 25.0, -5.0)
+    call = 1.5 * (customers["age"].astype(float).fillna(48) - 35)
+    voucher = 0.3 * customers["last_year"] - 8 * customers["visits"] + 15
+    offers = {"none": 0.0, "email": email, "call": call, "voucher": voucher}
+    return pd.DataFrame(offers | {"email+call": email + call - 10, "email+voucher": email + voucher})
+
+
+def make_trial(seed: int = 1) -> pd.DataFrame:
+    """Return customers who each got a random offer, and what they then spent in a year."""
+    rng = np.random.default_rng(seed)
+    trial = make_customers(TRIAL_PEOPLE, "T", rng)
+    truth = true_effects(trial)
+    arm = rng.integers(truth.shape[1], size=len(trial))
+    usual = 100 + 0.7 * trial["last_year"] + 5 * trial["visits"] + rng.normal(0, 30, len(trial))
+    spent = (usual + truth.to_numpy()[np.arange(len(trial)), arm]).round(2)
+    return trial.assign(offer=truth.columns[arm], spent=spent.mask(rng.random(len(trial)) < 0.01))
+
+
 if __name__ == "__main__":
     folder = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent
     make_effects().to_csv(folder / "effects.csv", lineterminator="\n")
     costs = pd.Series(PRICES, name="cost").rename_axis("treatment")
     costs.to_csv(folder / "costs.csv", float_format="%.2f", lineterminator="\n")
+    make_trial().to_csv(folder / "trial.csv", lineterminator="\n")
+    make_customers(PEOPLE, "N", np.random.default_rng(2)).to_csv(folder / "people.csv", lineterminator="\n")

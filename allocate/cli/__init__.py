@@ -2,6 +2,8 @@
 
 import click
 
+from allocate.cli.fit import fit_command
+from allocate.cli.predict import predict_command
 from allocate.cli.running import Commands
 from allocate.cli.solve import solve_command
 
@@ -17,9 +19,16 @@ def main() -> None:
     Solving is the default command:
       allocate --budget 5000 effects.csv costs.csv -o plan.csv
 
+    \b
+    To get the effects from a trial:
+      allocate fit trial.csv --outcome y --treatment arm -o model.zip
+      allocate predict model.zip people.csv -o effects.csv
+
     Exit status: 0 a plan was written, 2 wrong usage or input, 3 no plan fits the budget, 4 none was found
     in time.
     """
 
 
 main.add_command(solve_command)
+main.add_command(fit_command)
+main.add_command(predict_command)

@@ -1,9 +1,11 @@
-"""Options for reading files, shared by the subcommands. Each is the Python keyword of the same name."""
+"""Options shared by the subcommands. Each is the Python keyword of the same name."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Literal
 
 import click
+
+from effects import MODELS
 
 Command = Callable[..., Any]
 
@@ -17,9 +19,74 @@ def _together(*options: Callable[[Command], Command]) -> Callable[[Command], Com
     return decorate
 
 
-column_options = _together(
+def id_option(id_column: str | None, no_id: bool) -> str | Literal[False] | None:
+    """Return the keyword `id_column` for the two flags."""
+    if no_id and id_column is not None:
+        raise click.UsageError("Give either --id-column or --no-id, not both.")
+    return False if no_id else id_column
+
+
+def _probabilities(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> dict[str, str] | None:
+    items = [item for text in given for item in (text.split(",") if text.count("=") > 1 else [text])]
+    pairs = {label.strip(): value for label, _, value in (item.rpartition("=") for item in items)}
+    if "" in pairs or len(pairs) < len(items):
+        raise click.BadParameter("Give each arm once, as in none=0.5,email=0.25,call=0.25.")
+    return pairs or None
+
+
+def _joined(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> str | None:
+    """A list of columns may come in one flag or in several."""
+    return ",".join(given) if given else None
+
+
+id_options = _together(
     click.option("--id-column", "--id", metavar="NAME", help="The column of ids."),
     click.option("--no-id", is_flag=True, help="There is no id column: number the people from 0."),
+)
+
+trial_options = _together(
+    click.option("--outcome", metavar="COLUMN", required=True, help="The outcome: numbers, or yes and no."),
+    click.option(
+        "--treatment",
+        metavar="COLUMNS",
+        required=True,
+        multiple=True,
+        callback=_joined,
+        help="One column of labels, or several 0/1 columns with commas between.",
+    ),
+    click.option("--model", metavar="|".join(MODELS), default="dem", help="The estimator: dem unless given."),
+    click.option(
+        "--covariates", metavar="A,B,C", multiple=True, callback=_joined, help="Use only these columns."
+    ),
+    click.option(
+        "--ignore", metavar="D,E", multiple=True, callback=_joined, help="Use all other columns but these."
+    ),
+    click.option(
+        "--categorical",
+        metavar="A,B",
+        multiple=True,
+        callback=_joined,
+        help="Columns whose numbers are codes.",
+    ),
+    id_options,
+    click.option("--control", metavar="LABEL", help="The arm with no treatment, if not none or control."),
+    click.option(
+        "--propensity",
+        metavar="LABEL=P,...",
+        multiple=True,
+        callback=_probabilities,
+        help="Each arm's known probability, or the column that holds it. Otherwise they are estimated.",
+    ),
+    click.option(
+        "--minimize",
+        is_flag=True,
+        help="A lower outcome is better. Effects become reductions: do not pass it again when allocating.",
+    ),
+    click.option("--seed", metavar="N", type=click.IntRange(0, 2**32 - 1), help="The seed: 0 unless given."),
+)
+
+column_options = _together(
+    id_options,
     click.option(
         "--treatment-column", metavar="NAME", help="The treatments, in a long file or a price list."
     ),

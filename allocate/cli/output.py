@@ -20,7 +20,8 @@ _HEAD = 10
 class Output:
     """The destinations of one run. Create it before the work, so that a bad one fails at once."""
 
-    def __init__(self, table: str, summary: str | None, inputs: Sequence[str | None]) -> None:
+    def __init__(self, table: str, summary: str | None, inputs: Sequence[str | None], words: int = 2) -> None:
+        self._words = words  # the leading columns that hold text
         check_format(table)
         names = [table] if summary is None else [table, summary]
         self._destinations = check_destinations(names, [name for name in inputs if name is not None])
@@ -29,16 +30,18 @@ class Output:
         first = self._destinations[0]
         text = json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
         writers: list[Writer] = [
-            partial(_show_head, table) if first.is_terminal else partial(write_table, table, first.name),
+            partial(_show_head, table, self._words)
+            if first.is_terminal
+            else partial(write_table, table, first.name),
             lambda file: file.write(text.encode()),
         ]
         write_all(list(zip(self._destinations, writers, strict=False)))
 
 
-def _show_head(table: pa.Table, file: IO[bytes]) -> None:
+def _show_head(table: pa.Table, words: int, file: IO[bytes]) -> None:
     head = table if len(table) <= _WHOLE_ON_TERMINAL else table.slice(0, _HEAD)
     columns = [map(printable, arrow.as_text(column).to_pylist()) for column in head.columns]
-    lines = aligned([table.column_names, *zip(*columns, strict=True)], words=2)
+    lines = aligned([table.column_names, *zip(*columns, strict=True)], words)
     if len(head) < len(table):
         lines.append(f"... and {len(table) - len(head):,} more rows. Pass -o FILE to save them all.")
     file.write("\n".join([*lines, "", ""]).encode())

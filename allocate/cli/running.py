@@ -3,14 +3,19 @@
 import atexit
 import gc
 import logging
+import os
+import sys
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import click
 
-from allocate.errors import AllocateError, InfeasibleError, InputError, TimeLimitError
+from allocate.errors import AllocateError, InfeasibleError, InputError, TimeLimitError, printable
+from effects import EffectsWarning
 
+_MOST_THREADS = 4
 _DEFAULT = "solve"
 _STATUSES = {InputError: 2, InfeasibleError: 3, TimeLimitError: 4}
 
@@ -47,9 +52,27 @@ class Commands(click.Group):
         ctx.exit(status)
 
 
+def limit_threads() -> None:
+    """Call before numpy loads. A fit's matrices are small, and more threads only wait for each other."""
+    if "numpy" not in sys.modules:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        os.environ.setdefault("OMP_NUM_THREADS", str(min(cores, _MOST_THREADS)))
+        # Threads that spin while they wait make a fit many times slower on a busy machine.
+        os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
+
+
+def _say(text: str) -> None:
+    # Through sys.stderr itself, which a progress bar replaces to keep lines above it.
+    click.echo(text, file=sys.stderr)
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    _say(f"Warning: {printable(message, 2000)}")
+
+
 class _ToStandardError(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        click.echo(("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage(), err=True)
+        _say(("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
 
 
 @contextmanager
@@ -61,7 +84,10 @@ def _notices() -> Iterator[None]:
         logger.addHandler(handler)
         logger.setLevel(logging.INFO)
     try:
-        yield
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", EffectsWarning)
+            warnings.showwarning = _show_warning
+            yield
     finally:
         for logger, level in levels.items():
             logger.removeHandler(handler)

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 import allocate
-from allocate.cli.options import column_options, dialect_options
+from allocate.cli.options import column_options, dialect_options, id_option
 
 
 @click.command("solve", short_help="Find the best plan within a budget (the default).")
@@ -49,10 +49,7 @@ def solve_command(
     """
     from allocate.cli.output import Output
 
-    if no_id:
-        if options["id_column"] is not None:
-            raise click.UsageError("Give either --id-column or --no-id, not both.")
-        options["id_column"] = False
+    options["id_column"] = id_option(options["id_column"], no_id)
     destination = Output(output, summary, [effects, costs])
     plan = allocate.solve(effects, costs, presolve=not no_presolve, **options)
     destination.write(plan.to_arrow(), plan.summary())

@@ -9,8 +9,9 @@ import numpy as np
 
 from allocate.errors import InputError, counted, quoted
 from allocate.tables import arrow
-from allocate.tables.spelling import fold, is_figure
+from allocate.tables.spelling import is_figure
 from allocate.tables.table import Table
+from effects.labels import fold
 
 log = logging.getLogger("allocate")
 

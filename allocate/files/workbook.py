@@ -14,8 +14,8 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 from allocate import limits
 from allocate.errors import InputError, listed, quoted
 from allocate.files import layout
-from allocate.tables.spelling import fold
-from allocate.tables.table import Column, Table, cell_text
+from allocate.tables.table import Column, Table
+from effects.labels import fold, text_of
 
 if TYPE_CHECKING:
     from allocate.files.reading import Sheet
@@ -52,10 +52,8 @@ def read_workbook(data: bytes, source: str, sheet: "Sheet") -> Table:
     except _DAMAGE as error:
         raise InputError(f"{source} is a damaged workbook ({error}). Save it again, or as CSV.") from None
     _show_broken_formulas(xml, rows)
-    header = layout.find_header([list(map(cell_text, row)) for row in rows[: layout.SAMPLE_ROWS]], source)
-    columns = [
-        Column.from_values(cell_text(cells[0]), cells[1:]) for cells in zip(*rows[header:], strict=True)
-    ]
+    header = layout.find_header([list(map(text_of, row)) for row in rows[: layout.SAMPLE_ROWS]], source)
+    columns = [Column.from_values(text_of(cells[0]), cells[1:]) for cells in zip(*rows[header:], strict=True)]
     table = Table(source, columns, lambda row: f"row {header + row + 2}")
     return layout.tidy(layout.without_empty_columns(table))[0]
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from allocate.errors import InputError, listed, quoted
 from allocate.matching.grid import Grid
-from allocate.matching.labels import NONE, Key, components, key_of, positions_by_key
+from allocate.matching.labels import components, positions_by_key
 from allocate.tables import arrow
-from allocate.tables.spelling import fold
-from allocate.tables.table import Table, cell_text
+from allocate.tables.table import Table
+from effects.labels import NONE, Key, fold, key_of, text_of
 
 log = logging.getLogger("allocate")
 
@@ -31,7 +31,7 @@ class PriceList:
     @classmethod
     def from_rows(cls, table: Table, labels: Sequence[Hashable], cost_column: int) -> "PriceList":
         for row, label in enumerate(labels):
-            if not cell_text(label).strip():
+            if not text_of(label).strip():
                 raise InputError(f"{table.place(row)}: the treatment is blank. Name it, or delete the row.")
         positions_by_key(labels, table.place)
         values = table.numbers([cost_column], _PRICE_ADVICE, money=True)[:, 0]
@@ -60,10 +60,10 @@ def check_priced(labels: Sequence[Hashable], source: str, costs: PriceList | Gri
     positions = {key_of(label): position for position, label in enumerate(costs.labels)}
     missing: dict[Key, str] = {}
     for label in labels:
-        typed = {fold(part): part.strip() for part in cell_text(label).split("+")}
+        typed = {fold(part): part.strip() for part in text_of(label).split("+")}
         for part in _parts(key_of(label), positions):
             if part not in positions:
-                missing.setdefault(part, typed.get(part[0], cell_text(label)))
+                missing.setdefault(part, typed.get(part[0], text_of(label)))
     if missing:
         spare = unused(costs.labels, labels)
         raise InputError(
@@ -80,6 +80,11 @@ def match_costs(effects: Grid, costs: PriceList | Grid) -> Costs:
         log.warning(
             "%s: no treatment in %s uses the cost of %s.", costs.source, effects.source, listed(spare)
         )
+    return price_treatments(effects, costs)
+
+
+def price_treatments(effects: Grid, costs: PriceList | Grid) -> Costs:
+    """The same, once every treatment is known to have a cost."""
     positions = {key_of(label): position for position, label in enumerate(costs.labels)}
     recipes = [[positions[part] for part in _parts(key, positions)] for key in effects.keys]
     if isinstance(costs, PriceList):

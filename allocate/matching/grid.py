@@ -8,10 +8,11 @@ import numpy as np
 
 from allocate import limits
 from allocate.errors import InputError, quoted
-from allocate.matching.labels import NONE, Key, canonical_order, key_of, positions_by_key
+from allocate.matching.labels import positions_by_key
 from allocate.matching.people import People, first_rows
 from allocate.tables import arrow
 from allocate.tables.table import Column, Table
+from effects.labels import NONE, Key, canonical_order, key_of
 
 NOT_ELIGIBLE = "Leave the cell blank if this person may not get it."
 LONG_FORM = "If there is a row for each person and treatment, pass --treatment-column and --effect-column."

@@ -11,14 +11,15 @@ import numpy as np
 from allocate.errors import InputError, listed, quoted
 from allocate.files.reading import Dialect, Sheet, read_table
 from allocate.matching import roles
-from allocate.matching.costs import Costs, PriceList, check_priced, match_costs, unused
+from allocate.matching.costs import Costs, PriceList, check_priced, match_costs, price_treatments, unused
 from allocate.matching.grid import LONG_FORM, Grid, array_grid, as_array, long_grids, wide_grid
-from allocate.matching.labels import key_of, vocabulary
+from allocate.matching.labels import vocabulary
 from allocate.matching.people import has_plain_index
 from allocate.matching.roles import ColumnNames
 from allocate.tables.frames import frame_table, is_labelled
 from allocate.tables.spelling import is_figure
-from allocate.tables.table import Table, cell_text
+from allocate.tables.table import Table
+from effects.labels import key_of, text_of
 
 log = logging.getLogger("allocate")
 
@@ -30,12 +31,17 @@ def is_path(data: object) -> bool:
 def load(data: Any, role: str, dialect: Dialect, sheet: Sheet) -> Table | np.ndarray:
     """Read the effects or the costs; `role` is "effect" or "cost"."""
     source = f"{role}s"
+    if not is_path(data) and not is_labelled(data):
+        return as_array(data, source, money=role == "cost")
+    return load_table(data if is_path(data) else _as_columns(data, role), source, dialect, sheet)
+
+
+def load_table(data: Any, source: str, dialect: Dialect, sheet: Sheet) -> Table:
+    """Read a file, or a frame that messages call `source`, and refuse one with no rows."""
     if is_path(data):
         table = read_table(data, dialect, sheet)
-    elif is_labelled(data):
-        table = replace(frame_table(_as_columns(data, role), source), decimal=dialect.decimal)
     else:
-        return as_array(data, source, money=role == "cost")
+        table = replace(frame_table(data, source), decimal=dialect.decimal)
     if not len(table):
         header = f" below its header {listed(table.names)}" if table.columns else ""
         raise InputError(f"{table.source} has no rows{header}. It needs a header and at least one row.")
@@ -74,6 +80,20 @@ def match(
     if allow_none:
         grid = grid.with_none(0.0)
     return grid, match_costs(grid, prices)
+
+
+def check_costs(labels: Sequence[Hashable], source: str, costs: Any) -> None:
+    """Refuse costs that cannot price these treatments, before the effects exist."""
+    if costs is None:
+        raise InputError("costs is None. Give a cost for each treatment or component, as in a dict.")
+    table = load(costs, "cost", Dialect(), Sheet(None, "costs"))
+    if isinstance(table, np.ndarray) and table.ndim == 2 and table.shape[1] == len(labels):
+        return  # its rows are people who are not known yet
+    grid = replace(array_grid(np.zeros((1, len(labels))), source), labels=list(labels))
+    prices = _prices_for(grid, labels, table, ColumnNames())
+    check_priced(labels, source, prices)
+    if isinstance(prices, PriceList):
+        price_treatments(grid, prices)
 
 
 def _check_names(effects: Table | np.ndarray, costs: Table | np.ndarray | None, names: ColumnNames) -> None:
@@ -210,7 +230,7 @@ def _prices_for(
     if treatment is not None and len(_labels(costs, treatment, distinct=True)) < len(costs):
         id_column = roles.long_id_column(costs, names, listing)
         name = "" if id_column is None else costs.names[id_column]
-        if name and (roles.is_id_name(name) or names.id or name == cell_text(effects.people.name)):
+        if name and (roles.is_id_name(name) or names.id or name == text_of(effects.people.name)):
             return long_grids(costs, id_column, treatment, [cost], money=[True])[0]
     return PriceList.from_rows(costs, _labels(costs, treatment), cost)
 

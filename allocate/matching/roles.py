@@ -6,9 +6,9 @@ from collections.abc import Collection, Hashable
 from dataclasses import dataclass
 
 from allocate.errors import InputError, listed, quoted
-from allocate.matching.labels import NONE, Key, key_of
-from allocate.tables.spelling import fold, is_figure
-from allocate.tables.table import Table, cell_text
+from allocate.tables.spelling import is_figure
+from allocate.tables.table import Table
+from effects.labels import NONE, Key, fold, key_of, text_of
 
 log = logging.getLogger("allocate")
 
@@ -159,5 +159,5 @@ def _distinct(table: Table, column: int) -> bool:
 
 def _columns(table: Table, positions: list[int]) -> str:
     if len(positions) == 1:
-        return f"the column {quoted(table.names[positions[0]] or cell_text(positions[0] + 1))}"
+        return f"the column {quoted(table.names[positions[0]] or text_of(positions[0] + 1))}"
     return f"the columns {listed([table.names[j] or j + 1 for j in positions])}"

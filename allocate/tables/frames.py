@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from allocate.errors import InputError, quoted
 from allocate.tables.table import Column, Table
+from effects.labels import text_of
 
 
 def is_labelled(data: object) -> bool:
@@ -50,3 +51,9 @@ def series_column(label: Hashable, values: Any) -> Column:
             pass  # a type that Arrow lacks, such as sparse or complex, goes value by value
     objects: Any = np.where(pd.isna(values), None, values.to_numpy(dtype=object))
     return replace(Column.from_values(label, objects.tolist()), original=original)
+
+
+def frame_to_arrow(frame: Any) -> pa.Table:
+    """Return a frame of numbers with its index in front, as the column id."""
+    columns = [pa.array(frame.index), *(pa.array(values) for _, values in frame.items())]
+    return pa.Table.from_arrays(columns, names=["id", *map(text_of, frame.columns)])

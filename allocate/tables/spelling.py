@@ -5,7 +5,6 @@ the rules here can be plain Python and still run once per shape, not once per ce
 """
 
 import re
-import unicodedata
 from dataclasses import dataclass
 
 BLANKS = ("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "<NA>")
@@ -92,9 +91,3 @@ def spell_cell(cell: str) -> Spelling | None:
 def is_figure(cell: str) -> bool:
     """Whether a cell holds a number or a mark for a missing one, as opposed to words or nothing."""
     return bool(cell.strip()) and spell_cell(cell) is not None
-
-
-def fold(name: str) -> str:
-    """Reduce a name to what matters for matching: no case, spaces or invisible marks."""
-    plain = unicodedata.normalize("NFKC", name).casefold()
-    return "".join(c for c in plain if not c.isspace() and unicodedata.category(c) != "Cf")

@@ -15,14 +15,7 @@ import pyarrow.compute as pc
 from allocate.errors import InputError, listed, quoted
 from allocate.tables import arrow
 from allocate.tables.numbers import Cells, parse_columns, parse_plain
-from allocate.tables.spelling import fold
-
-
-def cell_text(value: object) -> str:
-    """Write a Python value as a sheet shows it: 7.0 is 7, and None and NaN are blank."""
-    if isinstance(value, float | np.floating):
-        return "" if math.isnan(value) else str(value).removesuffix(".0")
-    return "" if value is None else str(value)
+from effects.labels import fold, text_of
 
 
 @dataclass(frozen=True)
@@ -45,7 +38,7 @@ class Column:
         ]
         pairs = zip(values, numeric, strict=True)
         stored = np.array([_to_float(value) if number else np.nan for value, number in pairs], np.float64)
-        return cls(label, arrow.strings([cell_text(value) for value in values]), stored)
+        return cls(label, arrow.strings([text_of(value) for value in values]), stored)
 
     @classmethod
     def from_arrow(cls, label: Hashable, cells: pa.Array | pa.ChunkedArray) -> "Column":
@@ -62,7 +55,7 @@ class Column:
 
     @property
     def name(self) -> str:
-        return cell_text(self.label).strip()
+        return text_of(self.label).strip()
 
     def blank(self) -> np.ndarray:
         """Return a mask of the empty cells."""
@@ -123,7 +116,7 @@ class Table:
 
     def find(self, name: Hashable) -> int | None:
         """Return the position of the column of this name, whatever its case and spaces."""
-        wanted = fold(cell_text(name))
+        wanted = fold(text_of(name))
         found = [position for position, own in enumerate(self.names) if fold(own) == wanted]
         if len(found) > 1:
             raise InputError(f"{self.source} has {len(found)} columns named {quoted(name)}. Keep one.")

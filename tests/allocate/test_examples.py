@@ -14,7 +14,7 @@ EXAMPLES = Path(__file__).parents[2] / "examples"
 def test_the_script_makes_the_sample_files(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "argv", ["make_samples.py", str(tmp_path)])
     runpy.run_path(str(EXAMPLES / "make_samples.py"), run_name="__main__")
-    for name in ("effects.csv", "costs.csv"):
+    for name in ("effects.csv", "costs.csv", "trial.csv", "people.csv"):
         assert (tmp_path / name).read_text() == (EXAMPLES / name).read_text()
 
 

@@ -1,0 +1,36 @@
+"""`allocate fit`."""
+
+from typing import Any
+
+import click
+
+import allocate
+from allocate.cli.options import dialect_options, id_option, trial_options
+from allocate.cli.progress import shown_progress
+from allocate.cli.running import limit_threads
+
+
+@click.command("fit", short_help="Learn each person's effects from a trial.")
+@click.argument("trial")
+@click.option(
+    "-o", "--output", metavar="FILE", required=True, help="Write the model here, such as model.zip."
+)
+@trial_options
+@dialect_options
+def fit_command(trial: str, output: str, no_id: bool, id_column: str | None, **options: Any) -> None:
+    """Fit a model of effects to a trial, for allocate predict.
+
+    TRIAL has a row for each person, with the outcome, the treatment, and covariates. Every other column is
+    taken for a covariate: leave out any that was measured after treatment.
+    """
+    limit_threads()
+    from allocate.files.destinations import check_destinations, write_all
+    from allocate.trials.summary import describe_model
+
+    (destination,) = check_destinations([output], [trial])
+    if destination.is_terminal:
+        raise click.UsageError("A model is not text. Give -o a file name, such as model.zip.")
+    with shown_progress("Fitting"):
+        model = allocate.fit(trial, id_column=id_option(id_column, no_id), **options)
+    write_all([(destination, model.save)])
+    click.echo(describe_model(model), err=True)

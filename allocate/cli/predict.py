@@ -1,0 +1,45 @@
+"""`allocate predict`."""
+
+from typing import Any
+
+import click
+
+import allocate
+from allocate.cli.options import dialect_options, id_option, id_options
+from allocate.cli.running import limit_threads
+
+
+@click.command("predict", short_help="Predict new people's effects with a fitted model.")
+@click.argument("model")
+@click.argument("people")
+@click.option(
+    "-o", "--output", metavar="FILE", default="-", help="Write the effects here: .csv, .tsv or .parquet."
+)
+@click.option(
+    "--treatments",
+    metavar="A,B,A+B",
+    help="Predict these instead of the trial's arms. dem also takes combinations that the trial never gave.",
+)
+@id_options
+@dialect_options
+def predict_command(
+    model: str, people: str, output: str, no_id: bool, id_column: str | None, **options: Any
+) -> None:
+    """Write each person's effect of each treatment, ready to allocate.
+
+    MODEL comes from allocate fit. PEOPLE has a row for each person, with the covariates that the model was
+    fitted on. Larger effects are always better, also after fit --minimize.
+    """
+    limit_threads()
+    import effects
+    from allocate.cli.output import Output
+    from allocate.fitting import as_input_errors
+    from allocate.tables.frames import frame_to_arrow
+    from allocate.trials.summary import describe_effects
+
+    destination = Output(output, None, [model, people], words=1)
+    with as_input_errors():
+        fitted = effects.load(model)
+    table = allocate.predict(fitted, people, id_column=id_option(id_column, no_id), **options)
+    destination.write(frame_to_arrow(table), {})
+    click.echo(describe_effects(fitted, table), err=True)

@@ -1,0 +1,83 @@
+"""A model of effects and a price list, which together make plans for new people."""
+
+from typing import Any, Self
+
+import pandas as pd
+
+import effects
+from allocate.budget import Amount
+from allocate.errors import InputError
+from allocate.fitting import as_input_errors, new_model, predict
+from allocate.matching.inputs import check_costs, is_path
+from allocate.plan import Plan
+from allocate.solving import solve
+from effects.labels import key_of
+from effects.treatments import arms_in
+
+
+class Policy:
+    """From a trial to a plan.
+
+    Parameters
+    ----------
+    costs : path, DataFrame, Series or dict
+        As in `solve`.
+    model : effects.Estimator or str, optional
+        ``DoubleEncoder()`` by default. `fit` works on a copy. With one that is already fitted, skip `fit`.
+
+    Attributes
+    ----------
+    model_ : effects.Estimator
+        The copy that `fit` fitted.
+
+    Examples
+    --------
+    >>> from effects import L1PLS, simulate
+    >>> trial = simulate("yes_or_no", 500, random_state=0)
+    >>> policy = Policy({"a": 1, "b": 2}, L1PLS(random_state=0))
+    >>> plan = policy.fit(trial.X, trial.y, treatment=trial.treatment).allocate(trial.X, budget=100)
+    >>> plan.status, plan.total_cost
+    ('optimal', 100.0)
+    """
+
+    def __init__(self, costs: Any, model: Any = None) -> None:
+        self.costs = costs
+        self.model = model
+
+    def fit(self, X: Any, y: Any, treatment: Any, **keywords: Any) -> Self:
+        """Check that every arm has a cost, then fit the model, which also gets the `keywords`."""
+        model = new_model("dem" if self.model is None else self.model)
+        # Only the built-in door takes 0/1 frames, blank outcomes and the keywords.
+        if not hasattr(type(model), "covariate_kinds_") and (keywords or getattr(treatment, "ndim", 1) > 1):
+            model = effects.Outside(model)
+        with as_input_errors():
+            if arms := list({key_of(label): label for label in arms_in(treatment)}.values()):
+                check_costs(arms, "the trial", self.costs)
+            model.fit(X, y, treatment=treatment, **keywords)
+        self.model_ = model
+        return self
+
+    def predict(self, X: Any) -> pd.DataFrame:
+        """Return each person's effect of each treatment. X may also be the path of a file of people."""
+        model = getattr(self, "model_", self.model)
+        if model is None or isinstance(model, str):
+            raise InputError("The policy is not fitted. Call fit first, or give it a fitted model.")
+        if is_path(X):
+            return predict(model, X)
+        with as_input_errors():
+            table = model.predict(X)
+        if not isinstance(table, pd.DataFrame):
+            raise InputError(
+                f"{type(model).__name__}.predict must return a frame with a column for each treatment label. "
+                "See effects.label_effects, EconMLAdapter and CausalMLAdapter."
+            )
+        return table
+
+    def allocate(self, X: Any, budget: Amount | None = None, **keywords: Any) -> Plan:
+        """Return the best plan for these people. The `keywords` are those of `solve`."""
+        if keywords.get("minimize") and getattr(getattr(self, "model_", self.model), "minimize_", False):
+            raise InputError(
+                "The model was fitted with minimize, so its effects are reductions and larger is better. "
+                "Leave out minimize here."
+            )
+        return solve(self.predict(X), self.costs, budget, **keywords)

@@ -1,0 +1,1 @@
+"""Tables of trials and of people, to the frames that estimators take."""
