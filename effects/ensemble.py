@@ -1,7 +1,7 @@
 """`Ensemble`: several estimators, weighted by how well they predict effects on held-out rows."""
 
 from collections.abc import Sequence
-from numbers import Integral
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
@@ -16,11 +16,13 @@ from effects.l1pls import L1PLS
 from effects.outside import Outside
 from effects.progress import steps
 from effects.propensity import Propensities
+from effects.settings import whole
 from effects.trial import Trial
 from effects.xgb_s_learner import XGBSLearner
 from effects.xgb_t_learner import XGBTLearner
 
-_DRAWS = 100
+# A further model is mixed in if it lowers the held-out loss by this many standard errors.
+_EVIDENCE = 2.0
 
 
 class Ensemble(EffectModel):
@@ -28,7 +30,7 @@ class Ensemble(EffectModel):
 
     Each model is cross-fitted. The weights, which are at least 0 and add up to 1, minimise the R-loss
     Σᵢ (yᵢ − m̂(xᵢ) − τ̂(xᵢ, aᵢ) + Σₐ p̂ₐ(xᵢ)·τ̂(xᵢ, a))². All models share one m̂, so only their effects are
-    judged. Models that earn a weight are then fitted on all rows.
+    judged. Starting from the best, a model is added only if it clearly helps. Those chosen are then fitted on all rows.
 
     Parameters
     ----------
@@ -37,6 +39,7 @@ class Ensemble(EffectModel):
         `XGBSLearner`.
     folds : int
     random_state : int, optional
+        Seeds the folds and our own models.
 
     Attributes
     ----------
@@ -53,7 +56,7 @@ class Ensemble(EffectModel):
     """
 
     def __init__(
-        self, models: Sequence[Any] | None = None, *, folds: int = 5, random_state: Any = None
+        self, models: Sequence[Any] | None = None, *, folds: int = 4, random_state: Any = None
     ) -> None:
         self.models = models
         self.folds = folds
@@ -68,8 +71,6 @@ class Ensemble(EffectModel):
         return pd.Series(self.state_["losses"], self.state_["names"], name="loss")
 
     def _candidates(self) -> list[Any]:
-        if not isinstance(self.folds, Integral) or self.folds < 2:
-            raise TrialError(f"Ensemble: folds must be a whole number, 2 or more, not {self.folds!r}.")
         if self.models is None:
             return [DoubleEncoder(), L1PLS(), XGBTLearner(), XGBSLearner()]
         models = list(self.models) if isinstance(self.models, list | tuple) else []
@@ -82,14 +83,16 @@ class Ensemble(EffectModel):
     def _fit(self, trial: Trial, chances: Propensities, rng: np.random.Generator) -> dict[str, Any]:
         given = self._candidates()
         models = [model if isinstance(model, EffectModel) else Outside(model) for model in given]
-        fold = trial.folds(self.folds, rng)
+        # The final fits get the random numbers that each model would get alone.
+        alone = deepcopy(rng)
+        fold = trial.folds(whole("Ensemble: folds", self.folds, 2), rng)
         # For each row and model, from a fit without the row: its mean over arms, and its own arm's excess.
         level, effect = np.zeros((2, len(trial), len(models)))
         for part in steps([*np.unique(fold), None]):
             if part is None:
-                weights, losses = _weigh(trial, level, effect, rng)
+                weights, losses = _weigh(trial, level, effect)
                 chosen = [model for model, weight in zip(models, weights, strict=True) if weight > 0]
-                members = [clone(model)._learn(trial, chances, rng) for model in steps(chosen)]
+                members = [clone(model)._learn(trial, chances, deepcopy(alone)) for model in steps(chosen)]
                 continue
             inside, out = np.flatnonzero(fold != part), np.flatnonzero(fold == part)
             rest, held = trial.take(inside), trial.take(out)
@@ -111,17 +114,31 @@ class Ensemble(EffectModel):
         return np.sum([weight * member._outcomes(X, frame) for weight, member in pairs], axis=0)
 
 
-def _weigh(
-    trial: Trial, level: np.ndarray, effect: np.ndarray, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray]:
+def _weigh(trial: Trial, level: np.ndarray, effect: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The models' weights and their losses."""
     weights = np.full(effect.shape[1], 1 / effect.shape[1])
-    for _ in range(3):  # the baseline is a mix of the models' own, and is found more surely given the effects
+    for _ in range(2):  # the baseline is a mix of the models' own, and is found more surely given the effects
         left = trial.y - level @ nnls(level, trial.y - effect @ weights)[0]
         errors = left[:, None] - effect
-        weights = _best_mix(errors)
-    weights[weights < 0.02] = 0
-    return weights / weights.sum(), np.square(errors).mean(axis=0)
+        weights = _select(errors, trial.group)
+    return weights, np.square(errors).mean(axis=0)
+
+
+def _select(errors: np.ndarray, person: np.ndarray) -> np.ndarray:
+    """Forward selection, since a weight that only fits noise costs more than it gains."""
+    models = errors.shape[1]
+    weights = np.eye(models)[np.square(errors).sum(axis=0).argmin()]
+    for _ in range(models - 1):
+        mixes = np.zeros((models, models))
+        for j in range(models):
+            among = (weights > 0) | (np.arange(models) == j)
+            mixes[j, among] = _best_mix(errors[:, among])
+        better = mixes[np.square(errors @ mixes.T).sum(axis=0).argmin()]
+        scores = np.bincount(person, (errors @ weights) * (errors @ (weights - better)))
+        if scores.sum() <= _EVIDENCE * np.linalg.norm(scores):
+            break
+        weights = better
+    return weights
 
 
 def _best_mix(errors: np.ndarray) -> np.ndarray:

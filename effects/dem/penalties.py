@@ -16,12 +16,13 @@ from effects.dem.settings import Settings
 _DIRECT = (1.0, 1.5)
 _HIDDEN = (0.45, 0.675)
 # For a column into all hidden units together; for the output layer; for the offsets of products.
-_COLUMN, _OUTPUT, _OUTPUT_SQUARED, _OFFSET = 1.2, 0.2, 0.1, 1.0
+_COLUMN, _OUTPUT, _OUTPUT_SQUARED, _OFFSET = 1.0, 0.2, 0.1, 1.0
 # W is held near its own coordinates, or it would grow to spare α its penalty.
 _OWN = 10.0
-_CONSTANT_INTERACTION = 0.3
+# For an interaction that varies between people, and for one that does not.
+_INTERACTION, _CONSTANT_INTERACTION = 0.75, 0.225
 # A group's penalty levels off beyond this many σ/√n, so that clear signals are hardly shrunk.
-_LEVEL_OFF = 40.0
+_LEVEL_OFF = 30.0
 
 
 class Penalties:
@@ -39,7 +40,7 @@ class Penalties:
         own = own_coordinates(settings, components, coordinates - 1)
         self.own = tensor(own)
         self.additive = tensor(np.append(np.where(own.any(axis=0), _OWN, 1.0)[:-1], 0.0))
-        self.interaction = tensor(np.append(np.ones(coordinates - 1), _CONSTANT_INTERACTION))
+        self.interaction = tensor(np.append(np.full(coordinates - 1, _INTERACTION), _CONSTANT_INTERACTION))
 
     def on_covariates(self, noise: float) -> torch.Tensor | float:
         """A group lasso for each column and each unit that it feeds, levelling off."""
@@ -48,7 +49,7 @@ class Penalties:
             return total
 
         def level(squares: torch.Tensor) -> torch.Tensor:
-            return torch.log1p((squares + 1e-8).sqrt() / (_LEVEL_OFF * noise)) * (_LEVEL_OFF * noise)
+            return _levelled((squares + 1e-8).sqrt(), noise)
 
         if "linear" in weights:
             total += (self.direct * level(self._squares(weights["linear"]))).sum()
@@ -67,9 +68,16 @@ class Penalties:
         return self.settings.additive_penalty * noise**2 * (self.additive * squares).sum()
 
     def on_interactions(self, noise: float, interactions: torch.Tensor) -> torch.Tensor:
-        """The paper's L1 penalty on β₁."""
-        return self.settings.interaction_penalty * noise * (self.interaction * interactions.abs()).sum()
+        """The paper's L1 penalty on β₁. Beside the sparse encoder it levels off, as that encoder's does."""
+        sizes = (
+            _levelled(interactions.abs(), noise) if self.settings.encoder == "sparse" else interactions.abs()
+        )
+        return self.settings.interaction_penalty * noise * (self.interaction * sizes).sum()
 
     def _squares(self, layer: torch.Tensor) -> torch.Tensor:
         sums = layer.new_zeros(len(layer), self.groups, layer.shape[2])
         return sums.index_add(1, self.group, layer.square())
+
+
+def _levelled(sizes: torch.Tensor, noise: float) -> torch.Tensor:
+    return torch.log1p(sizes / (_LEVEL_OFF * noise)) * (_LEVEL_OFF * noise)
