@@ -30,7 +30,8 @@ class Ensemble(EffectModel):
 
     Each model is cross-fitted. The weights, which are at least 0 and add up to 1, minimise the R-loss
     Σᵢ (yᵢ − m̂(xᵢ) − τ̂(xᵢ, aᵢ) + Σₐ p̂ₐ(xᵢ)·τ̂(xᵢ, a))². All models share one m̂, so only their effects are
-    judged. Starting from the best, a model is added only if it clearly helps. Those chosen are then fitted on all rows.
+    judged. Starting from the best, a model is added only if it clearly helps. Those chosen are then
+    fitted on all rows.
 
     Parameters
     ----------

@@ -1,6 +1,6 @@
 """`DoubleEncoder`, the default estimator."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -155,9 +155,7 @@ class DoubleEncoder(EffectModel):
         names = [list(self._arms.components.values())[k] for k in present]
         alone = self._arms.design[self._arms.design.sum(axis=1) == 1].any(axis=0)
         if lonely := [name for name, k in zip(names, present, strict=True) if not alone[k]]:
-            warn(
-                f"The trial never gave {named(lonely)} alone, so the split rests on the penalties, not on data."
-            )
+            warn(f"The trial never gave {named(lonely)} alone, so the split is a guess.")
         codes = [weights["additive"][:, present], encode_interactions(weights, design, arms)]
         names.append("interaction")
         if self._arms.control is None:
@@ -194,7 +192,7 @@ class DoubleEncoder(EffectModel):
 
         return self._table(X, compute, columns)
 
-    def _design(self, labels: list[Hashable]) -> tuple[np.ndarray, np.ndarray]:
+    def _design(self, labels: Sequence[Hashable]) -> tuple[np.ndarray, np.ndarray]:
         """The treatments' components, and their arms in the trial, with -1 for a new combination."""
         check_is_fitted(self, "state_")
         found, keys, new = [self._arms.find(label) for label in labels], [], []
@@ -209,8 +207,6 @@ class DoubleEncoder(EffectModel):
                 new.append(label)
             keys.append(key)
         if new:
-            how = "the network's guess at" if "interaction0" in self._fitted.weights else "nothing for"
-            warn(
-                f"The trial never gave {named(new)}. The prediction adds up components, with {how} their interaction."
-            )
+            how = "a guess at" if "interaction0" in self._fitted.weights else "nothing for"
+            warn(f"The trial never gave {named(new)}. Components are added up, with {how} the interaction.")
         return self._arms.design_of(keys), np.array([-1 if arm is None else arm for arm in found])

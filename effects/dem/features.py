@@ -29,7 +29,8 @@ def learn_basis(encoder: str, X: np.ndarray) -> Basis:
 
 
 def expand(basis: Basis, X: np.ndarray, dtype: type = np.float64) -> np.ndarray:
-    features, start = np.zeros((len(X), len(basis["group"])), dtype), 0
+    features: np.ndarray = np.zeros((len(X), len(basis["group"])), dtype)
+    start = 0
     if "splines" not in basis:
         clipped = np.column_stack([np.clip(X, basis["low"], basis["high"]), np.ones(len(X))])
         for rows in np.array_split(np.arange(len(X)), len(X) // 4096 + 1):

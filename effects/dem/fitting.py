@@ -78,7 +78,7 @@ def search(
     out = trial.folds(_VALIDATION_FOLDS, rng) == 0
     training, validation = trial.take(np.flatnonzero(~out)), trial.take(np.flatnonzero(out))
     inverse = (weight / trial.counts[trial.arm])[out]
-    results = []
+    best: tuple[float, Fitted, dict[str, Any]] | None = None
     for _ in steps(range(given["search"])):
         drawn = draw(given, rng)
         try:
@@ -88,8 +88,9 @@ def search(
         # The paper's value: the mean outcome of those who happened to get what the rule recommends.
         agree = fitted.outcomes(validation.X, trial.treatments.design).argmax(axis=1) == validation.arm
         value = np.average(validation.y[agree], weights=inverse[agree]) if agree.any() else -np.inf
-        results = [max([*results, (value, fitted, drawn)], key=lambda result: result[0])]
-    if not results:
+        if best is None or value > best[0]:
+            best = value, fitted, drawn
+    if best is None:
         raise DivergedError("DoubleEncoder: training diverged under every setting tried. Raise search.")
-    _, fitted, drawn = results[0]
+    _, fitted, drawn = best
     return fitted, {name: value for name, value in drawn.items() if given[name] is None and value is not None}

@@ -52,7 +52,7 @@ def initial_weights(
 
     # β: the additive part W, then the interaction part.
     own = own_coordinates(settings, components, rank)
-    shared = np.append(~own.any(axis=0)[:-1], False)
+    shared = np.append(own.sum(axis=0)[:-1] == 0, False)
     add("additive", components, rank + 1, (0.1 if own.any() else 0.5) * shared)
     weights["additive"] += own
     if settings.interactions == "dictionary":
@@ -64,7 +64,8 @@ def initial_weights(
         for layer in range(3):
             add(
                 f"interaction{layer}",
-                *sizes[layer : layer + 2],
+                sizes[layer],
+                sizes[layer + 1],
                 math.sqrt((2, 2, 0.01)[layer] / sizes[layer]),
             )
             add(f"interaction{layer}_bias", 1, sizes[layer + 1])

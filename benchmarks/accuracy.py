@@ -1,0 +1,122 @@
+"""Print the tables in docs/models.md: ``python -m benchmarks.accuracy``.
+
+The defaults were chosen on seeds below 100. These tables start at seed 1000.
+"""
+
+import argparse
+import time
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+from sklearn.base import clone
+
+import effects
+from benchmarks.measure import peak_bytes
+from effects import L1PLS, DoubleEncoder, Ensemble, XGBSLearner, XGBTLearner, simulate
+
+FIRST_SEED = 1000
+NEW_PEOPLE = 20_000
+TARGETS = {2000: (0.07, 0.12, 0.15, 0.45), 500: (0.15, 0.28, 0.42, 1.7)}
+
+
+def fit(model: Any, trial: effects.Simulation, seed: int, **more: Any) -> Any:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", effects.EffectsWarning)
+        return clone(model).set_params(random_state=seed).fit(trial.X, trial.y, trial.treatment, **more)
+
+
+def score(model: Any, setting: int | str, n: int, confounded: bool, seed: int) -> float:
+    """Regret; or where there is no effect, and so no regret, the size of the effects claimed."""
+    model = fit(model, simulate(setting, n, confounded=confounded, random_state=seed), seed)
+    new = simulate(setting, NEW_PEOPLE, random_state=[seed, 1])
+    return error(model, new) if setting == "no_effect" else new.regret(model.recommend(new.X))
+
+
+def error(model: Any, new: effects.Simulation) -> float:
+    """The root mean squared error of effects against no treatment."""
+    return float(
+        np.sqrt(np.square(model.predict(new.X) - new.effects).drop(columns="none").to_numpy().mean())
+    )
+
+
+def mean(work: Callable[[int], float], seeds: int) -> str:
+    values = pd.Series(Parallel(-1)(delayed(work)(FIRST_SEED + seed) for seed in range(seeds)))
+    return f"{values.mean():.3f} ± {values.sem():.3f}"
+
+
+def row(*cells: object) -> None:
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def header(*cells: object) -> None:
+    print()
+    row(*cells)
+    print("|---" * len(cells) + "|")
+
+
+def settings(seeds: int) -> None:
+    header("Regret of the default (target)", "Setting 1", 2, 3, 4)
+    for confounded in (False, True):
+        for n, targets in TARGETS.items():
+            cells = []
+            for setting, most in enumerate(targets, 1):
+                regret = mean(partial(score, DoubleEncoder(), setting, n, confounded), seeds)
+                cells.append(f"{regret} (≤ {most * (1.5 if confounded else 1):.3g})")
+            row(f"n = {n:,}" + ", confounded" * confounded, *cells)
+
+
+def worlds(seeds: int) -> None:
+    models = [DoubleEncoder(), L1PLS(), XGBTLearner(), XGBSLearner(), Ensemble()]
+    header("Regret, n = 1,000", *(f"`{type(model).__name__}`" for model in models))
+    for setting in effects.SETTINGS:
+        row(f"`{setting}`", *(mean(partial(score, model, setting, 1000, False), seeds) for model in models))
+
+
+def misled(baseline: str, right_propensities: bool, n: int, seed: int) -> float:
+    trial = simulate("yes_or_no", n, confounded=True, random_state=seed)
+    # Scaling up the confounder's part in the outcome makes the bias plain at these sizes.
+    trial.y[:] += trial.X["x3"].clip(-2, 2)
+    chances = trial.propensity if right_propensities else dict(trial.treatment.value_counts(normalize=True))
+    model = fit(DoubleEncoder(baseline=baseline, weighting=1), trial, seed, propensity=chances)
+    return error(model, simulate("yes_or_no", NEW_PEOPLE, random_state=[seed, 1]))
+
+
+def robustness(seeds: int) -> None:
+    sizes = (1000, 4000, 16_000)
+    header("Baseline", "Propensities", *(f"Error, n = {n:,}" for n in sizes))
+    for baseline, right in (("constant", True), ("joint", False), ("constant", False)):
+        cells = (mean(partial(misled, baseline, right, n), min(seeds, 4)) for n in sizes)
+        row("right" if baseline == "joint" else "wrong", "right" if right else "wrong", *cells)
+
+
+def growth(seeds: int) -> None:
+    header("Rows of setting 2", "`DoubleEncoder`", "× `XGBTLearner`", "Peak of arrays")
+    for model in (DoubleEncoder(epochs=1), XGBTLearner()):  # imports
+        fit(model, simulate(2, 100, random_state=0), 0)
+    for n in (500, 2000, 20_000, 200_000):
+        trial, seconds = simulate(2, n, random_state=FIRST_SEED), []
+        for model in (DoubleEncoder(), XGBTLearner()):
+            start = time.perf_counter()
+            fit(model, trial, 0)
+            seconds.append(time.perf_counter() - start)
+        memory = peak_bytes(partial(fit, DoubleEncoder(epochs=1), trial, 0))
+        row(f"{n:,}", f"{seconds[0]:.1f} s", f"{seconds[0] / seconds[1]:.1f}", f"{memory / 1e6:.0f} MB")
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (settings, worlds, robustness, growth)}
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.accuracy", description=__doc__)
+    parser.add_argument("--only", choices=parts, action="append")
+    parser.add_argument("--seeds", type=int, default=10)
+    options = parser.parse_args()
+    for name in options.only or parts:
+        parts[name](options.seeds)
+
+
+if __name__ == "__main__":
+    main()
