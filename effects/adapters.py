@@ -181,7 +181,8 @@ class CausalMLAdapter(_Adapter):
     """Labelled effects from a causalml meta-learner, tree or forest, against its `control_name`.
 
     The parameters are those of `EconMLAdapter`. Most causalml models do not record covariates' names:
-    pass `covariates` to have a frame's columns matched by name.
+    pass `covariates` to have a frame's columns matched by name. `CausalRandomForestRegressor` takes only
+    whole numbers for arms: name them with `labels`.
 
     Examples
     --------
@@ -197,8 +198,8 @@ class CausalMLAdapter(_Adapter):
         model.fit(X=X, treatment=treatment, y=y)
 
     def _arms(self, model: Any) -> list[Any]:
-        # A causal forest leaves the labels to its trees.
-        for holder in (model, *getattr(model, "estimators_", [])[:1]):
+        # A causal forest leaves the labels to the tree that prepared its data.
+        for holder in (model, getattr(model, "_estimator", None)):
             for name in ("t_groups", "classes_", "unique_treatments"):
                 if (arms := getattr(holder, name, None)) is not None and hasattr(model, "control_name"):
                     return [model.control_name, *(arm for arm in arms if arm != model.control_name)]

@@ -64,22 +64,28 @@ class BoostedModel(EffectModel):
     def _rounds(
         self, settings: dict[str, Any], X: np.ndarray, y: np.ndarray, held: list[np.ndarray]
     ) -> tuple[float, int]:
-        """The least held-out error, and the rounds that reach it. Unlike `xgboost.cv`, this can answer 0."""
+        """The least held-out error, and its rounds: 0 unless trees gain a standard error or more."""
         xgboost, runs = optional("xgboost"), []
         for out in held:
             data = [xgboost.DMatrix(X[rows], y[rows], nthread=settings["nthread"]) for rows in (~out, out)]
             runs.append((xgboost.Booster(settings, data), *data, y[out]))
-        best = (sum(float(y[out] @ y[out]) for out in held), 0)
+        start_errors = np.concatenate([y[out] for out in held]) ** 2
+        errors, rounds = start_errors, 0
         for start in range(0, self.max_rounds, _STRIDE):
-            stop, error = min(start + _STRIDE, self.max_rounds), 0.0
-            for booster, train, test, truth in runs:
+            stop = min(start + _STRIDE, self.max_rounds)
+            for booster, train, _, _ in runs:
                 for iteration in range(start, stop):
                     booster.update(train, iteration)
-                error += float(np.square(truth - booster.predict(test)).sum())
-            best = min(best, (error, stop))
-            if stop - best[1] >= _PATIENCE:
+            latest = np.concatenate([truth - booster.predict(test) for booster, _, test, truth in runs]) ** 2
+            if latest.sum() < errors.sum():
+                errors, rounds = latest, stop
+            if stop - rounds >= _PATIENCE:
                 break
-        return best
+        # The best of many looks shows a small gain even on pure noise.
+        gains = start_errors - errors
+        if gains.mean() <= gains.std() / np.sqrt(len(gains)):
+            return float(start_errors.sum()), 0
+        return float(errors.sum()), rounds
 
 
 class Trees:

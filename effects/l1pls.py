@@ -86,7 +86,7 @@ class _Lasso:
 
     def __init__(self, trial: Trial, terms: sparse.csr_array) -> None:
         order = np.argsort(trial.arm, kind="stable")
-        blocks = [
+        blocks: list[Any] = [
             np.column_stack([_with_ones(trial.X[rows]), trial.y[rows]])
             for rows in np.split(order, trial.counts.cumsum()[:-1])
         ]
@@ -111,7 +111,9 @@ class _Lasso:
             # Terms overlap, so coefficients go on drifting after the predictions have settled.
             warnings.simplefilter("ignore", ConvergenceWarning)
             alphas = penalties * self.rows / len(self.target)
-            path = lasso_path(self.design, self.target, alphas=alphas, coef_init=self.start, max_iter=300)[1]
+            path = lasso_path(
+                self.design, self.target, alphas=alphas, coef_init=self.start, max_iter=300, random_state=0
+            )[1]
         self.start = path[:, -1].copy()
         return (self.terms @ path).T.reshape(len(penalties), self.arms, -1)
 

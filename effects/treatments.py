@@ -117,7 +117,8 @@ def read_arms(labels: pd.Series, control: Hashable) -> tuple[Treatments, np.ndar
             'pandas reads the word "None" as missing unless given keep_default_na=False.'
         )
     # Of several spellings the commonest stands, whatever the order of the rows.
-    counts, spelling = np.bincount(codes), {}
+    counts = np.bincount(codes)
+    spelling: dict[Key, Any] = {}
     for code in sorted(range(len(values)), key=lambda code: (-counts[code], text_of(values[code]))):
         value = values[code]
         spelling.setdefault(

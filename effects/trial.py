@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from effects.covariates import Covariates, as_frame, has_labels
+from effects.covariates import Covariates, as_frame, has_labels, warn_of_unseen
 from effects.errors import TrialError, named, warn
 from effects.labels import fold, text_of
 from effects.screening import choose_covariates
@@ -78,7 +78,7 @@ def read_trial(
         raise TrialError(f"X has more than one column named {named(sorted(set(twice)))}. Keep one.")
     frame = frame.set_axis(given, axis=1)[sorted(given, key=fold)]
     if not has_labels(X):
-        index = next(
+        index: Any = next(
             (data.index for data in (y, treatment) if isinstance(data, pd.Series | pd.DataFrame)), []
         )
         frame = frame.set_axis(index) if len(index) == len(frame) else frame
@@ -106,9 +106,12 @@ def read_trial(
     outcome = (outcome - offset) / (scale or 1.0)
     covariates, ignored = choose_covariates(frame, outcome, arm, given)
     frame = frame[[column.name for column in covariates.columns]]
+    rare_values: dict[str, set[str]] = {}
+    matrix = covariates.encode(frame, rare_values)
+    warn_of_unseen(rare_values)
     trial = Trial(
         frame=frame,
-        X=covariates.encode(frame),
+        X=matrix,
         y=outcome,
         arm=arm,
         group=np.arange(len(arm)) if person is None else _people(person.iloc[order]),

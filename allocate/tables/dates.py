@@ -51,9 +51,9 @@ def parse_dates(cells: Cells, advice: str) -> pd.DatetimeIndex:
     dates = pd.to_datetime(
         [text if is_date(text) else None for text in ordered], format="mixed", utc=True, errors="coerce"
     )
-    for code in np.flatnonzero(dates.isna()):
+    for code in np.flatnonzero(dates.isna()).tolist():
         if texts[code] not in BLANKS:
-            raise InputError(f"{show(int(code))} is not a date. Write it like 2024-12-31. {advice}".rstrip())
+            raise InputError(f"{show(code)} is not a date. Write it like 2024-12-31. {advice}".rstrip())
     return dates.take(codes)
 
 

@@ -58,8 +58,9 @@ def read_columns(table: Table, kinds: Mapping[int, str], advice: str) -> dict[in
 
 
 def holds_flags(table: Table, column: int) -> bool:
-    """Whether every cell that is not empty says yes or no."""
-    return not np.isnan(_flags(table, column)[~table.columns[column].blank()]).any()
+    """Whether the column says yes or no, and nothing else."""
+    flags = _flags(table, column)[~table.columns[column].blank()]
+    return len(flags) > 0 and not np.isnan(flags).any()
 
 
 def read_flags(table: Table, column: int, needed: np.ndarray) -> np.ndarray:

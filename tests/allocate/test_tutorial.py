@@ -1,0 +1,53 @@
+"""The manual's commands and code, run as printed and judged by the true effects behind the samples."""
+
+import re
+import runpy
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+
+import allocate
+from allocate.cli import main
+
+ROOT = Path(__file__).parents[2]
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*have no outcome")
+
+
+@pytest.fixture(autouse=True)
+def _clone(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
+
+
+def share_of_the_best(assignment):
+    people = pd.read_csv("examples/people.csv", index_col="id")
+    truth = runpy.run_path("examples/make_samples.py")["true_effects"](people)
+    gained = truth.to_numpy()[np.arange(len(truth)), truth.columns.get_indexer(assignment[truth.index])].sum()
+    return gained / allocate.solve(truth, "examples/costs.csv", 3000).total_effect
+
+
+@pytest.mark.parametrize("page", ["docs/tutorial.md", "README.md"])
+def test_the_commands_make_a_good_plan(page):
+    for line in "".join(blocks(page, "sh")).splitlines():
+        result = CliRunner().invoke(main, line.split()[1:], catch_exceptions=False)
+        assert result.exit_code == 0, result.stderr
+    plan = pd.read_csv("plan.csv", index_col="id")
+    assert plan["cost"].sum() <= 3000
+    assert share_of_the_best(plan["treatment"]) > 0.9
+
+
+def test_the_python_makes_a_good_plan():
+    names = {}
+    exec(*blocks("docs/tutorial.md", "python"), names)
+    assert share_of_the_best(names["plan"].assignment) > 0.9
+    exec(*blocks("docs/trials.md", "python"), names)
+    assert names["table"].shape == (400, 6)

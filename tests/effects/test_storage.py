@@ -1,0 +1,122 @@
+"""Model files: they last, and a bad one is refused in words."""
+
+import io
+import json
+import pickle
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import effects
+from effects import ModelFileError, archive
+
+FOLDER = Path(__file__).with_name("samples")
+SAMPLES = sorted(FOLDER.glob("*.zip"))
+PEOPLE = pd.read_csv(FOLDER / "people.csv")
+GOOD = (FOLDER / "l1pls-format-1.zip").read_bytes()
+
+
+@pytest.mark.parametrize("path", SAMPLES, ids=lambda path: path.stem)
+def test_files_from_every_release_still_open(path):
+    expected = pd.read_csv(path.with_suffix(".csv"))
+    pd.testing.assert_frame_equal(effects.load(path).predict(PEOPLE), expected, atol=1e-4)
+
+
+def test_a_fresh_process_predicts_the_same_numbers():
+    script = (
+        "import sys, json, pandas, effects; people = pandas.read_csv(sys.argv[1]); "
+        "print(json.dumps([effects.load(path).predict(people).to_numpy().tolist() for path in sys.argv[2:]]))"
+    )
+    printed = subprocess.check_output([sys.executable, "-c", script, FOLDER / "people.csv", *SAMPLES])
+    assert json.loads(printed) == [effects.load(path).predict(PEOPLE).to_numpy().tolist() for path in SAMPLES]
+
+
+def test_settings_come_back(tmp_path):
+    trial = effects.simulate(1, 100, random_state=0)
+    model = effects.XGBSLearner(depths=(np.int64(2),), max_rounds=2, random_state=np.random.RandomState(0))
+    model.fit(trial.X, trial.y, treatment=trial.treatment, minimize=True).save(tmp_path / "model.zip")
+    loaded = effects.load(tmp_path / "model.zip")
+    assert (loaded.depths, loaded.random_state, loaded.minimize_) == ((2,), None, True)
+
+
+def rezipped(changes):
+    packed = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(GOOD)) as old, zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as new:
+        for name in old.namelist():
+            new.writestr(name, changes.get(name, lambda data: data)(old.read(name)))
+    return packed.getvalue()
+
+
+def repacked(change):
+    """A file with a true checksum and wrong content."""
+    content, arrays = archive.unpack(GOOD, "sample")
+    change(content["model"], arrays)
+    return archive.pack(content, arrays)
+
+
+BAD = {
+    "empty": (lambda: b"", "not a model file"),
+    "table": (lambda: b"id,a\n1,2\n", "not a model file"),
+    "pickle": (lambda: pickle.dumps(effects.L1PLS()), "not a model file"),
+    "other json": (lambda: rezipped({"model.json": lambda _: b"[]"}), "not a model file"),
+    "truncated": (lambda: GOOD[:-40], "damaged"),
+    "deep": (lambda: rezipped({"model.json": lambda _: b"[" * 100_000}), "damaged"),
+    "edited": (lambda: rezipped({"arrays/0.npy": lambda data: data[:-1] + b"\1"}), "checksum"),
+    "newer": (
+        lambda: rezipped({"model.json": lambda data: data.replace(b'"format": 1', b'"format": 99')}),
+        "format 99.*Upgrade",
+    ),
+    "bomb": (lambda: rezipped({"arrays/0.npy": lambda _: bytes(2**25)}), "unpacks to more"),
+    "shape": (lambda: repacked(lambda _, arrays: arrays.insert(0, arrays.pop(0)[1:])), "damaged"),
+    "nan": (lambda: repacked(lambda _, arrays: arrays[0].fill(np.nan)), "damaged"),
+    "class": (lambda: repacked(lambda model, _: model.update({"class": "simulate"})), "release lacks"),
+    "unfitted": (lambda: repacked(lambda model, _: model.pop("state")), "damaged"),
+}
+
+
+@pytest.mark.parametrize("kind", BAD)
+def test_a_bad_file_is_refused(kind, tmp_path):
+    make, phrase = BAD[kind]
+    (tmp_path / "model.zip").write_bytes(make())
+    with pytest.raises(ModelFileError, match=f"model.zip.*{phrase}"):
+        effects.load(tmp_path / "model.zip")
+
+
+def test_an_array_of_objects_is_never_unpickled(monkeypatch):
+    write = np.lib.format.write_array
+    monkeypatch.setattr(
+        np.lib.format, "write_array", lambda file, array, **_: write(file, array.astype(object))
+    )
+    with pytest.raises(ModelFileError, match="not what its header says"):
+        effects.load(io.BytesIO(repacked(lambda *_: None)))
+
+
+def test_a_flipped_byte_is_refused_or_harmless():
+    expected, refused = effects.load(io.BytesIO(rezipped({}))).predict(PEOPLE), 0
+    for position in range(0, len(GOOD), 17):
+        data = bytearray(GOOD)
+        data[position] ^= 0x5A
+        try:
+            assert effects.load(io.BytesIO(data)).predict(PEOPLE).equals(expected)
+        except ModelFileError:
+            refused += 1
+    assert refused > 0.8 * len(GOOD) / 17
+
+
+def test_a_failed_save_leaves_the_old_file_and_nothing_else(tmp_path, monkeypatch):
+    def full(*_):
+        raise OSError(28, "No space left on device")
+
+    path, model = tmp_path / "model.zip", effects.load(io.BytesIO(GOOD))
+    path.write_bytes(b"old")
+    with pytest.raises(ModelFileError, match="cannot be written"):
+        model.save(tmp_path / "absent" / "model.zip")
+    monkeypatch.setattr("os.replace", full)
+    with pytest.raises(ModelFileError, match="No space"):
+        model.save(path)
+    assert [file.read_bytes() for file in tmp_path.iterdir()] == [b"old"]
