@@ -21,8 +21,8 @@ from effects.trial import Trial
 from effects.xgb_s_learner import XGBSLearner
 from effects.xgb_t_learner import XGBTLearner
 
-# A further model is mixed in if it lowers the held-out loss by this many standard errors.
-_EVIDENCE = 2.0
+# A further model is mixed in if its gain is this many standard errors, which allows for trying several.
+_EVIDENCE = 2.5
 
 
 class Ensemble(EffectModel):
@@ -30,13 +30,14 @@ class Ensemble(EffectModel):
 
     Each model is cross-fitted. The weights, which are at least 0 and add up to 1, minimise the R-loss
     Σᵢ (yᵢ − m̂(xᵢ) − τ̂(xᵢ, aᵢ) + Σₐ p̂ₐ(xᵢ)·τ̂(xᵢ, a))². All models share one m̂, so only their effects are
-    judged. Starting from the best, a model is added only if it clearly helps. Those chosen are then
+    judged. Starting from the first, a model is added only if it clearly helps. Those chosen are then
     fitted on all rows.
 
     Parameters
     ----------
     models : list of estimators, optional
-        Ours, or any that meet `effects.Estimator`. By default `DoubleEncoder`, `L1PLS`, `XGBTLearner` and
+        Ours, or any that meet `effects.Estimator`, the most trusted first: it stands where the trial cannot
+        tell them apart. By default `DoubleEncoder`, `L1PLS`, `XGBTLearner` and
         `XGBSLearner`.
     folds : int
     random_state : int, optional
@@ -128,7 +129,7 @@ def _weigh(trial: Trial, level: np.ndarray, effect: np.ndarray) -> tuple[np.ndar
 def _select(errors: np.ndarray, person: np.ndarray) -> np.ndarray:
     """Forward selection, since a weight that only fits noise costs more than it gains."""
     models = errors.shape[1]
-    weights = np.eye(models)[np.square(errors).sum(axis=0).argmin()]
+    weights = np.eye(models)[0]
     for _ in range(models - 1):
         mixes = np.zeros((models, models))
         for j in range(models):

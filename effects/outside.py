@@ -15,7 +15,8 @@ from effects.trial import Trial
 class Outside(EffectModel):
     """Give any `Estimator` the checks, labels and keywords of the built-in models.
 
-    A copy of it is fitted on the covariates as given, a standardised outcome, and labels. Its columns are
+    A copy of it is fitted on the covariates as given, the outcome (negated if lower is better), and labels.
+    Its columns are
     matched by label, and an arm that it lacks gets the person's mean over the others.
 
     Parameters
@@ -51,7 +52,11 @@ class Outside(EffectModel):
             )
         estimator = seeded_clone(self.estimator, rng)
         labels = pd.Series(trial.treatments.labels).iloc[trial.arm].reset_index(drop=True)
-        estimator.fit(trial.frame.reset_index(drop=True), pd.Series(trial.y), treatment=labels)
+        estimator.fit(
+            trial.frame.reset_index(drop=True),
+            pd.Series(trial.offset + trial.scale * trial.y),
+            treatment=labels,
+        )
         return {"estimator": estimator}
 
     def _outcomes(self, X: np.ndarray, frame: pd.DataFrame) -> np.ndarray:
@@ -75,4 +80,4 @@ class Outside(EffectModel):
             raise TrialError(f"{name}.predict gave a blank or infinite effect. Give a number in every cell.")
         outcomes = np.repeat(values.mean(axis=1, keepdims=True), len(self._arms), axis=1)
         outcomes[:, found] = values
-        return outcomes
+        return (outcomes - outcomes.mean(axis=1, keepdims=True)) / (self._scale or 1.0)
