@@ -14,6 +14,7 @@ from allocate.errors import InputError, listed, quoted
 from allocate.files.reading import Dialect
 from allocate.matching.inputs import is_path
 from allocate.trials.reading import Id, Names, TrialColumns, as_list, open_table, read_people, read_trial
+from effects.catalog import create
 
 
 def fit(
@@ -102,6 +103,9 @@ def predict(
 ) -> pd.DataFrame:
     """Return each person's effect of each treatment, ready for `solve`.
 
+    A model whose `gives` is ``"scores"`` returns those. One that only recommends returns a single column,
+    ``treatment``.
+
     Parameters
     ----------
     model : path or fitted estimator
@@ -132,6 +136,13 @@ def predict(
             )
         table = open_table(people, "people", dialect, sheet)
         X = read_people(table, model.covariate_kinds_, id_column, model.id_column_)
+        if model.gives == "recommendations":
+            if treatments is not None:
+                raise InputError(
+                    f"{type(model).__name__} only recommends, among all the trial's arms. "
+                    "Leave out --treatments."
+                )
+            return model.recommend(X).to_frame()
         if treatments is None:
             return model.predict(X)
         whole = isinstance(treatments, str) and treatments in model.treatments_
@@ -148,7 +159,7 @@ def new_model(model: Any) -> Any:
                 f"There is no model {quoted(model)}. Choose one of {listed(list(effects.MODELS), most=20)}."
             )
         with as_input_errors():
-            return getattr(effects, effects.MODELS[model.lower()])()
+            return create(model.lower())
     if isinstance(model, type) or not isinstance(model, effects.Estimator) or not _takes_treatment(model):
         raise InputError(
             "model must be an estimator such as effects.L1PLS(), with fit(X, y, treatment) and "

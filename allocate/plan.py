@@ -13,7 +13,7 @@ import pyarrow as pa
 from allocate.files.destinations import check_destinations, write_all
 from allocate.files.writing import check_format, write_table
 from allocate.matching.people import People
-from allocate.summary import Context, describe
+from allocate.summary import SCORES, Context, describe
 from allocate.tables import arrow
 from effects.labels import text_of
 
@@ -137,6 +137,8 @@ class Plan:
             "ineligible_cells": context.ineligible,
             "no_budget": {"total_effect": context.unlimited_effect, "total_cost": context.unlimited_cost},
         }
+        if context.scores:
+            summary["units"] = SCORES
         if context.splits:
             summary["splits"] = [
                 {"id": person, "treatment": text_of(label), "share": share}

@@ -1,5 +1,6 @@
 """A model of effects and a price list, which together make plans for new people."""
 
+from dataclasses import replace
 from typing import Any, Self
 
 import pandas as pd
@@ -11,6 +12,7 @@ from allocate.fitting import as_input_errors, new_model, predict
 from allocate.matching.inputs import check_costs, is_path
 from allocate.plan import Plan
 from allocate.solving import solve
+from effects.base import output_of
 from effects.labels import key_of
 from effects.treatments import arms_in
 
@@ -24,6 +26,8 @@ class Policy:
         As in `solve`.
     model : effects.Estimator or str, optional
         ``DoubleEncoder()`` by default. `fit` works on a copy. With one that is already fitted, skip `fit`.
+        A model that gives scores is allocated on them, and the plan's summary says so. One that only
+        recommends is refused.
 
     Attributes
     ----------
@@ -47,6 +51,7 @@ class Policy:
     def fit(self, X: Any, y: Any, treatment: Any, **keywords: Any) -> Self:
         """Check that every arm has a cost, then fit the model, which also gets the `keywords`."""
         model = new_model("dem" if self.model is None else self.model)
+        _require_numbers(model)
         # Only the built-in door takes 0/1 frames, blank outcomes and the keywords.
         if not hasattr(type(model), "covariate_kinds_") and (keywords or getattr(treatment, "ndim", 1) > 1):
             model = effects.Outside(model)
@@ -62,6 +67,7 @@ class Policy:
         model = getattr(self, "model_", self.model)
         if model is None or isinstance(model, str):
             raise InputError("The policy is not fitted. Call fit first, or give it a fitted model.")
+        _require_numbers(model)
         if is_path(X):
             return predict(model, X)
         with as_input_errors():
@@ -75,9 +81,19 @@ class Policy:
 
     def allocate(self, X: Any, budget: Amount | None = None, **keywords: Any) -> Plan:
         """Return the best plan for these people. The `keywords` are those of `solve`."""
-        if keywords.get("minimize") and getattr(getattr(self, "model_", self.model), "minimize_", False):
+        model = getattr(self, "model_", self.model)
+        if keywords.get("minimize") and getattr(model, "minimize_", False):
             raise InputError(
                 "The model was fitted with minimize, so its effects are reductions and larger is better. "
                 "Leave out minimize here."
             )
-        return solve(self.predict(X), self.costs, budget, **keywords)
+        plan = solve(self.predict(X), self.costs, budget, **keywords)
+        return replace(plan, _context=replace(plan._context, scores=output_of(model) == "scores"))
+
+
+def _require_numbers(model: Any) -> None:
+    if output_of(model) == "recommendations":
+        raise InputError(
+            f"{type(model).__name__} only recommends: it has no number for each treatment to weigh against "
+            "its cost. Call its recommend(X), or give Policy another model, such as effects.DoubleEncoder()."
+        )

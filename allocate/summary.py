@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from allocate.plan import Plan
 
 _MOST_ROWS = 20
+SCORES = "scores that only rank treatments: totals, bound and shadow price are not in outcome units"
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class Context:
     ineligible: int  # cells
     has_free: bool
     splits: Sequence[tuple[object, Hashable, float]]  # id, treatment and share in the fractional solution
+    scores: bool = False  # whether the effects are a model's scores, in no unit
 
 
 def money(amount: float) -> str:
@@ -123,5 +125,7 @@ def _facts(plan: "Plan", context: Context) -> Iterator[tuple[str, str]]:
     if context.ineligible:
         cells = plan.people * len(plan.counts)
         yield "Not eligible", f"{context.ineligible:,} of {cells:,} cells, blank or missing in the effects"
+    if context.scores:
+        yield "Units", SCORES
     if not context.has_free:
         yield "Note", 'no free treatment is listed, so everyone is treated; --allow-none adds "none"'

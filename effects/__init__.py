@@ -19,7 +19,12 @@ if TYPE_CHECKING:
     from effects.dem.estimator import DoubleEncoder
     from effects.ensemble import Ensemble
     from effects.l1pls import L1PLS
+    from effects.neural.dragonnet import Dragonnet
+    from effects.neural.tarnet import TARNet
     from effects.outside import Outside
+    from effects.owl.mowl import MOWL
+    from effects.owl.owl_dl import OWLDL
+    from effects.owl.owl_md import OWLMD
     from effects.progress import report_progress
     from effects.simulation import SETTINGS, Simulation, simulate
     from effects.sklearn_learner import SklearnLearner
@@ -30,9 +35,13 @@ if TYPE_CHECKING:
 __all__ = [
     "L1PLS",
     "MODELS",
+    "MOWL",
+    "OWLDL",
+    "OWLMD",
     "SETTINGS",
     "CausalMLAdapter",
     "DoubleEncoder",
+    "Dragonnet",
     "EconMLAdapter",
     "EffectsError",
     "EffectsWarning",
@@ -43,6 +52,7 @@ __all__ = [
     "Outside",
     "Simulation",
     "SklearnLearner",
+    "TARNet",
     "TrialError",
     "XGBSLearner",
     "XGBTLearner",
@@ -56,14 +66,19 @@ __all__ = [
 _HOMES = {
     "CausalMLAdapter": "adapters",
     "DoubleEncoder": "dem.estimator",
+    "Dragonnet": "neural.dragonnet",
     "EconMLAdapter": "adapters",
     "Ensemble": "ensemble",
     "Estimator": "base",
     "L1PLS": "l1pls",
+    "MOWL": "owl.mowl",
+    "OWLDL": "owl.owl_dl",
+    "OWLMD": "owl.owl_md",
     "Outside": "outside",
     "SETTINGS": "simulation",
     "Simulation": "simulation",
     "SklearnLearner": "sklearn_learner",
+    "TARNet": "neural.tarnet",
     "XGBSLearner": "xgb_s_learner",
     "XGBTLearner": "xgb_t_learner",
     "label_effects": "adapters",

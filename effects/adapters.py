@@ -63,6 +63,8 @@ def label_effects(
 
 
 class _Adapter(ABC):
+    gives = "effects"
+
     def __init__(
         self,
         model: Any,

@@ -31,6 +31,11 @@ class Estimator(Protocol):
         """Return a row for each person and a column of effects for each treatment label."""
 
 
+def output_of(model: Any) -> str:
+    """A model's `gives`. One from outside that does not say is taken to give effects."""
+    return getattr(model, "gives", "effects")
+
+
 class EffectModel(BaseEstimator, ABC):
     """Base of the estimators.
 
@@ -39,6 +44,9 @@ class EffectModel(BaseEstimator, ABC):
 
     Attributes
     ----------
+    gives : {"effects", "scores", "recommendations"}
+        What `predict` returns: effects in the outcome's units; scores that rank each person's treatments, in
+        no unit; or nothing, as the model only recommends. It is known before the fit.
     treatments_ : list
         The arms' labels, in the order of `predict`'s columns.
     control_ : label or None
@@ -51,7 +59,8 @@ class EffectModel(BaseEstimator, ABC):
     overlap_ : DataFrame
         By arm: rows, effective rows once weighted, the least propensity and the share of people clipped.
     averages_ : DataFrame
-        By arm: the mean outcome of those who got it, and the model's average effect over the trial's people.
+        By arm: the mean outcome of those who got it, and the model's average effect over the trial's people,
+        which is NaN unless it gives effects.
     covariate_kinds_ : dict
         "number", "date" or "category", for each column used.
     id_column_ : str or None
@@ -60,6 +69,7 @@ class EffectModel(BaseEstimator, ABC):
         Whether effects are reductions of the outcome.
     """
 
+    gives: str = "effects"
     random_state: Any
     state_: dict[str, Any]
 
@@ -116,6 +126,7 @@ class EffectModel(BaseEstimator, ABC):
         rows = np.linspace(0, len(trial) - 1, min(len(trial), _AVERAGED_ROWS)).astype(int)
         effects = self._effects(self._outcomes(trial.X[rows], trial.frame.iloc[rows])).mean(axis=0)
         means = trial.offset + trial.scale * np.bincount(trial.arm, trial.y) / trial.counts
+        effects = effects if self.gives == "effects" else np.full_like(effects, np.nan)
         columns = {"mean_outcome": (-means if self.minimize_ else means) + 0.0, "average_effect": effects}
         return pd.DataFrame(columns, self.overlap_.index)
 
@@ -137,7 +148,10 @@ class EffectModel(BaseEstimator, ABC):
 
     @abstractmethod
     def _outcomes(self, X: np.ndarray, frame: pd.DataFrame) -> np.ndarray:
-        """Expected outcomes in the units of `Trial.y`, rows by arms, for covariates encoded and as given."""
+        """Expected outcomes in the units of `Trial.y`, rows by arms, for covariates encoded and as given.
+
+        A model that does not give effects returns any numbers that are larger for better arms.
+        """
 
     @property
     def treatments_(self) -> list[Any]:
@@ -160,9 +174,14 @@ class EffectModel(BaseEstimator, ABC):
         """Return each person's effect of each treatment, in the outcome's units; larger is better.
 
         Effects are against no treatment if the trial has such an arm, and otherwise against the person's
-        mean over the arms. `treatments` picks columns; the default is every arm.
+        mean over the arms. `treatments` picks columns; the default is every arm. Where `gives` is
+        ``"scores"``, the numbers only rank each person's treatments.
         """
-        table = self._table(X, lambda matrix, frame: self._effects(self._outcomes(matrix, frame)))
+        if self.gives == "recommendations":
+            raise TrialError(
+                f"{type(self).__name__} has no effect or score for each treatment. Use recommend(X)."
+            )
+        table = self._ranking(X)
         if treatments is None:
             return table
         labels = [treatments] if isinstance(treatments, str) else list(dict.fromkeys(treatments))
@@ -170,6 +189,11 @@ class EffectModel(BaseEstimator, ABC):
 
     def predict_outcomes(self, X: Any) -> pd.DataFrame:
         """Return each person's expected outcome under each arm."""
+        if self.gives != "effects":
+            raise TrialError(
+                f"{type(self).__name__} gives {self.gives}, and has no model of the outcome. "
+                "Use recommend(X), or a model such as DoubleEncoder."
+            )
         table = self._table(
             X, lambda matrix, frame: self._offset + self._scale * self._outcomes(matrix, frame)
         )
@@ -177,7 +201,7 @@ class EffectModel(BaseEstimator, ABC):
 
     def recommend(self, X: Any) -> pd.Series:
         """Return each person's best treatment when there is no budget."""
-        return self.predict(X).idxmax(axis=1).rename("treatment")
+        return self._ranking(X).idxmax(axis=1).rename("treatment")
 
     def save(self, path: str | os.PathLike[str] | IO[bytes]) -> None:
         """Write a model file for `effects.load`, whole or not at all, to a path or a binary file object."""
@@ -186,10 +210,15 @@ class EffectModel(BaseEstimator, ABC):
         check_is_fitted(self, "state_")
         save(self, path)
 
+    def _ranking(self, X: Any) -> pd.DataFrame:
+        return self._table(X, lambda matrix, frame: self._effects(self._outcomes(matrix, frame)))
+
     def _effects(self, outcomes: np.ndarray) -> np.ndarray:
         control = self._arms.control
         reference = outcomes.mean(axis=1, keepdims=True) if control is None else outcomes[:, [control]]
-        return self._scale * (outcomes - reference) + 0.0
+        # Scores do not take on the outcome's units, but they too are 0 if it never varies.
+        scale = self._scale if self.gives == "effects" else float(self._scale > 0)
+        return scale * (outcomes - reference) + 0.0
 
     def _table(
         self, X: Any, compute: Callable[[np.ndarray, pd.DataFrame], np.ndarray], columns: Any = None

@@ -1,7 +1,9 @@
 """The estimators by short name. A row here gives a model its ``--model`` name and lets a file hold it."""
 
 from collections.abc import Mapping
+from importlib import import_module
 from types import MappingProxyType
+from typing import Any
 
 # The classes' names are written in model files, so they never change.
 MODELS: Mapping[str, str] = MappingProxyType(
@@ -11,5 +13,17 @@ MODELS: Mapping[str, str] = MappingProxyType(
         "xgboost": "XGBTLearner",
         "xgboost-s": "XGBSLearner",
         "ensemble": "Ensemble",
+        "tarnet": "TARNet",
+        "dragonnet": "Dragonnet",
+        "owl-md": "OWLMD",
+        "mowl": "MOWL",
+        "mowl-kernel": "MOWL",
+        "owl-dl": "OWLDL",
     }
 )
+_SETTINGS = {"mowl-kernel": {"kernel": "rbf"}}
+
+
+def create(name: str) -> Any:
+    """A new estimator, with the settings that its short name stands for."""
+    return getattr(import_module("effects"), MODELS[name])(**_SETTINGS.get(name, {}))

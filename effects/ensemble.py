@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.optimize import nnls
 from sklearn.base import clone
 
-from effects.base import EffectModel, Estimator
+from effects.base import EffectModel, Estimator, output_of
 from effects.dem.estimator import DoubleEncoder
 from effects.errors import TrialError
 from effects.l1pls import L1PLS
@@ -80,6 +80,12 @@ class Ensemble(EffectModel):
             raise TrialError(
                 "Ensemble: models must be a list of estimators, such as [DoubleEncoder(), L1PLS()]."
             )
+        for model in models:
+            if output_of(model) != "effects":
+                raise TrialError(
+                    f"Ensemble: {type(model).__name__} gives {output_of(model)}, which cannot be averaged "
+                    "with effects in the outcome's units. Leave it out of models."
+                )
         return models
 
     def _fit(self, trial: Trial, chances: Propensities, rng: np.random.Generator) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from effects.base import EffectModel, Estimator
+from effects.base import EffectModel, Estimator, output_of
 from effects.errors import TrialError, named
 from effects.propensity import Propensities
 from effects.sklearn_learner import seeded_clone
@@ -39,6 +39,11 @@ class Outside(EffectModel):
     def __init__(self, estimator: Estimator, random_state: Any = None) -> None:
         self.estimator = estimator
         self.random_state = random_state
+
+    @property
+    def gives(self) -> str:  # type: ignore[override]
+        """What the estimator says that it gives, or else effects."""
+        return output_of(self.estimator)
 
     def predict_outcomes(self, X: Any) -> pd.DataFrame:
         """Refuse: an `Estimator` gives only the differences between arms."""
@@ -80,4 +85,5 @@ class Outside(EffectModel):
             raise TrialError(f"{name}.predict gave a blank or infinite effect. Give a number in every cell.")
         outcomes = np.repeat(values.mean(axis=1, keepdims=True), len(self._arms), axis=1)
         outcomes[:, found] = values
-        return (outcomes - outcomes.mean(axis=1, keepdims=True)) / (self._scale or 1.0)
+        scale = self._scale if self.gives == "effects" else 1.0
+        return (outcomes - outcomes.mean(axis=1, keepdims=True)) / (scale or 1.0)

@@ -145,8 +145,8 @@ def _encode(value: Any, arrays: list[np.ndarray]) -> Any:
         return {"model": {name: _encode(part, arrays) for name, part in _parts(value).items()}}
     raise ModelFileError(
         f"A {kind.__name__} cannot be saved: a model file holds no code, so it takes only "
-        f"{', '.join(MODELS.values())}. Save the table from predict instead, or use joblib for a file that "
-        "only you will open."
+        f"{', '.join(dict.fromkeys(MODELS.values()))}. Save the table from predict instead, or use joblib "
+        "for a file that only you will open."
     )
 
 

@@ -54,7 +54,12 @@ trial_options = _together(
         callback=_joined,
         help="One column of labels, or several 0/1 columns with commas between.",
     ),
-    click.option("--model", metavar="|".join(MODELS), default="dem", help="The estimator: dem unless given."),
+    click.option(
+        "--model",
+        metavar="NAME",
+        default="dem",
+        help=f"The estimator, dem unless given: {', '.join(MODELS)}.",
+    ),
     click.option(
         "--covariates", metavar="A,B,C", multiple=True, callback=_joined, help="Use only these columns."
     ),

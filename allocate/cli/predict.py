@@ -28,7 +28,8 @@ def predict_command(
     """Write each person's effect of each treatment, ready to allocate.
 
     MODEL comes from allocate fit. PEOPLE has a row for each person, with the covariates that the model was
-    fitted on. Larger effects are always better, also after fit --minimize.
+    fitted on. Larger effects are always better, also after fit --minimize. The outcome-weighted models write
+    scores in no unit instead, and owl-dl a recommended treatment.
     """
     limit_threads()
     import effects

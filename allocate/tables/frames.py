@@ -54,6 +54,6 @@ def series_column(label: Hashable, values: Any) -> Column:
 
 
 def frame_to_arrow(frame: Any) -> pa.Table:
-    """Return a frame of numbers with its index in front, as the column id."""
+    """Return a frame with its index in front, as the column id."""
     columns = [pa.array(frame.index), *(pa.array(values) for _, values in frame.items())]
     return pa.Table.from_arrays(columns, names=["id", *map(text_of, frame.columns)])

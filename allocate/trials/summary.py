@@ -12,6 +12,10 @@ from allocate.summary import aligned, figure
 _MOST_ARMS = 30
 _MOST_NAMES = 100
 _REDUCTIONS = "Effects are reductions, so larger is better. Do not pass --minimize again when you allocate."
+_NO_EFFECTS = {
+    "scores": "none: this model gives scores that rank each person's treatments, not in outcome units",
+    "recommendations": "none: this model only recommends a treatment for each person, with no budget",
+}
 
 
 def describe_model(model: Any) -> str:
@@ -20,19 +24,20 @@ def describe_model(model: Any) -> str:
         (printable(label), f"{count:,}", figure(mean), figure(float(f"{effect:.4g}")))
         for label, count, mean, effect in arms[:_MOST_ARMS].itertuples()
     ]
-    table = aligned([("treatment", "rows", "mean outcome", "average effect"), *rows], words=1)
+    rows.insert(0, ("treatment", "rows", "mean outcome", "average effect"))
+    table = aligned(rows if model.gives == "effects" else [row[:-1] for row in rows], words=1)
     if len(arms) > _MOST_ARMS:
         table.append(f"... and {counted(len(arms) - _MOST_ARMS, 'more arm')}")
     kinds = model.covariate_kinds_.items()
     facts = {
-        "Effects": _reference(model),
+        "Effects": _NO_EFFECTS.get(model.gives) or _reference(model),
         "Covariates": _names(name if kind == "number" else f"{name} ({kind})" for name, kind in kinds)
         or "none, so everyone gets the same effects",
         "Left out": _names(f"{name} ({reason})" for name, reason in model.ignored_.items()),
         "Ids": printable(model.id_column_ or ""),
         "No outcome": model.rows_without_outcome_
         and f"{counted(model.rows_without_outcome_, 'row')}, left out",
-        "Minimize": model.minimize_ and _REDUCTIONS,
+        "Minimize": _direction(model),
     }
     lines = [
         textwrap.fill(
@@ -47,8 +52,29 @@ def describe_model(model: Any) -> str:
 
 def describe_effects(model: Any, table: pd.DataFrame) -> str:
     people = counted(len(table), "person", "people")
-    text = f"Effects of {counted(table.shape[1], 'treatment')} for {people}, {_reference(model)}."
-    return f"{text}\n{_REDUCTIONS}" if model.minimize_ else text
+    title = f"{model.gives.capitalize()} of {counted(table.shape[1], 'treatment')} for {people}"
+    lines = [f"{title}, {_reference(model)}."]
+    if model.gives == "scores":
+        lines.append(
+            "They only rank each person's treatments. A plan's totals, bound and shadow price will not be in "
+            "outcome units."
+        )
+    elif model.gives == "recommendations":
+        lines = [
+            f"A recommended treatment for {people}. {type(model).__name__} only recommends, so there are no "
+            "effects to allocate a budget on."
+        ]
+    return "\n".join(filter(None, [*lines, _direction(model)]))
+
+
+def _direction(model: Any) -> str:
+    if not model.minimize_:
+        return ""
+    return {
+        "effects": _REDUCTIONS,
+        "scores": "A larger score means a lower outcome. Do not pass --minimize again when you allocate.",
+        "recommendations": "Treatments are recommended for a lower outcome.",
+    }[model.gives]
 
 
 def _reference(model: Any) -> str:

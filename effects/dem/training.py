@@ -1,8 +1,6 @@
 """Fit the encoders by Adam on the weighted squared error."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +12,7 @@ from effects.dem.penalties import Penalties
 from effects.dem.settings import Settings
 from effects.errors import TrialError
 from effects.progress import steps
+from effects.threads import one_thread
 
 
 @dataclass(frozen=True)
@@ -52,7 +51,7 @@ def train(rows: Rows, settings: Settings, device: torch.device, rng: np.random.G
     optimisers = [_adam(block, settings, device) for block in blocks]
     batches = len(target) // settings.batch_size
     total, variance = settings.epochs * batches, 1.0
-    with _one_thread(), torch.enable_grad():
+    with one_thread(), torch.enable_grad():
         for step in steps(range(total)):
             epoch, place = divmod(step, batches)
             if place == 0:
@@ -114,14 +113,3 @@ def _blocks(weights: Weights, settings: Settings) -> list[list[torch.Tensor]]:
 def _adam(block: list[torch.Tensor], settings: Settings, device: torch.device) -> torch.optim.Adam:
     fused = device.type in ("cpu", "cuda")
     return torch.optim.Adam(block, betas=(0.9, 0.99), weight_decay=settings.weight_decay, fused=fused)
-
-
-@contextmanager
-def _one_thread() -> Iterator[None]:
-    """The tensors are too small to gain from threads, and a fit then repeats on any number of cores."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(threads)

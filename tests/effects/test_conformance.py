@@ -1,4 +1,7 @@
-"""What every estimator must do. A new one joins by a line in ESTIMATORS."""
+"""What every estimator must do. A new one joins by a line in ESTIMATORS.
+
+What a model `gives` decides how it is judged: effects by their size, and the others by the arm they choose.
+"""
 
 import io
 import pickle
@@ -7,6 +10,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import norm
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import Ridge
@@ -21,6 +25,12 @@ ESTIMATORS = {
     "xgboost": effects.XGBTLearner(depths=(2,), learning_rate=0.3, folds=2),
     "xgboost-s": effects.XGBSLearner(depths=(3,), learning_rate=0.3, folds=2),
     "ensemble": effects.Ensemble([effects.L1PLS(), effects.XGBSLearner((3,), 0.3, folds=2)], folds=2),
+    "tarnet": effects.TARNet(steps=120, folds=3),
+    "dragonnet": effects.Dragonnet(steps=120, folds=3),
+    "owl-md": effects.OWLMD(folds=3),
+    "mowl": effects.MOWL(folds=3),
+    "mowl-kernel": effects.MOWL("rbf", folds=2),
+    "owl-dl": effects.OWLDL(steps=80, folds=3),
     "sklearn": effects.SklearnLearner(Ridge()),
     "outside": effects.Outside(effects.L1PLS()),
 }
@@ -69,8 +79,37 @@ def error(table, truth):
     return float(np.sqrt(np.square(table - truth).to_numpy().mean()))
 
 
-def assert_same(table, name):
-    pd.testing.assert_frame_equal(table, fitted(name).predict(X), atol=1e-5)
+def answers(model, people):
+    """The table from `predict`; or, from a model that only recommends, 1 for that arm and 0 for the rest."""
+    if model.gives != "recommendations":
+        return model.predict(people)
+    chosen = model.recommend(people)
+    return pd.DataFrame({arm: chosen == arm for arm in model.treatments_}, dtype=float)
+
+
+def assert_same(model, name):
+    pd.testing.assert_frame_equal(answers(model, X), answers(fitted(name), X), atol=1e-5)
+
+
+def assert_near_the_truth(model, people, truth, scale=1):
+    """Far nearer than the average effects are, or than the best single arm is."""
+    if model.gives == "effects":
+        assert error(model.predict(people) / scale, truth) < 0.4 * error(truth.mean(), truth)
+        return
+    best, chosen = truth.max(axis=1).mean(), model.recommend(people)
+    value = np.mean([truth.at[person, arm] for person, arm in chosen.items()])
+    assert best - value < 0.4 * (best - truth.mean().max())
+
+
+def assert_effects(model, found, expected, tolerance):
+    """The same effects; or scores in their order; or their best arm."""
+    if model.gives == "effects":
+        assert found.to_dict() == pytest.approx(expected, abs=tolerance)
+        return
+    assert set(found.index) == set(expected)
+    order = sorted(expected, key=expected.get, reverse=True)
+    assert found.idxmax() == order[0]
+    assert model.gives == "recommendations" or (np.diff(found.loc[order]) < 0).all()
 
 
 def test_every_model_in_the_catalog_is_here():
@@ -79,11 +118,11 @@ def test_every_model_in_the_catalog_is_here():
 
 def test_effects_of_new_people_are_near_the_truth(name):
     people, _, _, truth = make_trial(seed=1)
-    table = fitted(name).predict(people)
+    table = answers(fitted(name), people)
     assert list(table) == ["none", "call", "visit", "call+visit"]
     assert table.index.equals(people.index)
-    assert (table["none"] == 0).all()
-    assert error(table, truth) < 0.4 * error(truth.mean(), truth)
+    assert fitted(name).gives == "recommendations" or (table["none"] == 0).all()
+    assert_near_the_truth(fitted(name), people, truth)
     assert fitted(name).recommend(people).tolist() == table.idxmax(axis=1).tolist()
 
 
@@ -94,7 +133,12 @@ def test_the_fit_says_what_it_used(name):
     assert (model.rows_, model.control_, model.id_column_) == (400, "none", "person")
     assert model.overlap_["rows"].to_dict() == A.value_counts().to_dict()
     assert model.averages_["mean_outcome"].to_dict() == pytest.approx(Y.groupby(A).mean().to_dict())
-    assert model.averages_["average_effect"].to_dict() == pytest.approx(TRUTH.mean().to_dict(), abs=0.25)
+    if model.gives == "effects":
+        assert model.averages_["average_effect"].to_dict() == pytest.approx(TRUTH.mean().to_dict(), abs=0.25)
+    else:
+        assert model.averages_["average_effect"].isna().all()
+        with pytest.raises(TrialError, match=f"gives {model.gives}, and has no model of the outcome"):
+            model.predict_outcomes(X)
 
 
 def test_scikit_learn_conventions(name):
@@ -102,10 +146,10 @@ def test_scikit_learn_conventions(name):
     copy = clone(model)
     assert repr(copy) == repr(model) == repr(new(name))
     assert set(vars(copy)) == set(copy.get_params(deep=False))
-    for use in (copy.predict, copy.recommend, lambda _: copy.save(io.BytesIO())):
+    for use in (lambda people: answers(copy, people), copy.recommend, lambda _: copy.save(io.BytesIO())):
         with pytest.raises(NotFittedError):
             use(X)
-    assert_same(pickle.loads(pickle.dumps(model)).predict(X), name)
+    assert_same(pickle.loads(pickle.dumps(model)), name)
 
 
 def test_order_of_rows_and_columns_changes_nothing_and_inputs_stay_untouched(name):
@@ -113,34 +157,39 @@ def test_order_of_rows_and_columns_changes_nothing_and_inputs_stay_untouched(nam
     before, state = shuffled.copy(), pickle.dumps(np.random.get_state())  # noqa: NPY002
     model = new(name)
     assert model.fit(shuffled, Y.sample(frac=1, random_state=2), treatment=A[::-1]) is model
-    assert_same(model.predict(X), name)
+    assert_same(model, name)
     pd.testing.assert_frame_equal(shuffled, before)
     assert pickle.dumps(np.random.get_state()) == state  # noqa: NPY002
 
 
 def test_components_as_columns_are_the_same_trial(name):
     flags = pd.DataFrame({"visit": A.str.contains("visit"), "call": A.str.contains("call").astype(int)})
-    assert_same(new(name).fit(X, Y, treatment=flags).predict(X), name)
+    assert_same(new(name).fit(X, Y, treatment=flags), name)
 
 
 def test_a_prediction_does_not_depend_on_the_other_rows(name):
     model = fitted(name)
-    alone = pd.concat([model.predict(X.iloc[[row], ::-1]) for row in range(8)])
-    pd.testing.assert_frame_equal(alone, model.predict(X)[:8], atol=1e-5)
-    assert model.predict(X[:0]).shape == (0, 4)
+    alone = pd.concat([answers(model, X.iloc[[row], ::-1]) for row in range(8)])
+    pd.testing.assert_frame_equal(alone, answers(model, X)[:8], atol=1e-5)
+    assert answers(model, X[:0]).shape == (0, 4)
 
 
 def test_blanks_unseen_categories_and_extremes_at_predict(name):
     people = X[:3].assign(region=["moon", None, "North "], score=[np.nan, 1e12, 0], joined="2021-05-01")
     with pytest.warns(EffectsWarning, match='"region" has "moon"'):
-        assert np.isfinite(fitted(name).predict(people)).all(axis=None)
+        assert np.isfinite(answers(fitted(name), people)).all(axis=None)
     with pytest.raises(TrialError, match='lacks "score"'):
-        fitted(name).predict(X.drop(columns="score"))
+        answers(fitted(name), X.drop(columns="score"))
     with pytest.raises(TrialError, match='row "p0", column "score": "high"'):
-        fitted(name).predict(X.assign(score="high"))
+        answers(fitted(name), X.assign(score="high"))
 
 
 def test_treatments_are_picked_by_label(name):
+    if fitted(name).gives == "recommendations":
+        for treatments in (None, ["call"]):
+            with pytest.raises(TrialError, match="Use recommend"):
+                fitted(name).predict(X, treatments)
+        return
     table = fitted(name).predict(X, treatments=["Visit + call", "control"])
     np.testing.assert_allclose(table, fitted(name).predict(X)[["call+visit", "none"]], atol=1e-5)
     with pytest.raises(TrialError, match='"letter"'):
@@ -150,31 +199,38 @@ def test_treatments_are_picked_by_label(name):
 @pytest.mark.parametrize("scale", [1e-9, -1e12])
 def test_outcomes_of_any_scale_and_lower_is_better(name, scale):
     model = new(name).fit(X, scale * (Y + 1000), treatment=A, minimize=scale < 0)
-    assert error(model.predict(X) / abs(scale), TRUTH) < 0.4 * error(TRUTH.mean(), TRUTH)
+    assert_near_the_truth(model, X, TRUTH, abs(scale))
+    if model.gives == "scores":
+        pd.testing.assert_frame_equal(model.predict(X), fitted(name).predict(X), atol=0.05)
 
 
 def test_a_yes_or_no_outcome(name):
-    table = new(name).fit(X, Y > 5.5, treatment=A).predict(X)
-    rates = (Y > 5.5).groupby(A).mean()
+    model, rates = new(name).fit(X, Y > 5.5, treatment=A), (Y > 5.5).groupby(A).mean()
+    if model.gives != "effects":
+        chances = pd.DataFrame(norm.cdf(TRUTH.add(X["score"] - 0.5, axis=0) / 0.3), X.index, TRUTH.columns)
+        given = pd.get_dummies(model.recommend(X)).reindex(columns=TRUTH.columns, fill_value=False)
+        assert (chances * given).sum(axis=1).mean() > chances.mean().max()
+        return
+    table = model.predict(X)
     assert table.mean().to_dict() == pytest.approx((rates - rates["none"]).to_dict(), abs=0.12)
 
 
 def test_labels_that_look_alike_stay_apart_and_without_a_control_effects_are_centred(name):
     gains = {"A": 0, "AB": 3, "A+B": 6, "B + A": 6, "1": 9, "10": 12}
     labels = pd.Series(list(gains) * 20)
-    table = new(name).fit(np.zeros((120, 0)), labels.map(gains), treatment=labels).predict(np.zeros((1, 0)))
-    expected = {"1": 3, "10": 6, "A": -6, "AB": -3, "A+B": 0}
-    assert {label.replace("B + A", "A+B"): gain for label, gain in table.iloc[0].items()} == pytest.approx(
-        expected, abs=0.5
-    )
+    model = new(name).fit(np.zeros((120, 0)), labels.map(gains), treatment=labels)
+    found = answers(model, np.zeros((1, 0))).iloc[0].rename({"B + A": "A+B"})
+    assert_effects(model, found, {"1": 3, "10": 6, "A": -6, "AB": -3, "A+B": 0}, 0.5)
+    assert model.gives == "recommendations" or found.sum() == pytest.approx(0, abs=1e-4)
 
 
 @pytest.mark.parametrize("control", [0, 1, 2])
 def test_the_control_is_never_taken_from_the_sort_order(name, control):
     arm = np.arange(90) % 3
     model = new(name).fit(X[["score"]][:90].to_numpy(), 2.0 * arm, treatment=arm, control=control)
-    table = model.predict([[0.0]])
-    assert table.iloc[0].to_dict() == pytest.approx({a: 2.0 * (a - control) for a in range(3)}, abs=0.3)
+    found = answers(model, [[0.0]]).iloc[0]
+    assert_effects(model, found, {a: 2.0 * (a - control) for a in range(3)}, 0.3)
+    assert model.gives == "recommendations" or found[control] == 0
 
 
 def test_rare_arms_and_rows_without_outcome_are_named(name):
@@ -186,13 +242,15 @@ def test_rare_arms_and_rows_without_outcome_are_named(name):
     assert '"gift", "letter"' in messages
     assert "7 of 400 rows have no outcome" in messages
     assert (model.rows_, model.rows_without_outcome_) == (393, 7)
-    assert np.isfinite(model.predict(X)).all(axis=None)
+    assert np.isfinite(answers(model, X)).all(axis=None)
 
 
 def test_the_smallest_trial_and_a_constant_outcome(name):
     labels = ["none", "a", "b", "a"]
-    assert np.isfinite(new(name).fit(X[:4], Y[:4], treatment=labels).predict(X)).all(axis=None)
-    assert (new(name).fit(X[:40], [3] * 40, treatment=labels * 10).predict(X) == 0).all(axis=None)
+    assert np.isfinite(answers(new(name).fit(X[:4], Y[:4], treatment=labels), X)).all(axis=None)
+    model = new(name).fit(X[:40], [3] * 40, treatment=labels * 10)
+    assert (model.recommend(X) == "none").all()
+    assert model.gives == "recommendations" or (model.predict(X) == 0).all(axis=None)
 
 
 def test_more_covariates_than_rows_with_every_arm_for_each_person(name):
@@ -201,7 +259,7 @@ def test_more_covariates_than_rows_with_every_arm_for_each_person(name):
     genes = rng.normal(size=(20, 80))
     y = 2.0 * arm + rng.normal(size=20)[person] + rng.normal(0, 0.3, 60)
     model = new(name).fit(genes[person], y, treatment=np.array(["none", "a", "b"])[arm], groups=person)
-    assert model.predict(genes).mean().tolist() == pytest.approx([0, 2, 4], abs=0.5)
+    assert_effects(model, answers(model, genes).mean(), {"none": 0, "a": 2, "b": 4}, 0.5)
 
 
 def test_known_probabilities_by_label_with_those_near_zero_reported(name):
@@ -211,7 +269,7 @@ def test_known_probabilities_by_label_with_those_near_zero_reported(name):
     with pytest.warns(EffectsWarning, match='clipped.*"call"'):
         model = new(name).fit(X, Y, treatment=A, propensity=known[::-1])
     assert model.overlap_["share_clipped"].tolist() == pytest.approx([0, (chance < 0.1).mean(), 0, 0])
-    assert error(model.predict(X), TRUTH) < 0.4 * error(TRUTH.mean(), TRUTH)
+    assert_near_the_truth(model, X, TRUTH)
 
 
 def test_a_series_with_another_index_is_refused(name):
@@ -238,7 +296,7 @@ def test_a_saved_model_is_the_same_model(name):
         return
     fitted(name).save(file)
     model = effects.load(io.BytesIO(file.getvalue()))
-    pd.testing.assert_frame_equal(model.predict(X), fitted(name).predict(X), check_exact=True)
+    pd.testing.assert_frame_equal(answers(model, X), answers(fitted(name), X), check_exact=True)
     pd.testing.assert_frame_equal(model.overlap_, fitted(name).overlap_)
     assert repr(model) == repr(fitted(name))
     model.save(again)

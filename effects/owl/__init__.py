@@ -1,0 +1,1 @@
+"""Outcome-weighted learning: choosing a treatment as a weighted classification."""
