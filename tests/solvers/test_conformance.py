@@ -138,3 +138,15 @@ def test_an_early_stop_keeps_a_true_bound_and_claims_no_false_proof(solver, pres
     assert_sound(solution, effects, costs, 9001)
     assert solution.value - 1e-9 <= best <= solution.bound + 1e-9
     assert solution.gap <= stop.get("gap", 1)
+
+
+@pytest.mark.parametrize("solver", ["cpsat", "milp"])
+@pytest.mark.parametrize("seed", range(8))
+def test_long_costs_that_differ_in_their_last_digits(monkeypatch, solver, seed):
+    """Both solvers then get the budget as long addition: CBC for its tolerance, CP-SAT against overflow."""
+    monkeypatch.setattr("solvers.cpsat.LARGEST_SUM", 0.0)
+    rng = np.random.default_rng(seed)
+    effects, costs = rng.random((6, 3)), rng.integers(0, 3, (6, 3)) * 1e14 + rng.integers(0, 9, (6, 3))
+    budget = costs[:, 0].sum() + 1
+    solution = solvers.solve(Problem(effects, costs, budget), solver, presolve=False)
+    assert (solution.status, solution.value) == ("optimal", brute_force(effects, costs, budget))

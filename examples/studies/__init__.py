@@ -1,0 +1,1 @@
+"""The paper's studies, rerun: ``python -m examples.studies --help``."""

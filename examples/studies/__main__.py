@@ -1,0 +1,83 @@
+"""The command behind every study."""
+
+import os
+from pathlib import Path
+
+import click
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+
+from effects import EffectsError
+from examples.studies import methods, report, simulated, tumours
+from examples.studies.study import Study, Task, complete, results
+
+SIMULATED = {study.name: study for study in (simulated.NO_BUDGET, simulated.CAPPED, simulated.ENCODERS)}
+
+
+@click.command()
+@click.argument("name", type=click.Choice([*SIMULATED, "tumours"]))
+@click.option("--quick", is_flag=True, help="One small, short fit of each method, to see that it runs.")
+@click.option("--repetitions", type=click.IntRange(1), help="Seeds or splits. More can be added later.")
+@click.option("--add", multiple=True, metavar="MODULE:CLASS", help="A method of your own.")
+@click.option("--only", multiple=True, metavar="METHOD", help="Run just these methods.")
+@click.option("--without", multiple=True, metavar="METHOD", help="Leave these methods out.")
+@click.option(
+    "--out", type=click.Path(file_okay=False, path_type=Path), default="study-results", show_default=True
+)
+@click.option("--data", type=click.Path(path_type=Path), help="The folder with the two tumour files.")
+@click.option("--jobs", type=click.IntRange(1), help="Processes; by default one for each core.")
+def main(
+    name: str,
+    quick: bool,
+    repetitions: int | None,
+    add: tuple[str, ...],
+    only: tuple[str, ...],
+    without: tuple[str, ...],
+    out: Path,
+    data: Path | None,
+    jobs: int | None,
+) -> None:
+    """Run one of the paper's studies, and write its tables and plot. Run it again to resume."""
+    data = data or Path(os.environ.get("ALLOCATE_DATA", "../shared/data"), "pdx", "upstream")
+    study = SIMULATED.get(name) or tumours.study(data)
+    chosen = [method for method in dict.fromkeys([*(only or study.methods), *add]) if method not in without]
+    stem = out / (f"{name}-quick" if quick else name)
+    try:
+        for method in {*chosen, *without} - {*study.methods}:
+            methods.build(method, 0)
+        if not chosen:
+            raise click.UsageError("No method is left to run.")
+        known = report.hindsight_table(tumours.hindsight(tumours.read(data)[1])) if name == "tumours" else ""
+        tasks = study.tasks(chosen, repetitions or (1 if quick else study.repetitions), quick)
+        out.mkdir(parents=True, exist_ok=True)
+        _complete_with_progress(study, tasks, stem.with_suffix(".jsonl"), jobs or (1 if quick else -1))
+    except (EffectsError, OSError) as error:
+        raise click.UsageError(str(error)) from None
+    summary = report.summarise(results(tasks, stem.with_suffix(".jsonl")))
+    text = "\n".join([report.tables(study, summary), known])
+    stem.with_suffix(".md").write_text(text, encoding="utf-8")
+    summary.to_csv(stem.with_suffix(".csv"), index=False)
+    report.plot(study, summary, stem.with_suffix(".png"))
+    click.echo(text)
+
+
+def _complete_with_progress(study: Study, tasks: list[Task], log: Path, jobs: int) -> None:
+    console = Console(stderr=True)
+    with Progress(
+        *Progress.get_default_columns(),
+        MofNCompleteColumn(),
+        console=console,
+        disable=not console.is_terminal,
+    ) as bar:
+        line = bar.add_task(study.title)
+
+        def show(done: int, total: int) -> None:
+            bar.update(line, completed=done, total=total)
+            if not console.is_terminal and done % max(total // 20, 1) == 0:
+                click.echo(f"{study.title}: {done} of {total} fits", err=True)
+
+        complete(study, tasks, log, jobs, show)
+
+
+if __name__ == "__main__":
+    main(prog_name="python -m examples.studies")

@@ -1,0 +1,104 @@
+"""A study's results as Markdown tables and a plot, with the paper's figures beside ours."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from examples.studies.methods import PAPER
+from examples.studies.study import Study
+
+PUBLISHED = pd.read_csv(Path(__file__).with_name("published.csv"))
+
+
+def summarise(results: pd.DataFrame) -> pd.DataFrame:
+    """The mean, standard error and count for each measure, case, size and method, in the order run."""
+    groups = results.groupby(["measure", "case", "n", "method"], sort=False)["value"]
+    return groups.agg(["mean", "sem", "count"]).reset_index()
+
+
+def markdown(rows: list[list[str]]) -> str:
+    lines = [f"| {' | '.join(row)} |" for row in rows]
+    return "\n".join([lines[0], "|---" * len(rows[0]) + "|", *lines[1:]]) + "\n"
+
+
+def tables(study: Study, summary: pd.DataFrame) -> str:
+    counts = summary["count"]
+    repetitions = f"{counts.min()}" + (f" to {counts.max()}" if counts.max() > counts.min() else "")
+    parts = [
+        f"## {study.title}\n",
+        f"Mean ± standard error; repetitions: {repetitions}. Published figures are in brackets.\n",
+    ]
+    published = PUBLISHED[PUBLISHED["study"] == study.name].set_index(["measure", "case", "n", "method"])[
+        "published"
+    ]
+    for measure, block in summary.groupby("measure", sort=False):
+        names = list(block["method"].unique())
+        rows = [["", *names]]
+        for (case, n), cells in block.groupby(["case", "n"], sort=False):
+            texts = {}
+            for cell in cells.itertuples():
+                # The paper's own figure belongs with its recipe, where that is run.
+                theirs = {PAPER: "DEM", "DEM": None if PAPER in names else "DEM"}.get(
+                    cell.method, cell.method
+                )
+                figure = published.get((measure, case, n, theirs))
+                texts[cell.method] = (
+                    f"{cell.mean:.3f}"
+                    + (f" ± {cell.sem:.3f}" if cell.count > 1 else "")
+                    + ("" if figure is None else f" [{figure:.3f}]")
+                )
+            rows.append([_label(case, n, block), *(texts.get(name, "") for name in names)])
+        parts += [f"### {str(measure).capitalize()}\n", markdown(rows)]
+        if measure == "regret":
+            parts.append(_standing(block))
+    return "\n".join(parts)
+
+
+def _standing(regrets: pd.DataFrame) -> str:
+    cells = [cell for _, cell in regrets.groupby(["case", "n"])]
+    near = 0
+    for cell in cells:
+        best = cell.loc[cell["mean"].idxmin()]
+        ours = cell.loc[cell["method"].isin(["DEM", "Ensemble"]), "mean"].min()
+        near += ours <= best["mean"] + np.nan_to_num(best["sem"])
+    return f"The default or `Ensemble` is within a standard error of the best in {near} of {len(cells)}.\n"
+
+
+def hindsight_table(values: pd.Series) -> str:
+    published = PUBLISHED[PUBLISHED["method"] == "hindsight"].set_index("case")["published"]
+    rows = [[str(label), f"{value:.3f}", f"{published[label]:.3f}"] for label, value in values.items()]
+    return "### With hindsight\n\n" + markdown([["Treatment", "Mean outcome", "Published"], *rows])
+
+
+def plot(study: Study, summary: pd.DataFrame, path: Path) -> None:
+    """A panel for each case: regret where the truth is known, and otherwise the held-out outcome."""
+    measure = "regret" if (summary["measure"] == "regret").any() else "held-out lines"
+    shown = summary[summary["measure"] == measure]
+    names, cases = list(shown["method"].unique()), list(shown["case"].unique())
+    columns = min(len(cases), 4)
+    rows = -(-len(cases) // columns)
+    figure = Figure((2 + 2.6 * columns, (0.9 + 0.24 * len(names)) * rows + 0.6), layout="constrained")
+    axes = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel()
+    for axis, case in zip(axes, cases, strict=False):
+        sizes = shown[shown["case"] == case].groupby("n")
+        for order, (n, cells) in enumerate(sizes):
+            places = [names.index(name) + 0.22 * (order - (len(sizes) - 1) / 2) for name in cells["method"]]
+            axis.errorbar(
+                cells["mean"], places, xerr=cells["sem"].fillna(0), fmt="o", markersize=3, label=f"n = {n:,}"
+            )
+        axis.set_title(case.replace("$", r"\$"), fontsize=10)
+        axis.set_yticks(range(len(names)), names)
+        axis.grid(alpha=0.3)
+    axes[0].invert_yaxis()
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
+    figure.suptitle(
+        f"{study.title}: "
+        + ("regret, less is better" if measure == "regret" else "held-out outcome, more is better")
+    )
+    figure.savefig(path, dpi=90)
+
+
+def _label(case: str, n: int, block: pd.DataFrame) -> str:
+    return f"{case}, n = {n:,}" if block["n"].max() > 37 else case
