@@ -150,7 +150,7 @@ class Fixed:
 
 def test_outside_columns_are_matched_by_label_and_a_missing_arm_gets_the_mean():
     model = Outside(Fixed(lambda X: pd.DataFrame({"Visit": 3.0, "control": 1.0}, X.index)))
-    effects_of_one = model.fit(X, Y, treatment=A).predict(X).iloc[0] / Y.std()
+    effects_of_one = model.fit(X, Y, treatment=A).predict(X).iloc[0]
     assert effects_of_one.to_dict() == pytest.approx({"none": 0, "call": 1, "visit": 2})
 
 
