@@ -15,9 +15,9 @@ from effects.settings import whole
 # each as (members, rows).
 Losses = Callable[[Weights, Sequence[Any], Any], tuple[Any, Any]]
 
-_PENALTIES = (0.1, 0.4)  # over the root of the rows, on each covariate's weights
+_PENALTIES = (0.15, 0.6)  # over the root of the rows, on each covariate's weights
 _DECAY = 0.01  # likewise, on the squares of the later layers' weights
-_RATE = 0.01
+_RATE = 0.03
 _BATCH = 128
 _CHECKS = 10
 _JUDGED_ROWS = 4096
@@ -80,7 +80,9 @@ def train(
             batch = epoch[step % batches]
             loss = losses(weights, [values[batch] for values in arrays], torch)[0] * (1 - held_out[:, batch])
             optimiser.zero_grad()
-            (loss.mean(1).sum() + (penalty * weights["input"].norm(dim=2)).sum()).backward()
+            # The penalty comes in slowly, or it would switch off covariates before they found their use.
+            strength = min((step + 1) / (0.4 * length), 1)
+            (loss.mean(1).sum() + strength * (penalty * weights["input"].norm(dim=2)).sum()).backward()
             for group in optimiser.param_groups:
                 group["lr"] = _RATE * (1 + math.cos(math.pi * step / length)) / 2
             optimiser.step()

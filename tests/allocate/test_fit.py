@@ -217,3 +217,25 @@ def test_a_missing_library_gives_the_install_command(model, library, monkeypatch
     message = command(f"{FIT} --model {model}", 2).stderr
     assert f'needs {library}. In a clone of allocate, run: pip install ".[models]"' in message
     command(FIT)
+
+
+@pytest.mark.parametrize("name", ["tarnet", "dragonnet", "owl-md", "mowl", "mowl-kernel"])
+def test_comparators_say_whether_they_give_effects_or_scores(name):
+    report = command(FIT.replace("l1pls", name)).stderr
+    model, scores = effects.load("model.zip"), "owl" in name
+    assert (getattr(model, "kernel", None) == "rbf") == (name == "mowl-kernel")
+    assert ("not in outcome units" in report) == scores
+    assert ("average effect" in report) != scores
+    assert command("predict model.zip trial.csv").stderr.startswith("Scores" if scores else "Effects")
+    assert np.corrcoef(predicted()["call"], GAIN)[0, 1] > 0.5
+
+
+def test_a_model_that_only_recommends_writes_recommendations():
+    assert "only recommends" in command(FIT.replace("l1pls", "owl-dl")).stderr
+    result = command("predict model.zip trial.csv")
+    assert "OWLDL only recommends" in result.stderr
+    table = pd.read_csv(io.StringIO(result.stdout), dtype=str, keep_default_na=False)
+    assert list(table) == ["id", "treatment"]
+    assert table["id"].tolist() == TRIAL["id"].tolist()
+    assert (table["treatment"][GAIN > 2] == "call").all()
+    assert "Leave out --treatments" in command("predict model.zip trial.csv --treatments call", 2).stderr

@@ -85,3 +85,27 @@ def test_misuse_is_an_input_error():
         policy.allocate(TRIAL.X, 5, minimize=True)
     with pytest.raises(allocate.InputError, match='lacks "x1"'):
         policy.allocate(TRIAL.X.drop(columns="x1"), 5)
+
+
+@pytest.mark.parametrize("model", ["owl-md", effects.Outside(effects.MOWL())])
+def test_a_plan_on_scores_says_that_it_has_no_units(model):
+    plan = allocate.Policy(COSTS, model).fit(TRIAL.X, TRIAL.y, TRIAL.treatment).allocate(TRIAL.X, 100)
+    phrase = "totals, bound and shadow price are not in outcome units"
+    assert phrase in str(plan)
+    assert phrase in plan.summary()["units"]
+    assert plan.total_cost <= 100
+
+
+def test_a_plan_on_effects_has_no_note_on_units():
+    plan = allocate.Policy(COSTS, Means()).fit(TRIAL.X, TRIAL.y, TRIAL.treatment).allocate(TRIAL.X, 100)
+    assert "units" not in plan.summary()
+    assert "outcome units" not in str(plan)
+
+
+def test_a_model_that_only_recommends_is_refused_before_the_fit(monkeypatch):
+    model = effects.OWLDL(steps=1).fit(TRIAL.X, TRIAL.y, TRIAL.treatment)
+    with pytest.raises(allocate.InputError, match="OWLDL only recommends"):
+        allocate.Policy(COSTS, model).allocate(TRIAL.X, 5)
+    monkeypatch.setattr(effects.OWLDL, "fit", NeverFitted.fit)
+    with pytest.raises(allocate.InputError, match="OWLDL only recommends"):
+        allocate.Policy(COSTS, "owl-dl").fit(TRIAL.X, TRIAL.y, TRIAL.treatment)

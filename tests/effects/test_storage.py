@@ -21,19 +21,31 @@ PEOPLE = pd.read_csv(FOLDER / "people.csv")
 GOOD = (FOLDER / "l1pls-format-1.zip").read_bytes()
 
 
+def answers(path):
+    model = effects.load(path)
+    return model.recommend(PEOPLE).to_frame() if model.gives == "recommendations" else model.predict(PEOPLE)
+
+
 @pytest.mark.parametrize("path", SAMPLES, ids=lambda path: path.stem)
 def test_files_from_every_release_still_open(path):
-    expected = pd.read_csv(path.with_suffix(".csv"))
-    pd.testing.assert_frame_equal(effects.load(path).predict(PEOPLE), expected, atol=1e-4)
+    pd.testing.assert_frame_equal(answers(path), pd.read_csv(path.with_suffix(".csv")), atol=1e-4)
+
+
+def test_every_model_in_the_catalog_has_a_sample():
+    assert {path.stem.split("-format-")[0] for path in SAMPLES} == set(effects.MODELS)
 
 
 def test_a_fresh_process_predicts_the_same_numbers():
     script = (
         "import sys, json, pandas, effects; people = pandas.read_csv(sys.argv[1]); "
-        "print(json.dumps([effects.load(path).predict(people).to_numpy().tolist() for path in sys.argv[2:]]))"
+        "models = [effects.load(path) for path in sys.argv[2:]]; "
+        "tables = [m.recommend(people).to_frame() if m.gives == 'recommendations' else m.predict(people) "
+        "for m in models]; "
+        "print(json.dumps([table.to_numpy().tolist() for table in tables])); "
+        "assert 'torch' not in sys.modules"
     )
     printed = subprocess.check_output([sys.executable, "-c", script, FOLDER / "people.csv", *SAMPLES])
-    assert json.loads(printed) == [effects.load(path).predict(PEOPLE).to_numpy().tolist() for path in SAMPLES]
+    assert json.loads(printed) == [answers(path).to_numpy().tolist() for path in SAMPLES]
 
 
 def test_settings_come_back(tmp_path):

@@ -10,14 +10,18 @@ import pandas as pd
 
 import effects
 from effects.archive import FORMAT
+from effects.catalog import create
 
 if __name__ == "__main__":
     path = Path(__file__).with_name(f"{sys.argv[1]}-format-{FORMAT}.zip")
     if path.exists():
         sys.exit(f"{path.name} exists, and must stay as it is.")
     trial, people = effects.simulate("customers", 300, random_state=0), path.with_name("people.csv")
-    model = getattr(effects, effects.MODELS[sys.argv[1]])(random_state=0)
+    model = create(sys.argv[1]).set_params(random_state=0)
     if "max_rounds" in model.get_params():
         model.set_params(max_rounds=3)  # keeps the file small
+    if "steps" in model.get_params():
+        model.set_params(width=6, folds=2)  # likewise
     model.fit(trial.X, trial.y, treatment=trial.treatment).save(path)
-    model.predict(pd.read_csv(people)).to_csv(path.with_suffix(".csv"), index=False)
+    answer = model.recommend if model.gives == "recommendations" else model.predict
+    answer(pd.read_csv(people)).to_csv(path.with_suffix(".csv"), index=False)
