@@ -31,7 +31,8 @@ class Commands(click.Group):
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section(f"Options of {_DEFAULT}"):
-            records = (param.get_help_record(ctx) for param in self.commands[_DEFAULT].params)
+            options = (param for param in self.commands[_DEFAULT].params if isinstance(param, click.Option))
+            records = (option.get_help_record(ctx) for option in options)
             formatter.write_dl([record for record in records if record])
         super().format_options(ctx, formatter)
 

@@ -2,12 +2,12 @@
 
 import math
 from dataclasses import dataclass, fields
-from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
-from effects.errors import TrialError
+from effects.errors import TrialError, named
+from effects.settings import positive, whole
 
 CHOICES = {
     "encoder": ("sparse", "network", "polynomial", "spline"),
@@ -50,25 +50,16 @@ class Settings:
 
 def check(given: dict[str, Any]) -> None:
     for name, value in given.items():
-        if name in CHOICES:
-            wrong, wanted = value not in CHOICES[name], f"one of {', '.join(map(repr, CHOICES[name]))}"
-        elif name in ("device", "random_state") or (
-            value is None and name not in ("members", "weighting", "search")
-        ):
+        left_open = value is None and name not in (*CHOICES, "members", "weighting", "search")
+        if left_open or name in ("device", "random_state"):
             continue
+        if name in CHOICES:
+            if value not in CHOICES[name]:
+                raise TrialError(f"{name} must be one of {named(CHOICES[name])}, not {value!r}.")
         elif name in (*_COUNTS, "search"):
-            least = int(name != "search")
-            wrong, wanted = (
-                not isinstance(value, Integral) or value < least,
-                f"a whole number, {least} or more",
-            )
-        else:
-            wrong, wanted = (
-                not (isinstance(value, Real) and 0 <= float(value) < math.inf),
-                "a number, 0 or more",
-            )
-        if wrong:
-            raise TrialError(f"DoubleEncoder: {name} must be {wanted}, not {value!r}.")
+            whole(name, value, least=int(name != "search"))
+        elif value != 0 or name == "learning_rate":
+            positive(name, value)
 
 
 def draw(given: dict[str, Any], rng: np.random.Generator) -> dict[str, Any]:
