@@ -17,3 +17,8 @@ def shared_data():
     if not folder.is_dir():
         pytest.skip(f"no public data at {folder}; set ALLOCATE_DATA to its folder")
     return folder
+
+
+def pytest_make_parametrize_id(val, argname):
+    """Packed bytes hold the time of their making, and parallel workers must agree on every test's name."""
+    return argname if isinstance(val, bytes) else None
