@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyarrow as pa
 
-from allocate.files.destinations import check_destinations, write_all
+from allocate.files.destinations import write_file
 from allocate.files.writing import check_format, write_table
 from allocate.matching.people import People
 from allocate.summary import SCORES, Context, describe
@@ -19,6 +19,8 @@ from effects.labels import text_of
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    import solvers
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -70,6 +72,8 @@ class Plan:
     _costs: np.ndarray = field(repr=False)
     _context: Context = field(repr=False)
     _inputs: tuple[str, ...] = field(repr=False)
+    # For the curve and the rule: gains, where larger is better, with the rows in the solvers' order.
+    _problem: "solvers.Problem" = field(repr=False)
 
     @property
     def people(self) -> int:
@@ -114,8 +118,7 @@ class Plan:
         """Write the plan as the command does: CSV, TSV or Parquet by the name, whole or not at all."""
         name = os.fspath(path)
         check_format(name)
-        (destination,) = check_destinations([name], self._inputs)
-        write_all([(destination, partial(write_table, self.to_arrow(), name))])
+        write_file(name, partial(write_table, self.to_arrow(), name), self._inputs)
 
     def summary(self) -> dict[str, Any]:
         """Return what ``--summary`` writes. An infinite figure, such as no budget, is None."""

@@ -1,32 +1,19 @@
 """`allocate.solve`: read, match, solve, and put the answer back in the user's terms."""
 
 import math
-import os
-from collections.abc import Hashable, Iterator
-from contextlib import contextmanager
-from fractions import Fraction
-from importlib import import_module
+from collections.abc import Hashable
 from numbers import Real
-from threading import Thread
 from typing import Any, Literal
 
 import numpy as np
 
 import solvers
 from allocate.budget import Amount, Budget
-from allocate.errors import AllocateError, InfeasibleError, InputError, TimeLimitError, listed, quoted
-from allocate.files.reading import Dialect, Sheet
-from allocate.matching.costs import Costs
-from allocate.matching.grid import Grid
-from allocate.matching.inputs import is_path, load, match
-from allocate.matching.roles import ColumnNames
+from allocate.errors import InputError, listed, quoted
+from allocate.matched import Matched, read_matched
 from allocate.plan import Plan
-from allocate.summary import Context, money
+from allocate.summary import Context
 from effects.labels import NONE
-
-# Up to here, sorting people by id costs little, and then the order of rows cannot break a tie.
-_MOST_SORTED = 100_000
-_LARGE_FILE_BYTES = 16 * 2**20
 
 
 def solve(
@@ -101,30 +88,27 @@ def solve(
     """
     limit = Budget.from_options(budget, budget_per_person)
     _check_settings(solver, time_limit, gap)
-    dialect = Dialect(encoding, separator, decimal)
-    paths = tuple(os.fspath(data) for data in (effects, costs) if is_path(data))
-    if paths == ("-", "-"):
-        raise InputError("Only one table can come from standard input. Name a file for the other.")
-    if any(os.path.isfile(path) and os.path.getsize(path) > _LARGE_FILE_BYTES for path in paths):
-        # Arrow reads without the interpreter's lock, so the solver's slow import can pass meanwhile.
-        Thread(target=import_module, args=["numba"]).start()
-    grid, matched = match(
-        load(effects, "effect", dialect, Sheet(sheet, "effects")),
-        None if costs is None else load(costs, "cost", dialect, Sheet(costs_sheet, "costs", "--costs-sheet")),
-        ColumnNames(id_column, treatment_column, effect_column, cost_column),
-        allow_none,
+    matched = read_matched(
+        effects,
+        costs,
+        allow_none=allow_none,
+        minimize=minimize,
+        id_column=id_column,
+        treatment_column=treatment_column,
+        effect_column=effect_column,
+        cost_column=cost_column,
+        encoding=encoding,
+        separator=separator,
+        decimal=decimal,
+        sheet=sheet,
+        costs_sheet=costs_sheet,
     )
-    total, sign = limit.total(len(grid.people)), -1.0 if minimize else 1.0
-    order = None if grid.people.numbered or len(grid.people) > _MOST_SORTED else grid.people.order()
-    gains, prices = -grid.values if minimize else grid.values, matched.values
-    if order is not None:
-        gains, prices = gains[order], prices[order] if prices.ndim == 2 else prices
-    with _in_users_terms(grid, matched, order, total):
-        problem = solvers.Problem(gains, prices, total)
+    total = limit.total(len(matched.grid.people))
+    with matched.in_users_terms():
+        problem = matched.problem(total)
         solution = solvers.solve(problem, solver, presolve=presolve, time_limit=time_limit, gap=gap)
         unlimited = solvers.solve(problem.with_budget(math.inf))
-    inputs = tuple(path if path == "-" else os.path.abspath(path) for path in paths)
-    return _plan(grid, matched, order, float(total), sign, solution, unlimited, inputs)
+    return _plan(matched, problem, float(total), solution, unlimited)
 
 
 def _check_settings(solver: object, time_limit: object, gap: object) -> None:
@@ -140,15 +124,13 @@ def _check_settings(solver: object, time_limit: object, gap: object) -> None:
 
 
 def _plan(
-    grid: Grid,
-    costs: Costs,
-    order: np.ndarray | None,
+    matched: Matched,
+    problem: solvers.Problem,
     budget: float,
-    sign: float,
     solution: solvers.Solution,
     unlimited: solvers.Solution,
-    inputs: tuple[str, ...],
 ) -> Plan:
+    grid, costs, order, sign = matched.grid, matched.costs, matched.order, matched.sign
     choice = solution.choice if order is None else solution.choice[np.argsort(order)]
     everyone = np.arange(len(choice))
     splits = [
@@ -177,64 +159,9 @@ def _plan(
             unlimited_effect=sign * unlimited.value + 0.0,
             unlimited_cost=unlimited.cost,
             ineligible=int(np.count_nonzero(np.isnan(grid.values))),
-            has_free=_has_free(grid, costs),
+            has_free=NONE in grid.keys or bool((costs.values <= 0).any()),
             splits=splits,
         ),
-        _inputs=inputs,
-    )
-
-
-def _has_free(grid: Grid, costs: Costs) -> bool:
-    return NONE in grid.keys or bool((costs.values <= 0).any())
-
-
-@contextmanager
-def _in_users_terms(
-    grid: Grid, costs: Costs, order: np.ndarray | None, budget: Fraction | float
-) -> Iterator[None]:
-    """Turn the solvers' errors, which count rows and columns, into ones that name them."""
-    try:
-        yield
-    except solvers.ProblemError as error:
-        if error.person is None and error.treatment is not None:
-            cost = f"the cost of {quoted(grid.labels[error.treatment])}"
-            raise InputError(f"{costs.place(0, error.treatment)}, {cost}: {error.reason}") from None
-        if error.person is None:
-            raise InputError(str(error)) from None
-        person = error.person if order is None else int(order[error.person])
-        raise InputError(_describe_cell(grid, costs, person, error)) from None
-    except solvers.InfeasibleError as error:
-        advice = "Raise the budget"
-        if NONE not in grid.keys or np.isnan(grid.values[:, grid.keys.index(NONE)]).any():
-            advice += ", or pass --allow-none if people may go untreated, with effect 0"
-        raise InfeasibleError(
-            f"No plan fits a budget of {money(float(budget))}: the least possible spend, with everyone on "
-            f"their cheapest treatment, is {money(error.least_spend)}. {advice}.",
-            error.least_spend,
-        ) from None
-    except solvers.TimeLimitError:
-        raise TimeLimitError(
-            "No plan was found in time. Raise --time-limit, or use the default solver."
-        ) from None
-    except solvers.SolverError as error:
-        raise AllocateError(f"The solver failed: {error}") from error
-
-
-def _describe_cell(grid: Grid, costs: Costs, person: int, error: solvers.ProblemError) -> str:
-    who, treatment = f"person {grid.people.show(person)}", error.treatment
-    if treatment is None:
-        return (
-            f"{grid.place(person, None)}: {who} has no treatment that they may get. Fill in an effect, "
-            "delete the person, or pass --allow-none."
-        )
-    what = f"of {quoted(grid.labels[treatment])} for {who}"
-    if error.table == "costs":
-        place, name = costs.place(person, treatment), "cost"
-        value = np.broadcast_to(costs.values, grid.values.shape)[person, treatment]
-    else:
-        place, name, value = grid.place(person, treatment), "effect", grid.values[person, treatment]
-    fault = "missing" if np.isnan(value) else "infinite" if np.isinf(value) else "too large"
-    return (
-        f"{place}: the {name} {what} is {fault}. Give a finite number of ordinary size, or leave the effect "
-        "blank if this person may not get it."
+        _inputs=matched.inputs,
+        _problem=problem,
     )

@@ -1,14 +1,14 @@
 """A subcommand's table and summary, on their way to files, a pipe or the terminal."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import IO, Any
 
 import pyarrow as pa
 
 from allocate.errors import printable
-from allocate.files.destinations import Writer, check_destinations, write_all
+from allocate.files.destinations import Destination, Writer, check_destinations, write_all, writer_of
 from allocate.files.writing import check_format, write_table
 from allocate.summary import aligned
 from allocate.tables import arrow
@@ -18,24 +18,38 @@ _HEAD = 10
 
 
 class Output:
-    """The destinations of one run. Create it before the work, so that a bad one fails at once."""
+    """The destinations of one run. Create it before the work, so that a bad one fails at once.
 
-    def __init__(self, table: str, summary: str | None, inputs: Sequence[str | None], words: int = 2) -> None:
+    `others` names further files, such as a report. Any name may be None, for an output that is not wanted.
+    """
+
+    def __init__(
+        self,
+        table: str | None,
+        summary: str | None,
+        inputs: Sequence[str | None],
+        words: int = 2,
+        **others: str | None,
+    ) -> None:
         self._words = words  # the leading columns that hold text
-        check_format(table)
-        names = [table] if summary is None else [table, summary]
-        self._destinations = check_destinations(names, [name for name in inputs if name is not None])
+        check_format(table or "")
+        names = {"table": table, "summary": summary, **others}
+        wanted = {role: name for role, name in names.items() if name is not None}
+        checked = check_destinations(list(wanted.values()), [name for name in inputs if name is not None])
+        self._destinations = dict(zip(wanted, checked, strict=True))
 
-    def write(self, table: pa.Table, summary: Mapping[str, Any]) -> None:
-        first = self._destinations[0]
-        text = json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
-        writers: list[Writer] = [
-            partial(_show_head, table, self._words)
-            if first.is_terminal
-            else partial(write_table, table, first.name),
-            lambda file: file.write(text.encode()),
-        ]
-        write_all(list(zip(self._destinations, writers, strict=False)))
+    def write(self, table: pa.Table, summary: Mapping[str, Any], **others: Callable[[], str | bytes]) -> None:
+        """Write all of the outputs or none. Each of `others` makes a file's content, if that is wanted."""
+        others["summary"] = lambda: json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+        outputs: list[tuple[Destination, Writer]] = []
+        for role, destination in self._destinations.items():
+            if role != "table":
+                outputs.append((destination, writer_of(others[role]())))
+            elif destination.is_terminal:
+                outputs.append((destination, partial(_show_head, table, self._words)))
+            else:
+                outputs.append((destination, partial(write_table, table, destination.name)))
+        write_all(outputs)
 
 
 def _show_head(table: pa.Table, words: int, file: IO[bytes]) -> None:

@@ -66,6 +66,16 @@ def write_all(outputs: Sequence[tuple[Destination, Writer]]) -> None:
                 os.unlink(draft)
 
 
+def writer_of(content: str | bytes) -> Writer:
+    return lambda file: file.write(content.encode() if isinstance(content, str) else content)
+
+
+def write_file(path: str | os.PathLike[str], write: Writer, inputs: Sequence[str] = ()) -> None:
+    """Check one destination and write it."""
+    (destination,) = check_destinations([os.fspath(path)], inputs)
+    write_all([(destination, write)])
+
+
 def _check(name: str, inputs: Sequence[str]) -> Destination:
     status = _status(name, "stdout")
     for path in inputs:
