@@ -1,5 +1,7 @@
 """A model of effects and a price list, which together make plans for new people."""
 
+import os
+from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any, Self
 
@@ -8,9 +10,12 @@ import pandas as pd
 import effects
 from allocate.budget import Amount
 from allocate.errors import InputError
+from allocate.files.reading import Dialect, Sheet
 from allocate.fitting import as_input_errors, new_model, predict
 from allocate.matching.inputs import check_costs, is_path
+from allocate.matching.roles import ColumnNames
 from allocate.plan import Plan
+from allocate.policy_file import read_policy, write_policy
 from allocate.solving import solve
 from effects.base import output_of
 from effects.labels import key_of
@@ -64,10 +69,7 @@ class Policy:
 
     def predict(self, X: Any) -> pd.DataFrame:
         """Return each person's effect of each treatment. X may also be the path of a file of people."""
-        model = getattr(self, "model_", self.model)
-        if model is None or isinstance(model, str):
-            raise InputError("The policy is not fitted. Call fit first, or give it a fitted model.")
-        _require_numbers(model)
+        model = self._fitted()
         if is_path(X):
             return predict(model, X)
         with as_input_errors():
@@ -89,6 +91,55 @@ class Policy:
             )
         plan = solve(self.predict(X), self.costs, budget, **keywords)
         return replace(plan, _context=replace(plan._context, scores=output_of(model) == "scores"))
+
+    def save(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        id_column: Hashable = None,
+        treatment_column: Hashable = None,
+        cost_column: Hashable = None,
+        encoding: str | None = None,
+        separator: str | None = None,
+        decimal: str | None = None,
+        costs_sheet: str | None = None,
+    ) -> None:
+        """Write the fitted model and the costs to one file, which holds no code.
+
+        Costs in a file are copied in. The keywords say how to read the costs, as in `solve`.
+
+        Examples
+        --------
+        >>> import pathlib, tempfile
+        >>> from effects import L1PLS, simulate
+        >>> trial = simulate("yes_or_no", 200, random_state=0)
+        >>> policy = Policy({"a": 1, "b": 2}, L1PLS()).fit(trial.X, trial.y, treatment=trial.treatment)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     policy.save(path := pathlib.Path(folder, "policy.zip"))
+        ...     Policy.load(path).costs
+        {'a': 1.0, 'b': 2.0}
+        """
+        names = ColumnNames(id_column, treatment_column, None, cost_column)
+        dialect, sheet = Dialect(encoding, separator, decimal), Sheet(costs_sheet, "costs", "--costs-sheet")
+        write_policy(path, self._fitted(), self.costs, names, dialect, sheet)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Open what `save` wrote. A file that is damaged or from a later release is an `InputError`.
+
+        A price list comes back as a dict, costs by person as a frame, and an array as an array.
+        """
+        costs, model = read_policy(path)
+        policy = cls(costs, model)
+        policy.model_ = model
+        return policy
+
+    def _fitted(self) -> Any:
+        model = getattr(self, "model_", self.model)
+        if model is None or isinstance(model, str):
+            raise InputError("The policy is not fitted. Call fit first, or give it a fitted model.")
+        _require_numbers(model)
+        return model
 
 
 def _require_numbers(model: Any) -> None:

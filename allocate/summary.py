@@ -1,7 +1,7 @@
 """A plan in words, for the person who asked."""
 
 import math
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -27,6 +27,7 @@ class Context:
     has_free: bool
     splits: Sequence[tuple[object, Hashable, float]]  # id, treatment and share in the fractional solution
     scores: bool = False  # whether the effects are a model's scores, in no unit
+    allow_none: bool | None = None  # None if not recorded: a rule then goes by the table
 
 
 def money(amount: float) -> str:
@@ -62,11 +63,12 @@ def describe(plan: "Plan", context: Context, spends: np.ndarray, effects: np.nda
     people = counted(plan.people, "person", "people")
     heading = f"Plan for {people}: {verdict} ({plan.solver}, {plan.seconds:.2g} s)"
     facts = [f"{name:<14}{text}" for name, text in _facts(plan, context)]
-    return "\n".join([heading, "", *_who_gets_what(plan, spends, effects), "", *facts])
+    return "\n".join([heading, "", *who_gets_what(plan.counts, spends, effects), "", *facts])
 
 
-def _who_gets_what(plan: "Plan", spends: np.ndarray, effects: np.ndarray) -> list[str]:
-    labels, counts = list(plan.counts), np.array(list(plan.counts.values()))
+def who_gets_what(given_to: Mapping[Hashable, int], spends: np.ndarray, effects: np.ndarray) -> list[str]:
+    """Return the lines of a table by treatment, from its number of people and its totals."""
+    labels, counts = list(given_to), np.array(list(given_to.values()))
     given = [j for j in np.argsort(-counts, kind="stable") if counts[j]]
     groups = [(printable(labels[j], 40), [j]) for j in given]
     if len(given) > _MOST_ROWS:
@@ -78,7 +80,7 @@ def _who_gets_what(plan: "Plan", spends: np.ndarray, effects: np.ndarray) -> lis
     columns = [
         ["treatment", *(name for name, _ in groups)],
         ["people", *(f"{count:,}" for count in people)],
-        ["share", *(f"{count / plan.people:.1%}" for count in people)],
+        ["share", *(f"{count / counts.sum():.1%}" for count in people)],
         ["spend", *_column(spent)],
         ["effect", *_column(gained)],
     ]

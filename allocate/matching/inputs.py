@@ -82,6 +82,42 @@ def match(
     return grid, match_costs(grid, prices)
 
 
+def read_effects(
+    effects: Table | np.ndarray, names: ColumnNames, labels: Sequence[Hashable]
+) -> tuple[Grid, Grid | None]:
+    """Read effects that come without a table of costs, and the costs in them if they have any.
+
+    `labels` are the treatments to expect, which tell them from an id column.
+    """
+    _check_names(effects, None, names)
+    if isinstance(effects, np.ndarray):
+        return array_grid(effects, "effects"), None
+    if (columns := _long_columns(effects, names)) is None:
+        return wide_grid(effects, *roles.wide_columns(effects, names, vocabulary(labels))), None
+    treatment, effect = columns
+    cost = names.find(effects, "cost")
+    id_column = _long_id(effects, names, treatment, effect, cost)
+    if cost is None:
+        return long_grids(effects, id_column, treatment, [effect], money=[False])[0], None
+    grid, costs = long_grids(effects, id_column, treatment, [effect, cost], money=[False, True])
+    return grid, costs
+
+
+def is_long(effects: Table | np.ndarray, names: ColumnNames) -> bool:
+    return isinstance(effects, Table) and _long_columns(effects, names) is not None
+
+
+def read_prices(
+    labels: Sequence[Hashable], source: str, costs: Table, names: ColumnNames
+) -> PriceList | Grid:
+    """Read a table of costs for these treatments, before the effects exist."""
+    _check_names(costs, None, names)
+    grid = replace(array_grid(np.zeros((1, len(labels))), source), labels=list(labels))
+    prices = _prices_for(grid, labels, costs, names)
+    check_priced(labels, source, prices)
+    return prices
+
+
 def check_costs(labels: Sequence[Hashable], source: str, costs: Any) -> None:
     """Refuse costs that cannot price these treatments, before the effects exist."""
     if costs is None:

@@ -1,0 +1,40 @@
+"""`allocate apply`."""
+
+from typing import Any
+
+import click
+
+import allocate
+from allocate.cli.options import column_options, dialect_options, id_option
+
+
+@click.command("apply", short_help="Decide for new people by a saved rule.")
+@click.argument("rule")
+@click.argument("effects")
+@click.argument("costs", required=False)
+@click.option(
+    "-o", "--output", metavar="FILE", default="-", help="Write the plan here: .csv, .tsv or .parquet."
+)
+@click.option("--summary", metavar="FILE", help="Write the summary here as JSON.")
+@click.option("--cap", metavar="TOTAL", help="A hard cap: the most to spend on these people in all.")
+@column_options
+@dialect_options
+@click.option("--costs-sheet", metavar="NAME", help="The sheet to read in the workbook of costs.")
+def apply_command(
+    rule: str, effects: str, costs: str | None, output: str, summary: str | None, no_id: bool, **options: Any
+) -> None:
+    """Decide for each new person on their own, by the RULE that --save-rule wrote.
+
+    EFFECTS has the rule's treatments, in any form that solve reads. COSTS is needed only where costs differ
+    by person.
+
+    The rule meets its budget per person on average, and warns when its spend drifts. With --cap it never
+    spends more than that: those who lose least by it get a cheaper treatment.
+    """
+    from allocate.cli.output import Output
+
+    options["id_column"] = id_option(options["id_column"], no_id)
+    destination = Output(output, summary, [rule, effects, costs])
+    decisions = allocate.apply(rule, effects, costs, **options)
+    destination.write(decisions.to_arrow(), decisions.summary())
+    click.echo(str(decisions), err=True)

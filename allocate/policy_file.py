@@ -1,0 +1,137 @@
+"""A policy's file: a zip of a JSON header, the model's own file, and the costs as Parquet."""
+
+import io
+import json
+import os
+import zipfile
+from typing import IO, Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+import effects
+from allocate import limits
+from allocate.errors import InputError, printable
+from allocate.files.destinations import write_file
+from allocate.files.reading import Dialect, Sheet
+from allocate.fitting import as_input_errors
+from allocate.matching.costs import PriceList
+from allocate.matching.inputs import is_path, load, read_prices
+from allocate.matching.roles import ColumnNames
+from effects.labels import text_of
+
+FORMAT = 1
+_KIND = "allocate policy"
+_HEADER, _MODEL, _COSTS = "policy.json", "model.zip", "costs.parquet"
+
+
+def write_policy(
+    path: str | os.PathLike[str], model: Any, costs: Any, names: ColumnNames, dialect: Dialect, sheet: Sheet
+) -> None:
+    """Costs are stored as they were understood, so that no later way of reading tables can change them."""
+    if not hasattr(type(model), "covariate_kinds_"):
+        raise InputError(
+            f"A {type(model).__name__} cannot be saved: a policy file holds no code, so it takes only the "
+            "models of the effects package. Save a plan's rule instead, or use joblib for a file that only "
+            "you will open."
+        )
+    packed_model, packed_costs = io.BytesIO(), io.BytesIO()
+    with as_input_errors():
+        model.save(packed_model)
+    if costs is None:
+        raise InputError("costs is None. Give a cost for each treatment or component, as in a dict.")
+    form, table = _costs_table(load(costs, "cost", dialect, sheet), list(model.treatments_), names)
+    pq.write_table(table, packed_costs)
+    parts = {
+        _HEADER: json.dumps({"kind": _KIND, "format": FORMAT, "costs": form}).encode(),
+        _MODEL: packed_model.getvalue(),
+        _COSTS: packed_costs.getvalue(),
+    }
+
+    def write(file: IO[bytes]) -> None:
+        with zipfile.ZipFile(file, "w") as archive:
+            for name, data in parts.items():
+                entry = zipfile.ZipInfo(name)  # with no date, so that the same policy gives the same bytes
+                entry.create_system, entry.external_attr = 3, 0o644 << 16
+                archive.writestr(entry, data)
+
+    write_file(path, write, [os.fspath(costs)] if is_path(costs) else [])
+
+
+def _costs_table(costs: Any, labels: list[Any], names: ColumnNames) -> tuple[str, pa.Table]:
+    if isinstance(costs, np.ndarray):
+        columns = {str(j): column for j, column in enumerate(np.atleast_2d(costs).T)}
+        return "list" if costs.ndim == 1 else "array", pa.table(columns)
+    prices = read_prices(labels, "the model", costs, names)
+    treatments = [text_of(label) for label in prices.labels]
+    if isinstance(prices, PriceList):
+        return "price list", pa.table({"treatment": treatments, "cost": prices.values})
+    if prices.people.numbered:
+        return "by row", pa.table(list(prices.values.T), treatments)
+    # The ids' column has no name, which no treatment can share.
+    return "by person", pa.table([prices.people.ids, *prices.values.T], ["", *treatments])
+
+
+def _costs_of(form: str, table: pa.Table) -> Any:
+    columns = {name: table[j].to_numpy() for j, name in enumerate(table.column_names)}
+    if form == "price list":
+        return dict(zip(columns["treatment"].tolist(), columns["cost"].tolist(), strict=True))
+    if form in ("by person", "by row"):
+        index = pd.Index(columns.pop(""), name="id") if form == "by person" else None
+        return pd.DataFrame(columns, index)
+    values = np.column_stack(list(columns.values()))
+    return {"list": values[0], "array": values}[form]
+
+
+def read_policy(path: str | os.PathLike[str]) -> tuple[Any, Any]:
+    """Return the costs and the fitted model."""
+    source = printable(os.fspath(path), 300)
+    try:
+        with open(path, "rb") as file:
+            data = file.read(4)
+            data += file.read() if data == b"PK\x03\x04" else b""
+    except OSError as error:
+        raise InputError(f"{source} cannot be read: {error.strerror or error}. Check its name.") from None
+    try:
+        form, packed_model, packed_costs = _unpack(data, source)
+        costs = _costs_of(form, pq.ParquetFile(io.BytesIO(packed_costs)).read())
+    except InputError:
+        raise
+    except Exception as error:  # zipfile, json and Arrow each have their own ways to fail
+        cause = printable((str(error).splitlines() or [type(error).__name__])[0], 100)
+        raise InputError(
+            f"{source} is damaged ({cause}). Copy it again, or save the policy again."
+        ) from error
+    try:
+        return costs, effects.load(io.BytesIO(packed_model))
+    except effects.EffectsError as error:
+        raise InputError(str(error).replace("The stream", f"The model in {source}")) from None
+
+
+def _unpack(data: bytes, source: str) -> tuple[str, bytes, bytes]:
+    """zipfile checks each part against its checksum."""
+    foreign = InputError(f"{source} is not a policy file. Give the file that Policy.save wrote.")
+    if not data.startswith(b"PK\x03\x04"):
+        raise foreign
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if "model.json" in archive.namelist():
+            raise InputError(f"{source} is a model, with no costs. Use Policy(costs, effects.load(path)).")
+        if _HEADER not in archive.namelist():
+            raise foreign
+        limits.check_packing(source, len(data), sum(part.file_size for part in archive.infolist()))
+
+        def read(name: str) -> bytes:
+            with archive.open(name) as part:
+                return part.read(archive.getinfo(name).file_size)  # no more than it owns up to
+
+        header = json.loads(read(_HEADER))
+        if header["kind"] != _KIND:
+            raise foreign
+        if header["format"] > FORMAT:
+            raise InputError(
+                f"{source} is a policy file of format {header['format']}, and this release reads up to "
+                f"{FORMAT}. Upgrade allocate, or save the policy again with this release."
+            )
+        return header["costs"], read(_MODEL), read(_COSTS)

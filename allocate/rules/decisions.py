@@ -1,0 +1,185 @@
+"""What a rule decided, for one person or for a table."""
+
+import math
+import os
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, field
+from decimal import Decimal
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pyarrow as pa
+
+from allocate.errors import counted
+from allocate.files.destinations import write_file
+from allocate.files.writing import check_format, write_table
+from allocate.matching.people import People
+from allocate.rules.rule import Rule
+from allocate.summary import SCORES, figure, money, who_gets_what
+from allocate.tables import arrow
+from effects.labels import text_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class Decision:
+    """One person's treatment, as `Rule.decide` returns it. `left` is the rest of the cap, if there is one."""
+
+    treatment: Hashable
+    effect: float
+    cost: float
+    left: Decimal | None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Decisions:
+    """One treatment for each person, as `allocate.apply` returns it. Printing it gives the summary.
+
+    Unlike a `Plan` it comes with no proof: `solve` may do a little better for the same money.
+
+    Attributes
+    ----------
+    total_effect, total_cost : float
+    counts : dict
+        The number of people on each treatment.
+    drifted : bool
+        Whether the rule's spend, before any cap, is further from what it expects than chance explains.
+    cut_back : int
+        The number of people whom the cap moved to a cheaper treatment.
+    left : Decimal or None
+        The exact rest of the cap, for the next batch.
+
+    Examples
+    --------
+    >>> import allocate
+    >>> rule = allocate.solve({"call": [1, 5]}, {"call": 4}, budget=4, allow_none=True).rule()
+    >>> allocate.apply(rule, {"id": ["cy", "di"], "call": [0.5, 6]}).to_frame()
+       id treatment  effect  cost
+    0  cy      none     0.0   0.0
+    1  di      call     6.0   4.0
+    """
+
+    total_effect: float
+    total_cost: float
+    drifted: bool
+    counts: dict[Hashable, int] = field(repr=False)
+    cut_back: int = field(repr=False)
+    left: Decimal | None = field(repr=False)
+    _rule: Rule = field(repr=False)
+    _cap: float | None = field(repr=False)
+    _uncapped_cost: float = field(repr=False)
+    _allowance: float = field(repr=False)  # how far chance can move the cost per person
+    _drawn: int = field(repr=False)  # people for whom the draw mattered
+    _people: People = field(repr=False)
+    _choice: np.ndarray = field(repr=False)  # positions in `counts`
+    _effects: np.ndarray = field(repr=False)
+    _costs: np.ndarray = field(repr=False)
+    _inputs: tuple[str, ...] = field(repr=False)
+
+    @property
+    def people(self) -> int:
+        """The number of people."""
+        return len(self._choice)
+
+    @property
+    def mean_effect(self) -> float:
+        """The total effect for each person."""
+        return self.total_effect / self.people
+
+    @property
+    def cost_per_person(self) -> float:
+        """The total cost for each person."""
+        return self.total_cost / self.people
+
+    @cached_property
+    def assignment(self) -> "pd.Series":
+        """Each person's treatment, indexed like the effects, or by their id column if they have one."""
+        import pandas as pd
+
+        labels = pd.Index(list(self.counts), tupleize_cols=False)
+        return pd.Series(labels.take(self._choice), self._people.index(), name="treatment")
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Return the columns id, treatment, effect and cost, in the input's order."""
+        import pandas as pd
+
+        ids, treatments = self.assignment.index.to_flat_index(), self.assignment.array
+        return pd.DataFrame(
+            {"id": ids, "treatment": treatments, "effect": self._effects, "cost": self._costs}
+        )
+
+    def to_arrow(self) -> pa.Table:
+        """Return the same columns as an Arrow table, with labels as text. It needs no pandas."""
+        labels = arrow.strings([text_of(label) for label in self.counts])
+        treatments = pa.DictionaryArray.from_arrays(arrow.from_numpy(self._choice.astype(np.int32)), labels)
+        columns = [self._people.ids, treatments, *map(arrow.from_numpy, (self._effects, self._costs))]
+        return pa.Table.from_arrays(columns, names=["id", "treatment", "effect", "cost"])
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Write the table as the command does: CSV, TSV or Parquet by the name, whole or not at all."""
+        name = os.fspath(path)
+        check_format(name)
+        write_file(name, partial(write_table, self.to_arrow(), name), self._inputs)
+
+    def summary(self) -> dict[str, Any]:
+        """Return what ``--summary`` writes. No budget, and no cap, are None."""
+        rule = self._rule
+        expected = rule.expected_cost_per_person
+        summary = {
+            "status": "applied",
+            "total_effect": self.total_effect,
+            "mean_effect": self.mean_effect,
+            "total_cost": self.total_cost,
+            "cost_per_person": self.cost_per_person,
+            "budget_per_person": rule.budget_per_person if math.isfinite(rule.budget_per_person) else None,
+            "expected_cost_per_person": {
+                "estimate": expected,
+                "low": expected - self._allowance,
+                "high": expected + self._allowance,
+            },
+            "drifted": self.drifted,
+            "shadow_price": rule.shadow_price,
+            "people": self.people,
+            "counts": {text_of(label): count for label, count in self.counts.items()},
+            "decided_by_draw": self._drawn,
+            "minimize": rule.minimize,
+            "cap": self._cap,
+            "left": None if self.left is None else float(self.left),
+            "cut_back": self.cut_back,
+            "uncapped_cost": self._uncapped_cost,
+        }
+        return summary | ({"units": SCORES} if rule._scores else {})
+
+    def __str__(self) -> str:
+        totals = [np.bincount(self._choice, part, len(self.counts)) for part in (self._costs, self._effects)]
+        heading = f"Rule applied to {counted(self.people, 'person', 'people')}: not proven optimal"
+        facts = [f"{name:<14}{text}" for name, text in self._facts()]
+        return "\n".join([heading, "", *who_gets_what(self.counts, *totals), "", *facts])
+
+    def _facts(self) -> Iterator[tuple[str, str]]:
+        rule = self._rule
+        budget = rule.budget_per_person
+        against = f"a budget of {figure(budget)}" if math.isfinite(budget) else "no budget"
+        yield "Spend", f"{money(self.total_cost)}, or {figure(self.cost_per_person)} a person, with {against}"
+        verdict = "the spend has drifted" if self.drifted else "no sign of drift"
+        yield (
+            "Expected",
+            f"{figure(rule.expected_cost_per_person)} ± {self._allowance:.3g} a person: {verdict}",
+        )
+        if self._cap is not None and self.left is not None:
+            moved = counted(self.cut_back, "person", "people")
+            outcome = f"{moved} cut back, as the rule alone would spend {money(self._uncapped_cost)}"
+            left = f"{money(self._cap)} ({money(float(self.left))} left)"
+            yield "Cap", f"{left}: {outcome if self.cut_back else 'nobody was cut back'}"
+        direction = " (lower is better)" if rule.minimize else ""
+        yield "Effect", f"total {figure(self.total_effect)}, mean {figure(self.mean_effect)}{direction}"
+        if self._drawn:
+            yield (
+                "At the margin",
+                f"{counted(self._drawn, 'person', 'people')}, split by a draw from their ids",
+            )
+        if rule._scores:
+            yield "Units", SCORES

@@ -1,0 +1,239 @@
+"""A rule as JSON, and the checks on the way back in."""
+
+import hashlib
+import json
+import math
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from allocate.errors import InputError, listed, printable
+from allocate.rules.lottery import BUDGET, Entry
+from allocate.rules.spending import Limit
+from effects.labels import key_of
+
+if TYPE_CHECKING:
+    from allocate.rules.rule import Rule
+
+FORMAT = 1
+_KIND = "allocate rule"
+_TIES = "the id's draw picks an entry of the lottery; then the cheaper treatment, then the first"
+_AGAIN = "Copy it again, or make a new rule with --save-rule."
+_MOST_BYTES = 16 * 2**20
+_LARGEST_COST = 1e100
+# Names in the file, and the fields of a Limit that they fill.
+_FIGURES = {
+    "per_person": "per_person",
+    "shadow_price": "shadow_price",
+    "expected_per_person": "mean",
+    "sd_per_person": "sd",
+}
+
+
+def write(rule: "Rule") -> str:
+    content: dict[str, Any] = {
+        "kind": _KIND,
+        "format": FORMAT,
+        "minimize": rule.minimize,
+        "allow_none": rule.allow_none,
+        "scores": rule._scores,
+        "people": rule._people,
+        "treatments": [
+            {"name": name, "cost": None if rule.costs is None else rule.costs[name]}
+            for name in rule.treatments
+        ],
+        "limits": [
+            {"name": name} | {key: _spelled(getattr(limit, field)) for key, field in _FIGURES.items()}
+            for name, limit in rule._limits.items()
+        ],
+        "lottery": [
+            {
+                "weight": entry.weight,
+                "prices": {name: _spelled(price) for name, price in entry.prices.items()},
+            }
+            for entry in rule._lottery
+        ],
+        "ties": _TIES,
+    }
+    content["checksum"] = _checksum(content)
+    return "{\n" + ",\n".join(f'  "{name}": {_laid_out(part)}' for name, part in content.items()) + "\n}\n"
+
+
+def _spelled(number: float) -> float | str:
+    return "inf" if math.isinf(number) else number
+
+
+def _laid_out(part: Any) -> str:
+    """A list has one item on each line."""
+    if isinstance(part, list):
+        return "[\n" + ",\n".join(f"    {_laid_out(item)}" for item in part) + "\n  ]"
+    return json.dumps(part, ensure_ascii=False, allow_nan=False)
+
+
+def _checksum(content: dict[str, Any]) -> str:
+    """Of the values alone: layout, the order of names, and 1 for 1.0 make no difference."""
+    plain = json.loads(json.dumps(content), parse_int=float)
+    return hashlib.sha256(json.dumps(plain, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def read_file(path: str | os.PathLike[str]) -> dict[str, Any]:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"A rule must be a Rule or the path of its file, not a {type(path).__name__}.")
+    source = printable(os.fspath(path), 300)
+    try:
+        with open(path, "rb") as file:
+            data = file.read(_MOST_BYTES)
+    except OSError as error:
+        raise InputError(
+            f"{source} cannot be read: {error.strerror or error}. Check its name and folder."
+        ) from None
+    return read(data, source)
+
+
+def read(data: str | bytes, source: str) -> dict[str, Any]:
+    """Return the fields of a Rule."""
+    content = _parse(data, source)
+    root = _Part(content, source, "")
+    version = root["format"].number("a whole number from 1", lambda value: value >= 1 and value.is_integer())
+    if version > FORMAT:
+        raise InputError(
+            f"{source} is a rule of format {version:g}, and this release reads up to {FORMAT}. "
+            "Upgrade allocate, or make the rule again with this release."
+        )
+    limits = _limits(root["limits"])
+    fields = {
+        **_treatments(root["treatments"]),
+        "minimize": root["minimize"].flag(),
+        "allow_none": root["allow_none"].flag(),
+        "_scores": root["scores"].flag(),
+        "_people": int(root["people"].number("a number from 1", lambda value: 1 <= value < math.inf)),
+        "_limits": limits,
+        "_lottery": _lottery(root["lottery"], list(limits)),
+    }
+    if root["checksum"].text() != _checksum({name: content[name] for name in content if name != "checksum"}):
+        raise InputError(
+            f"{source} was changed after it was saved: its checksum is wrong. Its figures hold only "
+            "together, so for another budget or other costs, solve again with --save-rule."
+        )
+    return fields
+
+
+def _parse(data: str | bytes, source: str) -> dict[str, Any]:
+    def unrepeated(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        if len(named := dict(pairs)) < len(pairs):
+            names = [name for name, _ in pairs]
+            twice = next(name for name in names if names.count(name) > 1)
+            raise InputError(f"{source} is damaged: {listed([twice])} stands twice. {_AGAIN}")
+        return named
+
+    if not isinstance(data, str | bytes):
+        raise InputError(f"A rule's JSON must be text, not a {type(data).__name__}.")
+    text = (data if isinstance(data, str) else _decode(data)).lstrip("\ufeff").rstrip("\x1a")
+    content = None
+    try:
+        content = json.loads(text, parse_int=float, object_pairs_hook=unrepeated)
+    except json.JSONDecodeError as error:
+        if _KIND in text:
+            raise InputError(
+                f"{source}, line {error.lineno}, column {error.colno}: the rule is damaged ({error.msg}). "
+                f"{_AGAIN}"
+            ) from None
+    except RecursionError:
+        pass
+    if not isinstance(content, dict) or content.get("kind") != _KIND:
+        raise InputError(
+            f"{source} is {'not a rule' if text.strip() else 'empty'}. Give the file that --save-rule wrote, "
+            "ahead of the effects."
+        )
+    return content
+
+
+def _decode(data: bytes) -> str:
+    try:
+        return data.decode(json.detect_encoding(data))
+    except UnicodeError:
+        return data.decode("cp1252", "replace")  # the checksum tells if this guess is wrong
+
+
+@dataclass(frozen=True)
+class _Part:
+    """A value in the document, which knows its place."""
+
+    value: Any
+    source: str
+    place: str
+
+    def fault(self, wanted: str) -> InputError:
+        shown = printable(json.dumps(self.value, ensure_ascii=False), 40)
+        return InputError(
+            f"{self.source} is damaged: {self.place} is {shown}, but must be {wanted}. {_AGAIN}"
+        )
+
+    def __getitem__(self, name: str) -> "_Part":
+        if not isinstance(self.value, dict):
+            raise self.fault("an object")
+        place = f"{self.place}.{name}" if self.place else name
+        if name not in self.value:
+            raise InputError(f"{self.source} is damaged: {place} is missing. {_AGAIN}")
+        return _Part(self.value[name], self.source, place)
+
+    def items(self) -> list["_Part"]:
+        if not (isinstance(self.value, list) and self.value):
+            raise self.fault("a list of one or more")
+        return [_Part(item, self.source, f"{self.place}[{at}]") for at, item in enumerate(self.value)]
+
+    def text(self) -> str:
+        if not isinstance(self.value, str):
+            raise self.fault("text")
+        return self.value
+
+    def flag(self) -> bool:
+        if not isinstance(self.value, bool):
+            raise self.fault("true or false")
+        return self.value
+
+    def number(self, wanted: str, holds: Callable[[float], bool]) -> float:
+        value = math.inf if self.value == "inf" else self.value
+        if not (isinstance(value, float) and holds(value)):
+            raise self.fault(wanted)
+        return value
+
+
+def _treatments(part: _Part) -> dict[str, Any]:
+    items = part.items()
+    names = tuple(item["name"].text() for item in items)
+    if len({key_of(name) for name in names}) < len(names):
+        raise part.fault("a list with each treatment once")
+    if all(item["cost"].value is None for item in items):
+        return {"treatments": names, "costs": None}
+    costs = [item["cost"].number("a number", lambda value: abs(value) <= _LARGEST_COST) for item in items]
+    return {"treatments": names, "costs": dict(zip(names, costs, strict=True))}
+
+
+def _limits(part: _Part) -> dict[str, Limit]:
+    items = part.items()
+    if [item["name"].text() for item in items] != [BUDGET]:
+        raise part.fault(f'one limit, named "{BUDGET}"')
+    return {
+        item["name"].text(): Limit(
+            **{
+                field: item[key].number("a number", lambda x: x > -math.inf)
+                for key, field in _FIGURES.items()
+            }
+        )
+        for item in items
+    }
+
+
+def _lottery(part: _Part, limits: list[str]) -> tuple[Entry, ...]:
+    lottery = tuple(
+        Entry(
+            item["weight"].number("a share from 0 to 1", lambda value: 0 <= value <= 1),
+            {name: item["prices"][name].number("0 or more", lambda value: value >= 0) for name in limits},
+        )
+        for item in part.items()
+    )
+    if not math.isclose(sum(entry.weight for entry in lottery), 1):
+        raise part.fault("a list whose weights add up to 1")
+    return lottery

@@ -1,0 +1,99 @@
+"""What a rule spends: the exact total, whether it has drifted, and how it is kept under a cap."""
+
+import math
+from dataclasses import dataclass
+from decimal import ROUND_FLOOR, Context, Decimal
+from fractions import Fraction
+
+import numpy as np
+
+import solvers
+from allocate.budget import Amount, Budget
+from allocate.errors import AllocateError, InfeasibleError, InputError, quoted
+from allocate.rules.lottery import taken
+from allocate.summary import money
+
+_STANDARD_ERRORS = 3
+_MOST_PLACES = 15
+# A cut need not be proven best, and the last millionth is what takes a solver long.
+_GAP = 1e-6
+
+
+@dataclass(frozen=True)
+class Limit:
+    """A limit of the plan behind a rule, and what the rule used of it on that plan's people."""
+
+    per_person: float  # infinite for no limit
+    shadow_price: float
+    mean: float
+    sd: float
+
+    def allowance(self, used: np.ndarray, planned: int) -> float:
+        """How far chance can put the mean of `used` from `mean`, which came from `planned` people.
+
+        The spread is that of the newcomers if it is larger, or one dear treatment in a small batch would
+        pass for drift.
+        """
+        variance = max(self.sd**2, float(np.mean((used - self.mean) ** 2)))
+        error = math.sqrt(variance / len(used) + self.sd**2 / planned)
+        return _STANDARD_ERRORS * error + 1e-9 * abs(self.mean)
+
+
+def total_of(costs: np.ndarray) -> Fraction:
+    """Add up money as the solvers do: as decimals, where a float within 1e-15 of a short one is that one."""
+    for scale in (10**places for places in range(_MOST_PLACES + 1)):
+        if _is_whole(costs[:64], scale) and _is_whole(costs, scale):
+            high, low = np.divmod(np.rint(costs * scale).astype(np.int64), 2**26)  # so that no sum overflows
+            return Fraction(int(high.sum()) * 2**26 + int(low.sum()), scale)
+    return Fraction(repr(math.fsum(costs)))
+
+
+def _is_whole(costs: np.ndarray, scale: int) -> bool:
+    sizes = np.abs(costs)
+    scaled = sizes * scale
+    nearest = np.rint(scaled)
+    whole = np.where(scaled < 1e12, np.abs(scaled - nearest) <= 1e-15 * scaled, nearest / scale == sizes)
+    return bool(whole.all() and scaled.max() <= (2**52 if scale == 1 else 1e15))
+
+
+def left_of(cap: Fraction, spent: Fraction) -> Decimal:
+    left = max(cap - spent, Fraction(0))
+    return Context(60, ROUND_FLOOR).divide(left.numerator, left.denominator)
+
+
+def cut_back(
+    choice: np.ndarray, gains: np.ndarray, costs: np.ndarray, draws: np.ndarray, cap: Fraction
+) -> np.ndarray:
+    """Move people to cheaper treatments until the cap holds, giving up as little gain as possible."""
+    allowed = costs < taken(costs, choice)[:, None]
+    allowed[np.arange(len(choice)), choice] = True
+    # The solver settles ties by position. In this order, neither the file's nor the alphabet's counts.
+    order = np.argsort(draws, kind="stable")
+    try:
+        problem = solvers.Problem(
+            np.where(allowed, gains, np.nan)[order], costs if costs.ndim == 1 else costs[order], cap
+        )
+        solution = solvers.solve(problem, gap=_GAP)
+    except solvers.InfeasibleError as error:
+        raise InfeasibleError(
+            f"Nothing fits a cap of {money(float(cap))}: the least possible spend, with everyone on their "
+            f"cheapest treatment, is {money(error.least_spend)}. Raise the cap, or make the rule with "
+            "--allow-none if people may go untreated.",
+            error.least_spend,
+        ) from None
+    except solvers.SolverError as error:
+        raise AllocateError(f"The solver failed: {error}") from error
+    cut = np.empty_like(choice)
+    cut[order] = solution.choice
+    return cut
+
+
+def read_cap(cap: Amount | None) -> Fraction | None:
+    """Return the cap as the decimal that was meant; None for no cap."""
+    try:
+        return None if cap is None else Budget.from_options(cap, None).amount
+    except InputError:
+        raise InputError(
+            f"--cap is {quoted(cap)}. Write a plain number such as 5000 or 4999.50, with no currency sign or "
+            "thousands mark."
+        ) from None

@@ -1,0 +1,123 @@
+"""Print the tables in docs/rules.md: how a rule does on new people, and how long the command takes."""
+
+import argparse
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+import allocate
+from benchmarks import instances
+from benchmarks.measure import duration, fastest
+
+NEWCOMERS = 50_000
+
+
+def _rounded(people: int, treatments: int = 20, seed: int = 0) -> instances.Instance:
+    effects, prices, budget = instances.noisy(people, treatments, seed)
+    return effects.round(1), prices, budget
+
+
+KINDS: dict[str, Callable[..., instances.Instance]] = {
+    **{name: instances.KINDS[name] for name in ("noisy", "costs by person", "smooth", "a dozen rows")},
+    "one row": lambda *size, **more: instances.segments(*size, **more, distinct=1),
+    "rounded effects": _rounded,
+    **{name: instances.KINDS[name] for name in ("effect = cost", "tight budget")},
+}
+
+
+class Outcome(NamedTuple):
+    spend: float  # over the budget per person, or over what the best plan spends if that is less, less 1
+    kept: float  # of the newcomers' optimum at the budget per person
+    kept_at_spend: float  # of their optimum for the money that the rule spent
+    drifted: bool
+
+
+def trial(kind: str, seed: int, planned: int, treatments: int = 20, random_ids: bool = False) -> Outcome:
+    """Make a rule on some of a population, and apply it to the rest. The optimum is the LP's upper bound."""
+    effects, costs, total = KINDS[kind](planned + NEWCOMERS, treatments, seed=seed)
+    budget = total / len(effects)
+    old, new = slice(planned), slice(planned, None)
+    old_costs, new_costs = (costs, costs) if costs.ndim == 1 else (costs[old], costs[new])
+    rule = allocate.solve(effects[old], old_costs, budget_per_person=budget, solver="lp").rule()
+    numbers = np.random.default_rng([seed, 2]).choice(2**62, NEWCOMERS, replace=False)
+    ids = pd.Index(numbers if random_ids else planned + np.arange(NEWCOMERS), name="id")
+    table = pd.DataFrame(effects[new], ids)
+    decisions = rule.apply(table, None if costs.ndim == 1 else pd.DataFrame(new_costs, ids))
+    best, for_the_money = (
+        allocate.solve(effects[new], new_costs, amount, solver="lp")
+        for amount in (budget * NEWCOMERS, decisions.total_cost)
+    )
+    target = best.budget if best.shadow_price else best.total_cost
+    return Outcome(
+        decisions.total_cost / target - 1 if target else decisions.total_cost,
+        *(decisions.total_effect / plan.bound if plan.bound else 1.0 for plan in (best, for_the_money)),
+        decisions.drifted,
+    )
+
+
+def quality(seeds: int, planned: int) -> None:
+    print("| Population | Spend off by: typical, worst | Optimum kept: mean, worst | ", end="")
+    print("Kept for the same money: worst | Both targets met | Drift warnings |\n|---|---|---|---|---|---|")
+    tied = [(kind, True) for kind in ("a dozen rows", "one row", "effect = cost")]
+    for kind, random_ids in [*((kind, False) for kind in KINDS), *tied]:
+        runs = np.array([trial(kind, seed, planned, random_ids=random_ids) for seed in range(seeds)])
+        off, kept, same = np.abs(runs[:, 0]), runs[:, 1], runs[:, 2]
+        print(
+            f"| {kind}{', random ids' * random_ids} | {np.median(off):.2%}, {off.max():.2%} "
+            f"| {kept.mean():.2%}, {kept.min():.2%} | {same.min():.3%} "
+            f"| {np.sum((off <= 0.02) & (kept >= 0.99))} of {seeds} | {runs[:, 3].sum():.0f} |",
+            flush=True,
+        )
+
+
+def speed() -> None:
+    effects, prices, budget = instances.noisy(1_000_000)
+    table = pd.DataFrame(effects, pd.Index([f"c{row}" for row in range(len(effects))], name="id"))
+    table = table.add_prefix("t")
+    rule = allocate.solve(table, prices, budget).rule()
+    person = table.iloc[0].to_dict()
+    with tempfile.TemporaryDirectory() as folder:
+        rule.save(Path(folder, "rule.json"))
+        table.to_parquet(Path(folder, "effects.parquet"))
+        command = [
+            sys.executable,
+            "-m",
+            "allocate",
+            "apply",
+            "rule.json",
+            "effects.parquet",
+            "-o",
+            "plan.csv",
+        ]
+        works = {
+            "effects.argmax(axis=1)": lambda: effects.argmax(axis=1),
+            "apply, on a frame": lambda: rule.apply(table),
+            "the command, Parquet to CSV": lambda: subprocess.run(
+                command, cwd=folder, check=True, capture_output=True
+            ),
+            "decide, for one person": lambda: rule.decide(person, "c0"),
+        }
+        for name, seconds in zip(works, fastest(*works.values(), repeats=3), strict=True):
+            print(f"{name}: {duration(seconds)}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.rules", description=__doc__)
+    parser.add_argument("part", choices=["quality", "speed"])
+    parser.add_argument("--seeds", type=int, default=20)
+    parser.add_argument("--planned", type=int, default=200_000, help="the people in the plan behind the rule")
+    options = parser.parse_args()
+    if options.part == "quality":
+        quality(options.seeds, options.planned)
+    else:
+        speed()
+
+
+if __name__ == "__main__":
+    main()
