@@ -2,6 +2,7 @@
 
 import base64
 import math
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -18,7 +19,9 @@ def embedded(figure: "Figure") -> dict[str, str]:
     """Return the figure laid out for a page and for a phone, where shrinking would leave it unreadable."""
     wide = _address(figure)
     legends = [legend for panel in figure.axes if (legend := panel.get_legend())]
-    beside = max((legend.get_window_extent().width / figure.dpi for legend in legends), default=0)
+    with warnings.catch_warnings():  # the reader's fonts draw the text, and may have what ours lack
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        beside = max((legend.get_window_extent().width / figure.dpi for legend in legends), default=0)
     figure.set_size_inches(_PHONE_INCHES[0] + beside, _PHONE_INCHES[1])
     for panel in figure.axes:
         panel.locator_params(axis="x", nbins=2)

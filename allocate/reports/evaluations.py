@@ -11,7 +11,7 @@ from allocate.reports.wording import places
 from effects.labels import NONE, key_of
 
 _MOST_ROWS = 20
-_MOST_GROUPS = 5
+_MOST_GROUPS = 6
 _MOST_COVARIATES = 30
 _SMALLEST_GROUP = 10  # the averages of fewer people are noise, and come close to describing a person
 _HEADLINES = {

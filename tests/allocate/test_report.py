@@ -23,7 +23,7 @@ COSTS = {"email": 1, "call": 4}
 
 def words(markup):
     """The text that a reader sees."""
-    markup = re.sub(r"<head>.*</head>|</?(bdi|strong|i|code)>", "", markup, flags=re.DOTALL)
+    markup = re.sub(r"<head>.*</head>|</?(bdi|wbr|strong|i|code)>", "", markup, flags=re.DOTALL)
     return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", markup)).split())
 
 

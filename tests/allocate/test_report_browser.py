@@ -34,7 +34,7 @@ QUIET = [
 ]
 PAGES = ["plan", "odd plan", "odd evaluation"]
 
-pytestmark = pytest.mark.filterwarnings("error:constrained_layout")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 
 @pytest.fixture(scope="module")
@@ -94,32 +94,33 @@ def test_a_page_needs_nothing_else_fits_any_screen_and_prints(tab, files, name):
     tab.on("request", lambda request: requests.append(request.url))
     tab.on("console", lambda message: complaints.append(message.text))
     pictures = set()
-    for width in (320, 700, 1280):
+    for width in (1280, 700, 320):
         tab.set_viewport_size({"width": width, "height": 800})
         tab.goto(files[name])
         assert tab.evaluate("document.documentElement.scrollWidth") <= width
         spilling = "cells => cells.filter(c => c.scrollWidth > c.clientWidth + 1).map(c => c.outerHTML)"
         assert tab.locator("th, td, .card").evaluate_all(spilling) == []
-        assert tab.locator("img").evaluate("image => image.naturalWidth") > 0
-        pictures.add(tab.locator("img").evaluate("image => image.currentSrc"))
+        assert tab.locator("img:visible").evaluate("image => image.naturalWidth") > 0
+        pictures.add(tab.locator("img:visible").evaluate("image => image.currentSrc"))
     assert len(pictures) == 2  # one of them for phones
     assert tab.locator("script, iframe, object, embed, form, a").count() == 0
     assert {url for url in requests if not url.startswith("data:")} == {files[name]}
     assert complaints == []
-    assert 2 <= len(re.findall(rb"/Type /Page\b", tab.pdf(format="A4"))) <= (5 if "odd" in name else 3)
+    sheets = len(re.findall(rb"/Type /Page\b", tab.pdf(format="A4")))
+    assert sheets == 2 if name == "plan" else 2 <= sheets <= 5
 
 
 @pytest.mark.parametrize("name", ["odd plan", "odd evaluation"])
 def test_labels_stay_text(tab, files, name):
     tab.goto(files[name])
     assert sorted(tab.locator("#treatments tbody th").all_inner_texts()) == sorted(LABELS)
-    assert [tab.locator(tag).count() for tag in ("b", "script", "style", "img")] == [0, 0, 1, 1]
+    assert [tab.locator(tag).count() for tag in ("b", "script", "style", "img")] == [0, 0, 1, 2]
     if name == "odd evaluation":
         assert tab.locator("#warnings li").all_inner_texts() == LABELS
         assert tab.locator("#groups tbody th").all_inner_texts()[1:] == LABELS
         assert tab.locator("#verdict").inner_text() == LABELS[2]
     else:
-        tab.goto(tab.locator("img").get_attribute("src"))
+        tab.goto(tab.locator("img:visible").get_attribute("src"))
         assert {"<b>", "=1+1", "$a$", "电话回访"} <= set(tab.locator("text").all_text_contents())
 
 
