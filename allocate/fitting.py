@@ -75,16 +75,9 @@ def fit(
     >>> model.averages_["mean_outcome"].to_dict()
     {'none': 10.0, 'call': 14.0}
     """
-    if propensity is not None and not hasattr(propensity, "items"):
-        raise InputError("propensity must be a dict with a probability, or a column's name, for each arm.")
-    estimator = new_model(model)
-    if not hasattr(type(estimator), "covariate_kinds_"):
-        estimator = effects.Outside(estimator)
-    if seed is not None or estimator.random_state is None:
-        estimator.random_state = 0 if seed is None else seed
+    estimator = seeded_model(model, seed)
+    names = TrialColumns(outcome, treatment, covariates, ignore, categorical, id_column, control, propensity)
     table = open_table(trial, "trial", Dialect(encoding, separator, decimal), sheet)
-    chances = None if propensity is None else dict(propensity.items())
-    names = TrialColumns(outcome, treatment, covariates, ignore, categorical, id_column, control, chances)
     arguments = read_trial(table, names)
     with as_input_errors(table.source):
         return estimator.fit(**arguments, minimize=minimize)
@@ -149,6 +142,16 @@ def predict(
         if not (labels := [treatments] if whole else as_list(treatments)):
             raise InputError(f"--treatments names none. The model's arms are {listed(model.treatments_)}.")
         return model.predict(X, treatments=labels)
+
+
+def seeded_model(model: Any, seed: int | None) -> Any:
+    """Return a new estimator that takes our keywords, seeded by `seed`, its own seed, or else 0."""
+    estimator = new_model(model)
+    if not hasattr(type(estimator), "covariate_kinds_"):
+        estimator = effects.Outside(estimator)
+    if seed is not None or estimator.random_state is None:
+        estimator.random_state = 0 if seed is None else seed
+    return estimator
 
 
 def new_model(model: Any) -> Any:

@@ -103,14 +103,8 @@ class EffectModel(BaseEstimator, ABC):
         minimize : bool
             A lower outcome is better. Effects are then reductions, so that larger is still better.
         """
-        try:
-            seed = check_random_state(self.random_state).randint(2**31)
-        except (TypeError, ValueError):
-            raise TrialError(
-                f"random_state must be None or a whole number from 0 to 2**32 - 1, not {self.random_state!r}."
-            ) from None
+        rng = self._generator()
         trial = read_trial(X, y, treatment, propensity, groups, control, minimize)
-        rng = np.random.default_rng(seed)
         chances = propensities(trial, rng)
         overlap = chances.overlap(trial)
         warn_of_poor_overlap(overlap)
@@ -120,6 +114,19 @@ class EffectModel(BaseEstimator, ABC):
         name = getattr(groups, "name", None) or trial.frame.index.name
         self.id_column_ = name if isinstance(name, str) else None
         return self
+
+    def _generator(self) -> np.random.Generator:
+        try:
+            return np.random.default_rng(check_random_state(self.random_state).randint(2**31))
+        except (TypeError, ValueError):
+            raise TrialError(
+                f"random_state must be None or a whole number from 0 to 2**32 - 1, not {self.random_state!r}."
+            ) from None
+
+    @property
+    def _knows_outcomes(self) -> bool:
+        """Whether `_outcomes` gives the outcomes themselves, and not only how the arms differ."""
+        return self.gives == "effects"
 
     def _averages(self, trial: Trial) -> pd.DataFrame:
         # Rows are in order of arm and outcome, so even steps make a stratified sample.

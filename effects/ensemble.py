@@ -72,6 +72,10 @@ class Ensemble(EffectModel):
     def losses_(self) -> pd.Series:
         return pd.Series(self.state_["losses"], self.state_["names"], name="loss")
 
+    @property
+    def _knows_outcomes(self) -> bool:
+        return all(isinstance(model, EffectModel) and model._knows_outcomes for model in self._candidates())
+
     def _candidates(self) -> list[Any]:
         if self.models is None:
             return [DoubleEncoder(), L1PLS(), XGBTLearner(), XGBSLearner()]
@@ -105,7 +109,7 @@ class Ensemble(EffectModel):
             inside, out = np.flatnonzero(fold != part), np.flatnonzero(fold == part)
             rest, held = trial.take(inside), trial.take(out)
             for j, model in enumerate(steps(models)):
-                fitted = clone(model)._learn(rest, Propensities(chances.raw[inside], chances.frequency), rng)
+                fitted = clone(model)._learn(rest, chances.take(inside), rng)
                 outcomes = fitted._outcomes(held.X, held.frame)
                 level[out, j] = (outcomes * chances.raw[out]).sum(axis=1)
                 effect[out, j] = outcomes[np.arange(len(out)), held.arm] - level[out, j]

@@ -45,6 +45,10 @@ class Outside(EffectModel):
         """What the estimator says that it gives, or else effects."""
         return output_of(self.estimator)
 
+    @property
+    def _knows_outcomes(self) -> bool:
+        return False
+
     def predict_outcomes(self, X: Any) -> pd.DataFrame:
         """Refuse: an `Estimator` gives only the differences between arms."""
         raise TrialError("An estimator from outside gives effects, not outcomes. Use predict.")

@@ -1,5 +1,6 @@
 """Each row's probability of each arm: known, or from a multinomial logit with a group lasso."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,6 +26,9 @@ class Propensities:
     @property
     def clipped(self) -> np.ndarray:
         return np.maximum(self.raw, FLOOR * self.frequency)
+
+    def take(self, rows: np.ndarray) -> "Propensities":
+        return Propensities(self.raw[rows], self.frequency)
 
     def weights(self, arm: np.ndarray) -> np.ndarray:
         """Stabilised weights: the frequency of each row's arm over its probability."""
@@ -57,19 +61,41 @@ def warn_of_poor_overlap(overlap: pd.DataFrame) -> None:
 
 
 def propensities(trial: Trial, rng: np.random.Generator) -> Propensities:
-    frequency = np.maximum(trial.counts, 0.5) / len(trial)
+    return fit_propensities(trial, rng)(trial)
+
+
+def fit_propensities(
+    trial: Trial, rng: np.random.Generator, relaxed: bool = False
+) -> Callable[[Trial], Propensities]:
+    """Learn from `trial`, and return what gives the probabilities of its rows or of others like them.
+
+    The penalty that predicts best leaves some confounding behind, and no penalty gives wild weights.
+    `relaxed` takes the mean of the two fits, on the columns that the lasso kept.
+    """
     if trial.propensity is not None:
-        return Propensities(trial.propensity, trial.propensity.mean(axis=0))
+        known = trial.propensity.mean(axis=0)
+        return lambda rows: Propensities(np.asarray(rows.propensity), known)
+    frequency = np.maximum(trial.counts, 0.5) / len(trial)
     sample = trial if len(trial) <= _ROWS else trial.take(rng.choice(len(trial), _ROWS, replace=False))
     if not _depends_on_covariates(sample):
-        return Propensities(np.broadcast_to(frequency, (len(trial), len(frequency))), frequency)
+        return lambda rows: Propensities(np.broadcast_to(frequency, (len(rows), len(frequency))), frequency)
     centre, scale = sample.X.mean(axis=0), np.maximum(sample.X.std(axis=0), 0.1)
 
     def inputs(X: np.ndarray) -> np.ndarray:
         return np.column_stack([np.ones(len(X)), np.clip((X - centre) / scale, -6, 6)]).astype(np.float32)
 
-    coefficients = _tuned(inputs(sample.X), sample, np.log(frequency), rng)
-    return Propensities(softmax((inputs(trial.X) @ coefficients).astype(float), axis=1), frequency)
+    fits = [_tuned(inputs(sample.X), sample, np.log(frequency), rng)]
+    if relaxed:
+        kept = fits[0].any(axis=1) | (np.arange(len(fits[0])) == 0)
+        free, target = fits[0].copy(), np.eye(len(frequency), dtype=np.float32)[sample.arm]
+        free[kept] = _descend(inputs(sample.X)[:, kept], target, 0.0, free[kept], steps=100)
+        fits.append(free)
+
+    def predict(rows: Trial) -> Propensities:
+        tables = [softmax((inputs(rows.X) @ fit).astype(float), axis=1) for fit in fits]
+        return Propensities(np.mean(tables, axis=0), frequency)
+
+    return predict
 
 
 def _depends_on_covariates(trial: Trial) -> bool:

@@ -40,6 +40,12 @@ class TrialColumns:
     control: Hashable = None
     propensity: Mapping[Hashable, Any] | None = None
 
+    def __post_init__(self) -> None:
+        if self.propensity is not None and not hasattr(self.propensity, "items"):
+            raise InputError(
+                "propensity must be a dict with a probability, or a column's name, for each arm."
+            )
+
 
 def open_table(data: Any, role: str, dialect: Dialect, sheet: str | None) -> Table:
     if not is_path(data) and not is_labelled(data):
@@ -55,7 +61,8 @@ def read_trial(table: Table, names: TrialColumns) -> dict[str, Any]:
     arms = _positions(table, names.treatment, "--treatment")
     if not arms:
         raise InputError("--treatment names no column. Give one column of labels, or several 0/1 columns.")
-    chances = {label: _probability(table, label, value) for label, value in (names.propensity or {}).items()}
+    given = () if names.propensity is None else names.propensity.items()
+    chances = {label: _probability(table, label, value) for label, value in given}
     by_row = [value for value in chances.values() if isinstance(value, int)]
     chosen = _positions(table, names.covariates, "--covariates")
     categorical = _positions(table, names.categorical, "--categorical")

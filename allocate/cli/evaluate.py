@@ -1,0 +1,69 @@
+"""`allocate evaluate`."""
+
+from typing import Any
+
+import click
+
+import allocate
+from allocate.cli.options import dialect_options, id_option, report_option, trial_options
+from allocate.cli.progress import shown_progress
+from allocate.cli.running import limit_threads
+
+
+@click.command("evaluate", short_help="Judge on a trial what a plan is worth, and whether targeting helps.")
+@click.argument("trial")
+@click.argument("costs")
+@click.option(
+    "--budget-per-person",
+    metavar="B",
+    required=True,
+    multiple=True,
+    help="The most to spend on average; inf for no limit. Repeat it for several budgets.",
+)
+@click.option("-o", "--output", metavar="FILE", help="Write the curve here: .csv, .tsv or .parquet, or -.")
+@click.option("--summary", metavar="FILE", help="Write the summary here as JSON.")
+@report_option
+@click.option("--plot", metavar="FILE", help="Draw the curve with its band here, such as curve.png.")
+@click.option("--folds", metavar="N", type=click.IntRange(2), default=5, help="The folds: 5 unless given.")
+@trial_options
+@click.option("--treatment-column", metavar="NAME", help="The treatments in COSTS.")
+@click.option("--cost-column", metavar="NAME", help="The costs in COSTS.")
+@dialect_options
+@click.option("--costs-sheet", metavar="NAME", help="The sheet to read in the workbook of costs.")
+def evaluate_command(
+    trial: str,
+    costs: str,
+    model: str,
+    outcome: str,
+    output: str | None,
+    summary: str | None,
+    report: str | None,
+    plot: str | None,
+    no_id: bool,
+    **options: Any,
+) -> None:
+    """Estimate a budgeted plan's mean outcome, and its gain over spending the same without targeting.
+
+    TRIAL is as for allocate fit. COSTS has the columns treatment and cost. The model is fitted once for each
+    fold, and its plan is judged on the people whom it did not see. The results go to standard error.
+    """
+    limit_threads()
+    import pyarrow as pa
+
+    from allocate.cli.output import Output
+
+    options["id_column"] = id_option(options["id_column"], no_id)
+    if plot is not None:
+        from allocate.plots import check_picture
+
+        check_picture(plot)
+    destination = Output(output, summary, [trial, costs], words=0, report=report, plot=plot)
+    with shown_progress("Evaluating"):
+        result = allocate.evaluate(model, trial, outcome, costs=costs, **options)
+    destination.write(
+        pa.table(result.curve.to_dict("list")),
+        result.summary(),
+        report=result._page,
+        plot=lambda: result._picture(plot or ""),
+    )
+    click.echo(str(result), err=True)

@@ -1,0 +1,43 @@
+"""A number with its 95% interval."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtrit
+
+# In standard deviations of the outcome, less than this is rounding, and must not pass for a gain.
+_ROUNDING = 1e-10
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """An estimate, its standard error, and the ends of its 95% interval."""
+
+    estimate: float
+    se: float
+    low: float
+    high: float
+
+    @classmethod
+    def from_influence(
+        cls, estimate: float, influence: np.ndarray, person: np.ndarray, inflation: float = 1.0
+    ) -> "Estimate":
+        """For an estimate that errs as the mean of `influence` does. One person's rows count as one draw."""
+        totals = np.bincount(person, influence - influence.mean())
+        people = len(totals)
+        se = float(np.sqrt(inflation * (totals @ totals) * people / (people - 1))) / len(influence)
+        estimate, se = (float(number) if abs(number) > _ROUNDING else 0.0 for number in (estimate, se))
+        reach = float(stdtrit(people - 1, 0.975)) * se
+        return cls(estimate, se, estimate - reach, estimate + reach)
+
+    def rescaled(self, scale: float, offset: float = 0.0) -> "Estimate":
+        """The same for offset + scale × the quantity."""
+        low, high = sorted(offset + scale * end + 0.0 for end in (self.low, self.high))
+        return Estimate(offset + scale * self.estimate + 0.0, abs(scale) * self.se, low, high)
+
+    def show(self, number: float) -> str:
+        """Write the estimate or an end of its interval, to the two digits that the standard error allows."""
+        if not 1e-9 < self.se < 1e12:
+            return f"{number:,.6g}"
+        return f"{number:,.{max(1 - math.floor(math.log10(self.se)), 0)}f}"

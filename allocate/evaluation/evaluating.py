@@ -1,0 +1,198 @@
+"""`allocate.evaluate`: check the input, cross-fit, then judge each budget."""
+
+import os
+import warnings
+from collections.abc import Hashable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+import effects
+from allocate.budget import Amount
+from allocate.errors import InputError
+from allocate.evaluation.findings import Reporter
+from allocate.evaluation.judging import Judge, Judgement
+from allocate.evaluation.profiles import describe_groups
+from allocate.evaluation.result import Evaluation, Facts
+from allocate.evaluation.spending import check_affordable, read_budgets, read_costs
+from allocate.files.reading import Dialect
+from allocate.fitting import as_input_errors, seeded_model
+from allocate.matching.inputs import is_path
+from allocate.matching.roles import ColumnNames
+from allocate.trials import reading
+from effects.crossfit import cross_fit
+from effects.labels import text_of
+from effects.propensity import warn_of_poor_overlap
+from effects.trial import read_trial
+
+_CURVE_POINTS = 21
+
+
+def evaluate(
+    model: Any,
+    X: Any,
+    y: Any,
+    treatment: Any,
+    *,
+    costs: Any,
+    budget_per_person: Amount | Iterable[Amount],
+    groups: Any = None,
+    propensity: Any = None,
+    control: Hashable = None,
+    minimize: bool = False,
+    folds: int = 5,
+    seed: int | None = None,
+    covariates: reading.Names | None = None,
+    ignore: reading.Names | None = None,
+    categorical: reading.Names | None = None,
+    id_column: reading.Id = None,
+    treatment_column: Hashable = None,
+    cost_column: Hashable = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    costs_sheet: str | None = None,
+) -> Evaluation:
+    """Estimate from a trial what a model's budgeted plan is worth, and whether targeting helps.
+
+    Each fold of the trial gets its plan from a model fitted on the other folds, and is judged by doubly
+    robust scores. The intervals are for the mean value of those plans among new people like the trial's.
+
+    Parameters
+    ----------
+    model : effects.Estimator or str
+        An estimator, which is copied and fitted anew, or a key of `effects.MODELS`.
+    X, y, treatment
+        The covariates, outcomes and treatments, as an estimator's `fit` takes them. Or the whole trial, as a
+        path or a frame, and the names of its outcome and treatment columns, as `allocate.fit` takes them.
+    costs : path, DataFrame, Series or dict
+        A cost for each treatment or component.
+    budget_per_person : float or list of float
+        The most to spend on average; ``math.inf`` for no limit. Several budgets share one set of fits.
+    groups : Series or array, optional
+        Each row's person, where people have several rows. In a whole trial, use `id_column`.
+    propensity : dict or DataFrame, optional
+        Known probabilities by label. Otherwise they are estimated.
+    control : optional
+        The label of no treatment, if it is not ``"none"`` or ``"control"``.
+    minimize : bool
+        A lower outcome is better. Values stay in the outcome's units, and a positive gain is a reduction.
+    folds : int
+    seed : int, optional
+        By default the estimator's own `random_state`, or else 0.
+    covariates, ignore, categorical, id_column, sheet : optional
+        For a whole trial, as in `allocate.fit`.
+    treatment_column, cost_column, costs_sheet, encoding, separator, decimal : optional
+        For the costs and the files, as in `solve`.
+
+    Returns
+    -------
+    Evaluation
+
+    Raises
+    ------
+    InputError
+        An input or a setting is wrong, or the model only recommends.
+    InfeasibleError
+        A budget is below the cost of the cheapest arm.
+
+    Examples
+    --------
+    >>> from effects import L1PLS, simulate
+    >>> trial = simulate(1, 600, random_state=0)
+    >>> costs = {"a": 1, "b": 2, "c": 3}
+    >>> result = evaluate(L1PLS(), trial.X, trial.y, trial.treatment, costs=costs, budget_per_person=1)
+    >>> result.gain_over_uniform.low > 0, result.verdict[:15]
+    (True, 'Targeting helps')
+    """
+    budgets, dialect = read_budgets(budget_per_person), Dialect(encoding, separator, decimal)
+    estimator = seeded_model(model, seed)
+    name = type(estimator.estimator if isinstance(estimator, effects.Outside) else estimator).__name__
+    if estimator.gives == "recommendations":
+        raise InputError(
+            f"{name} only recommends: it has no number for each treatment to weigh against its cost, so it "
+            "makes no plan for a budget. Choose another model, such as dem."
+        )
+    paths = [os.fspath(data) for data in (X, costs) if is_path(data)]
+    if paths == ["-", "-"]:
+        raise InputError("Only one table can come from standard input. Name a file for the other.")
+    columns = reading.TrialColumns(y, treatment, covariates, ignore, categorical, id_column, control)
+    source, arguments = _arguments(X, columns, groups, propensity, dialect, sheet)
+    outcome = y if isinstance(y, str) else getattr(y, "name", None)
+
+    said: list[str] = []
+    with as_input_errors(source), _noting_warnings(said):
+        trial = read_trial(**arguments, minimize=minimize)
+    labels = trial.treatments.labels
+    prices = read_costs(
+        costs, labels, ColumnNames(None, treatment_column, None, cost_column), dialect, costs_sheet
+    )
+    check_affordable(budgets, prices, labels)
+
+    with as_input_errors(), _noting_warnings(said):
+        judge = Judge(cross_fit(estimator, trial, folds), prices)
+        overlap = judge.fit.chances.overlap(trial)
+        warn_of_poor_overlap(overlap)
+        reporter, findings, profile = Reporter(judge, overlap, bool(minimize)), [], None
+        for budget in budgets:
+            judged = Judgement(judge, budget)
+            reporter.caution(judged)
+            findings.append(reporter.finding(judged))
+            profile = profile or describe_groups(trial, judged.plan)
+    people, outcome = int(trial.group.max()) + 1, None if outcome is None else text_of(outcome)
+    return Evaluation(
+        _findings=findings,
+        _curve=[reporter.point(Judgement(judge, budget)) for budget in judge.useful_budgets(_CURVE_POINTS)],
+        _overlap=overlap.rename(index=text_of).reset_index().to_dict("records"),
+        _groups=profile or {},
+        _warnings=said,
+        _facts=Facts(people, len(trial), int(folds), name, outcome, bool(minimize)),
+        _inputs=tuple(path if path == "-" else os.path.abspath(path) for path in paths),
+    )
+
+
+def _arguments(
+    X: Any, columns: reading.TrialColumns, groups: Any, propensity: Any, dialect: Dialect, sheet: str | None
+) -> tuple[str | None, dict[str, Any]]:
+    """The trial's name in messages, and the arguments of an estimator's `fit`, from either form of input."""
+    if isinstance(columns.outcome, str):
+        if groups is not None:
+            raise InputError(
+                "With a whole trial in one table, name the people's column in id_column, not groups."
+            )
+        given: Any = columns.treatment
+        if getattr(given, "ndim", 0) and not isinstance(given, pd.Index):
+            raise InputError(
+                "y names a column, so treatment must too. Give both as names, or both as values."
+            )
+        columns = replace(columns, propensity=propensity)
+        table = reading.open_table(X, "trial", dialect, sheet)
+        return table.source, reading.read_trial(table, columns)
+    unused = {name: getattr(columns, name) for name in ("covariates", "ignore", "categorical", "id_column")}
+    unused |= {"sheet": sheet, "a path": X if is_path(X) else None}
+    if name := next((name for name, value in unused.items() if value is not None), None):
+        raise InputError(
+            f"With {name}, X is the whole trial: give y and treatment as the names of its columns."
+        )
+    data = {"X": X, "y": columns.outcome, "treatment": columns.treatment}
+    return None, data | {"groups": groups, "propensity": propensity, "control": columns.control}
+
+
+@contextmanager
+def _noting_warnings(said: list[str]) -> Iterator[None]:
+    """Keep the warnings about the data for the summary, and pass each on once, not once a fold."""
+    caught: list[warnings.WarningMessage] = []
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", effects.EffectsWarning)
+            yield
+    finally:
+        for warning in caught:
+            if not issubclass(warning.category, effects.EffectsWarning):
+                warnings.warn_explicit(warning.message, warning.category, warning.filename, warning.lineno)
+            elif str(warning.message) not in said:
+                said.append(str(warning.message))
+                warnings.warn(warning.message, stacklevel=4)

@@ -1,0 +1,135 @@
+"""What a judgement shows, in the outcome's units: the figures, the verdict and the cautions."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from allocate.errors import listed
+from allocate.evaluation.estimate import Estimate
+from allocate.evaluation.judging import Judge, Judgement
+from allocate.summary import money
+from effects.errors import warn
+from effects.labels import text_of
+from effects.propensity import FLOOR
+
+# An arm worth fewer rows than the first gets a warning. Below the second, its noise cannot be measured.
+_FEW_ROWS, _TOO_FEW_ROWS = 30, 5
+_FEW_PEOPLE = 100
+_MUCH = 0.05  # of the people
+
+
+@dataclass(frozen=True)
+class Finding:
+    """The results at one budget. The fields are those of an entry in the summary's ``budgets``."""
+
+    budget_per_person: float | None
+    spend_per_person: float
+    value: Estimate
+    uniform_value: Estimate
+    gain_over_uniform: Estimate
+    gain_over_shuffled: Estimate
+    paper_value: Estimate | None
+    verdict: str
+    shares: dict[str, float]
+    uniform_shares: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Point:
+    """A point of the honest curve."""
+
+    budget_per_person: float
+    value: Estimate
+    uniform_value: Estimate
+    gain_over_uniform: Estimate
+
+
+@dataclass(frozen=True, eq=False)
+class Reporter:
+    """Turns judgements into findings."""
+
+    judge: Judge
+    overlap: pd.DataFrame
+    minimize: bool
+
+    def point(self, judged: Judgement) -> Point:
+        gain = judged.gain_over_uniform().rescaled(self.judge.fit.trial.scale)
+        return Point(
+            judged.budget, self._outcome(judged.value()), self._outcome(judged.uniform_value()), gain
+        )
+
+    def finding(self, judged: Judgement) -> Finding:
+        point, paper = self.point(judged), judged.paper_value()
+        shuffled = judged.gain_over_shuffled().rescaled(self.judge.fit.trial.scale)
+        unmeasured = self._resting_on(judged, _TOO_FEW_ROWS)
+        return Finding(
+            budget_per_person=judged.budget if judged.budget < math.inf else None,
+            spend_per_person=min(float(f"{judged.shares @ self.judge.costs:.12g}"), judged.budget),
+            value=point.value,
+            uniform_value=point.uniform_value,
+            gain_over_uniform=point.gain_over_uniform,
+            gain_over_shuffled=shuffled,
+            paper_value=paper and self._outcome(paper),
+            verdict=verdict(point.gain_over_uniform, shuffled, unmeasured, self.minimize),
+            shares=self._by_label(judged.shares),
+            uniform_shares=self._by_label(judged.uniform_shares),
+        )
+
+    def caution(self, judged: Judgement) -> None:
+        """Warn where the trial says too little about what the plan or the lottery does."""
+        fit = self.judge.fit
+        at = f"At {money(judged.budget)} per person" if judged.budget < math.inf else "With no budget"
+        if (people := int(fit.trial.group.max()) + 1) < _FEW_PEOPLE:
+            warn(f"The trial has only {people} people, so the intervals are rough.")
+        if thin := self._resting_on(judged, _FEW_ROWS):
+            warn(
+                f"{at}, the result rests on arms worth fewer than {_FEW_ROWS} rows each: {listed(thin)}. "
+                "The intervals may be too short."
+            )
+        unlikely = fit.chances.raw < FLOOR * fit.chances.frequency
+        for name, given in (("plan", judged.plan), ("best uniform spend", judged.lotteries[self.judge.fold])):
+            if (share := given[unlikely].sum() / len(given)) > _MUCH:
+                warn(
+                    f"{at}, the {name} gives {share:.0%} of people a treatment that the trial almost never "
+                    "gave to people like them. For them its value leans on the outcome model, whose error "
+                    "the intervals leave out."
+                )
+
+    def _resting_on(self, judged: Judgement, rows: int) -> list[str]:
+        """The arms in use that are worth fewer rows than this, if together they matter."""
+        shares = np.maximum(judged.shares, judged.uniform_shares)
+        thin = (self.overlap["effective_rows"].to_numpy() < rows - 1e-6) & (shares > 0)
+        return list(map(text_of, self.overlap.index[thin])) if shares[thin].sum() > _MUCH else []
+
+    def _outcome(self, estimate: Estimate) -> Estimate:
+        trial, sign = self.judge.fit.trial, -1 if self.minimize else 1
+        return estimate.rescaled(sign * trial.scale, sign * trial.offset)
+
+    def _by_label(self, shares: np.ndarray) -> dict[str, float]:
+        return dict(zip(map(text_of, self.overlap.index), shares.tolist(), strict=True))
+
+
+def verdict(gain: Estimate, shuffled: Estimate, unmeasured: list[str], minimize: bool) -> str:
+    """Targeting helps only if the plan beats both the lottery and its own treatments dealt at random."""
+    middle, low, high = map(gain.show, (gain.estimate, gain.low, gain.high))
+    size = f"{middle} per person (95% interval {low} to {high})"
+    rival = "the best way to spend the same budget without looking at covariates"
+    if unmeasured:
+        return (
+            f"No evidence that targeting helps: the trial has too few rows of {listed(unmeasured)} to tell."
+        )
+    if gain.low > 0 and shuffled.low > 0:
+        moves = "lowers" if minimize else "raises"
+        return f"Targeting helps: against {rival}, the plan {moves} the outcome by {size}."
+    if gain.low > 0:
+        return (
+            f"No evidence that targeting helps: the plan gains {size}, but that may come from its mix of "
+            "treatments, and not from who gets which."
+        )
+    if gain.high < 0:
+        return f"No evidence that targeting helps: the plan does worse than {rival}, with a gain of {size}."
+    if gain.estimate == gain.se == 0:
+        return f"No evidence that targeting helps: the plan does just as well as {rival}, and no better."
+    return f"No evidence that targeting helps: the plan's gain over {rival} is {size}."
