@@ -12,18 +12,27 @@ from typing import TYPE_CHECKING, Any
 from allocate.errors import AllocateError, InfeasibleError, InputError, TimeLimitError
 
 if TYPE_CHECKING:
+    from allocate.curves import Curve, curve
+    from allocate.evaluation import Evaluation, evaluate
     from allocate.fitting import fit, predict
     from allocate.plan import Plan
     from allocate.policy import Policy
+    from allocate.rules import Rule, apply
     from allocate.solving import solve
 
 __all__ = [
     "AllocateError",
+    "Curve",
+    "Evaluation",
     "InfeasibleError",
     "InputError",
     "Plan",
     "Policy",
+    "Rule",
     "TimeLimitError",
+    "apply",
+    "curve",
+    "evaluate",
     "fit",
     "predict",
     "solve",
@@ -31,8 +40,14 @@ __all__ = [
 
 # Loaded when first used, so that `allocate --help` waits for no numerical library.
 _HOMES = {
+    "Curve": "allocate.curves",
+    "Evaluation": "allocate.evaluation",
     "Plan": "allocate.plan",
     "Policy": "allocate.policy",
+    "Rule": "allocate.rules",
+    "apply": "allocate.rules",
+    "curve": "allocate.curves",
+    "evaluate": "allocate.evaluation",
     "fit": "allocate.fitting",
     "predict": "allocate.fitting",
     "solve": "allocate.solving",

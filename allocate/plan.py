@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyarrow as pa
 
-from allocate.files.destinations import write_file
+from allocate.files.destinations import write_file, writer_of
 from allocate.files.writing import check_format, write_table
 from allocate.matching.people import People
 from allocate.summary import SCORES, Context, describe
@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
     import solvers
+    from allocate.curves import Curve
+    from allocate.rules import Rule
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -119,6 +121,24 @@ class Plan:
         name = os.fspath(path)
         check_format(name)
         write_file(name, partial(write_table, self.to_arrow(), name), self._inputs)
+
+    def rule(self) -> "Rule":
+        """Return the rule that decides for new people, one at a time, as this plan did for these."""
+        from allocate.rules import rule_of
+
+        return rule_of(self)
+
+    def curve(self) -> "Curve":
+        """Return the effect that each budget buys for these people."""
+        from allocate.curves import curve_of
+
+        return curve_of(self)
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write the page that ``--report`` writes."""
+        from allocate.reports import plan_page
+
+        write_file(path, writer_of(plan_page(self)), self._inputs)
 
     def summary(self) -> dict[str, Any]:
         """Return what ``--summary`` writes. An infinite figure, such as no budget, is None."""

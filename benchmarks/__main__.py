@@ -6,7 +6,15 @@ from benchmarks import command, solving
 
 PARTS = {
     part.__name__: part
-    for part in (solving.scan, solving.memory, solving.growth, solving.ties, solving.general, command.command)
+    for part in (
+        solving.scan,
+        solving.curve,
+        solving.memory,
+        solving.growth,
+        solving.ties,
+        solving.general,
+        command.command,
+    )
 }
 
 

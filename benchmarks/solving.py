@@ -17,6 +17,10 @@ def prove(instance: Instance, solver: str = "dp") -> None:
         raise RuntimeError(f"{solver} gave no proof: {solution}")
 
 
+def trace(instance: Instance) -> None:
+    solvers.frontier(solvers.Problem(*instance))
+
+
 def highs(instance: Instance) -> None:
     """The plain 0/1 model, as a user would write it."""
     effects, costs, budget = instance
@@ -41,6 +45,14 @@ def scan() -> Iterator[Row]:
         instance = KINDS[kind](people, treatments)
         ours, argmax = fastest(partial(prove, instance), partial(instance[0].argmax, axis=1))
         yield Row(f"{people:,} × {treatments}, {kind}", duration(ours), ours / argmax, "argmax", most)
+
+
+def curve() -> Iterator[Row]:
+    for kind in ("noisy", "costs by person", "smooth", "a dozen rows"):
+        instance = KINDS[kind](1_000_000)
+        ours, argmax = fastest(partial(trace, instance), partial(instance[0].argmax, axis=1), repeats=4)
+        most = 15 if kind == "noisy" else None
+        yield Row(f"The curve, 1,000,000 × 20, {kind}", duration(ours), ours / argmax, "argmax", most)
 
 
 def memory() -> Iterator[Row]:

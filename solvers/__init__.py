@@ -8,6 +8,7 @@ Effect 5 for a cost of 10: proven optimal (dp)
 from solvers.backend import Answer, Backend, Search
 from solvers.driver import BACKENDS, DEFAULT_TIME_LIMIT, solve, warm_up
 from solvers.errors import BackendError, InfeasibleError, ProblemError, SolverError, TimeLimitError
+from solvers.frontier import Frontier, frontier
 from solvers.problem import Problem
 from solvers.solution import Solution, Split
 
@@ -17,6 +18,7 @@ __all__ = [
     "Answer",
     "Backend",
     "BackendError",
+    "Frontier",
     "InfeasibleError",
     "Problem",
     "ProblemError",
@@ -25,6 +27,7 @@ __all__ = [
     "SolverError",
     "Split",
     "TimeLimitError",
+    "frontier",
     "solve",
     "warm_up",
 ]

@@ -136,4 +136,7 @@ def in_chunks(work: Callable[[slice], T], rows: int, cells_per_row: int) -> list
     if count <= 1:
         return [work(slice(0, rows))]
     count += count % 2
-    return list(_pool().map(work, [slice(rows * c // count, rows * (c + 1) // count) for c in range(count)]))
+    slices = [slice(rows * c // count, rows * (c + 1) // count) for c in range(count)]
+    # A worker that waited for the pool could wait for itself.
+    nested = threading.current_thread().name.startswith("solvers_")
+    return list(map(work, slices) if nested else _pool().map(work, slices))

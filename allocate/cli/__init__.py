@@ -2,6 +2,9 @@
 
 import click
 
+from allocate.cli.apply import apply_command
+from allocate.cli.curve import curve_command
+from allocate.cli.evaluate import evaluate_command
 from allocate.cli.fit import fit_command
 from allocate.cli.predict import predict_command
 from allocate.cli.running import Commands
@@ -32,3 +35,6 @@ def main() -> None:
 main.add_command(solve_command)
 main.add_command(fit_command)
 main.add_command(predict_command)
+main.add_command(evaluate_command)
+main.add_command(curve_command)
+main.add_command(apply_command)

@@ -39,6 +39,8 @@ def _joined(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> st
     return ",".join(given) if given else None
 
 
+report_option = click.option("--report", metavar="FILE", help="Write a page to show or print here, as HTML.")
+
 id_options = _together(
     click.option("--id-column", "--id", metavar="NAME", help="The column of ids."),
     click.option("--no-id", is_flag=True, help="There is no id column: number the people from 0."),
@@ -106,4 +108,12 @@ dialect_options = _together(
     click.option("--separator", metavar="CHAR", help="The character between cells, or tab."),
     click.option("--decimal", metavar="point|comma", help="The decimal mark, which settles 1,234 and 1.234."),
     click.option("--sheet", metavar="NAME", help="The sheet to read in a workbook."),
+)
+
+table_options = _together(
+    click.option("--allow-none", is_flag=True, help="Add the treatment none, with effect 0 and cost 0."),
+    click.option("--minimize", is_flag=True, help="Smaller effects are better."),
+    column_options,
+    dialect_options,
+    click.option("--costs-sheet", metavar="NAME", help="The sheet to read in the workbook of costs."),
 )

@@ -1,11 +1,12 @@
 """`allocate solve`, the default command."""
 
+from importlib import import_module
 from typing import Any
 
 import click
 
 import allocate
-from allocate.cli.options import column_options, dialect_options, id_option
+from allocate.cli.options import id_option, report_option, table_options
 
 
 @click.command("solve", short_help="Find the best plan within a budget (the default).")
@@ -17,8 +18,8 @@ from allocate.cli.options import column_options, dialect_options, id_option
     "-o", "--output", metavar="FILE", default="-", help="Write the plan here: .csv, .tsv or .parquet."
 )
 @click.option("--summary", metavar="FILE", help="Write the summary here as JSON.")
-@click.option("--allow-none", is_flag=True, help="Add the treatment none, with effect 0 and cost 0.")
-@click.option("--minimize", is_flag=True, help="Smaller effects are better.")
+@report_option
+@click.option("--save-rule", metavar="FILE", help="Write a rule for new people here, for allocate apply.")
 @click.option("--solver", metavar="auto|dp|cpsat|milp|lp", default="auto", help="The back-end.")
 @click.option("--no-presolve", is_flag=True, help="Give the back-end the whole problem, as a check.")
 @click.option(
@@ -27,14 +28,14 @@ from allocate.cli.options import column_options, dialect_options, id_option
 @click.option(
     "--gap", metavar="RELATIVE", type=float, default=0.0, help="Stop within this share of the best."
 )
-@column_options
-@dialect_options
-@click.option("--costs-sheet", metavar="NAME", help="The sheet to read in the workbook of costs.")
+@table_options
 def solve_command(
     effects: str,
     costs: str | None,
     output: str,
     summary: str | None,
+    report: str | None,
+    save_rule: str | None,
     no_presolve: bool,
     no_id: bool,
     **options: Any,
@@ -50,7 +51,12 @@ def solve_command(
     from allocate.cli.output import Output
 
     options["id_column"] = id_option(options["id_column"], no_id)
-    destination = Output(output, summary, [effects, costs])
+    destination = Output(output, summary, [effects, costs], report=report, rule=save_rule)
     plan = allocate.solve(effects, costs, presolve=not no_presolve, **options)
-    destination.write(plan.to_arrow(), plan.summary())
+    destination.write(
+        plan.to_arrow(),
+        plan.summary(),
+        report=lambda: import_module("allocate.reports").plan_page(plan),
+        rule=lambda: plan.rule().to_json(),
+    )
     click.echo(str(plan), err=True)

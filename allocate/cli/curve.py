@@ -1,0 +1,46 @@
+"""`allocate curve`."""
+
+from typing import Any
+
+import click
+
+import allocate
+from allocate.cli.options import id_option, table_options
+
+
+@click.command("curve", short_help="Show what each budget buys.")
+@click.argument("effects")
+@click.argument("costs", required=False)
+@click.option(
+    "-o", "--output", metavar="FILE", default="-", help="Write the curve here: .csv, .tsv or .parquet."
+)
+@click.option("--plot", metavar="FILE", help="Draw it here: .png, .svg or .pdf.")
+@click.option("--summary", metavar="FILE", help="Write the summary here as JSON.")
+@click.option("--points", metavar="N", type=int, help="So many budgets, evenly spaced: 101 unless given.")
+@click.option("--budget", "budgets", metavar="TOTAL", multiple=True, help="Only this budget. Repeatable.")
+@table_options
+def curve_command(
+    effects: str,
+    costs: str | None,
+    output: str,
+    plot: str | None,
+    summary: str | None,
+    budgets: tuple[str, ...],
+    no_id: bool,
+    **options: Any,
+) -> None:
+    """Trace the best total effect, and each treatment's share, from the least spend to where more buys
+    nothing.
+
+    EFFECTS and COSTS are those of allocate solve. For a curve that noisy effects do not flatter, use
+    allocate evaluate on the trial.
+    """
+    from allocate.cli.output import Output
+    from allocate.plots import check_picture, curve_figure, picture
+
+    options["id_column"] = id_option(options["id_column"], no_id)
+    check_picture(plot)
+    destination = Output(output, summary, [effects, costs], words=0, plot=plot)
+    curve = allocate.curve(effects, costs, budgets=budgets or None, **options)
+    destination.write(curve.to_arrow(), curve.summary(), plot=lambda: picture(curve_figure(curve), str(plot)))
+    click.echo(str(curve), err=True)

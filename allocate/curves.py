@@ -1,0 +1,208 @@
+"""`allocate.curve`: what each budget buys."""
+
+import math
+import os
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pyarrow as pa
+
+import solvers
+from allocate.budget import Amount, Budget
+from allocate.errors import InputError, counted, quoted
+from allocate.files.destinations import write_file, writer_of
+from allocate.files.writing import check_format, write_table
+from allocate.matched import read_matched
+from allocate.summary import aligned, figure, money
+from allocate.tables import arrow
+from effects.labels import text_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from allocate.plan import Plan
+
+POINTS = 101
+_MOST_POINTS = 10_000
+_MILESTONES = (0.5, 0.8, 0.9, 0.95, 0.99)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Curve:
+    """Effect against budget, as `allocate.curve` returns it. Printing it gives the summary.
+
+    Attributes
+    ----------
+    budget, total_effect, shadow_price : arrays of shape (points,)
+    shares : array of shape (points, treatments)
+        The share of people on each of `treatments`.
+    treatments : list
+    people : int
+    least_spend : float
+        The cost of giving everyone their cheapest treatment.
+    saturation : float
+        The budget past which more buys nothing.
+    most_above : float
+        The curve may split one person between two treatments. So it is never worse than the best plan, and
+        better by at most this much total effect.
+    minimize : bool
+
+    Examples
+    --------
+    >>> curve({"none": [0, 0], "call": [4, 1]}, {"call": 2}, points=3).to_frame().iloc[:, [0, 2, 6]]
+       budget  total_effect  share_call
+    0     0.0           0.0         0.0
+    1     2.0           4.0         0.5
+    2     4.0           5.0         1.0
+    """
+
+    budget: np.ndarray = field(repr=False)
+    total_effect: np.ndarray = field(repr=False)
+    shadow_price: np.ndarray = field(repr=False)
+    shares: np.ndarray = field(repr=False)
+    treatments: list[Hashable] = field(repr=False)
+    people: int
+    least_spend: float
+    saturation: float
+    most_above: float
+    minimize: bool = field(repr=False)
+    _inputs: tuple[str, ...] = field(repr=False)
+
+    def _columns(self) -> dict[str, np.ndarray]:
+        shares = {f"share_{text_of(label)}": self.shares[:, j] for j, label in enumerate(self.treatments)}
+        columns = {
+            "budget": self.budget,
+            "budget_per_person": self.budget / self.people,
+            "total_effect": self.total_effect,
+            "mean_effect": self.total_effect / self.people,
+            "shadow_price": self.shadow_price,
+            **shares,
+        }
+        # Later digits are the noise of division.
+        return {name: np.array([float(f"{x:.13g}") for x in values]) for name, values in columns.items()}
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Return a row for each budget, with its effect, its shadow price and each treatment's share."""
+        import pandas as pd
+
+        return pd.DataFrame(self._columns())
+
+    def to_arrow(self) -> pa.Table:
+        """Return the same columns as an Arrow table."""
+        columns = self._columns()
+        return pa.Table.from_arrays(list(map(arrow.from_numpy, columns.values())), names=list(columns))
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Write the table: CSV, TSV or Parquet by the name, whole or not at all."""
+        check_format(os.fspath(path))
+        write_file(path, partial(write_table, self.to_arrow(), os.fspath(path)), self._inputs)
+
+    def plot(self, path: str | os.PathLike[str]) -> None:
+        """Draw the curve over the treatments' shares: PNG, SVG or PDF by the name."""
+        from allocate.plots import curve_figure, picture
+
+        write_file(path, writer_of(picture(curve_figure(self), os.fspath(path))), self._inputs)
+
+    def summary(self) -> dict[str, Any]:
+        """Return what ``--summary`` writes."""
+        names = ("people", "least_spend", "saturation", "most_above", "minimize")
+        return {name: getattr(self, name) for name in names}
+
+    def __str__(self) -> str:
+        side = "below" if self.minimize else "above"
+        lines = [f"Curve for {counted(self.people, 'person', 'people')}", "", *self._milestones()]
+        lines += [
+            f"Least spend   {money(self.least_spend)}",
+            f"Saturation    {money(self.saturation)}: a larger budget buys nothing",
+            f"Accuracy      at most {figure(self.most_above)} of total effect {side} the best whole plan",
+        ]
+        return "\n".join(lines)
+
+    def _milestones(self) -> list[str]:
+        """The first budgets that buy given shares of all that money can buy."""
+        gain = np.abs(self.total_effect - self.total_effect[0])
+        if self.budget[0] != self.least_spend or self.budget[-1] < self.saturation or not gain[-1]:
+            return []
+        points = sorted({int((gain >= share * gain[-1]).argmax()) for share in (*_MILESTONES, 1.0)})
+        rows = [
+            (figure(self.budget[p]), figure(self.total_effect[p]), f"{gain[p] / gain[-1]:.1%}")
+            for p in points
+        ]
+        return ["  " + line for line in aligned([("budget", "effect", "of the most gain"), *rows], 0)] + [""]
+
+
+def curve(
+    effects: Any,
+    costs: Any = None,
+    *,
+    points: int | None = None,
+    budgets: Sequence[Amount] | None = None,
+    **keywords: Any,
+) -> Curve:
+    """Trace the best total effect against the budget, from the least spend to where more buys nothing.
+
+    Parameters
+    ----------
+    effects, costs
+        As in `solve`.
+    points : int, optional
+        So many budgets, evenly spaced; 101 unless given.
+    budgets : list of numbers, optional
+        These totals instead.
+    **keywords
+        `allow_none`, `minimize`, and those of `solve` that name columns or settle how a file is read.
+
+    Examples
+    --------
+    >>> result = curve({"none": [0, 0], "call": [4, 1]}, {"call": 2}, budgets=[1, 2, 100])
+    >>> result.total_effect.tolist(), result.saturation
+    ([2.0, 4.0, 5.0], 4.0)
+    """
+    wanted = _wanted(points, budgets)
+    matched = read_matched(effects, costs, **keywords)
+    with matched.in_users_terms():
+        traced = solvers.frontier(matched.problem(math.inf), wanted)
+    return _curve(traced, matched.grid.labels, len(matched.grid.people), matched.minimize, matched.inputs)
+
+
+def curve_of(plan: "Plan") -> Curve:
+    traced = solvers.frontier(plan._problem, POINTS)
+    return _curve(traced, list(plan.counts), plan.people, plan._context.minimize, plan._inputs)
+
+
+def _wanted(points: int | None, budgets: Sequence[Amount] | None) -> int | list[float]:
+    if budgets is None:
+        if points is not None and not (isinstance(points, Integral) and 2 <= points <= _MOST_POINTS):
+            raise InputError(f"--points is {quoted(points)}. Give a whole number from 2 to {_MOST_POINTS:,}.")
+        return POINTS if points is None else int(points)
+    if points is not None:
+        raise InputError("Give either --points or --budget, not both.")
+    if np.asarray(budgets, object).ndim != 1 or not 1 <= len(budgets) <= _MOST_POINTS:
+        raise InputError(f"budgets must be a list of 1 to {_MOST_POINTS:,} totals.")
+    totals = sorted({float(Budget.from_options(budget, None).total(1)) for budget in budgets})
+    if totals[-1] == math.inf:
+        raise InputError("A curve's budgets must be finite. Leave out --budget for the whole range.")
+    return totals
+
+
+def _curve(
+    traced: solvers.Frontier, labels: list[Hashable], people: int, minimize: bool, inputs: tuple[str, ...]
+) -> Curve:
+    sign = -1.0 if minimize else 1.0
+    return Curve(
+        budget=traced.budget,
+        total_effect=sign * traced.value + 0.0,
+        shadow_price=sign * traced.shadow_price + 0.0,
+        shares=traced.counts / people,
+        treatments=list(labels),
+        people=people,
+        least_spend=traced.least_spend,
+        saturation=traced.saturation,
+        most_above=traced.most_above,
+        minimize=minimize,
+        _inputs=inputs,
+    )
