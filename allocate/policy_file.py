@@ -25,6 +25,7 @@ from effects.labels import text_of
 FORMAT = 1
 _KIND = "allocate policy"
 _HEADER, _MODEL, _COSTS = "policy.json", "model.zip", "costs.parquet"
+_FIRST_NAME = 30  # where a zip names its first part
 
 
 def write_policy(
@@ -116,6 +117,9 @@ def _unpack(data: bytes, source: str) -> tuple[str, bytes, bytes]:
     if not data.startswith(b"PK\x03\x04"):
         raise foreign
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        # In a file that is cut short, zipfile finds the end of the model's zip instead.
+        if data.startswith(_HEADER.encode(), _FIRST_NAME) and _HEADER not in archive.namelist():
+            raise ValueError("its end is missing")
         if "model.json" in archive.namelist():
             raise InputError(f"{source} is a model, with no costs. Use Policy(costs, effects.load(path)).")
         if _HEADER not in archive.namelist():

@@ -111,7 +111,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.rules", description=__doc__)
     parser.add_argument("part", choices=["quality", "speed"])
     parser.add_argument("--seeds", type=int, default=20)
-    parser.add_argument("--planned", type=int, default=200_000, help="the people in the plan behind the rule")
+    parser.add_argument("--planned", type=int, default=50_000, help="the people in the plan behind the rule")
     options = parser.parse_args()
     if options.part == "quality":
         quality(options.seeds, options.planned)

@@ -4,6 +4,7 @@ import hashlib
 import json
 import math
 import os
+import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -72,9 +73,18 @@ def _laid_out(part: Any) -> str:
 
 
 def _checksum(content: dict[str, Any]) -> str:
-    """Of the values alone: layout, the order of names, and 1 for 1.0 make no difference."""
-    plain = json.loads(json.dumps(content), parse_int=float)
-    return hashlib.sha256(json.dumps(plain, sort_keys=True).encode()).hexdigest()[:16]
+    """Of the values alone: layout, the order of names, an accent's encoding and 1 for 1.0 do not count."""
+    return hashlib.sha256(json.dumps(_plain(content), sort_keys=True).encode()).hexdigest()[:16]
+
+
+def _plain(part: Any) -> Any:
+    if isinstance(part, dict):
+        return {name: _plain(value) for name, value in part.items()}
+    if isinstance(part, list):
+        return [_plain(value) for value in part]
+    if isinstance(part, str):
+        return unicodedata.normalize("NFC", part)
+    return float(part) if type(part) is int else part
 
 
 def read_file(path: str | os.PathLike[str]) -> dict[str, Any]:

@@ -1,0 +1,36 @@
+"""Write samples of today's formats beside the older ones. Samples are never rewritten."""
+
+from pathlib import Path
+
+import pandas as pd
+
+import allocate
+import effects
+from allocate import policy_file
+from allocate.rules import document
+
+HERE = Path(__file__).parent
+
+
+def write_rule(stem: Path) -> None:
+    people = HERE / "newcomers.csv"
+    rule = allocate.solve(people, {"e-mail": 0.1, "café": 2.5}, 20, allow_none=True).rule()
+    rule.save(stem.with_suffix(".json"))
+    rule.apply(people).write(stem.with_suffix(".csv"))
+
+
+def write_policy(stem: Path, by_person: bool) -> None:
+    trial = effects.simulate("yes_or_no", 300, random_state=0)
+    people = pd.read_csv(HERE / "people.csv", index_col="id")
+    costs = pd.DataFrame({"a": range(1, 7), "b": 2.5}, people.index) if by_person else {"a": 2, "b": 2.5}
+    policy = allocate.Policy(costs, effects.L1PLS(random_state=0))
+    policy.fit(trial.X[people.columns], trial.y, trial.treatment).save(stem.with_suffix(".zip"))
+    policy.allocate(people, 7).write(stem.with_suffix(".csv"))
+
+
+if __name__ == "__main__":
+    if not (stem := HERE / f"rule-format-{document.FORMAT}").with_suffix(".json").exists():
+        write_rule(stem)
+    for name in ("policy", "policy-by-person"):
+        if not (stem := HERE / f"{name}-format-{policy_file.FORMAT}").with_suffix(".zip").exists():
+            write_policy(stem, name != "policy")
