@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 
-import numpy as np
 from scipy.special import stdtrit
 
 # In standard deviations of the outcome, less than this is rounding, and must not pass for a gain.
@@ -20,13 +19,8 @@ class Estimate:
     high: float
 
     @classmethod
-    def from_influence(
-        cls, estimate: float, influence: np.ndarray, person: np.ndarray, inflation: float = 1.0
-    ) -> "Estimate":
-        """For an estimate that errs as the mean of `influence` does. One person's rows count as one draw."""
-        totals = np.bincount(person, influence - influence.mean())
-        people = len(totals)
-        se = float(np.sqrt(inflation * (totals @ totals) * people / (people - 1))) / len(influence)
+    def from_error(cls, estimate: float, se: float, people: int) -> "Estimate":
+        """With Student's interval, for an estimate in standard deviations of the outcome."""
         estimate, se = (float(number) if abs(number) > _ROUNDING else 0.0 for number in (estimate, se))
         reach = float(stdtrit(people - 1, 0.975)) * se
         return cls(estimate, se, estimate - reach, estimate + reach)

@@ -40,6 +40,15 @@ class Judge:
             fold[rows] = k
         return fold
 
+    @cached_property
+    def chances(self) -> np.ndarray:
+        return self.fit.chances.clipped
+
+    @cached_property
+    def residual_variance(self) -> float:
+        arm = self.fit.trial.arm
+        return float(np.square(self.fit.corrections * self.chances[np.arange(len(arm)), arm]).mean())
+
     def fold_means(self, values: np.ndarray) -> np.ndarray:
         return np.array([values[rows].mean(axis=0) for rows in self.fit.folds])
 
@@ -108,7 +117,23 @@ class Judgement:
         terms = np.einsum("ij,ij->i", weights, scores)
         influence = terms - self._budget_term(scores) if priced else terms
         inflation = 1 + self._unsettled(weights, influence, by_fold) ** 2 / 2
-        return Estimate.from_influence(terms.mean(), influence, self._fit.trial.group, inflation)
+        person = self._fit.trial.group
+        totals = np.bincount(person, influence - influence.mean())  # one person's rows count as one draw
+        spread = totals @ totals * len(totals) / (len(totals) - 1) + self._unseen_row(weights)
+        return Estimate.from_error(terms.mean(), np.sqrt(inflation * spread) / len(terms), len(totals))
+
+    def _unseen_row(self, weights: np.ndarray) -> float:
+        """The variance that one more row would add, had it got a treatment that the weights depend on.
+
+        A plan may part from the lottery for only a few people, none of whom got either treatment. Their
+        scores then echo the model, with no noise, and would confirm any gain that it predicts.
+        """
+        chances, sizes = self._judge.chances, np.abs(weights)
+        expected_rows = np.einsum("ij,ij->", sizes, chances)
+        if expected_rows == 0:
+            return 0.0
+        noise = self._judge.residual_variance * np.einsum("ij,ij->", sizes, sizes / chances)
+        return float(noise * sizes.max() / expected_rows)
 
     def _budget_term(self, scores: np.ndarray) -> np.ndarray:
         """λ·(cost − budget): a row that takes more than its share takes it from those at the margin.
@@ -147,7 +172,7 @@ class Judgement:
         of ½ was settled by simulation.
         """
         fit, variance = self._fit, influence.var()
-        rarity = 1 / fit.chances.take(fit.probe).clipped
+        rarity = 1 / self._judge.chances[fit.probe]
         whole = (np.square(by_fold).mean(axis=0) * rarity).sum()
         if whole == 0 or variance == 0:
             return 0.0

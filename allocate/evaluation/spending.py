@@ -1,7 +1,6 @@
 """The budgets and the arms' costs, checked before any model is fitted."""
 
-import math
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -19,10 +18,8 @@ from allocate.summary import money
 
 def read_budgets(given: Any) -> list[float]:
     """One amount or several, each once and in the order given."""
-    several = (
-        isinstance(given, Iterable) and not isinstance(given, str | Mapping) and getattr(given, "ndim", 1)
-    )
-    amounts = list(given) if several else [given]
+    single = isinstance(given, str | Mapping) or not np.iterable(given)
+    amounts = [given] if single else list(given)
     if not amounts or any(amount is None for amount in amounts):
         raise InputError("Give --budget-per-person: the most to spend on average, or inf for no limit.")
     return list(dict.fromkeys(float(Budget.from_options(None, amount).total(1)) for amount in amounts))
@@ -48,10 +45,10 @@ def read_costs(
 
 def check_affordable(budgets: Sequence[float], costs: np.ndarray, labels: Sequence[Hashable]) -> None:
     least = float(costs.min())
-    if (budget := min(budgets, default=math.inf)) < least:
+    if (budget := min(budgets)) < least:
         raise InfeasibleError(
             f"No plan fits a budget of {money(budget)} per person: the trial's cheapest arm, "
-            f"{quoted(labels[costs.argmin()])}, costs {money(least)}. Raise the budget. Only treatments that "
+            f"{quoted(labels[int(costs.argmin())])}, costs {money(least)}. Raise the budget. Only treatments that "
             "the trial gave can be judged.",
             least,
         )

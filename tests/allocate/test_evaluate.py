@@ -2,6 +2,7 @@
 
 import json
 import math
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -122,6 +123,20 @@ def test_a_plan_that_targets_the_wrong_people_is_called_worse():
     result = evaluate(ByX(slope=-1, level=2), line(1000))
     assert result.gain_over_uniform.low < -1 / 8 < result.gain_over_uniform.high
     assert "does worse" in result.verdict
+
+
+def test_a_few_people_whom_the_trial_did_not_test_cannot_confirm_a_predicted_gain():
+    """The plan and the lottery part for ten people alone, who all got a third arm."""
+    arm = np.tile(["none", "a", "b"], 100)
+    trial = read_trial(np.arange(300.0)[:, None], np.random.default_rng(0).normal(size=300), arm)
+    fit = cross_fit(L1PLS(penalty=1.0, random_state=0), trial, 2)
+    few = np.flatnonzero(trial.arm == 2)[:10]
+    predictions, scores = np.tile([0.0, -1, -1], (300, 1)), fit.scores.copy()
+    predictions[few, 1], scores[few, :2] = 0.2, [0, 0.2]
+    fit = replace(fit, predictions=predictions, scores=scores, arm_values=np.tile([0.0, -1, -1], (2, 1)))
+    gain = Judgement(Judge(fit, np.array([0.0, 1, 1])), 1).gain_over_uniform()
+    assert gain.estimate == pytest.approx(10 * 0.2 / 300)
+    assert gain.low < 0
 
 
 def test_a_better_mix_of_treatments_is_not_called_targeting():
