@@ -1,5 +1,6 @@
 """The value of the plan at one budget, and of the blind lottery, by scores that chose neither."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -120,7 +121,7 @@ class Judgement:
         person = self._fit.trial.group
         totals = np.bincount(person, influence - influence.mean())  # one person's rows count as one draw
         spread = totals @ totals * len(totals) / (len(totals) - 1) + self._unseen_row(weights)
-        return Estimate.from_error(terms.mean(), np.sqrt(inflation * spread) / len(terms), len(totals))
+        return Estimate.from_error(terms.mean(), math.sqrt(inflation * spread) / len(terms), len(totals))
 
     def _unseen_row(self, weights: np.ndarray) -> float:
         """The variance that one more row would add, had it got a treatment that the weights depend on.

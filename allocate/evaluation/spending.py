@@ -48,7 +48,7 @@ def check_affordable(budgets: Sequence[float], costs: np.ndarray, labels: Sequen
     if (budget := min(budgets)) < least:
         raise InfeasibleError(
             f"No plan fits a budget of {money(budget)} per person: the trial's cheapest arm, "
-            f"{quoted(labels[int(costs.argmin())])}, costs {money(least)}. Raise the budget. Only treatments that "
-            "the trial gave can be judged.",
+            f"{quoted(labels[int(costs.argmin())])}, costs {money(least)}. Raise the budget. "
+            "Only treatments that the trial gave can be judged.",
             least,
         )

@@ -127,8 +127,8 @@ def test_a_plan_that_targets_the_wrong_people_is_called_worse():
 
 def test_a_few_people_whom_the_trial_did_not_test_cannot_confirm_a_predicted_gain():
     """The plan and the lottery part for ten people alone, who all got a third arm."""
-    arm = np.tile(["none", "a", "b"], 100)
-    trial = read_trial(np.arange(300.0)[:, None], np.random.default_rng(0).normal(size=300), arm)
+    X, y, _ = line(300)
+    trial = read_trial(X, y, np.tile(["none", "a", "b"], 100))
     fit = cross_fit(L1PLS(penalty=1.0, random_state=0), trial, 2)
     few = np.flatnonzero(trial.arm == 2)[:10]
     predictions, scores = np.tile([0.0, -1, -1], (300, 1)), fit.scores.copy()
