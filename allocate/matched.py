@@ -32,6 +32,7 @@ class Matched:
     grid: Grid
     costs: Costs
     minimize: bool
+    allow_none: bool
     inputs: tuple[str, ...]  # the files read, which no output may replace
 
     @property
@@ -114,7 +115,7 @@ def read_matched(
         allow_none,
     )
     inputs = tuple(path if path == "-" else os.path.abspath(path) for path in paths)
-    return Matched(grid, matched, minimize, inputs)
+    return Matched(grid, matched, minimize, allow_none, inputs)
 
 
 def _describe_cell(grid: Grid, costs: Costs, person: int, error: solvers.ProblemError) -> str:

@@ -58,14 +58,23 @@ def panels(rows: int, columns: int = 1, *, height: float = 5.2, **shared: Any) -
         panel.grid(color=PALE, linewidth=0.6)
         panel.set_axisbelow(True)
         for axis in (panel.xaxis, panel.yaxis):
-            axis.set_major_formatter(lambda value, _: number(value + 0.0))
+            axis.set_major_formatter(_tick)
         panel.locator_params(axis="x", nbins=6)
     return figure, axes
 
 
+def _tick(value: float, _: object) -> str:
+    for size, mark in ((1e12, "T"), (1e9, "B"), (1e6, "M")):
+        if size <= abs(value) < 1e15:
+            return f"{value / size:.7g}{mark}"
+    return number(value + 0.0)
+
+
 def plain(label: object) -> str:
     """A user's text, which matplotlib must not take for a formula."""
-    return printable(text_of(label), 28).replace("$", r"\$")
+    # Joiners shape Persian and Indic words, and are no danger in a picture.
+    text = printable(text_of(label), 28).replace("\\u200c", "\u200c").replace("\\u200d", "\u200d")
+    return text.replace("$", r"\$")
 
 
 def curve_figure(curve: "Curve", marked: tuple[float, float] | None = None) -> "Figure":
@@ -106,7 +115,7 @@ def honest_curve_figure(summary: Mapping[str, Any]) -> "Figure":
     budgets = [point["budget_per_person"] for point in summary["curve"]]
     for axes, name, label, colour in (
         (top, "value", "targeted", COLOURS[0]),
-        (top, "uniform_value", "not targeted", GREY),
+        (top, "uniform_value", "untargeted", GREY),
         (bottom, "gain_over_uniform", "gain, 95% interval", COLOURS[2]),
     ):
         low, middle, high = ([p[name][end] for p in summary["curve"]] for end in ("low", "estimate", "high"))

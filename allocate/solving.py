@@ -161,6 +161,7 @@ def _plan(
             ineligible=int(np.count_nonzero(np.isnan(grid.values))),
             has_free=NONE in grid.keys or bool((costs.values <= 0).any()),
             splits=splits,
+            allow_none=matched.allow_none,
         ),
         _inputs=matched.inputs,
         _problem=problem,

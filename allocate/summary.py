@@ -27,7 +27,7 @@ class Context:
     has_free: bool
     splits: Sequence[tuple[object, Hashable, float]]  # id, treatment and share in the fractional solution
     scores: bool = False  # whether the effects are a model's scores, in no unit
-    allow_none: bool | None = None  # None if not recorded: a rule then goes by the table
+    allow_none: bool = False
 
 
 def money(amount: float) -> str:

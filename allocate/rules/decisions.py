@@ -1,27 +1,16 @@
 """What a rule decided, for one person or for a table."""
 
 import math
-import os
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
 from decimal import Decimal
-from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import numpy as np
-import pyarrow as pa
-
+from allocate.assigned import Assigned
 from allocate.errors import counted
-from allocate.files.destinations import write_file
-from allocate.files.writing import check_format, write_table
-from allocate.matching.people import People
 from allocate.rules.rule import Rule
 from allocate.summary import SCORES, figure, money, who_gets_what
-from allocate.tables import arrow
 from effects.labels import text_of
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 @dataclass(frozen=True)
@@ -35,7 +24,7 @@ class Decision:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Decisions:
+class Decisions(Assigned):
     """One treatment for each person, as `allocate.apply` returns it. Printing it gives the summary.
 
     Unlike a `Plan` it comes with no proof: `solve` may do a little better for the same money.
@@ -62,10 +51,7 @@ class Decisions:
     1  di      call     6.0   4.0
     """
 
-    total_effect: float
-    total_cost: float
     drifted: bool
-    counts: dict[Hashable, int] = field(repr=False)
     cut_back: int = field(repr=False)
     left: Decimal | None = field(repr=False)
     _rule: Rule = field(repr=False)
@@ -73,56 +59,11 @@ class Decisions:
     _uncapped_cost: float = field(repr=False)
     _allowance: float = field(repr=False)  # how far chance can move the cost per person
     _drawn: int = field(repr=False)  # people for whom the draw mattered
-    _people: People = field(repr=False)
-    _choice: np.ndarray = field(repr=False)  # positions in `counts`
-    _effects: np.ndarray = field(repr=False)
-    _costs: np.ndarray = field(repr=False)
-    _inputs: tuple[str, ...] = field(repr=False)
-
-    @property
-    def people(self) -> int:
-        """The number of people."""
-        return len(self._choice)
-
-    @property
-    def mean_effect(self) -> float:
-        """The total effect for each person."""
-        return self.total_effect / self.people
 
     @property
     def cost_per_person(self) -> float:
         """The total cost for each person."""
         return self.total_cost / self.people
-
-    @cached_property
-    def assignment(self) -> "pd.Series":
-        """Each person's treatment, indexed like the effects, or by their id column if they have one."""
-        import pandas as pd
-
-        labels = pd.Index(list(self.counts), tupleize_cols=False)
-        return pd.Series(labels.take(self._choice), self._people.index(), name="treatment")
-
-    def to_frame(self) -> "pd.DataFrame":
-        """Return the columns id, treatment, effect and cost, in the input's order."""
-        import pandas as pd
-
-        ids, treatments = self.assignment.index.to_flat_index(), self.assignment.array
-        return pd.DataFrame(
-            {"id": ids, "treatment": treatments, "effect": self._effects, "cost": self._costs}
-        )
-
-    def to_arrow(self) -> pa.Table:
-        """Return the same columns as an Arrow table, with labels as text. It needs no pandas."""
-        labels = arrow.strings([text_of(label) for label in self.counts])
-        treatments = pa.DictionaryArray.from_arrays(arrow.from_numpy(self._choice.astype(np.int32)), labels)
-        columns = [self._people.ids, treatments, *map(arrow.from_numpy, (self._effects, self._costs))]
-        return pa.Table.from_arrays(columns, names=["id", "treatment", "effect", "cost"])
-
-    def write(self, path: str | os.PathLike[str]) -> None:
-        """Write the table as the command does: CSV, TSV or Parquet by the name, whole or not at all."""
-        name = os.fspath(path)
-        check_format(name)
-        write_file(name, partial(write_table, self.to_arrow(), name), self._inputs)
 
     def summary(self) -> dict[str, Any]:
         """Return what ``--summary`` writes. No budget, and no cap, are None."""
@@ -154,10 +95,9 @@ class Decisions:
         return summary | ({"units": SCORES} if rule._scores else {})
 
     def __str__(self) -> str:
-        totals = [np.bincount(self._choice, part, len(self.counts)) for part in (self._costs, self._effects)]
         heading = f"Rule applied to {counted(self.people, 'person', 'people')}: not proven optimal"
         facts = [f"{name:<14}{text}" for name, text in self._facts()]
-        return "\n".join([heading, "", *who_gets_what(self.counts, *totals), "", *facts])
+        return "\n".join([heading, "", *who_gets_what(self.counts, *self._by_treatment()), "", *facts])
 
     def _facts(self) -> Iterator[tuple[str, str]]:
         rule = self._rule

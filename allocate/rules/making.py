@@ -8,7 +8,7 @@ import numpy as np
 from allocate.rules.lottery import BUDGET, Entry, choose, taken
 from allocate.rules.rule import Rule
 from allocate.rules.spending import Limit
-from effects.labels import NONE, key_of, text_of
+from effects.labels import text_of
 
 if TYPE_CHECKING:
     import solvers
@@ -34,7 +34,7 @@ def rule_of(plan: "Plan") -> Rule:
         treatments=labels,
         costs=dict(zip(labels, problem.costs.tolist(), strict=True)) if problem.costs.ndim == 1 else None,
         minimize=context.minimize,
-        allow_none=_none_is_free_to_all(plan) if context.allow_none is None else context.allow_none,
+        allow_none=context.allow_none,
         _scores=context.scores,
         _people=plan.people,
         _limits={BUDGET: Limit(*(_rounded(figure, 10) for figure in figures))},
@@ -77,9 +77,3 @@ def _spends(problem: "solvers.Problem", price: float) -> np.ndarray:
 
 def _rounded(value: float, digits: int) -> float:
     return float(f"{value:.{digits}g}") + 0.0
-
-
-def _none_is_free_to_all(plan: "Plan") -> bool:
-    """Whether the plan's table is what --allow-none makes: everyone may go untreated, with effect 0."""
-    keys = [key_of(label) for label in plan.counts]
-    return NONE in keys and bool((plan._problem.effects[:, keys.index(NONE)] == 0).all())

@@ -37,7 +37,7 @@ def match_table(
     _check_treatments(rule, grid, long=long)
     if rule.costs is not None and given.values.ndim == 1:
         _compare_prices(rule.costs, grid, given)
-    return _checked(Matched(grid, given, rule.minimize, ()))
+    return _checked(Matched(grid, given, rule.minimize, rule.allow_none, ()))
 
 
 def match_person(rule: Rule, effects: Any, id: Hashable, costs: Any) -> Matched:
@@ -98,7 +98,7 @@ def _priced(rule: Rule, grid: Grid, costs: Grid | None, *, long: bool) -> Matche
         grid = grid.with_none(0.0)
     _check_treatments(rule, grid, long=long)
     if costs is not None:
-        return _checked(Matched(grid, match_costs(grid, costs), rule.minimize, ()))
+        return _checked(Matched(grid, match_costs(grid, costs), rule.minimize, rule.allow_none, ()))
     if rule.costs is None:
         raise InputError(
             f"{grid.source} holds no costs, and the rule has no price list, since its plan had costs by "
@@ -106,7 +106,7 @@ def _priced(rule: Rule, grid: Grid, costs: Grid | None, *, long: bool) -> Matche
         )
     prices = {key_of(label): cost for label, cost in rule.costs.items()}
     own = Costs(np.array([prices[key] for key in grid.keys]), lambda *_: "the rule")
-    return _checked(Matched(grid, own, rule.minimize, ()))
+    return _checked(Matched(grid, own, rule.minimize, rule.allow_none, ()))
 
 
 def _check_treatments(rule: Rule, grid: Grid, *, long: bool) -> None:
