@@ -4,7 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from solvers import Limit
+
 Instance = tuple[np.ndarray, np.ndarray, float]
+Limited = tuple[np.ndarray, np.ndarray, float, list[Limit], np.ndarray | None]
 
 PRICES = (79, 100, 66, 240, 124, 55, 310, 187)
 
@@ -58,6 +61,26 @@ def parity(people: int, treatments: int = 20, seed: int = 0) -> Instance:
     costs = 2.0 * np.random.default_rng(seed).integers(1, 5000, (people, treatments))
     costs[:, 0] = 0
     return costs.copy(), costs, int(0.3 * people * costs.mean()) | 1
+
+
+def limited(people: int, treatments: int = 20, seed: int = 0, groups: int = 0, kind: str = "noisy") -> Limited:
+    """A budget, hours, a cap on one component and a floor under another; by group, the last two are each
+    group's own, beside a budget for each.
+    """
+    effects, costs, budget = KINDS[kind](people, treatments, seed)
+    rng = np.random.default_rng([seed, 2])
+    design = _treatments(np.random.default_rng(seed), treatments)[0]
+    hours = (design @ rng.uniform(0.2, 3, design.shape[1])).round(1)
+    members = rng.integers(groups, size=people) if groups else None
+    sizes = people if members is None else np.bincount(members, minlength=groups)
+    limits = [
+        Limit(hours, at_most=round(0.27 * people * hours.mean())),
+        Limit(design[:, 2], at_most=np.floor(0.15 * sizes)),
+        Limit(design[:, 3], at_least=np.ceil(0.08 * sizes)),
+    ]
+    if groups:
+        limits.append(Limit(costs, at_most=(1.02 * budget * sizes / people).round()))
+    return effects, costs, budget, limits, members
 
 
 KINDS: dict[str, Callable[..., Instance]] = {

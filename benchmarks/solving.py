@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
-from scipy import optimize, sparse
 
 import solvers
 from benchmarks.instances import KINDS, Instance, noisy, parity, segments
 from benchmarks.measure import Row, duration, fastest, peak_bytes
+from benchmarks.outside import highs
 
 
 def prove(instance: Instance, solver: str = "dp") -> None:
@@ -19,21 +19,6 @@ def prove(instance: Instance, solver: str = "dp") -> None:
 
 def trace(instance: Instance) -> None:
     solvers.frontier(solvers.Problem(*instance))
-
-
-def highs(instance: Instance) -> None:
-    """The plain 0/1 model, as a user would write it."""
-    effects, costs, budget = instance
-    people, treatments = effects.shape
-    one_each = optimize.LinearConstraint(sparse.kron(sparse.eye(people), np.ones((1, treatments))), 1, 1)
-    spend = optimize.LinearConstraint(np.broadcast_to(costs, effects.shape).ravel(), ub=budget)
-    optimize.milp(
-        -effects.ravel(),
-        integrality=1,
-        bounds=(0, 1),
-        constraints=[one_each, spend],
-        options={"mip_rel_gap": 0},
-    )
 
 
 def scan() -> Iterator[Row]:
@@ -84,7 +69,7 @@ def ties() -> Iterator[Row]:
 def general() -> Iterator[Row]:
     """Branch and bound varies tenfold from seed to seed, so these are means over five."""
     small, large = ([noisy(people, seed=seed) for seed in range(5)] for people in (1000, 10_000))
-    outside = float(np.mean(fastest(*(partial(highs, instance) for instance in small), repeats=1)))
+    outside = float(np.mean(fastest(*(partial(highs, *instance) for instance in small), repeats=1)))
     against = f"HiGHS on 1,000 × 20 ({duration(outside)})"
     ours = float(np.mean(fastest(*(partial(prove, instance) for instance in small), repeats=30)))
     yield Row("1,000 × 20; mean of 5", duration(ours), ours / outside, against, 0.001)

@@ -7,8 +7,10 @@ Effect 5 for a cost of 10: proven optimal (dp)
 
 from solvers.backend import Answer, Backend, Search
 from solvers.driver import BACKENDS, DEFAULT_TIME_LIMIT, solve, warm_up
-from solvers.errors import BackendError, InfeasibleError, ProblemError, SolverError, TimeLimitError
+from solvers.errors import BackendError, Conflict, InfeasibleError, ProblemError, SolverError, TimeLimitError
 from solvers.frontier import Frontier, frontier
+from solvers.limit import Limit, Usage
+from solvers.lottery import PriceLottery, price_lottery
 from solvers.problem import Problem
 from solvers.solution import Solution, Split
 
@@ -18,8 +20,11 @@ __all__ = [
     "Answer",
     "Backend",
     "BackendError",
+    "Conflict",
     "Frontier",
     "InfeasibleError",
+    "Limit",
+    "PriceLottery",
     "Problem",
     "ProblemError",
     "Search",
@@ -27,7 +32,9 @@ __all__ = [
     "SolverError",
     "Split",
     "TimeLimitError",
+    "Usage",
     "frontier",
+    "price_lottery",
     "solve",
     "warm_up",
 ]

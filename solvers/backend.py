@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Protocol, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,16 +17,20 @@ class Search:
     Attributes
     ----------
     start : array of shape (people,)
-        A plan that fits, to start from or to fall back on.
+        A plan that fits, to start from or to fall back on. Under several limits, None if none is known.
     seconds : float
         The time left, which may be infinite.
     tolerance : float
         The search may stop once no plan can beat its own by this much effect.
+    nodes : float
+        It may also stop after the work of about so many branch-and-bound nodes. Unlike a stop by the clock,
+        that gives the same plan every time.
     """
 
-    start: np.ndarray
+    start: Any
     seconds: float
     tolerance: float
+    nodes: float = math.inf
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,7 @@ class Answer:
         Each person's treatment; None if the search found no plan.
     headroom : float
         No plan's total effect beats this one's by more. 0 claims a proof; the default claims nothing.
+        With no plan, 0 claims that none exists.
     """
 
     choice: ArrayLike | None
@@ -52,6 +57,9 @@ class Backend(Protocol):
     The problem that it gets has whole-number costs by person and a whole-number budget, and a plan that
     fits. With presolve it is the core, and the method may be called again on a larger one. A `name`
     attribute, if there is one, names it in the solution.
+
+    A back-end that also keeps to `Problem.limits` says so with the attribute ``several_limits = True``. It
+    then gets the budget as one of those, each with a whole-number `use` and `at_most`.
 
     Examples
     --------

@@ -16,32 +16,44 @@ from solvers.problem import Problem
 LARGEST_OBJECTIVE = 2.0**52
 # And it refuses a constraint whose terms could add up to more than this.
 LARGEST_SUM = 2.0**62
+# CP-SAT's own measure of work, for one of `Search.nodes`.
+WORK_PER_NODE = 2e-4
+
+several_limits = True
 
 
 def solve(problem: Problem, search: Search) -> Answer:
-    started = time.perf_counter()
-    cells = Cells.of(problem)
-    effects = cells.objective(search.start)
-    size = float(np.abs(effects).sum())
-    if size == 0:
+    deadline = time.perf_counter() + search.seconds
+    cells = Cells.of(problem._system)
+    effects, most = cells.objective(search.start), cells.size[cells.owner]
+    size = float(np.abs(effects) @ most)
+    if size == 0 and search.start is not None:
         return Answer(search.start, 0.0)
     # Left to scale effects itself, CP-SAT calls plans optimal that are 1% short.
-    whole = problem._effect_step > 0 and size <= LARGEST_OBJECTIVE
+    whole = size == 0 or (problem._effect_step > 0 and size <= LARGEST_OBJECTIVE)
     scale = 1.0 if whole else 2.0 ** min(math.floor(math.log2(LARGEST_OBJECTIVE) - math.log2(size)), 1000)
 
-    model = cp_model.CpModel()
-    chosen = [model.new_bool_var("") for _ in cells.person]
-    for options in cells.by_person():
-        model.add_exactly_one(chosen[options.start : options.stop])
-    start = cells.taken(search.start)
-    costs, groups = cells.by_cost()
-    counts = [_count(model, [chosen[cell] for cell in group], int(start[group].sum())) for group in groups]
-    _add_budget(model, counts, costs, problem._capacity, float(np.abs(cells.cost).sum(dtype=np.float64)))
+    model, chosen = cp_model.CpModel(), []
+    for options, people in cells.by_class():
+        if time.perf_counter() >= deadline:
+            return Answer(None)
+        own = [model.new_int_var(0, people, "") for _ in range(options.start, options.stop)]
+        model.add_exactly_one(own) if people == 1 else model.add(cp_model.LinearExpr.sum(own) == people)
+        chosen += own
+    kinds = cells.kinds()
+    sizes = np.array([most[kind].sum() for kind in kinds])
+    counts = [_count(model, [chosen[c] for c in kind], int(n)) for kind, n in zip(kinds, sizes, strict=True)]
+    for counted, uses, capacity in cells.limits(kinds):
+        reach = float(np.abs(uses).astype(np.float64) @ sizes[counted])
+        _add_limit(model, [counts[kind] for kind in counted], uses, capacity, reach)
     model.maximize(
         cp_model.LinearExpr.weighted_sum(chosen, np.rint(effects * scale).astype(np.int64).tolist())
     )
-    for variable, taken in zip(chosen, start.tolist(), strict=True):
-        model.add_hint(variable, taken)
+    if search.start is not None:
+        start = cells.taken(search.start)
+        hints = [(count, start[kind].sum()) for count, kind in zip(counts, kinds, strict=True) if kind[1:]]
+        for variable, taken in (*hints, *zip(chosen, start.tolist(), strict=True)):
+            model.add_hint(variable, int(taken))
 
     solver = cp_model.CpSolver()
     solver.parameters.num_workers = 1  # several are not repeatable
@@ -49,30 +61,32 @@ def solve(problem: Problem, search: Search) -> Answer:
     solver.parameters.cp_model_presolve = False
     solver.parameters.catch_sigint_signal = False
     solver.parameters.absolute_gap_limit = search.tolerance * scale / 2
-    solver.parameters.max_time_in_seconds = max(search.seconds - (time.perf_counter() - started), 0.0)
-    status = _run(solver, model)
+    solver.parameters.max_time_in_seconds = max(deadline - time.perf_counter(), 0.0)
+    solver.parameters.max_deterministic_time = search.nodes * WORK_PER_NODE
+    status = _run(solver, model, deadline)
 
     if status == cp_model.UNKNOWN:  # the values are garbage
         return Answer(None)
+    if status == cp_model.INFEASIBLE and search.start is None:
+        return Answer(None, 0.0)
     if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
-        raise BackendError(f"CP-SAT ended with {solver.status_name(status)}. Try the solver dp.")
+        raise BackendError(f"CP-SAT ended with {solver.status_name(status)}. Try another solver.")
     # OPTIMAL is also said at a gap limit, so only the bound is a proof.
     headroom = max(solver.best_objective_bound - solver.objective_value, 0.0) / scale
     if problem._effect_step > 0 and scale < 1:
         headroom += len(problem.effects) / scale
-    return Answer(cells.treatment[np.array(solver.response_proto.solution)[: len(chosen)] > 0], headroom)
+    return Answer(cells.plan(np.array(solver.response_proto.solution)[: len(chosen)]), headroom)
 
 
-def _count(model: cp_model.CpModel, chosen: list[cp_model.IntVar], hint: int) -> cp_model.IntVar:
+def _count(model: cp_model.CpModel, chosen: list[cp_model.IntVar], most: int) -> cp_model.IntVar:
     if len(chosen) == 1:
         return chosen[0]
-    count = model.new_int_var(0, len(chosen), "")
+    count = model.new_int_var(0, most, "")
     model.add(cp_model.LinearExpr.sum(chosen) == count)
-    model.add_hint(count, hint)
     return count
 
 
-def _add_budget(
+def _add_limit(
     model: cp_model.CpModel, chosen: list[cp_model.IntVar], costs: np.ndarray, budget: int, size: float
 ) -> None:
     """One row if its sum is safe, and otherwise two, of high and low digits with a carry between them."""
@@ -86,13 +100,14 @@ def _add_budget(
     model.add(total(chosen, (costs // base).tolist()) + carry <= budget // base)
 
 
-def _run(solver: cp_model.CpSolver, model: cp_model.CpModel) -> cp_model.CpSolverStatus:
+def _run(solver: cp_model.CpSolver, model: cp_model.CpModel, deadline: float) -> cp_model.CpSolverStatus:
     """Solve in a thread, so that Ctrl-C reaches Python rather than passing for a time limit."""
     with ThreadPoolExecutor(1) as pool:
         running = pool.submit(solver.solve, model)
         try:
             while not wait([running], timeout=0.1).done:
-                pass
+                if time.perf_counter() >= deadline:
+                    solver.stop_search()
             return running.result()
         finally:
             while not running.done():

@@ -18,10 +18,13 @@ from solvers.incumbent import Incumbent
 from solvers.presolve import Searcher, solve_core, solve_whole
 from solvers.price import Relaxation, relax
 from solvers.problem import Problem
+from solvers.several.best import Settings
 from solvers.solution import Solution, Split
 
 BACKENDS = ("auto", "dp", "cpsat", "milp", "lp")
 DEFAULT_TIME_LIMIT = 60.0
+# What "auto" stands for under several limits.
+GENERAL = "milp"
 
 
 def solve(
@@ -38,18 +41,22 @@ def solve(
     ----------
     problem : Problem
     solver : {"auto", "dp", "cpsat", "milp", "lp"} or Backend
-        "auto" is "dp". "lp" only rounds the relaxation.
+        "dp" takes one limit for each person, and "auto" is "dp" wherever that is enough. "lp" only rounds
+        the relaxation.
     presolve : bool
         Give the back-end only the people near the margin. Without it, the back-end is an independent check.
     time_limit : float, optional
-        Seconds after which the best plan so far is returned, with its bound: 60 unless given.
+        Seconds after which the best plan so far is returned, with its bound: 60 unless given. Under
+        several limits, giving it also keeps the search going for a proof once the gap is below 1e-5.
     gap : float
         Stop once the plan is within this share of the bound.
 
     Raises
     ------
     InfeasibleError
-        If the cheapest plan is over the budget.
+        If no plan fits.
+    TimeLimitError
+        If none was found in time, which can happen only under several limits.
 
     Examples
     --------
@@ -63,8 +70,14 @@ def solve(
         raise ProblemError(f"Pass a solvers.Problem(effects, costs, budget), not a {type(problem).__name__}.")
     seconds = DEFAULT_TIME_LIMIT if time_limit is None else _at_least_zero(time_limit, "time limit")
     gap = _at_least_zero(gap, "gap")
-    name, searcher = _find(solver)
+    name, searcher = _find(solver, bool(problem.limits))
     deadline = time.perf_counter() + seconds
+    if problem.limits:
+        from solvers.several.driver import solve_several
+
+        backend = searcher.backend if isinstance(searcher, Handover) else None
+        settings = Settings(backend, solver in ("auto", "dp"), presolve, deadline, gap, time_limit is not None)
+        return replace(solve_several(problem, name, settings), seconds=time.perf_counter() - started)
 
     def attempt(relaxation: Relaxation) -> tuple[Incumbent, Totals, tuple[Split, ...]]:
         best = Incumbent(problem, relaxation, _tolerance(problem, relaxation, gap))
@@ -111,14 +124,21 @@ def warm_up() -> None:
     solve(Problem(np.sqrt(costs) + np.arange(2000)[:, None] % 7 * costs / 50, costs, 30000), "dp")
 
 
-def _find(solver: str | Backend) -> tuple[str, Searcher | None]:
+def _find(solver: str | Backend, limits: bool) -> tuple[str, Searcher | None]:
     """The back-end and its name. The relaxation is part of every solve, so "lp" needs no search."""
     if isinstance(solver, str) and solver in BACKENDS:
-        if solver in ("auto", "dp"):
-            return "dp", dp
-        return solver, None if solver == "lp" else Handover(cast(Backend, import_module(f"solvers.{solver}")))
+        name = solver if solver != "auto" else GENERAL if limits else "dp"
+        if name in ("dp", "lp"):
+            return name, dp if name == "dp" else None
+        return name, Handover(cast(Backend, import_module(f"solvers.{name}")))
     if isinstance(solver, Backend) and not isinstance(solver, type):
-        return str(getattr(solver, "name", type(solver).__name__)), Handover(solver)
+        name = str(getattr(solver, "name", type(solver).__name__))
+        if limits and not getattr(solver, "several_limits", False):
+            raise ProblemError(
+                f"The solver {name} keeps to one budget only. Choose auto, cpsat, milp or lp. A back-end "
+                "that keeps to Problem.limits says so with several_limits = True."
+            )
+        return name, Handover(solver)
     raise ProblemError(
         f"There is no solver {solver!r}. Choose {', '.join(BACKENDS)}, or pass an object with a solve method."
     )

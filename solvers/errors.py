@@ -1,5 +1,7 @@
 """What can go wrong between a problem and its solution."""
 
+from typing import NamedTuple
+
 
 class SolverError(Exception):
     """Base of every error that this package raises."""
@@ -12,7 +14,7 @@ class ProblemError(SolverError, ValueError):
     ----------
     reason : str
         The cause and the way out, without the place.
-    table : {"effects", "costs"} or None
+    table : {"effects", "costs", "groups"}, "limits[0]" and so on, or None
     person, treatment : int or None
         The row and column at fault, counted from 0.
     """
@@ -30,15 +32,52 @@ class ProblemError(SolverError, ValueError):
         return f"{', '.join(place)}: {self.reason}" if place else self.reason
 
 
-class InfeasibleError(SolverError):
-    """Even the cheapest plan, which costs `least_spend`, is over the budget."""
+class Conflict(NamedTuple):
+    """One of the limits that cannot all hold.
 
-    def __init__(self, least_spend: float, budget: float) -> None:
-        super().__init__(least_spend, budget)
-        self.least_spend, self.budget = least_spend, budget
+    Attributes
+    ----------
+    limit : int or None
+        Its place in the problem's limits; None for the budget.
+    group : int or None
+    enough : float or None
+        An amount to which easing it alone ends this conflict; None where none was found.
+    sufficient : bool
+        Whether a plan then exists. If not, another conflict remains.
+    """
+
+    limit: int | None
+    group: int | None
+    enough: float | None = None
+    sufficient: bool = False
+
+
+class InfeasibleError(SolverError):
+    """No plan fits.
+
+    Attributes
+    ----------
+    least_spend : float
+        The cost of the cheapest plan, whatever the other limits.
+    budget : float
+    conflict : tuple of Conflict
+        In a problem with limits, those that cannot all hold.
+    """
+
+    def __init__(self, least_spend: float, budget: float, conflict: tuple[Conflict, ...] = ()) -> None:
+        super().__init__(least_spend, budget, conflict)
+        self.least_spend, self.budget, self.conflict = least_spend, budget, conflict
 
     def __str__(self) -> str:
-        return f"No plan fits a budget of {self.budget:.15g}: the least spend is {self.least_spend:.15g}."
+        if not self.conflict:
+            return f"No plan fits a budget of {self.budget:.15g}: the least spend is {self.least_spend:.15g}."
+        names = [
+            ("the budget" if one.limit is None else f"limits[{one.limit}]")
+            + ("" if one.group is None else f" in group {one.group}")
+            + ("" if one.enough is None else f" (unless eased to {one.enough:.15g})")
+            for one in self.conflict
+        ]
+        return f"No plan keeps to {' and '.join(names)}."
 
 
 class TimeLimitError(SolverError):

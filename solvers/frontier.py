@@ -62,6 +62,8 @@ def frontier(problem: Problem, budgets: int | ArrayLike = 101) -> Frontier:
     >>> curve.budget.tolist(), curve.value.tolist(), curve.saturation
     ([0.0, 2.0, 4.0], [0.0, 4.0, 5.0], 4.0)
     """
+    if problem.limits:
+        raise ProblemError("The frontier is for one budget. Under further limits, solve at each budget.")
     problem = problem.with_budget(math.inf)
     units, (people, width) = problem._units, problem.effects.shape
     sample = _steps(problem, np.arange(0, people, -(-people * width // CELLS)))

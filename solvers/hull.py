@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers.compiled import in_chunks, inlined, kernel
-from solvers.problem import UNLIMITED, Problem
+from solvers.problem import Problem
+from solvers.several.system import UNLIMITED
 from solvers.units import count
 
 UNKNOWN = -1

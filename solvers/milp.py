@@ -10,7 +10,6 @@ import numpy as np
 import pulp
 
 from solvers.backend import Answer, Search
-from solvers.check import totals
 from solvers.errors import BackendError
 from solvers.linear import Cells
 from solvers.problem import Problem
@@ -24,46 +23,62 @@ BASE = 1 << 16
 # CBC looks at its clock only now and then. This long after the limit, it is killed.
 GRACE_SECONDS = 2.0
 
+several_limits = True
+
 
 def solve(problem: Problem, search: Search) -> Answer:
     deadline = time.perf_counter() + search.seconds
-    cells = Cells.of(problem)
-    effects = cells.objective(search.start)
-    if not effects.any():
+    cells = Cells.of(problem._system)
+    effects, most = cells.objective(search.start), cells.size[cells.owner]
+    if not effects.any() and search.start is not None:
         return Answer(search.start, 0.0)
-    scale = OBJECTIVE_SIZE / float(np.abs(effects).max())
+    scale = OBJECTIVE_SIZE / (float(np.abs(effects).max()) or 1.0)
     whole = problem._effect_step > 0
     # Whole-number effects that are too long for CBC's digits get a bound, not a proof.
     blur = math.floor(100 * RESOLUTION / scale) if whole else 0.0
     if whole and scale >= 1:
         scale = 1.0
     allowed = search.tolerance * scale / 2
+    options = {"allow": allowed, "maxNodes": int(min(search.nodes, 2**31 - 1))}
+    if search.nodes < math.inf:
+        options["depthMiniBab"] = -999  # whose nodes CBC would not count
+    if problem.limits and search.start is not None:
+        # Just worse than the start, so that a finished search always has a plan to show.
+        options["cutoff"] = -math.fsum(effects * cells.taken(search.start)) * scale + 1e-3
 
-    costs, groups = cells.by_cost()
+    kinds = cells.kinds()
     for exact in (False, True):
-        model = pulp.LpProblem("plan", pulp.LpMinimize)
+        model, chosen = pulp.LpProblem("plan", pulp.LpMinimize), []
         kind = pulp.LpInteger if exact else pulp.LpContinuous
-        chosen = [model.add_variable(f"x{cell}", 0, 1, kind) for cell in range(len(effects))]
-        counts = [_count(model, [chosen[cell] for cell in group]) for group in groups]
+        for own, people in cells.by_class():
+            if time.perf_counter() >= deadline:
+                return Answer(None)
+            chosen += [model.add_variable(f"x{c}", 0, people, kind) for c in range(own.start, own.stop)]
+            model += pulp.lpSum(chosen[own]) == people
+        counts = [_count(model, [chosen[cell] for cell in kind], int(most[kind].sum())) for kind in kinds]
         model += _total(chosen, -effects * scale)
-        for options in cells.by_person():
-            model += pulp.lpSum(chosen[options.start : options.stop]) == 1
-        (_add_exact_budget if exact else _add_budget)(model, counts, costs, problem._capacity)
-        proven = _run(model, allowed, deadline - time.perf_counter())
-        if proven is None:
+        for counted, uses, capacity in cells.limits(kinds):
+            if not counted and capacity < 0:
+                return Answer(None, 0.0)
+            (_add_exact_limit if exact else _add_limit)(model, [counts[k] for k in counted], uses, capacity)
+        status = _run(model, options, deadline)
+        if status == pulp.LpSolutionInfeasible and search.start is None:
+            return Answer(None, 0.0)
+        # PuLP's plain status says "Optimal" after a time-out too, and a model with no plan still has values.
+        if status not in (pulp.LpSolutionOptimal, pulp.LpSolutionIntegerFeasible):
             return Answer(None)
-        choice = cells.treatment[np.array([variable.varValue > 0.5 for variable in chosen])]
-        if len(choice) == len(search.start) and totals(problem, choice).fits:
+        choice = cells.plan(np.rint([variable.varValue for variable in chosen]).astype(np.int64))
+        if choice is not None and problem._system.fits(choice):
             stopped_short = math.floor(allowed / scale) if whole else allowed / scale
-            return Answer(choice, stopped_short + blur if proven else math.inf)
+            return Answer(choice, stopped_short + blur if status == pulp.LpSolutionOptimal else math.inf)
     return Answer(None)
 
 
-def _count(model: pulp.LpProblem, chosen: list[pulp.LpVariable]) -> pulp.LpVariable:
+def _count(model: pulp.LpProblem, chosen: list[pulp.LpVariable], most: int) -> pulp.LpVariable:
     if len(chosen) == 1:
         chosen[0].cat = pulp.LpInteger
         return chosen[0]
-    count = model.add_variable(f"n{chosen[0].name}", 0, len(chosen), pulp.LpInteger)
+    count = model.add_variable(f"n{chosen[0].name}", 0, most, pulp.LpInteger)
     model += pulp.lpSum(chosen) == count
     return count
 
@@ -72,13 +87,13 @@ def _total(chosen: list[pulp.LpVariable], weights: np.ndarray) -> pulp.LpAffineE
     return pulp.LpAffineExpression([(x, w) for x, w in zip(chosen, weights.tolist(), strict=True) if w])
 
 
-def _add_budget(model: pulp.LpProblem, chosen: list[pulp.LpVariable], costs: np.ndarray, budget: int) -> None:
+def _add_limit(model: pulp.LpProblem, chosen: list[pulp.LpVariable], costs: np.ndarray, budget: int) -> None:
     """One row. Long costs are rounded in the spender's favour, which loses no plan but may admit more."""
     unit = max(int(np.abs(costs).max(initial=0)) >> 24, 1)
     model += _total(chosen, costs // unit) <= budget // unit
 
 
-def _add_exact_budget(
+def _add_exact_limit(
     model: pulp.LpProblem, chosen: list[pulp.LpVariable], costs: np.ndarray, budget: int
 ) -> None:
     """The budget as long addition, a row for each group of digits. Slower, and beyond any tolerance."""
@@ -90,17 +105,14 @@ def _add_exact_budget(
     model += _total(chosen, costs) + carry <= budget
 
 
-def _run(model: pulp.LpProblem, allowed_gap: float, seconds: float) -> bool | None:
-    """Give the variables their values. Returns whether CBC finished, or None if it has no plan.
+def _run(model: pulp.LpProblem, settings: dict[str, float], deadline: float) -> int:
+    """Give the variables their values. Returns PuLP's status of the solution.
 
     PuLP's own runner cannot stop CBC, at a time limit or on Ctrl-C, so the process is started here.
     """
-    if seconds <= 0:
-        return None
     cbc = pulp.COIN_CMD(path=pulp.PULP_CBC_CMD.pulp_cbc_path)
     options = {
         "ratio": 0,
-        "allow": allowed_gap,
         "increment": RESOLUTION,
         "integerT": 1e-9,
         "primalT": 1e-9,
@@ -109,13 +121,16 @@ def _run(model: pulp.LpProblem, allowed_gap: float, seconds: float) -> bool | No
         "cuts": "off",
         "heuristics": "off",
         "timeMode": "elapsed",
-        "sec": min(seconds, 1e8),
+        **settings,
     }
     command = [cbc.path, "plan.mps"]
     for name, value in options.items():
         command += [f"-{name}", str(value)]
     with tempfile.TemporaryDirectory() as folder:
         variables, names, rows, _ = model.writeMPS(str(Path(folder, "plan.mps")), rename=1)
+        if (seconds := deadline - time.perf_counter()) <= 0:
+            return pulp.LpSolutionNoSolutionFound
+        command += ["-sec", str(min(seconds, 1e8))]
         try:
             subprocess.run(
                 [*command, "-solve", "-solution", "plan.sol"], cwd=folder, check=True, capture_output=True,
@@ -125,11 +140,8 @@ def _run(model: pulp.LpProblem, allowed_gap: float, seconds: float) -> bool | No
                 str(Path(folder, "plan.sol")), model, variables, names, rows
             )
         except subprocess.TimeoutExpired:
-            return None
+            return pulp.LpSolutionNoSolutionFound
         except (OSError, subprocess.CalledProcessError) as error:
-            raise BackendError(f"CBC could not be run ({error}). Try the solver dp.") from None
-    # PuLP's plain status says "Optimal" after a time-out too, and a model with no plan still has values.
-    if status not in (pulp.LpSolutionOptimal, pulp.LpSolutionIntegerFeasible):
-        return None
+            raise BackendError(f"CBC could not be run ({error}). Try another solver.") from None
     model.assignVarsVals(values)
-    return bool(status == pulp.LpSolutionOptimal)
+    return int(status)

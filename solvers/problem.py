@@ -1,6 +1,7 @@
 """The problem, checked once at the door."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from fractions import Fraction
@@ -13,12 +14,9 @@ from numpy.typing import ArrayLike
 
 from solvers import tables
 from solvers.errors import ProblemError
+from solvers.limit import Amount, Limit
+from solvers.several.system import UNLIMITED, Rows, System
 from solvers.units import LARGEST_TOTAL, WHOLE, Units, common_step, decimal_units, rounded_units
-
-Amount = float | Decimal | Fraction
-
-# No plan spends this many units, so it stands for any larger budget.
-UNLIMITED = 1 << 62
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -33,6 +31,10 @@ class Problem:
         The cost c_ij, which may be zero or negative, and NaN only where the effect is.
     budget : float, Decimal or Fraction
         The most that the plan may cost in all; ``math.inf`` for no limit.
+    limits : sequence of Limit
+        Further linear limits.
+    groups : array of shape (people,), optional
+        Each person's group, counted from 0, for the limits that have an amount for each group.
 
     Notes
     -----
@@ -47,13 +49,24 @@ class Problem:
     effects: np.ndarray
     costs: np.ndarray
     budget: float
+    limits: tuple[Limit, ...]
+    groups: np.ndarray | None
     # The view that the rest of the package works with: costs for every cell, their unit, the budget in it.
     _table: np.ndarray = field(repr=False)
     _units: Units = field(repr=False)
     _largest: float = field(repr=False)
     _capacity: int = field(repr=False)
+    # For each limit, the problem whose costs are its uses, negated if it is a floor.
+    _measures: tuple["Problem", ...] = field(repr=False)
 
-    def __init__(self, effects: ArrayLike, costs: ArrayLike, budget: Amount) -> None:
+    def __init__(
+        self,
+        effects: ArrayLike,
+        costs: ArrayLike,
+        budget: Amount,
+        limits: Sequence[Limit] = (),
+        groups: ArrayLike | None = None,
+    ) -> None:
         exact = _exact(budget)
         effects, costs = tables.read(effects, costs)
         table = np.atleast_2d(costs)
@@ -70,29 +83,30 @@ class Problem:
         units = units or rounded_units(table, largest, len(effects))
         self._fill(effects, costs, table, units, largest)
         self._set_budget(budget)
+        if not isinstance(limits, Sequence) or not all(isinstance(limit, Limit) for limit in limits):
+            raise ProblemError("must be a list of solvers.Limit.", "limits")
+        measures = tuple(_measure(effects, limit, number) for number, limit in enumerate(limits))
+        groups = tables.read_groups(groups, len(effects), {len(x._amounts) for x in limits if x._by_group})
+        vars(self).update(limits=tuple(limits), groups=groups, _measures=measures)
 
     def _fill(
         self, effects: np.ndarray, costs: np.ndarray, table: np.ndarray, units: Units, largest: float
     ) -> None:
         table = table if table.shape == effects.shape else np.broadcast_to(table, effects.shape)
         vars(self).update(effects=effects, costs=costs, _table=table, _units=units, _largest=largest)
+        vars(self).update(limits=(), groups=None, _measures=())
 
     def _set_budget(self, budget: Amount) -> None:
-        exact, capacity, amount = _exact(budget), UNLIMITED, math.inf
-        if exact is not None:
-            amount = float(budget)
-            whole = self._units.floor(exact if self._units.exact else Fraction(amount), _is_float(budget))
-            capacity = max(min(whole, UNLIMITED), -UNLIMITED)
-            if self._units.exact and capacity == whole:
-                amount = max(amount, self._units.amount(whole))
+        capacity, amount = _in_capacity(self._units, budget)
         vars(self).update(budget=amount, _capacity=capacity)
 
     def with_budget(self, budget: Amount) -> "Problem":
         """The same people and costs under another budget, without checking them again."""
         if not np.may_share_memory(self._table, self.costs):
-            return Problem(self.effects, self.costs, budget)  # costs were capped for this budget
+            return Problem(self.effects, self.costs, budget, self.limits, self.groups)  # capped for this budget
         other = object.__new__(Problem)
         vars(other).update(vars(self))
+        vars(other).pop("_system", None)
         other._set_budget(budget)
         return other
 
@@ -100,9 +114,40 @@ class Problem:
     def _in_units(cls, effects: np.ndarray, costs: np.ndarray, budget: int, effect_step: float) -> "Problem":
         """A part of a checked problem, with costs that are already whole."""
         problem = object.__new__(cls)
-        problem._fill(effects, costs, costs, WHOLE, float(np.abs(costs).max()))
+        problem._fill(effects, costs, np.atleast_2d(costs), WHOLE, float(np.abs(costs).max()))
         vars(problem).update(budget=float(budget), _capacity=budget, _effect_step=effect_step)
         return problem
+
+    @classmethod
+    def _of_system(cls, system: System, effect_step: float) -> "Problem":
+        """A part of a checked problem, in which the budget has become one of the limits."""
+        problem, rows = object.__new__(cls), system.rows
+        free = np.zeros(system.effects.shape[1])
+        problem._fill(system.effects, free, free[None], WHOLE, 0.0)
+        amounts = [amount if amount < UNLIMITED else math.inf for amount in rows.capacity.tolist()]
+        limits = tuple(
+            Limit(use, at_most=amounts[own[0]] if own[0] == own[-1] else [amounts[row] for row in own])
+            for use, own in zip(system.uses, rows.index.T.tolist(), strict=True)
+        )
+        vars(problem).update(budget=math.inf, _capacity=UNLIMITED, _effect_step=effect_step, _system=system)
+        vars(problem).update(limits=limits, groups=system.groups)
+        return problem
+
+    @cached_property
+    def _system(self) -> System:
+        """The budget, as limit 0, and the other limits, in whole units."""
+        capacities = [[self._capacity]] + [
+            [_in_capacity(measure._units, amount)[0] for amount in _upper(limit)]
+            for measure, limit in zip(self._measures, self.limits, strict=True)
+        ]
+        ends, groups = np.cumsum(list(map(len, capacities))), max(map(len, capacities))
+        index = [np.resize(np.arange(end - len(own), end), groups) for end, own in zip(ends, capacities, strict=True)]
+        uses = tuple(
+            np.nan_to_num(one._units.count(one._table[0] if one.costs.ndim == 1 else one._table), copy=False)
+            for one in (self, *self._measures)
+        )
+        members = self.groups if groups > 1 and self.groups is not None else np.zeros(len(self.effects), np.int64)
+        return System(self.effects, uses[0], uses, members, Rows(np.column_stack(index), np.concatenate(capacities)))
 
     def _every(self, stride: int) -> "Problem":
         """Every so many rows, as a view, with no budget of their own."""
@@ -125,6 +170,34 @@ class Problem:
             most = 1e13 / len(self.effects)
             units = decimal_units(self.effects[:64], most) and decimal_units(self.effects, most)
         return common_step(self.effects, units) / units.scale if units else 0.0
+
+
+def _in_capacity(units: Units, budget: Amount) -> tuple[int, float]:
+    """The budget in whole units, and as a float that no plan within them exceeds."""
+    if (exact := _exact(budget)) is None:
+        return UNLIMITED, math.inf
+    amount = float(budget)
+    whole = units.floor(exact if units.exact else Fraction(amount), _is_float(budget))
+    capacity = max(min(whole, UNLIMITED), -UNLIMITED)
+    return capacity, max(amount, units.amount(whole)) if units.exact and capacity == whole else amount
+
+
+def _upper(limit: Limit) -> list[Amount]:
+    return [amount if limit._sign > 0 else -amount for amount in limit._amounts]
+
+
+def _measure(effects: np.ndarray, limit: Limit, number: int) -> Problem:
+    try:
+        amounts = limit._amounts
+        if not amounts or not all(isinstance(x, Real | Decimal) and not isinstance(x, bool) for x in amounts):
+            raise ProblemError(f"the amount must be a number, or one for each group, not {amounts!r}.")
+        if not all(amount == amount and amount > -math.inf for amount in _upper(limit)):
+            raise ProblemError("the amount must be a finite number, or infinite for no limit.")
+        use = tables.read(effects, limit.use)[1]
+        return Problem(effects, use if limit._sign > 0 else -use, max(_upper(limit)))
+    except ProblemError as error:
+        reason = error.reason.replace("the cost", "the use")
+        raise ProblemError(reason, f"limits[{number}]", error.person, error.treatment) from None
 
 
 def _is_float(budget: Any) -> bool:

@@ -5,6 +5,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from solvers.limit import Usage
+
 
 class Split(NamedTuple):
     """In the fractional solution, this `share` of the `person` moves from their choice to `treatment`."""
@@ -25,7 +27,7 @@ class Solution:
     value, cost : float
         The plan's total effect and cost, recomputed from `choice`.
     bound : float
-        No plan within the budget has a larger total effect.
+        No plan within the budget and the limits has a larger total effect.
     status : {"optimal", "feasible"}
         "optimal" is a proof: exact for whole-number effects, and to floating-point rounding otherwise.
     shadow_price : float
@@ -34,6 +36,8 @@ class Solution:
     seconds : float
     splits : tuple of Split
         From ``lp`` only: what turns `choice` into the fractional solution, whose effect is `bound`.
+    limits : tuple of Usage
+        The use and the price of each of the problem's limits.
     """
 
     choice: np.ndarray = field(repr=False)
@@ -45,6 +49,7 @@ class Solution:
     solver: str
     seconds: float
     splits: tuple[Split, ...] = ()
+    limits: tuple[Usage, ...] = ()
 
     @property
     def gap(self) -> float:

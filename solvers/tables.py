@@ -34,6 +34,24 @@ def read(effects: Any, costs: Any) -> tuple[np.ndarray, np.ndarray]:
     return effects, costs
 
 
+def read_groups(groups: Any, people: int, counts: set[int]) -> np.ndarray | None:
+    """Each person's group. `counts` holds the numbers of amounts in the limits by group."""
+    if groups is None:
+        if counts:
+            raise ProblemError("a limit has an amount for each group, so give each person's group.", "groups")
+        return None
+    array = np.asarray(groups)
+    if array.shape != (people,) or array.dtype.kind not in "iu" or array.min() < 0:
+        raise ProblemError(f"needs a whole number, 0 or more, for each of {people} people.", "groups")
+    if len(counts) > 1 or (counts and array.max() >= min(counts)):
+        raise ProblemError(
+            f"go up to {array.max()}, and the limits by group have {sorted(counts)} amounts. Give each limit "
+            "one amount for each group.",
+            "groups",
+        )
+    return np.ascontiguousarray(array, np.int64)
+
+
 def _floats(values: Any, name: str) -> np.ndarray:
     try:
         if isinstance(values, np.ma.MaskedArray):

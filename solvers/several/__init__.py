@@ -1,0 +1,1 @@
+"""Solving under several linear limits. Start at `driver.py`."""

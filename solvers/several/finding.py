@@ -1,0 +1,72 @@
+"""The best plan under several limits: prices, a rounded plan, then a general solver on the core."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from solvers.several.apart import by_group, one_each, shared, solve_by_dp
+from solvers.several.best import Best, Settings
+from solvers.several.choosing import choose
+from solvers.several.prices import NoPlan
+from solvers.several.relaxing import relax
+from solvers.several.search import search_core, search_everyone
+from solvers.several.system import System
+
+
+def find(system: System, step: float, settings: Settings) -> Best:
+    """Totals of effect differ by multiples of `step`, unless that is 0. Raises NoPlan on proof of none."""
+    _check_each_row(system)
+    if (settings.use_dp and one_each(system.rows)) or not system.rows.live.any():
+        best = Best(system, step, settings.gap)
+        best.prices = solve_by_dp(best, system.rows, settings)
+        return best
+    system = system.tightened(choose(system, np.zeros(system.rows.index.shape)))
+    best = Best(system, step, settings.gap)
+    tried = relax(best, settings.deadline)
+    if settings.backend is None:
+        return best
+    if not settings.presolve:
+        # The proof is the back-end's alone.
+        best.bound = np.inf
+        search_everyone(best, tried, settings)
+        best.limit(best.ceiling)
+        return best
+    if settings.use_dp and not best.done and one_each(binding := system.rows.only(best.prices > 0)):
+        solve_by_dp(best, binding, replace(settings, deadline=settings.deadline - 0.7 * settings.seconds))
+    if not best.done:
+        (search_core if shared(system.rows) or len(system.rows.index) == 1 else _search_apart)(best, tried, settings)
+    return best
+
+
+def least_usage(system: System) -> np.ndarray:
+    """The least that each row can hold, whatever the others."""
+    usage = np.zeros(system.rows.index.shape, np.int64)
+    for limit in range(len(system.uses)):
+        prices = np.zeros(usage.shape)
+        prices[:, limit] = 1
+        usage[:, limit] = system.usage(choose(system, prices, 0.0))[:, limit]
+    return system.rows.total(usage)
+
+
+def _check_each_row(system: System) -> None:
+    if (over := least_usage(system) > system.rows.capacity).any():
+        raise NoPlan(np.arange(len(over)) == over.argmax())
+
+
+def _search_apart(best: Best, tried: np.ndarray, settings: Settings) -> None:
+    """One search over groups that share no row would multiply their work. Apart, it only adds up."""
+    choice, bound, groups = (tried if best.choice is None else best.choice).copy(), 0.0, list(by_group(best.system))
+    for number, (people, at, part) in enumerate(groups):
+        own = Best(part, best.precision.step, settings.gap)
+        own.offer(choice[people])
+        own.price(best.prices[at], choice[people])
+        share = settings.seconds * min(2 / (len(groups) - number), 1)
+        try:
+            search_core(own, choice[people], replace(settings, deadline=settings.deadline - settings.seconds + share))
+        except NoPlan:
+            raise NoPlan(np.isin(np.arange(len(best.prices)), at) & best.system.rows.live) from None
+        if own.choice is not None:
+            choice[people], bound = own.choice, bound + own.headroom
+    best.offer(choice)
+    if best.choice is not None:
+        best.limit(best.value + bound)

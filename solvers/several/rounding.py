@@ -1,0 +1,99 @@
+"""From a lottery to exact prices and a whole plan, by a linear programme on the people nearest the margin."""
+
+import math
+import time
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
+
+from solvers.linear import Cells
+from solvers.several.choosing import losses_at
+from solvers.several.mending import mend
+from solvers.several.system import Sizes, System
+
+# The price of overusing a row, in typical effects for one person's typical use.
+PENALTY = 1e4
+
+
+@dataclass(frozen=True)
+class Rounded:
+    prices: np.ndarray
+    gain: float  # of the fractional solution on the plan that was given; −inf if none fits
+    choice: np.ndarray  # which may not fit
+
+
+def round_core(
+    core: System, choice: np.ndarray, prices: np.ndarray, sizes: Sizes, moves: int, deadline: float
+) -> Rounded:
+    """Solve the relaxation of the `moves` least losses, round it, and mend what that breaks or wastes."""
+    losses, everyone = losses_at(core, prices[core.rows.index]), np.arange(len(core))
+    levels = np.unique(losses[losses < np.inf])
+    kept = losses <= levels[min(moves, len(levels) - 1)]
+    kept[everyone, choice] = True
+    cells = Cells.of(core.keeping(kept))
+    first = np.unique(cells.member, return_index=True)[1]
+    loss = losses[first[cells.owner], cells.treatment]
+    taken, exact = _relaxed(cells, loss, prices, sizes, deadline)
+    gain = -math.inf
+    if taken is not None:
+        if exact is not None:
+            prices, gain = exact, math.fsum(taken * cells.effect) - math.fsum(core.chosen(choice))
+        plan = cells.plan(_whole(taken, cells))
+        choice = choice if plan is None else plan
+    return Rounded(prices, gain, mend(core, choice, prices, sizes, deadline))
+
+
+def _relaxed(
+    cells: Cells, loss: np.ndarray, prices: np.ndarray, sizes: Sizes, deadline: float
+) -> tuple[np.ndarray | None, np.ndarray | None]:
+    """The people in each cell, and the prices if no row is overused.
+
+    The variables are moves from each class's best cell, and the objective is their loss at the old prices.
+    Those are tiny beside the effects, so HiGHS's tolerances do no harm, and it starts near the end.
+    """
+    rows, live = cells.system.rows, np.flatnonzero(cells.system.rows.live)
+    home = np.lexsort((loss, cells.owner))[np.searchsorted(cells.owner, np.arange(len(cells.size)))]
+    moves = np.setdiff1d(np.arange(len(loss)), home)
+    owner, at, count = cells.owner[moves], cells.row[moves], len(moves)
+    slack = rows.capacity.copy()
+    np.subtract.at(slack, cells.row[home], cells.use[home] * cells.size[:, None])
+    change = (cells.use[moves] - cells.use[home[owner]]) / sizes.use[at]
+    entries = change.ravel(), (at.ravel(), np.arange(count).repeat(at.shape[1]))
+    uses, eye = sparse.csr_array(entries, (len(slack), count))[live], sparse.eye_array(len(live))
+    several = np.flatnonzero(np.bincount(owner) > 1)
+    one_each = sparse.csr_array((np.ones(count), (owner, np.arange(count))), (len(home), count + 2 * len(live)))
+
+    loss = loss[moves] - loss[home[owner]]
+    unit = float(np.clip(np.median(loss[loss > 0]) if loss.any() else 0, 1e-6 * sizes.effect, sizes.effect))
+    price = (prices * sizes.use / unit)[live]
+    result = linprog(
+        np.concatenate([np.minimum(loss / unit, 1e12), PENALTY * (sizes.effect / unit + price), price]),
+        one_each[several],
+        cells.size[several],
+        sparse.hstack([uses, -eye, eye]),
+        (slack / sizes.use)[live],
+        np.column_stack([np.zeros(count + 2 * len(live)), np.append(cells.size[owner], [np.inf] * 2 * len(live))]),
+        method="highs-ds",
+        options={"time_limit": max(deadline - time.perf_counter(), 1.0), "presolve": False},
+    )
+    if result.status != 0:
+        return None, None
+    taken = np.zeros(len(cells.owner))
+    taken[moves] = result.x[:count]
+    taken[home] = cells.size - np.bincount(owner, taken[moves], len(home))
+    if result.x[count : count + len(live)].max() > 1e-7:
+        return taken, None
+    exact, prices = price - result.eqlin.marginals, np.zeros(len(prices))
+    prices[live] = np.where(exact > 1e-12 * price, exact, 0) * unit / sizes.use[live]
+    return taken, prices
+
+
+def _whole(taken: np.ndarray, cells: Cells) -> np.ndarray:
+    """Round down, and give each class's remaining people to its largest fractions."""
+    whole = np.floor(taken + 1e-6).astype(np.int64)
+    order = np.lexsort((whole - taken, cells.owner))
+    rank = np.arange(len(order)) - np.searchsorted(cells.owner, cells.owner)
+    whole[order] += rank < (cells.size - np.bincount(cells.owner, whole))[cells.owner]
+    return whole
