@@ -63,7 +63,9 @@ def parity(people: int, treatments: int = 20, seed: int = 0) -> Instance:
     return costs.copy(), costs, int(0.3 * people * costs.mean()) | 1
 
 
-def limited(people: int, treatments: int = 20, seed: int = 0, groups: int = 0, kind: str = "noisy") -> Limited:
+def limited(
+    people: int, treatments: int = 20, seed: int = 0, groups: int = 0, kind: str = "noisy"
+) -> Limited:
     """A budget, hours, a cap on one component and a floor under another; by group, the last two are each
     group's own, beside a budget for each.
     """

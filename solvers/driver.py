@@ -76,7 +76,9 @@ def solve(
         from solvers.several.driver import solve_several
 
         backend = searcher.backend if isinstance(searcher, Handover) else None
-        settings = Settings(backend, solver in ("auto", "dp"), presolve, deadline, gap, time_limit is not None)
+        settings = Settings(
+            backend, solver in ("auto", "dp"), presolve, deadline, gap, time_limit is not None
+        )
         return replace(solve_several(problem, name, settings), seconds=time.perf_counter() - started)
 
     def attempt(relaxation: Relaxation) -> tuple[Incumbent, Totals, tuple[Split, ...]]:

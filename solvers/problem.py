@@ -103,7 +103,9 @@ class Problem:
     def with_budget(self, budget: Amount) -> "Problem":
         """The same people and costs under another budget, without checking them again."""
         if not np.may_share_memory(self._table, self.costs):
-            return Problem(self.effects, self.costs, budget, self.limits, self.groups)  # capped for this budget
+            return Problem(
+                self.effects, self.costs, budget, self.limits, self.groups
+            )  # capped for this budget
         other = object.__new__(Problem)
         vars(other).update(vars(self))
         vars(other).pop("_system", None)
@@ -141,13 +143,20 @@ class Problem:
             for measure, limit in zip(self._measures, self.limits, strict=True)
         ]
         ends, groups = np.cumsum(list(map(len, capacities))), max(map(len, capacities))
-        index = [np.resize(np.arange(end - len(own), end), groups) for end, own in zip(ends, capacities, strict=True)]
+        index = [
+            np.resize(np.arange(end - len(own), end), groups)
+            for end, own in zip(ends, capacities, strict=True)
+        ]
         uses = tuple(
             np.nan_to_num(one._units.count(one._table[0] if one.costs.ndim == 1 else one._table), copy=False)
             for one in (self, *self._measures)
         )
-        members = self.groups if groups > 1 and self.groups is not None else np.zeros(len(self.effects), np.int64)
-        return System(self.effects, uses[0], uses, members, Rows(np.column_stack(index), np.concatenate(capacities)))
+        members = (
+            self.groups if groups > 1 and self.groups is not None else np.zeros(len(self.effects), np.int64)
+        )
+        return System(
+            self.effects, uses[0], uses, members, Rows(np.column_stack(index), np.concatenate(capacities))
+        )
 
     def _every(self, stride: int) -> "Problem":
         """Every so many rows, as a view, with no budget of their own."""

@@ -46,7 +46,11 @@ def solve_by_dp(best: Best, rows: Rows, settings: Settings) -> np.ndarray:
         problem = Problem._in_units(part.effects, use, capacity, best.precision.step)
         try:
             solution = driver.solve(
-                problem, "dp", presolve=settings.presolve, time_limit=settings.seconds, gap=min(settings.gap, 1.0)
+                problem,
+                "dp",
+                presolve=settings.presolve,
+                time_limit=settings.seconds,
+                gap=min(settings.gap, 1.0),
             )
         except InfeasibleError:
             raise NoPlan(np.arange(len(prices)) == at[limit]) from None

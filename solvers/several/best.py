@@ -50,7 +50,11 @@ class Best:
         """A relative gap as an amount of effect."""
         if gap == math.inf:
             return gap
-        return min(gap, 1.0) * min(abs(self.value), abs(self.bound)) if 0 < self.value * self.bound < math.inf else 0.0
+        return (
+            min(gap, 1.0) * min(abs(self.value), abs(self.bound))
+            if 0 < self.value * self.bound < math.inf
+            else 0.0
+        )
 
     @property
     def done(self) -> bool:

@@ -80,5 +80,7 @@ class Lottery:
         for end in np.cumsum(self.shares, axis=0)[:-1]:
             draw += lots >= end[part.groups]
         # Each draw of each group is a group of its own.
-        drawn = System(part.effects, part.costs, part.uses, draw * self.shares.shape[1] + part.groups, part.rows)
+        drawn = System(
+            part.effects, part.costs, part.uses, draw * self.shares.shape[1] + part.groups, part.rows
+        )
         return choose(drawn, self.prices.reshape(-1, self.prices.shape[2]))

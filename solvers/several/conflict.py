@@ -55,7 +55,9 @@ def _enough(system: System, rows: np.ndarray, row: int, settings: Settings) -> t
     """Make the row's use as small as the other rows allow: all of them, or else those in the conflict."""
     limit, others = system.rows.limit[row], np.arange(len(rows)) != row
     counted = system.rows.index[system.groups, limit] == row
-    saving = replace(system, effects=np.where(np.isnan(system.effects), np.nan, -system.uses[limit] * counted[:, None]))
+    saving = replace(
+        system, effects=np.where(np.isnan(system.effects), np.nan, -system.uses[limit] * counted[:, None])
+    )
     for kept in (system.rows.live, rows):
         try:
             if (choice := _attempt(saving, kept & others, 1.0, 0.0, settings).choice) is not None:

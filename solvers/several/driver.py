@@ -36,7 +36,9 @@ def solve_several(problem: Problem, name: str, settings: Settings) -> Solution:
     plan = totals(problem, choice)
     if not fits:
         raise BackendError(f"The solver {name} gave a plan that breaks a limit.")
-    precision = Precision(best.precision.step, best.precision.rounding + float(best.prices @ hidden) * (not best.precision.step))
+    precision = Precision(
+        best.precision.step, best.precision.rounding + float(best.prices @ hidden) * (not best.precision.step)
+    )
     headroom = precision.settle(bound - float(system.chosen(choice).sum()))
     prices = best.prices * np.array([one._units.scale for one in measures])[system.rows.limit]
     usage = [
@@ -90,7 +92,9 @@ def _tidy(best: Best) -> np.ndarray:
     assert best.choice is not None
     system, choice = best.system, best.choice.copy()
     costs, slack = np.broadcast_to(system.costs, system.effects.shape), system.slack(choice)
-    cheaper = (system.effects == system.chosen(choice)[:, None]) & (costs < costs[np.arange(len(choice)), choice, None])
+    cheaper = (system.effects == system.chosen(choice)[:, None]) & (
+        costs < costs[np.arange(len(choice)), choice, None]
+    )
     person, treatment = np.nonzero(cheaper)
     for move in np.argsort(costs[person, treatment], kind="stable")[:_MOST_TIDIED]:
         who, at = person[move : move + 1], system.rows.index[system.groups[person[move]]]
@@ -109,8 +113,16 @@ def _infeasible(problem: Problem, rows: np.ndarray, settings: Settings) -> Infea
         number = int(system.rows.limit[row])
         limit = problem.limits[number - 1] if number else None
         group = row - int(system.rows.index[0, number]) if limit and limit._by_group else None
-        enough = None if capacity is None else measures[number]._units.amount(capacity * (limit._sign if limit else 1))
-        if number and enough is not None and not np.may_share_memory(measures[number]._table, measures[number].costs):
+        enough = (
+            None
+            if capacity is None
+            else measures[number]._units.amount(capacity * (limit._sign if limit else 1))
+        )
+        if (
+            number
+            and enough is not None
+            and not np.may_share_memory(measures[number]._table, measures[number].costs)
+        ):
             enough = None  # uses out of reach were capped
         conflict.append(Conflict(number - 1 if number else None, group, enough, sufficient))
     least = math.fsum(np.where(np.isnan(problem.effects), math.inf, problem.costs).min(axis=1))

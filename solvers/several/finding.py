@@ -34,7 +34,9 @@ def find(system: System, step: float, settings: Settings) -> Best:
     if settings.use_dp and not best.done and one_each(binding := system.rows.only(best.prices > 0)):
         solve_by_dp(best, binding, replace(settings, deadline=settings.deadline - 0.7 * settings.seconds))
     if not best.done:
-        (search_core if shared(system.rows) or len(system.rows.index) == 1 else _search_apart)(best, tried, settings)
+        (search_core if shared(system.rows) or len(system.rows.index) == 1 else _search_apart)(
+            best, tried, settings
+        )
     return best
 
 
@@ -55,14 +57,20 @@ def _check_each_row(system: System) -> None:
 
 def _search_apart(best: Best, tried: np.ndarray, settings: Settings) -> None:
     """One search over groups that share no row would multiply their work. Apart, it only adds up."""
-    choice, bound, groups = (tried if best.choice is None else best.choice).copy(), 0.0, list(by_group(best.system))
+    choice, bound, groups = (
+        (tried if best.choice is None else best.choice).copy(),
+        0.0,
+        list(by_group(best.system)),
+    )
     for number, (people, at, part) in enumerate(groups):
         own = Best(part, best.precision.step, settings.gap)
         own.offer(choice[people])
         own.price(best.prices[at], choice[people])
         share = settings.seconds * min(2 / (len(groups) - number), 1)
         try:
-            search_core(own, choice[people], replace(settings, deadline=settings.deadline - settings.seconds + share))
+            search_core(
+                own, choice[people], replace(settings, deadline=settings.deadline - settings.seconds + share)
+            )
         except NoPlan:
             raise NoPlan(np.isin(np.arange(len(best.prices)), at) & best.system.rows.live) from None
         if own.choice is not None:

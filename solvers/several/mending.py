@@ -62,7 +62,10 @@ def _best_chain(
 ) -> np.ndarray:  # fmt: skip
     """The moves, of different people, that leave the least overuse, and then the least loss and waste."""
     chains, left, lost = np.empty((1, 0), np.int64), slack[None], np.zeros(1)
-    best = (float(np.maximum(-slack, 0) @ weight), float(np.maximum(slack, 0) @ price) * (1 - 1e-9)), chains[0]
+    best = (
+        (float(np.maximum(-slack, 0) @ weight), float(np.maximum(slack, 0) @ price) * (1 - 1e-9)),
+        chains[0],
+    )
     for _ in range(min(DEPTH, len(person))):
         after = (left[:, None] - change).reshape(-1, len(slack))
         real = after.astype(np.float64)

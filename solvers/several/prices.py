@@ -108,7 +108,9 @@ class PriceSearch:
 
     def _pass(self, prices: np.ndarray, weight: float = 1.0) -> _Plans:
         table = prices[self.rows.index]
-        value, usage = self.people.reduce(partial(_add_up, table, weight), lambda a, b: (a[0] + b[0], a[1] + b[1]))
+        value, usage = self.people.reduce(
+            partial(_add_up, table, weight), lambda a, b: (a[0] + b[0], a[1] + b[1])
+        )
         return _Plans(np.arange(len(table)), table, value, usage, np.zeros(len(table), np.int64))
 
     def _bound(self, plans: _Plans, prices: np.ndarray) -> float:

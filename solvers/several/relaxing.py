@@ -29,7 +29,9 @@ def relax(best: Best, deadline: float) -> np.ndarray:
         search.run(tolerance, deadline)
         choice = search.lottery(system)
         near = nearest(system, given(choice), search.prices, size, 8 * size)
-        rounded = round_core(near.core, near.choice, search.prices, sizes, (2 << attempt) * size * groups, deadline)
+        rounded = round_core(
+            near.core, near.choice, search.prices, sizes, (2 << attempt) * size * groups, deadline
+        )
         choice[near.people] = rounded.choice
         best.offer(choice)
         best.price(rounded.prices, choice)

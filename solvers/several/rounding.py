@@ -63,7 +63,9 @@ def _relaxed(
     entries = change.ravel(), (at.ravel(), np.arange(count).repeat(at.shape[1]))
     uses, eye = sparse.csr_array(entries, (len(slack), count))[live], sparse.eye_array(len(live))
     several = np.flatnonzero(np.bincount(owner) > 1)
-    one_each = sparse.csr_array((np.ones(count), (owner, np.arange(count))), (len(home), count + 2 * len(live)))
+    one_each = sparse.csr_array(
+        (np.ones(count), (owner, np.arange(count))), (len(home), count + 2 * len(live))
+    )
 
     loss = loss[moves] - loss[home[owner]]
     unit = float(np.clip(np.median(loss[loss > 0]) if loss.any() else 0, 1e-6 * sizes.effect, sizes.effect))
@@ -74,7 +76,9 @@ def _relaxed(
         cells.size[several],
         sparse.hstack([uses, -eye, eye]),
         (slack / sizes.use)[live],
-        np.column_stack([np.zeros(count + 2 * len(live)), np.append(cells.size[owner], [np.inf] * 2 * len(live))]),
+        np.column_stack(
+            [np.zeros(count + 2 * len(live)), np.append(cells.size[owner], [np.inf] * 2 * len(live))]
+        ),
         method="highs-ds",
         options={"time_limit": max(deadline - time.perf_counter(), 1.0), "presolve": False},
     )

@@ -33,21 +33,32 @@ def improve(best: Best, people: np.ndarray, width: int, deadline: float) -> None
         left = replace(rows, capacity=slack + rows.total(core.usage(choice[own]))).only(counted & rows.live)
         core, losses = replace(core, rows=left), losses_at(core, best.prices[rows.index])
         room = losses[np.arange(len(own)), choice[own]].sum() + best.prices[counted] @ slack[counted]
-        found = _sweep(core, losses, best.prices, room, max(width // len(distinct), 200), deadline) if room > 0 else None
+        found = (
+            _sweep(core, losses, best.prices, room, max(width // len(distinct), 200), deadline)
+            if room > 0
+            else None
+        )
         if found is not None and core.chosen(found).sum() > core.chosen(choice[own]).sum():
             slack += rows.total(core.usage(choice[own]) - core.usage(found))
             choice[own] = found
     best.offer(choice)
 
 
-def _sweep(core: System, losses: np.ndarray, prices: np.ndarray, room: float, width: int, deadline: float) -> np.ndarray | None:
+def _sweep(
+    core: System, losses: np.ndarray, prices: np.ndarray, room: float, width: int, deadline: float
+) -> np.ndarray | None:
     """The best plan found that fits and falls at most `room` short of the bound, if there is one."""
-    live, people = np.flatnonzero(core.rows.live), np.argsort(-np.partition(losses, 1, axis=1)[:, 1], kind="stable")
+    live, people = (
+        np.flatnonzero(core.rows.live),
+        np.argsort(-np.partition(losses, 1, axis=1)[:, 1], kind="stable"),
+    )
     options = [np.flatnonzero(losses[person] <= room) for person in people]
     if not all(map(len, options)):
         return None
     home = losses.argmin(axis=1)
-    changes = [_changes(core, person, own, home)[:, live] for person, own in zip(people, options, strict=True)]
+    changes = [
+        _changes(core, person, own, home)[:, live] for person, own in zip(people, options, strict=True)
+    ]
     costs = [losses[person, own] for person, own in zip(people, options, strict=True)]
     price, priced = prices[live], prices[live] > 0
     temperature = room / (2 * priced.sum() + 2)
@@ -69,10 +80,14 @@ def _sweep(core: System, losses: np.ndarray, prices: np.ndarray, room: float, wi
         merit = np.where(total <= room, total + temperature / 2 * distance, np.inf).ravel()
         kept = np.flatnonzero(merit < np.inf)
         if len(kept) > 2 * width:
-            kept = np.flatnonzero(merit <= min(np.partition(merit, 2 * width)[2 * width], np.finfo(float).max))
+            kept = np.flatnonzero(
+                merit <= min(np.partition(merit, 2 * width)[2 * width], np.finfo(float).max)
+            )
         kept = kept[np.argsort(merit[kept], kind="stable")]
         state, option = np.divmod(kept, len(cost))
-        distinct = np.sort(np.unique(fingerprint(left)[state] - fingerprint(change)[option], return_index=True)[1])[:width]
+        distinct = np.sort(
+            np.unique(fingerprint(left)[state] - fingerprint(change)[option], return_index=True)[1]
+        )[:width]
         state, option = state[distinct], option[distinct]
         left, lost = left[state] - change[option], total[state, option]
         trail.append((state.astype(np.int32), option.astype(np.int16)))
@@ -87,12 +102,17 @@ def _sweep(core: System, losses: np.ndarray, prices: np.ndarray, room: float, wi
 
 def _changes(core: System, person: int, treatments: np.ndarray, home: np.ndarray) -> np.ndarray:
     """What each of these treatments adds to each row, against the person's best."""
-    who, changes = np.full(len(treatments), person), np.zeros((len(treatments), len(core.rows.capacity)), np.int64)
+    who, changes = (
+        np.full(len(treatments), person),
+        np.zeros((len(treatments), len(core.rows.capacity)), np.int64),
+    )
     changes[:, core.rows.index[core.groups[person]]] = core.use(who, treatments) - core.use(who, home[who])
     return changes
 
 
-def _waiting(changes: list[np.ndarray], losses: list[np.ndarray], temperature: float) -> tuple[np.ndarray, np.ndarray]:
+def _waiting(
+    changes: list[np.ndarray], losses: list[np.ndarray], temperature: float
+) -> tuple[np.ndarray, np.ndarray]:
     """After each person, the mean and the covariance of what the later ones add."""
     rows = changes[0].shape[1]
     means, spreads = np.zeros((len(changes), rows)), np.zeros((len(changes), rows, rows))

@@ -89,7 +89,9 @@ class System:
             return one if one.ndim == 1 else np.concatenate([one, two])
 
         uses, groups = tuple(map(both, self.uses, other.uses)), np.append(self.groups, other.groups)
-        return System(both(self.effects, other.effects), both(self.costs, other.costs), uses, groups, self.rows)
+        return System(
+            both(self.effects, other.effects), both(self.costs, other.costs), uses, groups, self.rows
+        )
 
     def sample(self) -> "System":
         return self[:: -(-self.effects.size // (1 << 15))]
@@ -126,7 +128,9 @@ class System:
     def fingerprints(self) -> np.ndarray:
         """A number for each person, the same for identical rows and otherwise all but random."""
         tables = (self.effects, *(use for use in self.uses if use.ndim == 2))
-        bits = np.column_stack([fingerprint(np.asarray(table, np.float64).view(np.int64) >> 8) for table in tables])
+        bits = np.column_stack(
+            [fingerprint(np.asarray(table, np.float64).view(np.int64) >> 8) for table in tables]
+        )
         return fingerprint(bits ^ (bits >> 29))
 
     def keeping(self, cells: np.ndarray) -> "System":

@@ -66,10 +66,16 @@ def problems(draw):
         shape, kind = draw(st.sampled_from(shapes)), draw(st.sampled_from(kinds))
         return draw(arrays(float, shape, elements=kind, fill=st.nothing()))
 
-    effects, groups = table(EFFECTS, [(people, treatments)]), draw(arrays(int, people, elements=st.integers(0, 1)))
+    effects, groups = (
+        table(EFFECTS, [(people, treatments)]),
+        draw(arrays(int, people, elements=st.integers(0, 1))),
+    )
     if draw(st.booleans()):
         effects[:] = effects[groups * (people - 1)]
-    plan = np.arange(people), draw(arrays(int, people, elements=st.integers(0, treatments - 1), fill=st.nothing()))
+    plan = (
+        np.arange(people),
+        draw(arrays(int, people, elements=st.integers(0, treatments - 1), fill=st.nothing())),
+    )
     blank = draw(arrays(bool, effects.shape, fill=st.just(False)))
     blank[plan] = False
     effects[blank] = np.nan
@@ -77,7 +83,9 @@ def problems(draw):
     def near(use, members, sign):
         """Amounts at and beside some plan's use are where mistakes show."""
         extra = draw(st.sampled_from([0, 0, 0, 0.5, 1, 3, -0.01, -1]))
-        return float(sum(map(decimal, np.broadcast_to(use, effects.shape)[plan][members])) + sign * decimal(extra))
+        return float(
+            sum(map(decimal, np.broadcast_to(use, effects.shape)[plan][members])) + sign * decimal(extra)
+        )
 
     costs, limits = table(COSTS), []
     for _ in range(draw(st.integers(1, 3))):
@@ -98,7 +106,9 @@ def assert_conflict_is_true(error, effects, rows):
         assert brute_force(effects, [other for other in named if other is not row]) is not None
 
 
-@pytest.mark.parametrize(("solver", "presolve"), [("auto", True), ("cpsat", True), ("milp", False), ("cpsat", False)])
+@pytest.mark.parametrize(
+    ("solver", "presolve"), [("auto", True), ("cpsat", True), ("milp", False), ("cpsat", False)]
+)
 @settings(max_examples=120)
 @given(problems())
 def test_every_back_end_equals_brute_force(solver, presolve, instance):
@@ -130,7 +140,11 @@ def test_the_units_of_effect_change_nothing(instance, unit):
 @pytest.mark.parametrize("kind", ["noisy", "costs by person", "a dozen rows"])
 def test_fixing_loses_nothing(kind, groups, monkeypatch):
     """With cores this small, most of these people are fixed at first. HiGHS gets them all."""
-    for module, name, value in ((relaxing, "FIRST_SIZE", 4), (relaxing, "LEAST_SIZE", 1), (search, "FIRST_MOVES", 2)):
+    for module, name, value in (
+        (relaxing, "FIRST_SIZE", 4),
+        (relaxing, "LEAST_SIZE", 1),
+        (search, "FIRST_MOVES", 2),
+    ):
         monkeypatch.setattr(module, name, value)
     instance = limited(45, 12, seed=1, groups=groups, kind=kind)
     solution = solvers.solve(Problem(*instance))
