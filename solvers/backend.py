@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 from typing import Any, Protocol, runtime_checkable
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from solvers.problem import Problem
@@ -63,7 +62,7 @@ class Backend(Protocol):
 
     Examples
     --------
-    >>> import itertools, solvers
+    >>> import itertools, numpy as np, solvers
     >>> class BruteForce:
     ...     def solve(self, problem, search):
     ...         rows = np.arange(len(problem.effects))
