@@ -2,7 +2,7 @@
 
 import argparse
 
-from benchmarks import command, solving
+from benchmarks import command, limits, solving
 
 PARTS = {
     part.__name__: part
@@ -14,6 +14,7 @@ PARTS = {
         solving.ties,
         solving.general,
         command.command,
+        limits.limits,
     )
 }
 

@@ -1,6 +1,9 @@
 """Seeded allocation problems of several kinds, as (effects, costs, budget)."""
 
+import csv
+import gzip
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 
@@ -83,6 +86,18 @@ def limited(
     if groups:
         limits.append(Limit(costs, at_most=(1.02 * budget * sizes / people).round()))
     return effects, costs, budget, limits, members
+
+
+def published(folder: Path, name: str) -> tuple[Limited, dict[str, str]]:
+    """One of Khan's instances with several limits, I01 to I13, and its line of the folder's index."""
+    with open(folder / "index.csv") as file:
+        entry = next(row for row in csv.DictReader(file) if row["file"].startswith(name))
+    with gzip.open(folder / entry["file"], "rt") as file:
+        cells = [row[2:] for row in csv.reader(file)][1:]
+    effects, costs, *uses = np.array(cells, float).T.reshape(-1, int(entry["n"]), int(entry["options"])).copy()
+    budget, *amounts = map(int, entry["budget"].split(";"))
+    limits = [Limit(use, at_most=most) for use, most in zip(uses, amounts, strict=True)]
+    return (effects, costs, budget, limits, None), entry
 
 
 KINDS: dict[str, Callable[..., Instance]] = {

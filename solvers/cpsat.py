@@ -1,8 +1,9 @@
 """The back-end ``cpsat``: OR-Tools' CP-SAT on the 0/1 model, in whole numbers."""
 
 import math
+import threading
 import time
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, wait
 
 import numpy as np
 from ortools.sat.python import cp_model
@@ -18,6 +19,8 @@ LARGEST_OBJECTIVE = 2.0**52
 LARGEST_SUM = 2.0**62
 # CP-SAT's own measure of work, for one of `Search.nodes`.
 WORK_PER_NODE = 2e-4
+# CP-SAT looks at its clock only between steps. This long after the limit, nobody waits for it.
+GRACE_SECONDS = 2.0
 
 several_limits = True
 
@@ -101,15 +104,25 @@ def _add_limit(
 
 
 def _run(solver: cp_model.CpSolver, model: cp_model.CpModel, deadline: float) -> cp_model.CpSolverStatus:
-    """Solve in a thread, so that Ctrl-C reaches Python rather than passing for a time limit."""
-    with ThreadPoolExecutor(1) as pool:
-        running = pool.submit(solver.solve, model)
+    """Solve in a thread, so that Ctrl-C reaches Python rather than passing for a time limit.
+
+    A thread cannot be killed. One that outlasts the grace has been told to stop, and is left to do so.
+    """
+    outcome: Future[cp_model.CpSolverStatus] = Future()
+
+    def work() -> None:
         try:
-            while not wait([running], timeout=0.1).done:
-                if time.perf_counter() >= deadline:
-                    solver.stop_search()
-            return running.result()
-        finally:
-            while not running.done():
-                solver.stop_search()
-                time.sleep(0.01)
+            outcome.set_result(solver.solve(model))
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    try:
+        threading.Thread(target=work, name="cpsat", daemon=True).start()
+        while not outcome.done() and time.perf_counter() < deadline:
+            wait([outcome], timeout=0.1)
+    finally:
+        given_up = time.perf_counter() + GRACE_SECONDS
+        while not outcome.done() and time.perf_counter() < given_up:
+            solver.stop_search()
+            wait([outcome], timeout=0.01)
+    return outcome.result() if outcome.done() else cp_model.UNKNOWN

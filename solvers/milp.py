@@ -2,9 +2,7 @@
 
 import math
 import subprocess
-import tempfile
 import time
-from pathlib import Path
 
 import numpy as np
 import pulp
@@ -13,6 +11,7 @@ from solvers.backend import Answer, Search
 from solvers.errors import BackendError
 from solvers.linear import Cells
 from solvers.problem import Problem
+from solvers.workshop import workshop
 
 # CBC's tolerances are absolute, so effects are scaled to this size at most, and it then tells plans apart
 # that differ by RESOLUTION.
@@ -126,22 +125,19 @@ def _run(model: pulp.LpProblem, settings: dict[str, float], deadline: float) -> 
     command = [cbc.path, "plan.mps"]
     for name, value in options.items():
         command += [f"-{name}", str(value)]
-    with tempfile.TemporaryDirectory() as folder:
-        variables, names, rows, _ = model.writeMPS(str(Path(folder, "plan.mps")), rename=1)
-        if (seconds := deadline - time.perf_counter()) <= 0:
-            return pulp.LpSolutionNoSolutionFound
-        command += ["-sec", str(min(seconds, 1e8))]
-        try:
-            subprocess.run(
-                [*command, "-solve", "-solution", "plan.sol"], cwd=folder, check=True, capture_output=True,
-                stdin=subprocess.DEVNULL, timeout=seconds + GRACE_SECONDS if seconds < 1e6 else None,
-            )  # fmt: skip
+    try:
+        with workshop() as shop:
+            variables, names, rows, _ = model.writeMPS(str(shop.folder / "plan.mps"), rename=1)
+            if (seconds := deadline - time.perf_counter()) <= 0:
+                return pulp.LpSolutionNoSolutionFound
+            command += ["-sec", str(min(seconds, 1e8)), "-solve", "-solution", "plan.sol"]
+            shop.run(command, seconds + GRACE_SECONDS)
             _, values, *_, status = cbc.readsol_MPS(
-                str(Path(folder, "plan.sol")), model, variables, names, rows
+                str(shop.folder / "plan.sol"), model, variables, names, rows
             )
-        except subprocess.TimeoutExpired:
-            return pulp.LpSolutionNoSolutionFound
-        except (OSError, subprocess.CalledProcessError) as error:
-            raise BackendError(f"CBC could not be run ({error}). Try another solver.") from None
+    except subprocess.TimeoutExpired:
+        return pulp.LpSolutionNoSolutionFound
+    except (OSError, subprocess.CalledProcessError) as error:
+        raise BackendError(f"CBC could not be run ({error}). Try another solver.") from None
     model.assignVarsVals(values)
     return int(status)

@@ -18,6 +18,9 @@ from solvers.several.prices import NoPlan
 from solvers.several.system import System
 from solvers.solution import Solution
 
+# Moves to a cheaper treatment with the same effect that are tried, one by one, on the final plan.
+MOST_TIDIED = 20_000
+
 
 def solve_several(problem: Problem, name: str, settings: Settings) -> Solution:
     system, measures = problem._system, (problem, *problem._measures)
@@ -96,15 +99,12 @@ def _tidy(best: Best) -> np.ndarray:
         costs < costs[np.arange(len(choice)), choice, None]
     )
     person, treatment = np.nonzero(cheaper)
-    for move in np.argsort(costs[person, treatment], kind="stable")[:_MOST_TIDIED]:
+    for move in np.argsort(costs[person, treatment], kind="stable")[:MOST_TIDIED]:
         who, at = person[move : move + 1], system.rows.index[system.groups[person[move]]]
         change = (system.use(who, treatment[move : move + 1]) - system.use(who, choice[who]))[0]
         if change[0] < 0 and (change <= slack[at]).all():
             choice[who], slack[at] = treatment[move], slack[at] - change
     return choice
-
-
-_MOST_TIDIED = 20_000
 
 
 def _infeasible(problem: Problem, rows: np.ndarray, settings: Settings) -> InfeasibleError:

@@ -23,6 +23,9 @@ FIRST_RADIUS = 0.5
 RUNAWAY = 8.0
 WIDEST = 1e12
 MOST_PASSES = 2000
+# A price below this share of the typical one is left over from rounding.
+NOISE = 1e-11
+STEADY_ROUNDS = 12
 
 
 class NoPlan(Exception):
@@ -88,21 +91,26 @@ class PriceSearch:
         return False
 
     def steady(self, width: float, rounded: Callable[[np.ndarray], np.ndarray]) -> bool:
-        """Make the lottery of prices a little way off the best, if such a one keeps to the limits.
+        """Make the lottery of prices a little way off the best, if such a one fits and loses next to nothing.
 
         At the best prices identical people tie, and the last digit of an effect would decide for them all.
+        Random steps break those ties in some ways. The mix's own prices point to the ways that it lacks.
         """
         rng, before = np.random.default_rng(0), (self.plans, self.lottery, self.radius)
-        spread = width * np.where(self.prices > 0, self.prices, self.sizes.price) * self.rows.live
-        self.plans = self.plans[:0]
-        self.radius = 1e3
-        for _ in range(4):
+        scale = np.where(self.prices > 1e-6 * self.sizes.price, self.prices, self.sizes.price)
+        tolerance, lacking = width / 8 * self.sizes.effect * len(self.people), np.zeros(len(scale))
+        self.plans, self.radius = self.plans[:0], 1e3
+        for _ in range(STEADY_ROUNDS):
             for _ in range(2 * len(self.rows.index[0])):
-                step = spread * rng.uniform(-1, 1, len(spread))
-                for prices in (self.prices + step, self.prices - step):
-                    self.plans = self.plans.join(self._pass(rounded(np.maximum(prices, 0))))
-            if self._mix()[3] < 1e-6:
+                step = rng.uniform(-1, 1, len(scale)) * self.rows.live
+                for way in (step, lacking + step / 16 if lacking.any() else -step):
+                    prices = np.maximum(self.prices + width * scale * way, 0)
+                    self.plans = self.plans.join(self._pass(rounded(prices)))
+            prices, _, shortfall, overuse = self._mix()
+            if overuse < 1e-6 and shortfall <= tolerance:
                 return True
+            lacking = (prices - self.prices) / scale
+            lacking /= np.abs(lacking).max() or 1.0
         self.plans, self.lottery, self.radius = before
         return False
 
@@ -117,7 +125,7 @@ class PriceSearch:
         return float(plans.value.sum() + prices @ (self.rows.capacity - self.rows.total(plans.usage)))
 
     def _widen(self, factor: float, prices: np.ndarray) -> None:
-        """If even the plan that is cheapest at some prices costs more than the capacity is worth, none fits."""
+        """If even the cheapest plan at some prices costs more than the capacity is worth, none fits."""
         self.radius *= factor
         if self.radius < RUNAWAY:
             return
@@ -156,7 +164,7 @@ class PriceSearch:
         share, over, under = np.split(result.x, [count, count + len(live)])
         prices = np.zeros(len(rows.capacity))
         prices[live] = np.maximum(price - self.radius * result.eqlin.marginals[: len(live)], 0)
-        prices[prices < 1e-12 * self.radius] = 0
+        prices[prices < max(1e-12 * self.radius, NOISE)] = 0
         self._keep(share)
         shortfall = sizes.effect * (loss @ share + price @ under)
         return prices * sizes.price, sizes.effect * self.radius * result.fun, shortfall, over.max(initial=0)

@@ -11,6 +11,7 @@ from scipy.optimize import linprog
 from solvers.linear import Cells
 from solvers.several.choosing import losses_at
 from solvers.several.mending import mend
+from solvers.several.prices import NOISE
 from solvers.several.system import Sizes, System
 
 # The price of overusing a row, in typical effects for one person's typical use.
@@ -90,7 +91,8 @@ def _relaxed(
     if result.x[count : count + len(live)].max() > 1e-7:
         return taken, None
     exact, prices = price - result.eqlin.marginals, np.zeros(len(prices))
-    prices[live] = np.where(exact > 1e-12 * price, exact, 0) * unit / sizes.use[live]
+    noise = np.maximum(1e-12 * price, NOISE * sizes.effect / unit)
+    prices[live] = np.where(exact > noise, exact, 0) * unit / sizes.use[live]
     return taken, prices
 
 

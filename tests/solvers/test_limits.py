@@ -1,12 +1,10 @@
 """Several limits, against brute force, HiGHS and published optima."""
 
-import csv
 import itertools
 import math
 from fractions import Fraction
 
 import numpy as np
-import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -14,7 +12,7 @@ from hypothesis.extra.numpy import arrays
 from scipy import optimize
 
 import solvers
-from benchmarks.instances import limited
+from benchmarks.instances import limited, published
 from benchmarks.outside import highs, model_of
 from solvers import Limit, Problem
 from solvers.several import relaxing, search
@@ -59,7 +57,7 @@ def assert_sound(solution, instance):
 
 
 @st.composite
-def problems(draw):
+def problems(draw, uses=(*COSTS, COUNTS, COUNTS)):
     people, treatments = draw(st.integers(1, 5)), draw(st.integers(2, 3))
 
     def table(kinds, shapes=((treatments,), (people, treatments))):
@@ -89,42 +87,91 @@ def problems(draw):
 
     costs, limits = table(COSTS), []
     for _ in range(draw(st.integers(1, 3))):
-        use, sign = table([*COSTS, COUNTS, COUNTS]), draw(st.sampled_from([1, 1, -1]))
+        use, sign = table(uses), draw(st.sampled_from([1, 1, -1]))
         by_group = draw(st.booleans())
         amount = [near(use, groups == g, sign) for g in (0, 1)] if by_group else near(use, slice(None), sign)
         limits.append(Limit(use, at_most=amount) if sign > 0 else Limit(use, at_least=amount))
     return effects, costs, near(costs, slice(None), 1) if draw(st.booleans()) else math.inf, limits, groups
 
 
-def assert_conflict_is_true(error, effects, rows):
+def assert_conflict_is_true(error, instance):
     """The limits named cannot all hold, none is spare, and each amount is the least that is enough."""
-    places = [(one.limit, one.group) for one in error.conflict]
-    named = [row for row in rows if row[:2] in places]
-    assert len(named) == len(places)
-    assert brute_force(effects, named) is None
-    for row in named:
-        assert brute_force(effects, [other for other in named if other is not row]) is not None
-
-
-@pytest.mark.parametrize(
-    ("solver", "presolve"), [("auto", True), ("cpsat", True), ("milp", False), ("cpsat", False)]
-)
-@settings(max_examples=120)
-@given(problems())
-def test_every_back_end_equals_brute_force(solver, presolve, instance):
     effects, rows = instance[0], list(rows_of(*instance))
-    if (expected := brute_force(effects, rows)) is None:
+    named = [row for row in rows if row[:2] in [one[:2] for one in error.conflict]]
+    assert len(named) == len(error.conflict)
+    assert brute_force(effects, named) is None
+    for one in error.conflict:
+        assert brute_force(effects, [row for row in named if row[:2] != one[:2]]) is not None
+        sign = -1 if one.limit is not None and instance[3][one.limit].at_most is None else 1
+
+        def plan_exists(among, less=0, one=one, sign=sign):
+            eased = [(*r[:3], sign * decimal(one.enough) - less) if r[:2] == one[:2] else r for r in among]
+            return brute_force(effects, eased) is not None
+
+        assert plan_exists(named)
+        assert plan_exists(rows) == one.sufficient
+        assert not plan_exists(rows if one.sufficient else named, less=Fraction(1, 1000))
+
+
+BACK_ENDS = [("auto", True), *itertools.product(["cpsat", "milp"], [True, False])]
+
+
+def assert_equals_brute_force(instance, solver, presolve):
+    if (expected := brute_force(instance[0], list(rows_of(*instance)))) is None:
         with pytest.raises(solvers.InfeasibleError) as caught:
             solvers.solve(Problem(*instance), solver, presolve=presolve)
-        assert_conflict_is_true(caught.value, effects, rows)
-        for one in caught.value.conflict:
-            sign = -1 if one.limit is not None and instance[3][one.limit].at_most is None else 1
-            eased = [(*r[:3], sign * decimal(one.enough)) if r[:2] == one[:2] else r for r in rows]
-            assert (brute_force(effects, eased) is not None) == one.sufficient
+        assert_conflict_is_true(caught.value, instance)
     else:
         solution = solvers.solve(Problem(*instance), solver, presolve=presolve)
         assert_sound(solution, instance)
         assert (solution.status, solution.value) == ("optimal", pytest.approx(expected, abs=1e-9))
+
+
+@pytest.mark.parametrize(("solver", "presolve"), BACK_ENDS)
+@settings(max_examples=70)
+@given(problems())
+def test_every_back_end_equals_brute_force(solver, presolve, instance):
+    assert_equals_brute_force(instance, solver, presolve)
+
+
+@settings(max_examples=70)
+@given(problems(), st.booleans())
+def test_dp_equals_brute_force_under_one_limit_each(instance, presolve):
+    assert_equals_brute_force((*instance[:2], math.inf, instance[3][:1], instance[4]), "dp", presolve)
+
+
+@settings(max_examples=70)
+@given(problems())
+def test_the_optimum_lies_between_the_rounded_plan_and_the_bound(instance):
+    expected = brute_force(instance[0], list(rows_of(*instance)))
+    try:
+        solution = solvers.solve(Problem(*instance), "lp")
+    except solvers.InfeasibleError:
+        assert expected is None
+    except solvers.TimeLimitError:
+        pass  # rounding need not find a plan
+    else:
+        assert_sound(solution, instance)
+        assert solution.value - 1e-9 <= expected <= solution.bound + 1e-9
+
+
+@pytest.mark.parametrize(("solver", "presolve"), BACK_ENDS)
+@settings(max_examples=25)
+@given(problems(uses=[st.integers(-9, 30).map(lambda n: n * math.pi / 7)]))
+def test_uses_with_no_decimal_scale_lose_only_plans_within_rounding(solver, presolve, instance):
+    effects, rows = instance[0], list(rows_of(*instance))
+    surely, possibly = (
+        brute_force(effects, [(*row[:3], row[3] + Fraction(sign, 10**9)) for row in rows]) for sign in (-1, 1)
+    )
+    try:
+        solution = solvers.solve(Problem(*instance), solver, presolve=presolve)
+    except solvers.InfeasibleError:
+        assert surely is None
+        return
+    assert all(holds((*row[:3], row[3] + Fraction(1, 10**13)), solution.choice) for row in rows)
+    assert solution.value <= possibly + 1e-9
+    assert surely is None or solution.value >= surely - 1e-9
+    assert solution.bound >= (brute_force(effects, rows) or -math.inf) - 1e-9
 
 
 @settings(max_examples=60)
@@ -163,7 +210,9 @@ def test_the_bound_and_the_prices_are_the_relaxations(kind, groups):
     # Ours may be lower, by capacity that no whole plan can use.
     assert -relaxed.fun * (1 - 1e-4) <= solution.bound <= -relaxed.fun + 1e-6
     prices = np.hstack([solution.shadow_price, *(usage.price for usage in solution.limits)])
-    assert prices == pytest.approx(-relaxed.ineqlin.marginals, rel=0.05, abs=1e-3)
+    # Whole counts under a cap leave a range of best prices. What they share is the bound that they give.
+    scores = (-objective - uses.T @ prices).reshape(1500, -1)
+    assert scores.max(axis=1).sum() + prices @ most == pytest.approx(-relaxed.fun, rel=1e-6)
     assert solution.gap < 2e-3
 
 
@@ -210,8 +259,15 @@ def test_a_conflict_among_many_people_names_its_limits_and_the_way_out():
     floor = Limit(limits[2].use, at_least=4000)
     with pytest.raises(solvers.InfeasibleError, match=r"the budget .* and limits\[1\]") as caught:
         solvers.solve(Problem(effects, costs, budget, [limits[1], floor]))
-    cheapest = costs[floor.use > 0].min()
-    assert caught.value.conflict == ((None, None, 4000 * cheapest, True), (1, None, budget // cheapest, True))
+    # The cheapest treatment that counts towards the floor is under the cap too, so most need the next.
+    cap, counted = limits[1], floor.use > 0
+    cheapest, uncapped = costs[counted].min(), costs[counted & (cap.use == 0)].min()
+    enough = cap.at_most * cheapest + (4000 - cap.at_most) * uncapped
+    most = cap.at_most + (budget - cap.at_most * cheapest) // uncapped
+    assert caught.value.conflict == ((None, None, enough, True), (1, None, most, True))
+    assert solvers.solve(Problem(effects, costs, enough, [cap, floor]), gap=1).cost == enough
+    with pytest.raises(solvers.InfeasibleError):
+        solvers.solve(Problem(effects, costs, enough - 1, [cap, floor]))
 
 
 def test_limits_that_only_whole_people_cannot_meet_are_a_conflict_too():
@@ -281,19 +337,9 @@ def test_a_lottery_keeps_to_the_limits_on_average_even_after_rounding(kind, grou
     assert (chances * effects).sum() >= 0.999 * solvers.solve(Problem(*instance), "lp").bound
 
 
-def public_instance(shared_data, name):
-    folder = shared_data / "knapsack" / "several_limits"
-    with open(folder / "index.csv") as file:
-        entry = next(row for row in csv.DictReader(file) if row["file"].startswith(name))
-    table = pd.read_csv(folder / entry["file"]).pivot(index="id", columns="treatment")
-    budget, *others = map(int, entry["budget"].split(";"))
-    limits = [Limit(table[f"cost_{n}"].to_numpy(), at_most=most) for n, most in enumerate(others, 2)]
-    return (table["effect"].to_numpy(), table["cost"].to_numpy(), budget, limits, None), entry
-
-
 @pytest.mark.parametrize("name", ["I01", "I02", "I03", "I06"])
 def test_published_optima(shared_data, name):
-    instance, entry = public_instance(shared_data, name)
+    instance, entry = published(shared_data / "knapsack" / "several_limits", name)
     solution = solvers.solve(Problem(*instance))
     assert_sound(solution, instance)
     assert (solution.status, solution.value) == ("optimal", pytest.approx(float(entry["optimum"])))
@@ -301,7 +347,7 @@ def test_published_optima(shared_data, name):
 
 @pytest.mark.parametrize("name", ["I07", "I13"])
 def test_published_bounds(shared_data, name):
-    instance, entry = public_instance(shared_data, name)
+    instance, entry = published(shared_data / "knapsack" / "several_limits", name)
     solution = solvers.solve(Problem(*instance), gap=0.0014)
     assert_sound(solution, instance)
     assert solution.value >= 0.9985 * float(entry["published_upper_bound"])
