@@ -94,7 +94,9 @@ def published(folder: Path, name: str) -> tuple[Limited, dict[str, str]]:
         entry = next(row for row in csv.DictReader(file) if row["file"].startswith(name))
     with gzip.open(folder / entry["file"], "rt") as file:
         cells = [row[2:] for row in csv.reader(file)][1:]
-    effects, costs, *uses = np.array(cells, float).T.reshape(-1, int(entry["n"]), int(entry["options"])).copy()
+    effects, costs, *uses = (
+        np.array(cells, float).T.reshape(-1, int(entry["n"]), int(entry["options"])).copy()
+    )
     budget, *amounts = map(int, entry["budget"].split(";"))
     limits = [Limit(use, at_most=most) for use, most in zip(uses, amounts, strict=True)]
     return (effects, costs, budget, limits, None), entry

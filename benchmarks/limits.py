@@ -70,7 +70,9 @@ def _public() -> Iterator[Row]:
         work = f"{name}, {entry['n']} × {entry['options']}, {1 + len(instance[3])} limits"
         proof = "proven" if solution.status == "optimal" else "unproven"
         measured = f"{solution.value:,.6g}, {proof}, {duration(solution.seconds)}"
-        short = round(1 - solution.value / float(entry["optimum"] or entry["published_upper_bound"]), 12) + 0.0
+        short = (
+            round(1 - solution.value / float(entry["optimum"] or entry["published_upper_bound"]), 12) + 0.0
+        )
         if entry["optimum"]:
             yield Row(work, measured, short, "the optimum short", 0)
         else:

@@ -132,7 +132,7 @@ def _run(model: pulp.LpProblem, settings: dict[str, float], deadline: float) -> 
                 return pulp.LpSolutionNoSolutionFound
             command += ["-sec", str(min(seconds, 1e8)), "-solve", "-solution", "plan.sol"]
             shop.run(command, seconds + GRACE_SECONDS)
-            _, values, *_, status = cbc.readsol_MPS(
+            verdict, values, *_, status = cbc.readsol_MPS(
                 str(shop.folder / "plan.sol"), model, variables, names, rows
             )
     except subprocess.TimeoutExpired:
@@ -140,4 +140,7 @@ def _run(model: pulp.LpProblem, settings: dict[str, float], deadline: float) -> 
     except (OSError, subprocess.CalledProcessError) as error:
         raise BackendError(f"CBC could not be run ({error}). Try another solver.") from None
     model.assignVarsVals(values)
+    # Where only fractions fit, CBC says "Integer infeasible", which PuLP keeps only in its plain status.
+    if verdict == pulp.LpStatusInfeasible and time.perf_counter() < deadline:
+        return pulp.LpSolutionInfeasible
     return int(status)

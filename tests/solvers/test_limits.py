@@ -278,6 +278,15 @@ def test_limits_that_only_whole_people_cannot_meet_are_a_conflict_too():
     assert [(one.limit, one.enough) for one in caught.value.conflict] == [(0, 7), (1, 10)]
 
 
+@pytest.mark.parametrize(("solver", "presolve"), BACK_ENDS)
+def test_a_search_that_finds_only_fractions_is_a_proof(solver, presolve):
+    """Any three of these hours add up to 9 or less, or to 12 or more."""
+    hours = [[0, 3, longest] for longest in (12, 17, 22)]
+    limits = [Limit(hours, at_least=10), Limit(hours, at_most=11)]
+    with pytest.raises(solvers.InfeasibleError):
+        solvers.solve(Problem([[0, 1, 2]] * 3, [0, 1, 1], 9, limits), solver, presolve=presolve)
+
+
 def test_a_back_end_declares_that_it_takes_limits():
     class Careless:
         def solve(self, problem, search):
