@@ -23,14 +23,15 @@ class Budget:
         if total is not None and per_person is not None:
             raise InputError("Give either --budget or --budget-per-person, not both.")
         if total is not None:
-            return cls(_exact(total, "--budget"), False)
-        return cls(_exact(per_person, "--budget-per-person"), True)
+            return cls(exact_amount(total, "--budget"), False)
+        return cls(exact_amount(per_person, "--budget-per-person"), True)
 
     def total(self, people: int) -> Fraction | float:
         return math.inf if self.amount is None else self.amount * (people if self.per_person else 1)
 
 
-def _exact(value: object, flag: str) -> Fraction | None:
+def exact_amount(value: object, flag: str) -> Fraction | None:
+    """Return the number as it was meant, or None for no limit."""
     if isinstance(value, Fraction):
         return value
     number = Decimal("nan")

@@ -14,10 +14,10 @@ import pyarrow as pa
 import solvers
 from allocate.budget import Amount, Budget
 from allocate.errors import InputError, counted, quoted
+from allocate.figures import aligned, figure, money
 from allocate.files.destinations import write_file, writer_of
 from allocate.files.writing import check_format, write_table
 from allocate.matched import read_matched
-from allocate.summary import aligned, figure, money
 from allocate.tables import arrow
 from effects.labels import text_of
 

@@ -1,6 +1,7 @@
 """The errors that `allocate` raises, and how their messages quote the user's text."""
 
 from collections.abc import Sequence
+from typing import Any
 
 
 class AllocateError(Exception):
@@ -27,12 +28,15 @@ class InputError(AllocateError, ValueError):
 
 
 class InfeasibleError(AllocateError):
-    """No plan fits the budget.
+    """No plan fits the budget and the limits.
 
     Attributes
     ----------
     least_spend : float
         The cost of giving everyone their cheapest treatment.
+    conflict : tuple
+        Under several limits, those that cannot all hold. Each has the `name`, `kind`, `group` and `amount`
+        that `Plan.limits` would show, and the amount that would be `enough`, or None.
 
     Examples
     --------
@@ -44,10 +48,10 @@ class InfeasibleError(AllocateError):
     6.0
     """
 
-    def __init__(self, message: str, least_spend: float) -> None:
-        # Both go in args so that the error survives the trip back from a worker process.
-        super().__init__(message, least_spend)
-        self.least_spend = least_spend
+    def __init__(self, message: str, least_spend: float, conflict: tuple[Any, ...] = ()) -> None:
+        # All go in args so that the error survives the trip back from a worker process.
+        super().__init__(message, least_spend, conflict)
+        self.least_spend, self.conflict = least_spend, conflict
 
     def __str__(self) -> str:
         return str(self.args[0])

@@ -1,9 +1,9 @@
 """Effects and costs, read and matched: the step that every command on a table of effects starts with."""
 
 import os
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
 from importlib import import_module
@@ -13,14 +13,20 @@ from typing import Any, Literal
 import numpy as np
 
 import solvers
+from allocate.budget import Amount
 from allocate.errors import AllocateError, InfeasibleError, InputError, TimeLimitError, quoted
+from allocate.figures import money
 from allocate.files.reading import Dialect, Sheet
+from allocate.limits.binding import Bound, bind
+from allocate.limits.stated import KEYWORDS, NO_TERMS, Terms
+from allocate.limits.usage import no_plan
 from allocate.matching.costs import Costs
+from allocate.matching.everything import check_group_options, match_all
 from allocate.matching.grid import Grid
-from allocate.matching.inputs import is_path, load, match
+from allocate.matching.groups import Groups, given_groups
+from allocate.matching.inputs import is_path, load
 from allocate.matching.roles import ColumnNames
-from allocate.summary import money
-from effects.labels import NONE
+from effects.labels import NONE, fold
 
 # Up to here, sorting people by id costs little, and then the order of rows cannot break a tie.
 _MOST_SORTED = 100_000
@@ -34,6 +40,9 @@ class Matched:
     minimize: bool
     allow_none: bool
     inputs: tuple[str, ...]  # the files read, which no output may replace
+    terms: Terms = NO_TERMS
+    resources: Mapping[str, Costs] = field(default_factory=dict)  # by folded name
+    groups: Groups | None = None
 
     @property
     def sign(self) -> float:
@@ -46,36 +55,53 @@ class Matched:
         people = self.grid.people
         return None if people.numbered or len(people) > _MOST_SORTED else people.order()
 
+    @cached_property
+    def limits(self) -> tuple[Bound, ...]:
+        sizes = self.groups.sizes if self.groups else {}
+        return bind(self.terms.limits, self.grid.labels, len(self.grid.people), sizes)
+
+    @property
+    def budget(self) -> Fraction | float:
+        return self.terms.budget.total(len(self.grid.people))
+
     def problem(self, budget: Fraction | float) -> solvers.Problem:
         """Call it, and the solvers, within `in_users_terms`."""
-        gains, prices = -self.grid.values if self.minimize else self.grid.values, self.costs.values
-        if self.order is not None:
-            gains, prices = gains[self.order], prices[self.order] if prices.ndim == 2 else prices
-        return solvers.Problem(gains, prices, budget)
+
+        def ordered(table: np.ndarray) -> np.ndarray:
+            return table if self.order is None or table.ndim == 1 else table[self.order]
+
+        costs = ordered(self.costs.values)
+        resources = {name: ordered(use.values) for name, use in self.resources.items()}
+        limits = [limit.for_solvers(limit.use(costs, resources)) for limit in self.limits]
+        groups = ordered(self.groups.codes[:, None])[:, 0] if self.groups and self.terms.by_group else None
+        gains = ordered(-self.grid.values if self.minimize else self.grid.values)
+        return solvers.Problem(gains, costs, budget, limits, groups)
+
+    def _describe(self, error: solvers.ProblemError) -> str:
+        grid, costs, name = self.grid, self.costs, "cost of"
+        if error.table and error.table.startswith("limits"):
+            resource = self.terms.limits[int(error.table.strip("limts[]"))].name
+            if fold(resource) in self.resources:
+                costs, name = self.resources[fold(resource)], f"use of {quoted(resource)} for"
+        if error.person is None and error.treatment is not None:
+            cost = f"the {name} {quoted(grid.labels[error.treatment])}"
+            return f"{costs.place(0, error.treatment)}, {cost}: {error.reason}"
+        if error.person is None:
+            return str(error)
+        person = error.person if self.order is None else int(self.order[error.person])
+        return _describe_cell(grid, costs, name, person, error)
 
     @contextmanager
     def in_users_terms(self) -> Iterator[None]:
         """Turn the solvers' errors, which count rows and columns, into ones that name them."""
-        grid, costs = self.grid, self.costs
+        grid = self.grid
         try:
             yield
         except solvers.ProblemError as error:
-            if error.person is None and error.treatment is not None:
-                cost = f"the cost of {quoted(grid.labels[error.treatment])}"
-                raise InputError(f"{costs.place(0, error.treatment)}, {cost}: {error.reason}") from None
-            if error.person is None:
-                raise InputError(str(error)) from None
-            person = error.person if self.order is None else int(self.order[error.person])
-            raise InputError(_describe_cell(grid, costs, person, error)) from None
+            raise InputError(self._describe(error)) from None
         except solvers.InfeasibleError as error:
-            advice = "Raise the budget"
-            if NONE not in grid.keys or np.isnan(grid.values[:, grid.keys.index(NONE)]).any():
-                advice += ", or pass --allow-none if people may go untreated, with effect 0"
-            raise InfeasibleError(
-                f"No plan fits a budget of {money(error.budget)}: the least possible spend, with everyone "
-                f"on their cheapest treatment, is {money(error.least_spend)}. {advice}.",
-                error.least_spend,
-            ) from None
+            may_skip = NONE in grid.keys and not np.isnan(grid.values[:, grid.keys.index(NONE)]).any()
+            raise infeasible(error, self.limits, may_skip) from None
         except solvers.TimeLimitError:
             raise TimeLimitError(
                 "No plan was found in time. Raise --time-limit, or use the default solver."
@@ -84,10 +110,38 @@ class Matched:
             raise AllocateError(f"The solver failed: {error}") from error
 
 
+def infeasible(error: solvers.InfeasibleError, limits: tuple[Bound, ...], may_skip: bool) -> InfeasibleError:
+    """`may_skip` says whether everyone may go untreated already."""
+    hint = "pass --allow-none if people may go untreated, with effect 0"
+    if error.conflict:
+        floors = all(
+            one.limit is not None and limits[one.limit].limit.kind == "at_least" for one in error.conflict
+        )
+        return no_plan(error, limits, "" if may_skip or floors else f"Or {hint}.")
+    return InfeasibleError(
+        f"No plan fits a budget of {money(error.budget)}: the least possible spend, with everyone on their "
+        f"cheapest treatment, is {money(error.least_spend)}. Raise the budget"
+        + ("." if may_skip else f", or {hint}."),
+        error.least_spend,
+    )
+
+
+def pose(
+    effects: Any, costs: Any, budget: Amount | None, budget_per_person: Amount | None = None, **keywords: Any
+) -> Matched:
+    """Read the tables, with the budget and the limits. The keywords are those of `allocate.solve`."""
+    limits = {keyword: keywords.pop(keyword, None) for keyword in KEYWORDS}
+    return read_matched(effects, costs, Terms.from_options(budget, budget_per_person, **limits), **keywords)
+
+
 def read_matched(
     effects: Any,
     costs: Any = None,
+    terms: Terms = NO_TERMS,
+    /,
     *,
+    groups: Any = None,
+    group_column: Hashable = None,
     allow_none: bool = False,
     minimize: bool = False,
     id_column: Hashable | Literal[False] = None,
@@ -102,35 +156,40 @@ def read_matched(
 ) -> Matched:
     """The keywords are those of `allocate.solve`."""
     dialect = Dialect(encoding, separator, decimal)
-    paths = tuple(os.fspath(data) for data in (effects, costs) if is_path(data))
-    if paths == ("-", "-"):
+    paths = tuple(os.fspath(data) for data in (effects, costs, groups) if is_path(data))
+    if paths.count("-") > 1:
         raise InputError("Only one table can come from standard input. Name a file for the other.")
     if any(os.path.isfile(path) and os.path.getsize(path) > _LARGE_FILE_BYTES for path in paths):
         # Arrow reads without the interpreter's lock, so the solver's slow import can pass meanwhile.
         Thread(target=import_module, args=["numba"]).start()
-    grid, matched = match(
+    check_group_options(terms, groups, group_column)
+    tables = (
         load(effects, "effect", dialect, Sheet(sheet, "effects")),
         None if costs is None else load(costs, "cost", dialect, Sheet(costs_sheet, "costs", "--costs-sheet")),
-        ColumnNames(id_column, treatment_column, effect_column, cost_column),
-        allow_none,
     )
+    names = ColumnNames(id_column, treatment_column, effect_column, cost_column)
+    grid, priced, resources, members = match_all(
+        *tables, names, terms, allow_none, group_column, groups is None
+    )
+    if groups is not None:
+        members = given_groups(groups, group_column, grid, names, dialect)
     inputs = tuple(path if path == "-" else os.path.abspath(path) for path in paths)
-    return Matched(grid, matched, minimize, allow_none, inputs)
+    return Matched(grid, priced, minimize, allow_none, inputs, terms, resources, members)
 
 
-def _describe_cell(grid: Grid, costs: Costs, person: int, error: solvers.ProblemError) -> str:
+def _describe_cell(grid: Grid, costs: Costs, name: str, person: int, error: solvers.ProblemError) -> str:
     who, treatment = f"person {grid.people.show(person)}", error.treatment
     if treatment is None:
         return (
             f"{grid.place(person, None)}: {who} has no treatment that they may get. Fill in an effect, "
             "delete the person, or pass --allow-none."
         )
-    what = f"of {quoted(grid.labels[treatment])} for {who}"
-    if error.table == "costs":
-        place, name = costs.place(person, treatment), "cost"
+    what = f"{quoted(grid.labels[treatment])} for {who}"
+    if error.table != "effects":
+        place = costs.place(person, treatment)
         value = np.broadcast_to(costs.values, grid.values.shape)[person, treatment]
     else:
-        place, name, value = grid.place(person, treatment), "effect", grid.values[person, treatment]
+        place, name, value = grid.place(person, treatment), "effect of", grid.values[person, treatment]
     fault = "missing" if np.isnan(value) else "infinite" if np.isinf(value) else "too large"
     return (
         f"{place}: the {name} {what} is {fault}. Give a finite number of ordinary size, or leave the effect "

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from allocate.assigned import Assigned
 from allocate.files.destinations import write_file, writer_of
+from allocate.limits.usage import LimitUse
 from allocate.summary import SCORES, Context, describe
 from effects.labels import text_of
 
@@ -23,7 +24,7 @@ class Plan(Assigned):
     Attributes
     ----------
     status : {"optimal", "feasible"}
-        "optimal" is a proof that no plan within the budget does better.
+        "optimal" is a proof that no plan within the budget and the limits does better.
     total_effect, total_cost, budget : float
     bound : float
         No plan within the budget beats this total effect.
@@ -33,6 +34,8 @@ class Plan(Assigned):
         The change in total effect for each further unit of budget; negative when minimizing.
     counts : dict
         The number of people on each treatment.
+    limits : tuple
+        For each further limit and group: its `name`, `kind`, `group`, `amount`, `use` and `price`.
     solver : str
     seconds : float
         The solver's time, without reading and writing.
@@ -54,6 +57,7 @@ class Plan(Assigned):
     bound: float = field(repr=False)
     gap: float = field(repr=False)
     shadow_price: float = field(repr=False)
+    limits: tuple[LimitUse, ...] = field(repr=False)
     solver: str = field(repr=False)
     seconds: float = field(repr=False)
     _context: Context = field(repr=False)
@@ -98,6 +102,8 @@ class Plan(Assigned):
             "ineligible_cells": context.ineligible,
             "no_budget": {"total_effect": context.unlimited_effect, "total_cost": context.unlimited_cost},
         }
+        if self.limits:
+            summary["limits"] = [limit._asdict() for limit in self.limits]
         if context.scores:
             summary["units"] = SCORES
         if context.splits:

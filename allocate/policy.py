@@ -82,7 +82,12 @@ class Policy:
         return table
 
     def allocate(self, X: Any, budget: Amount | None = None, **keywords: Any) -> Plan:
-        """Return the best plan for these people. The `keywords` are those of `solve`."""
+        """Return the best plan for these people. The `keywords` are those of `solve`.
+
+        `group_column` names a column of X, unless `groups` is given.
+        """
+        if keywords.get("group_column") is not None and keywords.get("groups") is None:
+            keywords["groups"] = X
         model = getattr(self, "model_", self.model)
         if keywords.get("minimize") and getattr(model, "minimize_", False):
             raise InputError(

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 import effects
-from allocate import limits
+from allocate import sizes
 from allocate.errors import InputError, printable
 from allocate.files.destinations import write_file
 from allocate.files.reading import Dialect, Sheet
@@ -124,7 +124,7 @@ def _unpack(data: bytes, source: str) -> tuple[str, bytes, bytes]:
             raise InputError(f"{source} is a model, with no costs. Use Policy(costs, effects.load(path)).")
         if _HEADER not in archive.namelist():
             raise foreign
-        limits.check_packing(source, len(data), sum(part.file_size for part in archive.infolist()))
+        sizes.check_packing(source, len(data), sum(part.file_size for part in archive.infolist()))
 
         def read(name: str) -> bytes:
             with archive.open(name) as part:

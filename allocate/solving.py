@@ -8,9 +8,11 @@ from typing import Any, Literal
 import numpy as np
 
 import solvers
-from allocate.budget import Amount, Budget
+from allocate.budget import Amount
 from allocate.errors import InputError, listed, quoted
-from allocate.matched import Matched, read_matched
+from allocate.limits.stated import Given
+from allocate.limits.usage import limit_uses
+from allocate.matched import Matched, pose
 from allocate.plan import Plan
 from allocate.summary import Context
 from effects.labels import NONE
@@ -22,6 +24,15 @@ def solve(
     budget: Amount | None = None,
     *,
     budget_per_person: Amount | None = None,
+    limit: Given = None,
+    at_most: Given = None,
+    at_least: Given = None,
+    groups: Any = None,
+    group_column: Hashable = None,
+    group_budget: Given | Amount = None,
+    group_limit: Given = None,
+    group_at_most: Given = None,
+    group_at_least: Given = None,
     solver: "str | solvers.Backend" = "auto",
     presolve: bool = True,
     time_limit: float | None = None,
@@ -38,7 +49,7 @@ def solve(
     sheet: str | None = None,
     costs_sheet: str | None = None,
 ) -> Plan:
-    """Give each person one treatment, for the largest total effect within a budget.
+    """Give each person one treatment, for the largest total effect within a budget and other limits.
 
     Parameters
     ----------
@@ -49,7 +60,20 @@ def solve(
         A cost for each treatment or component, or a table like the effects. A combination ``a+b`` with no
         cost of its own costs the sum of its parts. Labels are matched by name; a bare array, by position.
     budget, budget_per_person : float, Decimal or Fraction
-        The most to spend in all, or on average. Give one of the two; ``math.inf`` means no limit.
+        The most to spend in all, or on average. Give one of the two, unless there is another limit;
+        ``math.inf`` means no limit.
+    limit : dict, optional
+        The most of each further resource, as in ``{"hours": 600}``. A resource is a column beside the cost.
+    at_most, at_least : dict, optional
+        People on a treatment or component, as in ``{"call": 100, "email": "20%"}``.
+    groups : path, DataFrame, Series, dict or array, optional
+        Each person's group, unless the effects have a column for it.
+    group_column : optional
+        The column of groups, in `groups` or else in the effects.
+    group_budget : number or dict, optional
+        The budget of each group, as in ``1000``, ``"2/person"`` or ``{"north": 1000, "*": 500}``.
+    group_limit, group_at_most, group_at_least : dict, optional
+        Limits within each group, as in ``{"call": "10%"}`` or ``{"call": {"north": 10, "*": 5}}``.
     solver : {"auto", "dp", "cpsat", "milp", "lp"} or solvers.Backend
     presolve : bool
         With False, the back-end gets the whole problem, as an independent check.
@@ -75,7 +99,7 @@ def solve(
     InputError
         An input or a setting is wrong.
     InfeasibleError
-        Even the cheapest plan is over the budget.
+        No plan keeps to the budget and the limits.
     TimeLimitError
         No plan was found in time.
 
@@ -85,12 +109,24 @@ def solve(
     >>> plan = solve(effects, {"email": 1, "call": 4}, budget=6)
     >>> plan.assignment.tolist(), plan.total_effect, plan.status
     (['email', 'call', 'email'], 11.0, 'optimal')
+    >>> solve(effects, {"email": 1, "call": 4}, budget=6, at_most={"email": 1}).assignment.tolist()
+    ['none', 'call', 'email']
     """
-    limit = Budget.from_options(budget, budget_per_person)
-    _check_settings(solver, time_limit, gap)
-    matched = read_matched(
+    check_settings(solver, time_limit, gap)
+    matched = pose(
         effects,
         costs,
+        budget,
+        budget_per_person,
+        limit=limit,
+        at_most=at_most,
+        at_least=at_least,
+        groups=groups,
+        group_column=group_column,
+        group_budget=group_budget,
+        group_limit=group_limit,
+        group_at_most=group_at_most,
+        group_at_least=group_at_least,
         allow_none=allow_none,
         minimize=minimize,
         id_column=id_column,
@@ -103,15 +139,15 @@ def solve(
         sheet=sheet,
         costs_sheet=costs_sheet,
     )
-    total = limit.total(len(matched.grid.people))
     with matched.in_users_terms():
-        problem = matched.problem(total)
+        problem = matched.problem(matched.budget)
         solution = solvers.solve(problem, solver, presolve=presolve, time_limit=time_limit, gap=gap)
-        unlimited = solvers.solve(problem.with_budget(math.inf))
-    return _plan(matched, problem, float(total), solution, unlimited)
+        free = solvers.Problem(problem.effects, problem.costs, math.inf) if problem.limits else problem
+        unlimited = solvers.solve(free.with_budget(math.inf))
+    return _plan(matched, problem, float(matched.budget), solution, unlimited)
 
 
-def _check_settings(solver: object, time_limit: object, gap: object) -> None:
+def check_settings(solver: object, time_limit: object, gap: object) -> None:
     """Refuse a wrong setting before a large file is read."""
     if isinstance(solver, str) and solver not in solvers.BACKENDS:
         raise InputError(f"There is no solver {quoted(solver)}. Choose one of {listed(solvers.BACKENDS)}.")
@@ -148,6 +184,7 @@ def _plan(
         gap=solution.gap,
         shadow_price=sign * solution.shadow_price + 0.0,
         counts=dict(zip(grid.labels, counts.tolist(), strict=True)),
+        limits=limit_uses(matched.limits, solution.limits, sign),
         solver=solution.solver,
         seconds=solution.seconds,
         _people=grid.people,
@@ -162,6 +199,7 @@ def _plan(
             has_free=NONE in grid.keys or bool((costs.values <= 0).any()),
             splits=splits,
             allow_none=matched.allow_none,
+            limits=matched.limits,
         ),
         _inputs=matched.inputs,
         _problem=problem,

@@ -8,6 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from allocate.errors import counted, printable, quoted
+from allocate.figures import aligned, figure, money
+from allocate.limits.binding import Bound
+from allocate.limits.usage import limits_table
 
 if TYPE_CHECKING:
     from allocate.plan import Plan
@@ -21,49 +24,25 @@ class Context:
     """What the summary tells beyond the plan itself."""
 
     minimize: bool
-    unlimited_effect: float  # of the best plan with no budget
+    unlimited_effect: float  # of the best plan with no budget and no other limit
     unlimited_cost: float
     ineligible: int  # cells
     has_free: bool
     splits: Sequence[tuple[object, Hashable, float]]  # id, treatment and share in the fractional solution
     scores: bool = False  # whether the effects are a model's scores, in no unit
     allow_none: bool = False
-
-
-def money(amount: float) -> str:
-    """Write an amount in full, since it may be copied into the next --budget.
-
-    >>> money(5000.0), money(1234.5), money(0.1 + 0.2)
-    ('5,000', '1,234.50', '0.30')
-    """
-    text = f"{amount:,.15g}"
-    return text + "0" if text[-2:-1] == "." else text
-
-
-def figure(value: float) -> str:
-    """Write an effect to six digits, or in whole units if it has more."""
-    return f"{value:,.0f}" if 1e5 <= abs(value) < 1e15 else f"{value:,.6g}"
-
-
-def aligned(rows: Sequence[Sequence[str]], words: int) -> list[str]:
-    """Lay out rows in columns: the first `words` to the left, the others to the right."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return [
-        "  ".join(
-            cell.ljust(width) if position < words else cell.rjust(width)
-            for position, (cell, width) in enumerate(zip(row, widths, strict=True))
-        )
-        for row in rows
-    ]
+    limits: Sequence[Bound] = ()  # in the order of the problem's own
 
 
 def describe(plan: "Plan", context: Context, spends: np.ndarray, effects: np.ndarray) -> str:
     """Return the summary. `spends` and `effects` are the totals by treatment."""
-    verdict = "proven optimal" if plan.status == "optimal" else "within budget, not proven optimal"
+    within = "within the limits" if plan.limits else "within budget"
+    verdict = "proven optimal" if plan.status == "optimal" else f"{within}, not proven optimal"
     people = counted(plan.people, "person", "people")
     heading = f"Plan for {people}: {verdict} ({plan.solver}, {plan.seconds:.2g} s)"
     facts = [f"{name:<14}{text}" for name, text in _facts(plan, context)]
-    return "\n".join([heading, "", *who_gets_what(plan.counts, spends, effects), "", *facts])
+    limits = [*limits_table(plan.limits), ""] if plan.limits else []
+    return "\n".join([heading, "", *who_gets_what(plan.counts, spends, effects), "", *limits, *facts])
 
 
 def who_gets_what(given_to: Mapping[Hashable, int], spends: np.ndarray, effects: np.ndarray) -> list[str]:
@@ -97,7 +76,8 @@ def _column(values: Sequence[float]) -> list[str]:
 
 def _facts(plan: "Plan", context: Context) -> Iterator[tuple[str, str]]:
     if math.isinf(plan.budget):
-        yield "Spend", f"{money(plan.total_cost)}, with no budget"
+        shared = " in common" if any(limit.kind == "budget" for limit in plan.limits) else ""
+        yield "Spend", f"{money(plan.total_cost)}, with no budget{shared}"
     else:
         # Rounded to the budget's own precision, or 5000 - 4999.9 would leave 0.100000000000364.
         left = round(plan.budget - plan.total_cost, 13 - int(math.log10(abs(plan.budget) or 1)))
@@ -110,20 +90,7 @@ def _facts(plan: "Plan", context: Context) -> Iterator[tuple[str, str]]:
         yield "Gap", f"at most {distance}{share} from the best: no plan beats {figure(plan.bound)}"
     for person, label, part in context.splits:
         yield "Relaxation", f"would give person {quoted(person)} {part:.1%} of {quoted(label)}"
-    if context.unlimited_cost > plan.budget:
-        change = "lowers the total by" if context.minimize else "buys"
-        yield (
-            "More budget",
-            f"each further unit {change} about {abs(plan.shadow_price):.3g} (the shadow price)",
-        )
-        forgone = abs(context.unlimited_effect - plan.total_effect)
-        yield (
-            "No budget",
-            f"total {figure(context.unlimited_effect)} for a spend of {money(context.unlimited_cost)}: "
-            f"the budget costs {figure(forgone)} of effect",
-        )
-    elif math.isfinite(plan.budget):
-        yield "More budget", "buys nothing: the budget already covers everyone's best treatment"
+    yield from _margins(plan, context)
     if context.ineligible:
         cells = plan.people * len(plan.counts)
         yield "Not eligible", f"{context.ineligible:,} of {cells:,} cells, blank or missing in the effects"
@@ -131,3 +98,24 @@ def _facts(plan: "Plan", context: Context) -> Iterator[tuple[str, str]]:
         yield "Units", SCORES
     if not context.has_free:
         yield "Note", 'no free treatment is listed, so everyone is treated; --allow-none adds "none"'
+
+
+def _margins(plan: "Plan", context: Context) -> Iterator[tuple[str, str]]:
+    """What a little more would buy, and what is lost against having no limit at all."""
+    change = "lowers the total by" if context.minimize else "buys"
+    further = f"each further unit {change} about {abs(plan.shadow_price):.3g} (the shadow price)"
+    free = f"total {figure(context.unlimited_effect)} for a spend of {money(context.unlimited_cost)}"
+    forgone = f"{figure(abs(context.unlimited_effect - plan.total_effect))} of effect"
+    if plan.limits:
+        if math.isfinite(plan.budget):
+            yield (
+                "More budget",
+                further if plan.shadow_price else "has a shadow price of 0 under these limits",
+            )
+        yield "Prices", f"easing a limit by one unit {change} about its price"
+        yield "No limits", f"{free}: the limits cost {forgone}"
+    elif context.unlimited_cost > plan.budget:
+        yield "More budget", further
+        yield "No budget", f"{free}: the budget costs {forgone}"
+    elif math.isfinite(plan.budget):
+        yield "More budget", "buys nothing: the budget already covers everyone's best treatment"

@@ -12,6 +12,7 @@ import pandas as pd
 PEOPLE = 400
 TRIAL_PEOPLE = 1500
 PRICES = {"email": 1.5, "call": 18, "voucher": 40}
+HOURS = {"email": 0, "call": 0.5, "voucher": 0.1}
 
 
 def make_effects(seed: int = 0) -> pd.DataFrame:
@@ -69,7 +70,7 @@ def make_trial(seed: int = 1) -> pd.DataFrame:
 if __name__ == "__main__":
     folder = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent
     make_effects().to_csv(folder / "effects.csv", lineterminator="\n")
-    costs = pd.Series(PRICES, name="cost").rename_axis("treatment")
+    costs = pd.DataFrame({"cost": PRICES, "hours": HOURS}).rename_axis("treatment")
     costs.to_csv(folder / "costs.csv", float_format="%.2f", lineterminator="\n")
     make_trial().to_csv(folder / "trial.csv", lineterminator="\n")
     make_customers(PEOPLE, "N", np.random.default_rng(2)).to_csv(folder / "people.csv", lineterminator="\n")

@@ -27,7 +27,7 @@ def main() -> None:
       allocate fit trial.csv --outcome y --treatment arm -o model.zip
       allocate predict model.zip people.csv -o effects.csv
 
-    Exit status: 0 a plan was written, 2 wrong usage or input, 3 no plan fits the budget, 4 none was found
+    Exit status: 0 a plan was written, 2 wrong usage or input, 3 no plan meets the limits, 4 none was found
     in time.
     """
 

@@ -110,6 +110,40 @@ dialect_options = _together(
     click.option("--sheet", metavar="NAME", help="The sheet to read in a workbook."),
 )
 
+limit_options = _together(
+    click.option(
+        "--limit",
+        metavar="NAME=TOTAL",
+        multiple=True,
+        help="The most of a resource, a column beside the cost.",
+    ),
+    click.option(
+        "--at-most", metavar="NAME=N|P%", multiple=True, help="The most people on a treatment or component."
+    ),
+    click.option("--at-least", metavar="NAME=N|P%", multiple=True, help="The fewest people on one."),
+    click.option("--group-column", "--group", metavar="NAME", help="The column of each person's group."),
+    click.option(
+        "--group-budget",
+        metavar="[GROUP=]TOTAL",
+        multiple=True,
+        help="The budget of each group, or of one. 2/person is 2 times the group's size.",
+    ),
+    click.option("--group-limit", metavar="[GROUP:]NAME=TOTAL", multiple=True, help="--limit in each group."),
+    click.option(
+        "--group-at-most", metavar="[GROUP:]NAME=N|P%", multiple=True, help="--at-most in each group."
+    ),
+    click.option(
+        "--group-at-least", metavar="[GROUP:]NAME=N|P%", multiple=True, help="--at-least in each group."
+    ),
+)
+
+groups_option = click.option("--groups", metavar="FILE", help="The ids and groups, if not in the effects.")
+
+budget_options = _together(
+    click.option("--budget", metavar="TOTAL", help="The most to spend in all; inf for no limit."),
+    click.option("--budget-per-person", metavar="B", help="The budget as an average for each person."),
+)
+
 table_options = _together(
     click.option("--allow-none", is_flag=True, help="Add the treatment none, with effect 0 and cost 0."),
     click.option("--minimize", is_flag=True, help="Smaller effects are better."),

@@ -8,9 +8,9 @@ from typing import IO, Any
 import pyarrow as pa
 
 from allocate.errors import printable
+from allocate.figures import aligned
 from allocate.files.destinations import Destination, Writer, check_destinations, write_all, writer_of
 from allocate.files.writing import check_format, write_table
-from allocate.summary import aligned
 from allocate.tables import arrow
 
 _WHOLE_ON_TERMINAL = 40

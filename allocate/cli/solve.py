@@ -6,14 +6,20 @@ from typing import Any
 import click
 
 import allocate
-from allocate.cli.options import id_option, report_option, table_options
+from allocate.cli.options import (
+    budget_options,
+    groups_option,
+    id_option,
+    limit_options,
+    report_option,
+    table_options,
+)
 
 
 @click.command("solve", short_help="Find the best plan within a budget (the default).")
 @click.argument("effects")
 @click.argument("costs", required=False)
-@click.option("--budget", metavar="TOTAL", help="The most to spend in all; inf for no limit.")
-@click.option("--budget-per-person", metavar="B", help="The budget as an average for each person.")
+@budget_options
 @click.option(
     "-o", "--output", metavar="FILE", default="-", help="Write the plan here: .csv, .tsv or .parquet."
 )
@@ -28,6 +34,8 @@ from allocate.cli.options import id_option, report_option, table_options
 @click.option(
     "--gap", metavar="RELATIVE", type=float, default=0.0, help="Stop within this share of the best."
 )
+@limit_options
+@groups_option
 @table_options
 def solve_command(
     effects: str,
@@ -40,7 +48,7 @@ def solve_command(
     no_id: bool,
     **options: Any,
 ) -> None:
-    """Give each person one treatment, for the largest total effect within the budget.
+    """Give each person one treatment, for the largest total effect within the budget and the limits.
 
     EFFECTS has an id column and a column for each treatment, or the columns id, treatment, effect and
     optionally cost. COSTS has the columns treatment and cost, or is laid out like the effects. Each may be
@@ -51,7 +59,7 @@ def solve_command(
     from allocate.cli.output import Output
 
     options["id_column"] = id_option(options["id_column"], no_id)
-    destination = Output(output, summary, [effects, costs], report=report, rule=save_rule)
+    destination = Output(output, summary, [effects, costs, options["groups"]], report=report, rule=save_rule)
     plan = allocate.solve(effects, costs, presolve=not no_presolve, **options)
     destination.write(
         plan.to_arrow(),

@@ -9,7 +9,7 @@ import pandas as pd
 from allocate.errors import listed
 from allocate.evaluation.estimate import Estimate
 from allocate.evaluation.judging import Judge, Judgement
-from allocate.summary import money
+from allocate.figures import money
 from effects.errors import warn
 from effects.labels import text_of
 from effects.propensity import FLOOR

@@ -8,12 +8,12 @@ import numpy as np
 
 from allocate.budget import Budget
 from allocate.errors import InfeasibleError, InputError, quoted
+from allocate.figures import money
 from allocate.files.reading import Dialect, Sheet
 from allocate.matching.costs import PriceList, match_costs
 from allocate.matching.grid import array_grid
-from allocate.matching.inputs import _prices_for, load
+from allocate.matching.inputs import prices_for, load
 from allocate.matching.roles import ColumnNames
-from allocate.summary import money
 
 
 def read_budgets(given: Any) -> list[float]:
@@ -37,7 +37,7 @@ def read_costs(
         if name is not None:
             table.require(name, flag)
     arms = replace(array_grid(np.zeros((1, len(labels))), "the trial"), labels=list(labels))
-    prices = _prices_for(arms, labels, table, names)
+    prices = prices_for(arms, labels, table, names)
     if not isinstance(prices, PriceList):
         raise InputError(f"{table.source} has costs by person, which evaluate does not take. {advice}")
     return match_costs(arms, prices).values

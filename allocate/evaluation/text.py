@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from allocate.errors import counted, printable
 from allocate.evaluation.findings import Finding
-from allocate.summary import aligned, money
+from allocate.figures import aligned, money
 
 if TYPE_CHECKING:
     from allocate.evaluation.result import Evaluation

@@ -14,7 +14,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from allocate import limits
+from allocate import sizes
 from allocate.errors import InputError, counted
 from allocate.files import layout
 from allocate.tables import arrow
@@ -57,7 +57,7 @@ class _Body:
             pa.BufferReader(pa.py_buffer(self.data)[self.start :]),
             # Arrow numbers the ragged rows only when it reads in one thread.
             pyarrow.csv.ReadOptions(
-                column_names=keys, block_size=2 * limits.LINE_BYTES, use_threads=on_ragged is None
+                column_names=keys, block_size=2 * sizes.LINE_BYTES, use_threads=on_ragged is None
             ),
             pyarrow.csv.ParseOptions(
                 delimiter=self.separator,
@@ -72,7 +72,7 @@ class _Body:
         table = Table(
             self.source, columns, lambda row: f"line {self.line_of(row)}", decimal, self.separator == ";"
         )
-        limits.check_shape(self.source, len(table), len(columns))
+        sizes.check_shape(self.source, len(table), len(columns))
         last = cells[-1][-1].as_py() if len(table) else None
         if isinstance(last, str) and "\n" in last and b'"' not in self.data[-200:].rstrip()[-1:]:
             raise InputError(f"{table.place(len(table) - 1)}: {_UNCLOSED}")
@@ -122,7 +122,7 @@ def _record_starts(lines: Iterator[str], separator: str) -> Iterator[int]:
 
 def _study(data: bytes, source: str, separator: str | None) -> tuple[_Body, list[list[str]]]:
     """Find the separator and the header. Return the body and its first rows."""
-    if len(data) > limits.LINE_BYTES and not re.search(rb"[\r\n]", data[: limits.LINE_BYTES]):
+    if len(data) > sizes.LINE_BYTES and not re.search(rb"[\r\n]", data[: sizes.LINE_BYTES]):
         raise _long_line(source)
     if re.match(rb'\s*(\{\s*"|\[\s*[\[{]|<(\?xml|!doctype|html|table))', data[:200], re.IGNORECASE):
         raise InputError(f"{source} holds JSON, XML or HTML. Save the table as CSV, Parquet or .xlsx.")
@@ -141,7 +141,7 @@ def _study(data: bytes, source: str, separator: str | None) -> tuple[_Body, list
     rows, ends = [], [skipped]
     try:
         for row in reader:
-            limits.check_shape(source, 1, len(row))
+            sizes.check_shape(source, 1, len(row))
             rows.append(row)
             ends.append(skipped + reader.line_num)
     except csv.Error:
@@ -267,6 +267,6 @@ def _ragged(body: _Body, record: int, length: int, advice: str) -> InputError:
 
 def _long_line(source: str) -> InputError:
     return InputError(
-        f"{source} has a row longer than {limits.LINE_BYTES // 2**20} MiB, which is the limit. "
+        f"{source} has a row longer than {sizes.LINE_BYTES // 2**20} MiB, which is the limit. "
         "Check that it is a table, and look for a quotation mark that nothing closes."
     )

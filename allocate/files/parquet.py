@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from allocate import limits
+from allocate import sizes
 from allocate.errors import InputError, printable
 from allocate.tables import arrow
 from allocate.tables.table import Column, Table
@@ -15,9 +15,9 @@ def read_parquet(data: bytes, source: str) -> Table:
         # `pq.read_table` would import pandas.
         file = pq.ParquetFile(pa.BufferReader(data))
         metadata = file.metadata
-        limits.check_shape(source, metadata.num_rows, metadata.num_columns)
+        sizes.check_shape(source, metadata.num_rows, metadata.num_columns)
         unpacked = sum(metadata.row_group(i).total_byte_size for i in range(metadata.num_row_groups))
-        limits.check_bytes(source, unpacked, limits.FILE_BYTES)
+        sizes.check_bytes(source, unpacked, sizes.FILE_BYTES)
         content = file.read()
         content.validate(full=True)
         columns = _columns(content)

@@ -10,7 +10,7 @@ import zlib
 from dataclasses import dataclass
 from typing import IO
 
-from allocate import limits
+from allocate import sizes
 from allocate.errors import InputError, printable, quoted
 from allocate.files.decoding import to_utf8
 from allocate.files.delimited import read_delimited
@@ -101,7 +101,7 @@ def _fetch(path: str, source: str) -> bytes:
             status = os.fstat(file.fileno())
             if not stat.S_ISREG(status.st_mode):
                 return _drain(file, source)
-            limits.check_bytes(source, status.st_size, limits.FILE_BYTES)
+            sizes.check_bytes(source, status.st_size, sizes.FILE_BYTES)
             return file.read()
     except FileNotFoundError:
         raise InputError(f"{source}: there is no such file. Check its name and folder.") from None
@@ -115,7 +115,7 @@ def _drain(stream: IO[bytes], source: str) -> bytes:
     data = io.BytesIO()
     while piece := stream.read(_PIECE):
         data.write(piece)
-        limits.check_bytes(source, data.tell(), limits.FILE_BYTES)
+        sizes.check_bytes(source, data.tell(), sizes.FILE_BYTES)
         if data.tell() == _PIECE and piece.count(0) == _PIECE:
             break  # a device with no end; the decoder will say that it holds no text
     return data.getvalue()
@@ -127,8 +127,8 @@ def _gunzip(packed: bytes, source: str) -> bytes:
         with gzip.GzipFile(fileobj=stream) as file:
             while piece := file.read(_PIECE):
                 data.write(piece)
-                limits.check_packing(source, stream.tell(), data.tell())
-                limits.check_bytes(source, data.tell(), limits.FILE_BYTES)
+                sizes.check_packing(source, stream.tell(), data.tell())
+                sizes.check_bytes(source, data.tell(), sizes.FILE_BYTES)
     except (OSError, EOFError, zlib.error) as error:
         raise InputError(f"{source} is a damaged gzip file ({error}). Copy or export it again.") from None
     return data.getvalue()

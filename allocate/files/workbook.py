@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from allocate import limits
+from allocate import sizes
 from allocate.errors import InputError, listed, quoted
 from allocate.files import layout
 from allocate.tables.table import Column, Table
@@ -65,8 +65,8 @@ def _open_archive(data: bytes, source: str) -> zipfile.ZipFile:
             f"{source} is a zip archive but no .xlsx workbook. Unpack it, or save it as .xlsx or CSV."
         )
     unpacked = sum(member.file_size for member in archive.infolist())
-    limits.check_packing(source, len(data), unpacked)
-    limits.check_bytes(source, unpacked, limits.WORKBOOK_BYTES)
+    sizes.check_packing(source, len(data), unpacked)
+    sizes.check_bytes(source, unpacked, sizes.WORKBOOK_BYTES)
     # zipfile stops at a part's stated size and calamine does not, so the sizes are verified here.
     if part := archive.testzip():
         raise zipfile.BadZipFile(f"{part} fails its checksum")
@@ -125,10 +125,10 @@ def _check_extent(xml: bytes, source: str) -> None:
         columns.add(cell[1])
         last_row = max(last_row, int(cell[2]))
     last = max(columns, key=lambda letters: (len(letters), letters), default=b"A")
-    if last_row * (_position(last[:8], b"1")[1] + 1) > limits.WORKBOOK_CELLS:
+    if last_row * (_position(last[:8], b"1")[1] + 1) > sizes.WORKBOOK_CELLS:
         raise InputError(
             f"{source} reaches to column {last[:8].decode()} and row {last_row:,}; the limit is "
-            f"{limits.WORKBOOK_CELLS:,} cells. Clear any stray cells outside the table, or save it as CSV."
+            f"{sizes.WORKBOOK_CELLS:,} cells. Clear any stray cells outside the table, or save it as CSV."
         )
 
 

@@ -16,7 +16,7 @@ from effects.labels import NONE, Key, fold, key_of, text_of
 
 log = logging.getLogger("allocate")
 
-_PRICE_ADVICE = "Give each treatment a price, 0 if it is free."
+_PRICE_ADVICE = "Give each treatment a number, 0 if it is free."
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,7 @@ class PriceList:
     labels: list[Hashable]
     values: np.ndarray
     place: Callable[[int], str]
+    noun: str = "cost of"
 
     @classmethod
     def from_rows(cls, table: Table, labels: Sequence[Hashable], cost_column: int) -> "PriceList":
@@ -102,7 +103,7 @@ def _from_prices(prices: PriceList, recipes: list[list[int]]) -> Costs:
     for position in sorted({position for recipe in recipes for position in recipe}):
         if not np.isfinite(price := prices.values[position]):
             raise InputError(
-                f"{prices.place(position)}: the cost of {quoted(prices.labels[position])} is "
+                f"{prices.place(position)}: the {prices.noun} {quoted(prices.labels[position])} is "
                 f"{'blank' if np.isnan(price) else 'infinite'}. {_PRICE_ADVICE}"
             )
     # In floating point, 0.1 + 0.2 would cost more than 0.3.

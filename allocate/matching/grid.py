@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from allocate import limits
+from allocate import sizes
 from allocate.errors import InputError, quoted
 from allocate.matching.labels import positions_by_key
 from allocate.matching.people import People, first_rows
@@ -76,7 +76,7 @@ def long_grids(
     """Read one row for each person and treatment. Return a grid for each of `columns`."""
     person_of, people = People.from_table(table, id_column).distinct()
     treatment_of, labels = read_labels(table, treatment_column)
-    limits.check_shape(table.source, len(people), len(labels))
+    sizes.check_shape(table.source, len(people), len(labels))
     cells = person_of.astype(np.int64) * len(labels) + treatment_of
     listed = np.zeros(len(people) * len(labels), bool)
     listed[cells] = True
@@ -107,7 +107,7 @@ def long_grids(
 def read_labels(table: Table, column: int) -> tuple[np.ndarray, list[Hashable]]:
     """Return each row's treatment, and the treatments in canonical order, each as first typed."""
     codes, distinct = arrow.encode(table.text(column))
-    limits.check_shape(table.source, 1, len(distinct))
+    sizes.check_shape(table.source, 1, len(distinct))
     spellings: list[Any] = distinct.to_pylist()
     rows = first_rows(codes, len(spellings))
     if "" in spellings:

@@ -72,7 +72,7 @@ def match(
     prices: PriceList | Grid
     if isinstance(effects, np.ndarray):
         grid = array_grid(effects, "effects")
-        prices = _prices_for(grid, grid.labels, costs, names)
+        prices = prices_for(grid, grid.labels, costs, names)
     elif (columns := _long_columns(effects, names)) is not None:
         grid, prices = _match_long(effects, costs, names, *columns)
     else:
@@ -107,13 +107,20 @@ def is_long(effects: Table | np.ndarray, names: ColumnNames) -> bool:
     return isinstance(effects, Table) and _long_columns(effects, names) is not None
 
 
+def long_layout(effects: Table, names: ColumnNames) -> tuple[int | None, int] | None:
+    """Return the id column and the treatment column of long effects; None for wide ones."""
+    if (columns := _long_columns(effects, names)) is None:
+        return None
+    return _long_id(effects, names, *columns, names.find(effects, "cost")), columns[0]
+
+
 def read_prices(
     labels: Sequence[Hashable], source: str, costs: Table, names: ColumnNames
 ) -> PriceList | Grid:
     """Read a table of costs for these treatments, before the effects exist."""
     _check_names(costs, None, names)
     grid = replace(array_grid(np.zeros((1, len(labels))), source), labels=list(labels))
-    prices = _prices_for(grid, labels, costs, names)
+    prices = prices_for(grid, labels, costs, names)
     check_priced(labels, source, prices)
     return prices
 
@@ -126,7 +133,7 @@ def check_costs(labels: Sequence[Hashable], source: str, costs: Any) -> None:
     if isinstance(table, np.ndarray) and table.ndim == 2 and table.shape[1] == len(labels):
         return  # its rows are people who are not known yet
     grid = replace(array_grid(np.zeros((1, len(labels))), source), labels=list(labels))
-    prices = _prices_for(grid, labels, table, ColumnNames())
+    prices = prices_for(grid, labels, table, ColumnNames())
     check_priced(labels, source, prices)
     if isinstance(prices, PriceList):
         price_treatments(grid, prices)
@@ -189,7 +196,7 @@ def _match_long(
         log.warning("%s is not used, since %s gives the costs.", table.place(column=cost), costs.source)
     (grid,) = long_grids(table, id_column, treatment, [effect], money=[False])
     _share_hint(table, costs)
-    return grid, _prices_for(grid, grid.labels, costs, names)
+    return grid, prices_for(grid, grid.labels, costs, names)
 
 
 def _match_wide(
@@ -206,7 +213,7 @@ def _match_wide(
     labels = [table.columns[j].label for j in columns]
     grid = wide_grid(table, id_column, columns)
     _share_hint(table, costs)
-    prices = _prices_for(grid, labels, costs, names)
+    prices = prices_for(grid, labels, costs, names)
     long_hint = LONG_FORM if len(columns) <= 3 and len(columns) + 1 < len(table.columns) else ""
     id_hint = "If it holds the ids, pass --id-column." if id_column is None else ""
     check_priced(labels, table.source, prices, long_hint or id_hint)
@@ -250,7 +257,7 @@ def _no_costs(source: str) -> InputError:
     )
 
 
-def _prices_for(
+def prices_for(
     effects: Grid, labels: Sequence[Hashable], costs: Table | np.ndarray | None, names: ColumnNames
 ) -> PriceList | Grid:
     """Read the costs in whichever form they have. `labels` are the treatments in the input's order."""

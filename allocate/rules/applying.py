@@ -10,6 +10,7 @@ import numpy as np
 
 from allocate.budget import Amount
 from allocate.errors import InputError, counted
+from allocate.figures import figure
 from allocate.files.reading import Dialect, Sheet
 from allocate.matched import Matched
 from allocate.matching.inputs import is_path, load
@@ -20,7 +21,6 @@ from allocate.rules.lottery import BUDGET, play, taken
 from allocate.rules.newcomers import match_person, match_table
 from allocate.rules.rule import Rule
 from allocate.rules.spending import cut_back, left_of, read_cap, total_of
-from allocate.summary import figure
 from effects.labels import key_of
 
 log = logging.getLogger("allocate")

@@ -8,8 +8,9 @@ from typing import Any
 
 from allocate.assigned import Assigned
 from allocate.errors import counted
+from allocate.figures import figure, money
 from allocate.rules.rule import Rule
-from allocate.summary import SCORES, figure, money, who_gets_what
+from allocate.summary import SCORES, who_gets_what
 from effects.labels import text_of
 
 

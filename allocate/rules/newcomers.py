@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from allocate.errors import InputError, listed, quoted
+from allocate.figures import money
 from allocate.matched import Matched
 from allocate.matching.costs import Costs, match_costs
 from allocate.matching.grid import NOT_ELIGIBLE, Grid
@@ -16,7 +17,6 @@ from allocate.matching.labels import positions_by_key
 from allocate.matching.people import People
 from allocate.matching.roles import ColumnNames
 from allocate.rules.rule import Rule
-from allocate.summary import money
 from allocate.tables import arrow
 from allocate.tables.table import Column, Table
 from effects.labels import key_of, text_of

@@ -10,8 +10,8 @@ import numpy as np
 import solvers
 from allocate.budget import Amount, Budget
 from allocate.errors import AllocateError, InfeasibleError, InputError, quoted
+from allocate.figures import money
 from allocate.rules.lottery import taken
-from allocate.summary import money
 
 _STANDARD_ERRORS = 3
 _MOST_PLACES = 15

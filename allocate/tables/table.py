@@ -183,6 +183,14 @@ class Table:
             text = pc.if_else(arrow.from_numpy(np.isnan(stored)), text, arrow.string(""))
         return Cells(text, partial(self.place, column=column))
 
+    def select(self, columns: Sequence[int]) -> "Table":
+        as_typed = self.as_typed
+        return replace(
+            self,
+            columns=[self.columns[j] for j in columns],
+            as_typed=(lambda: as_typed().select(columns)) if as_typed else None,
+        )
+
     def take(self, rows: np.ndarray) -> "Table":
         """Return these rows, which keep their places in messages."""
         locate, as_typed = self.locate, self.as_typed

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from allocate.errors import counted, printable, quoted
-from allocate.summary import aligned, figure
+from allocate.figures import aligned, figure
 
 _MOST_ARMS = 30
 _MOST_NAMES = 100

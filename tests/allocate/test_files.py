@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from allocate import limits
+from allocate import sizes
 
 EFFECTS = "id,none,email,call\n007,0,0.5,1200.25\nZoë,0,1.5,\n009,0,-2.5,3\n"
 COSTS = "treatment,cost\nemail,1.5\ncall,4\n"
@@ -241,7 +241,7 @@ def test_a_stray_cell_in_a_far_corner_is_refused(run):
 def test_limits_of_size(run, monkeypatch):
     assert run("x" * 2**21, COSTS).refuses("longer than 1 MiB")
     assert run("a," * 20_001, COSTS).refuses("limit is 20,000")
-    monkeypatch.setattr(limits, "CELLS", 15)
+    monkeypatch.setattr(sizes, "CELLS", 15)
     assert run("id,treatment,effect\n" + "".join(f"{i},t{i},1\n" for i in range(4)), COSTS).refuses("4 by 4")
-    monkeypatch.setattr(limits, "FILE_BYTES", 10)
+    monkeypatch.setattr(sizes, "FILE_BYTES", 10)
     assert run(EFFECTS, COSTS).refuses("limit for this kind of file")

@@ -7,6 +7,7 @@ WORKBOOK_BYTES = 2 * 2**30
 WORKBOOK_CELLS = 100_000_000
 CELLS = 2_000_000_000
 COLUMNS = 20_000
+GROUPS = 5_000
 LINE_BYTES = 2**20
 # Real tables shrink 2 to 30 times. The ratio is not asked of small files, which can do no harm.
 PACKING_RATIO = 200
@@ -23,6 +24,14 @@ def check_shape(source: str, rows: int, columns: int) -> None:
         raise InputError(
             f"{source} makes a table of {rows:,} by {columns:,}; the limit is {CELLS:,} cells. "
             "Split the people into groups, each with its own budget."
+        )
+
+
+def check_groups(source: str, count: int) -> None:
+    if count > GROUPS:
+        raise InputError(
+            f"{source} has {count:,} groups; the limit is {GROUPS:,}. Check that it is the right column, or "
+            "merge small groups."
         )
 
 
