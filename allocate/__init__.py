@@ -12,6 +12,8 @@ from typing import TYPE_CHECKING, Any
 from allocate.errors import AllocateError, InfeasibleError, InputError, TimeLimitError
 
 if TYPE_CHECKING:
+    from allocate.comparison.comparing import compare
+    from allocate.comparison.result import Comparison
     from allocate.curves import Curve, curve
     from allocate.evaluation import Evaluation, evaluate
     from allocate.fitting import fit, predict
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "AllocateError",
+    "Comparison",
     "Curve",
     "Evaluation",
     "InfeasibleError",
@@ -31,6 +34,7 @@ __all__ = [
     "Rule",
     "TimeLimitError",
     "apply",
+    "compare",
     "curve",
     "evaluate",
     "fit",
@@ -40,12 +44,14 @@ __all__ = [
 
 # Loaded when first used, so that `allocate --help` waits for no numerical library.
 _HOMES = {
+    "Comparison": "allocate.comparison.result",
     "Curve": "allocate.curves",
     "Evaluation": "allocate.evaluation",
     "Plan": "allocate.plan",
     "Policy": "allocate.policy",
     "Rule": "allocate.rules",
     "apply": "allocate.rules",
+    "compare": "allocate.comparison.comparing",
     "curve": "allocate.curves",
     "evaluate": "allocate.evaluation",
     "fit": "allocate.fitting",

@@ -3,6 +3,7 @@
 import click
 
 from allocate.cli.apply import apply_command
+from allocate.cli.compare import compare_command
 from allocate.cli.curve import curve_command
 from allocate.cli.evaluate import evaluate_command
 from allocate.cli.fit import fit_command
@@ -38,3 +39,4 @@ main.add_command(predict_command)
 main.add_command(evaluate_command)
 main.add_command(curve_command)
 main.add_command(apply_command)
+main.add_command(compare_command)

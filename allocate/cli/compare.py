@@ -1,0 +1,57 @@
+"""`allocate compare`."""
+
+import sys
+from typing import Any
+
+import click
+
+import allocate
+from allocate.cli.options import budget_options, groups_option, id_option, limit_options, table_options
+
+
+@click.command("compare", short_help="Run every back-end and the rules of thumb on one problem.")
+@click.argument("effects")
+@click.argument("costs", required=False)
+@budget_options
+@click.option("-o", "--output", metavar="FILE", help="Write the comparison here: .csv, .tsv or .parquet.")
+@click.option("--plot", metavar="FILE", help="Draw it here: .png, .svg or .pdf.")
+@click.option(
+    "--solvers",
+    metavar="A,B",
+    multiple=True,
+    help="Only these, of auto, dp, cpsat, milp, lp, greedy and uniform.",
+)
+@click.option("--time-limit", metavar="SECONDS", type=float, help="Each run's time: 10 unless given, or inf.")
+@limit_options
+@groups_option
+@table_options
+def compare_command(
+    effects: str,
+    costs: str | None,
+    output: str | None,
+    plot: str | None,
+    solvers: tuple[str, ...],
+    no_id: bool,
+    **options: Any,
+) -> None:
+    """Show the status, effect, gap, time and peak memory of each back-end, with and without presolve, and
+    of two rules of thumb: greedy by effect per cost, and the same treatment for all (uniform).
+
+    EFFECTS, COSTS and the limits are those of allocate solve. Each run has a process of its own, and one
+    that crashes or times out is a row. Proofs that disagree are an error, with exit status 1.
+    """
+    from allocate.cli.output import Output
+    from allocate.comparison.drawing import comparison_figure
+    from allocate.plots import check_picture, picture
+
+    options["id_column"] = id_option(options["id_column"], no_id)
+    check_picture(plot)
+    # On a terminal, the table for people says it all.
+    if output is None and not (sys.stdout and sys.stdout.isatty()):
+        output = "-"
+    destination = Output(output, None, [effects, costs, options["groups"]], words=3, plot=plot)
+    comparison = allocate.compare(effects, costs, solvers=solvers or None, **options)
+    destination.write(
+        comparison.to_arrow(), {}, plot=lambda: picture(comparison_figure(comparison), str(plot))
+    )
+    click.echo(f"\n{comparison}", err=True)

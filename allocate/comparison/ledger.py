@@ -1,0 +1,63 @@
+"""Whether a plan that no back-end made keeps to the budget and the limits."""
+
+from dataclasses import replace
+
+import numpy as np
+
+import solvers
+from allocate.comparison.methods import Outcome
+
+# Sums in floating point may be off by this share of the limit.
+ROUNDING = 1e-12
+
+
+class Ledger:
+    """The budget and the limits as upper limits, with an account for each limit or each of its groups.
+
+    It counts in floating point and allows `leeway` times each amount, so `audit` has the last word.
+    """
+
+    def __init__(self, problem: solvers.Problem, leeway: float = ROUNDING) -> None:
+        everyone = np.zeros(len(problem.effects), np.int64)
+        self._uses, self._accounts, amounts = [], [], np.empty(0)
+        for limit in (solvers.Limit(problem.costs, at_most=problem.budget), *problem.limits):
+            sign, given = (1, limit.at_most) if limit.at_least is None else (-1, limit.at_least)
+            own, use = sign * np.asarray(given, float), np.asarray(limit.use, float)
+            self._uses.append(np.broadcast_to(use if sign > 0 else -use, problem.effects.shape))
+            groups = problem.groups if own.ndim and problem.groups is not None else everyone
+            self._accounts.append(len(amounts) + groups)
+            amounts = np.append(amounts, own)
+        self._amounts = amounts * (1 + leeway * np.sign(amounts))
+
+    def uses(self, people: np.ndarray, treatments: np.ndarray) -> np.ndarray:
+        """As people by limits. The budget is limit 0, and account 0."""
+        return np.column_stack([use[people, treatments] for use in self._uses])
+
+    def accounts(self, people: np.ndarray) -> np.ndarray:
+        return np.column_stack([account[people] for account in self._accounts])
+
+    def room(self, choice: np.ndarray) -> np.ndarray:
+        """What the plan leaves in each account; below 0 where it breaks a limit."""
+        people = np.arange(len(choice))
+        # Extended precision keeps the rounding of a million additions within the leeway.
+        used = np.zeros(len(self._amounts), np.longdouble)
+        for use, account in zip(self._uses, self._accounts, strict=True):
+            np.add.at(used, account, use[people, choice].astype(np.longdouble))
+        return (self._amounts - used).astype(float)
+
+
+def audit(problem: solvers.Problem, choice: np.ndarray) -> Outcome | None:
+    """The plan's totals, or None if it breaks a limit, by the solvers' own exact arithmetic."""
+
+    def chosen(table: object) -> np.ndarray:
+        return np.broadcast_to(np.asarray(table), problem.effects.shape)[np.arange(len(choice)), choice, None]
+
+    limits = [replace(limit, use=chosen(limit.use)) for limit in problem.limits]
+    only = solvers.Problem(
+        chosen(problem.effects), chosen(problem.costs), problem.budget, limits, problem.groups
+    )
+    try:
+        solution = solvers.solve(only, "lp")
+    except (solvers.InfeasibleError, solvers.TimeLimitError):
+        return None
+    return Outcome("feasible", solution.value, solution.cost)

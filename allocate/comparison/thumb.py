@@ -1,0 +1,113 @@
+"""The rules of thumb: what people do without a solver."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+import solvers
+from allocate.comparison.ledger import ROUNDING, Ledger, audit
+from allocate.comparison.methods import Outcome, small_like
+from allocate.errors import quoted
+
+_BLOCK = 4096
+
+
+@dataclass(frozen=True)
+class Greedy:
+    """From everyone's cheapest treatment, go down all others by extra effect per extra cost.
+
+    Each is given if it beats what the person has by then, and fits. Where the start breaks a limit, such as
+    a floor, an earlier pass down the same list takes the moves that mend it.
+    """
+
+    name: str = "greedy"
+    presolve: None = None
+
+    def rehearse(self, problem: solvers.Problem) -> None:
+        self.run(small_like(problem), 1)
+
+    def run(self, problem: solvers.Problem, seconds: float) -> Outcome:
+        start = cheapest(problem)
+        cells = _ranked(problem, start)
+        # The second try is for a plan that only rounding let in.
+        for leeway in (ROUNDING, -ROUNDING):
+            ledger, choice = Ledger(problem, leeway), start.copy()
+            for mending in (True, False):
+                _go_down(problem, ledger, cells, choice, mending)
+                if (ledger.room(choice) < 0).any():
+                    return Outcome("no plan", note="It cannot keep to the budget and the limits.")
+            if outcome := audit(problem, choice):
+                return outcome
+        return Outcome("no plan", note="It cannot keep to the budget and the limits.")
+
+
+@dataclass(frozen=True)
+class Uniform:
+    """The best one treatment for all that fits. Whoever may not get it has their cheapest."""
+
+    labels: Sequence[str]
+    name: str = "uniform"
+    presolve: None = None
+
+    def rehearse(self, problem: solvers.Problem) -> None:
+        Greedy().rehearse(problem)
+
+    def run(self, problem: solvers.Problem, seconds: float) -> Outcome:
+        ledger, fallback = Ledger(problem), cheapest(problem)
+        barred, otherwise = np.isnan(problem.effects), problem.effects[np.arange(len(fallback)), fallback]
+        totals = np.where(barred, otherwise[:, None], problem.effects).sum(axis=0, dtype=float)
+        for treatment in np.argsort(-totals, kind="stable"):
+            others = barred[:, treatment]
+            choice = np.where(others, fallback, treatment)
+            if not others.all() and (ledger.room(choice) >= 0).all() and (outcome := audit(problem, choice)):
+                who = "Everyone who may" if others.any() else "Everyone"
+                return replace(outcome, note=f"{who} gets {quoted(self.labels[treatment])}.")
+        return Outcome("no plan", note="No one treatment for all keeps to the budget and the limits.")
+
+
+def cheapest(problem: solvers.Problem) -> np.ndarray:
+    """Each person's cheapest treatment, and the best of several."""
+    costs = np.where(np.isnan(problem.effects), np.inf, problem.costs)
+    return np.where(costs == costs.min(axis=1, keepdims=True), problem.effects, -np.inf).argmax(axis=1)
+
+
+def _ranked(problem: solvers.Problem, start: np.ndarray) -> np.ndarray:
+    """The eligible cells' flat positions: gains by their ratio to cost, then losses by their size."""
+    people, costs = np.arange(len(start)), np.broadcast_to(problem.costs, problem.effects.shape)
+    merit = problem.effects - problem.effects[people, start, None].astype(float)
+    with np.errstate(over="ignore"):
+        np.divide(merit, costs - costs[people, start, None], out=merit, where=merit > 0)
+    return np.argsort(-merit, axis=None, kind="stable")[: np.count_nonzero(~np.isnan(merit))]
+
+
+def _go_down(
+    problem: solvers.Problem, ledger: Ledger, cells: np.ndarray, choice: np.ndarray, mending: bool
+) -> None:
+    """Change `choice`, cell by cell. No move breaks a limit, or takes a broken one further."""
+    effects, room = problem.effects, ledger.room(choice)
+    for first in range(0, len(cells), _BLOCK):
+        if mending and (room >= 0).all():
+            return
+        people, treatments = np.divmod(cells[first : first + _BLOCK], effects.shape[1])
+        accounts, wanted = ledger.accounts(people), ledger.uses(people, treatments)
+        held = ledger.uses(people, choice[people])
+        # Most cells can be turned down a block at a time.
+        if mending:
+            hopeful = ((room[accounts] < 0) & (wanted < held)).any(axis=1)
+        else:
+            better = effects[people, treatments] > effects[people, choice[people]]
+            hopeful = better & (wanted[:, 0] - held[:, 0] <= room[0])
+        left, moved = room.tolist(), dict[int, list[float]]()
+        columns = (column[hopeful].tolist() for column in (people, treatments, accounts, wanted, held))
+        for person, treatment, own, new, old in zip(*columns, strict=True):
+            changes = [(at, a - b) for at, a, b in zip(own, new, moved.get(person, old), strict=True)]
+            if mending:
+                useful = any(more < 0 and left[at] < 0 for at, more in changes)
+            else:
+                useful = effects[person, treatment] > effects[person, choice[person]]
+            if useful and all(more <= 0 or more <= left[at] for at, more in changes):
+                choice[person], moved[person] = treatment, new
+                for at, more in changes:
+                    left[at] -= more
+        room = np.array(left)

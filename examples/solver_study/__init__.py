@@ -1,0 +1,1 @@
+"""Which back-end to use when: ``python -m examples.solver_study``."""
