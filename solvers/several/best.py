@@ -2,7 +2,7 @@
 
 import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -28,6 +28,10 @@ class Settings:
     @property
     def seconds(self) -> float:
         return max(self.deadline - time.perf_counter(), 0.0)
+
+    def part(self, share: float) -> "Settings":
+        """With this share of the time that is left, which may be infinite."""
+        return replace(self, deadline=min(time.perf_counter() + share * self.seconds, self.deadline))
 
 
 class Best:

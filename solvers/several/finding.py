@@ -1,12 +1,11 @@
 """The best plan under several limits: prices, a rounded plan, then a general solver on the core."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from solvers.several.apart import by_group, one_each, shared, solve_by_dp
-from solvers.several.best import Best, Settings
+from solvers.several.apart import one_each, shared, solve_by_dp
+from solvers.several.best import NEGLIGIBLE, Best, Settings
 from solvers.several.choosing import choose
+from solvers.several.grouped import search_groups
 from solvers.several.prices import NoPlan
 from solvers.several.relaxing import relax
 from solvers.several.search import search_core, search_everyone
@@ -32,11 +31,17 @@ def find(system: System, step: float, settings: Settings) -> Best:
         best.limit(best.ceiling)
         return best
     if settings.use_dp and not best.done and one_each(binding := system.rows.only(best.prices > 0)):
-        solve_by_dp(best, binding, replace(settings, deadline=settings.deadline - 0.7 * settings.seconds))
+        solve_by_dp(best, binding, settings.part(0.3))
+    index = system.rows.index
+    grouped = system.rows.live[index[:, index[0] != index[-1]]].any()
+    if grouped and not best.done:
+        if not shared(system.rows):
+            search_groups(best, tried, settings)
+            return best
+        if settings.patient or not best.within(NEGLIGIBLE):
+            search_groups(best, tried, settings.part(0.5))
     if not best.done:
-        (search_core if shared(system.rows) or len(system.rows.index) == 1 else _search_apart)(
-            best, tried, settings
-        )
+        search_core(best, tried, settings)
     return best
 
 
@@ -53,28 +58,3 @@ def least_usage(system: System) -> np.ndarray:
 def _check_each_row(system: System) -> None:
     if (over := least_usage(system) > system.rows.capacity).any():
         raise NoPlan(np.arange(len(over)) == over.argmax())
-
-
-def _search_apart(best: Best, tried: np.ndarray, settings: Settings) -> None:
-    """One search over groups that share no row would multiply their work. Apart, it only adds up."""
-    choice, bound, groups = (
-        (tried if best.choice is None else best.choice).copy(),
-        0.0,
-        list(by_group(best.system)),
-    )
-    for number, (people, at, part) in enumerate(groups):
-        own = Best(part, best.precision.step, settings.gap)
-        own.offer(choice[people])
-        own.price(best.prices[at], choice[people])
-        share = settings.seconds * min(2 / (len(groups) - number), 1)
-        try:
-            search_core(
-                own, choice[people], replace(settings, deadline=settings.deadline - settings.seconds + share)
-            )
-        except NoPlan:
-            raise NoPlan(np.isin(np.arange(len(best.prices)), at) & best.system.rows.live) from None
-        if own.choice is not None:
-            choice[people], bound = own.choice, bound + own.headroom
-    best.offer(choice)
-    if best.choice is not None:
-        best.limit(best.value + bound)

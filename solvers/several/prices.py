@@ -54,25 +54,28 @@ class _Plans:
 
 
 class PriceSearch:
-    """`prices` are the best so far, for each row, and `bound` is theirs."""
+    """`prices` are the best so far, for each row, and `bound` is theirs. `lottery` draws from `mixed`."""
 
     def __init__(
         self, people: People, sizes: Sizes, start: np.ndarray | None = None, radius: float = FIRST_RADIUS
     ) -> None:
         self.people, self.rows, self.sizes, self.radius = people, people.rows, sizes, radius
         self.prices = np.zeros(len(self.rows.capacity)) if start is None else start
-        self.plans = self.centre = self._pass(self.prices)
+        self.plans = self.centre = self.mixed = self._pass(self.prices)
         self.bound = self._bound(self.centre, self.prices)
         self.lottery = Lottery(np.ones((1, len(self.rows.index))), self.centre.prices[None])
         self.passes = 1
 
-    def run(self, tolerance: float, deadline: float) -> bool:
-        """Go on until the lottery keeps to the limits within `tolerance` of the bound. Says if it does."""
+    def run(self, tolerance: float, deadline: float, grace: int = 0) -> bool:
+        """Go on until the lottery keeps to the limits within `tolerance` of the bound. Says if it does.
+
+        One that still breaks a limit at the deadline may go on to `grace` passes in all.
+        """
         while self.passes < MOST_PASSES and self.radius < WIDEST:
             prices, hope, shortfall, overuse = self._mix()
             if overuse < 1e-6 and shortfall <= tolerance:
                 return True
-            if time.perf_counter() >= deadline:
+            if time.perf_counter() >= deadline and (overuse < 1e-6 or self.passes >= grace):
                 break
             if hope <= tolerance / 8:
                 self._widen(4.0, prices)
@@ -96,7 +99,7 @@ class PriceSearch:
         At the best prices identical people tie, and the last digit of an effect would decide for them all.
         Random steps break those ties in some ways. The mix's own prices point to the ways that it lacks.
         """
-        rng, before = np.random.default_rng(0), (self.plans, self.lottery, self.radius)
+        rng, before = np.random.default_rng(0), (self.plans, self.mixed, self.lottery, self.radius)
         scale = np.where(self.prices > 1e-6 * self.sizes.price, self.prices, self.sizes.price)
         tolerance, lacking = width / 8 * self.sizes.effect * len(self.people), np.zeros(len(scale))
         self.plans, self.radius = self.plans[:0], 1e3
@@ -111,7 +114,7 @@ class PriceSearch:
                 return True
             lacking = (prices - self.prices) / scale
             lacking /= np.abs(lacking).max() or 1.0
-        self.plans, self.lottery, self.radius = before
+        self.plans, self.mixed, self.lottery, self.radius = before
         return False
 
     def _pass(self, prices: np.ndarray, weight: float = 1.0) -> _Plans:
@@ -179,7 +182,7 @@ class PriceSearch:
         shares = np.zeros((draw.max() + 1, groups))
         prices = np.repeat(self.centre.prices[None], len(shares), axis=0)
         shares[draw, group], prices[draw, group] = share[used], plans.prices[used]
-        self.lottery = Lottery(shares / shares.sum(axis=0), prices)
+        self.mixed, self.lottery = plans[used], Lottery(shares / shares.sum(axis=0), prices)
         plans.idle[:] = np.where(share > 1e-12, 0, plans.idle + 1)
         self.plans = plans[plans.idle <= 6 + 3 * plans.prices.shape[1] + 200 // groups]
 

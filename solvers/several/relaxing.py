@@ -6,6 +6,7 @@ import time
 import numpy as np
 
 from solvers.several.best import Best
+from solvers.several.drawing import draw
 from solvers.several.nearest import given, nearest
 from solvers.several.prices import PriceSearch
 from solvers.several.rounding import round_core
@@ -15,6 +16,8 @@ from solvers.several.system import Sizes
 FIRST_SIZE = 600
 LEAST_SIZE = 12
 ATTEMPTS = 5
+# However short the time, so many passes may go into having a plan at all.
+GRACE_PASSES = 24
 
 
 def relax(best: Best, deadline: float) -> np.ndarray:
@@ -26,8 +29,8 @@ def relax(best: Best, deadline: float) -> np.ndarray:
     # A lottery this far from the bound misplaces about a third as many people as the core holds.
     tolerance = sizes.effect * (size * groups) ** 2 / (30 * len(system))
     for attempt in range(ATTEMPTS):
-        search.run(tolerance, deadline)
-        choice = search.lottery(system)
+        search.run(tolerance, deadline, GRACE_PASSES)
+        choice = draw(system, search, size / 8)
         near = nearest(system, given(choice), search.prices, size, 8 * size)
         rounded = round_core(
             near.core, near.choice, search.prices, sizes, (2 << attempt) * size * groups, deadline

@@ -6,16 +6,19 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import linprog
+from scipy.optimize import OptimizeResult, linprog
 
 from solvers.linear import Cells
 from solvers.several.choosing import losses_at
 from solvers.several.mending import mend
 from solvers.several.prices import NOISE
-from solvers.several.system import Sizes, System
+from solvers.several.system import Sizes, System, fingerprint
 
 # The price of overusing a row, in typical effects for one person's typical use.
 PENALTY = 1e4
+# What a row with no price is asked to keep free, in its largest moves, and the reward in typical losses.
+RESERVE = 2
+REWARD = 1e-3
 
 
 @dataclass(frozen=True)
@@ -29,11 +32,8 @@ def round_core(
     core: System, choice: np.ndarray, prices: np.ndarray, sizes: Sizes, moves: int, deadline: float
 ) -> Rounded:
     """Solve the relaxation of the `moves` least losses, round it, and mend what that breaks or wastes."""
-    losses, everyone = losses_at(core, prices[core.rows.index]), np.arange(len(core))
-    levels = np.unique(losses[losses < np.inf])
-    kept = losses <= levels[min(moves, len(levels) - 1)]
-    kept[everyone, choice] = True
-    cells = Cells.of(core.keeping(kept))
+    losses = losses_at(core, prices[core.rows.index])
+    cells = Cells.of(core.keeping(_least(core, choice, losses, moves)))
     first = np.unique(cells.member, return_index=True)[1]
     loss = losses[first[cells.owner], cells.treatment]
     taken, exact = _relaxed(cells, loss, prices, sizes, deadline)
@@ -44,6 +44,19 @@ def round_core(
         plan = cells.plan(_whole(taken, cells))
         choice = choice if plan is None else plan
     return Rounded(prices, gain, mend(core, choice, prices, sizes, deadline))
+
+
+def _least(core: System, choice: np.ndarray, losses: np.ndarray, moves: int) -> np.ndarray:
+    """The plan's cells, and so many others by loss. Identical people count once, and ties go by lot."""
+    keys = fingerprint(np.column_stack([core.fingerprints(), core.groups, choice]))
+    _, first, kind = np.unique(keys, return_index=True, return_inverse=True)
+    others = losses[first]
+    others[np.arange(len(first)), choice[first]] = np.inf
+    lots = np.random.default_rng(0).permutation(np.flatnonzero(others < np.inf))
+    kept = np.zeros(others.shape, bool)
+    kept.flat[lots[np.argsort(others.flat[lots], kind="stable")[:moves]]] = True
+    kept[np.arange(len(first)), choice[first]] = True
+    return kept[kind]
 
 
 def _relaxed(
@@ -65,35 +78,47 @@ def _relaxed(
     uses, eye = sparse.csr_array(entries, (len(slack), count))[live], sparse.eye_array(len(live))
     several = np.flatnonzero(np.bincount(owner) > 1)
     one_each = sparse.csr_array(
-        (np.ones(count), (owner, np.arange(count))), (len(home), count + 2 * len(live))
+        (np.ones(count), (owner, np.arange(count))), (len(home), count + 3 * len(live))
     )
 
     loss = loss[moves] - loss[home[owner]]
     unit = float(np.clip(np.median(loss[loss > 0]) if loss.any() else 0, 1e-6 * sizes.effect, sizes.effect))
     price = (prices * sizes.use / unit)[live]
-    result = linprog(
-        np.concatenate([np.minimum(loss / unit, 1e12), PENALTY * (sizes.effect / unit + price), price]),
-        one_each[several],
-        cells.size[several],
-        sparse.hstack([uses, -eye, eye]),
-        (slack / sizes.use)[live],
-        np.column_stack(
-            [np.zeros(count + 2 * len(live)), np.append(cells.size[owner], [np.inf] * 2 * len(live))]
-        ),
-        method="highs-ds",
-        options={"time_limit": max(deadline - time.perf_counter(), 1.0), "presolve": False},
-    )
-    if result.status != 0:
+
+    def solve(reserve: np.ndarray) -> OptimizeResult:
+        """After the moves come each row's overuse, what it leaves, and what it leaves within `reserve`."""
+        penalty = PENALTY * (sizes.effect / unit + price)
+        most = np.concatenate([cells.size[owner], np.full(2 * len(live), np.inf), reserve])
+        return linprog(
+            np.concatenate([np.minimum(loss / unit, 1e12), penalty, price, price - REWARD]),
+            one_each[several],
+            cells.size[several],
+            sparse.hstack([uses, -eye, eye, eye]),
+            (slack / sizes.use)[live],
+            np.column_stack([np.zeros(len(most)), most]),
+            method="highs-ds",
+            options={"time_limit": max(deadline - time.perf_counter(), 1.0), "presolve": False},
+        )
+
+    def taken(result: OptimizeResult) -> np.ndarray:
+        people = np.zeros(len(cells.owner))
+        people[moves] = result.x[:count]
+        people[home] = cells.size - np.bincount(owner, people[moves], len(home))
+        return people
+
+    if (result := solve(np.zeros(len(live)))).status != 0:
         return None, None
-    taken = np.zeros(len(cells.owner))
-    taken[moves] = result.x[:count]
-    taken[home] = cells.size - np.bincount(owner, taken[moves], len(home))
-    if result.x[count : count + len(live)].max() > 1e-7:
-        return taken, None
+    over, left, _ = result.x[count:].reshape(3, -1)
+    if over.max() > 1e-7:
+        return taken(result), None
     exact, prices = price - result.eqlin.marginals, np.zeros(len(prices))
-    noise = np.maximum(1e-12 * price, NOISE * sizes.effect / unit)
-    prices[live] = np.where(exact > noise, exact, 0) * unit / sizes.use[live]
-    return taken, prices
+    priced = exact > np.maximum(1e-12 * price, NOISE * sizes.effect / unit)
+    prices[live] = np.where(priced, exact, 0) * unit / sizes.use[live]
+    # Among ties the simplex method fills rows that need not be full, and rounding would then break them.
+    if count and (left[~priced] < 1e-7).any():
+        roomy = solve(np.where(priced, 0, RESERVE * abs(uses).max(axis=1).toarray().ravel()))
+        result = roomy if roomy.status == 0 else result
+    return taken(result), prices
 
 
 def _whole(taken: np.ndarray, cells: Cells) -> np.ndarray:

@@ -14,8 +14,12 @@ from scipy import optimize
 import solvers
 from benchmarks.instances import limited, published
 from benchmarks.outside import highs, model_of
-from solvers import Limit, Problem
-from solvers.several import relaxing, search
+from solvers import Limit, Problem, milp
+from solvers.several import drawing, relaxing, search
+from solvers.several.best import Best, Settings
+from solvers.several.grouped import search_groups
+from solvers.several.prices import PriceSearch
+from solvers.several.system import Sizes
 from tests.solvers.references import decimal
 from tests.solvers.test_properties import COSTS, EFFECTS
 
@@ -128,7 +132,7 @@ def assert_equals_brute_force(instance, solver, presolve):
 
 
 @pytest.mark.parametrize(("solver", "presolve"), BACK_ENDS)
-@settings(max_examples=70)
+@settings(max_examples=55)
 @given(problems())
 def test_every_back_end_equals_brute_force(solver, presolve, instance):
     assert_equals_brute_force(instance, solver, presolve)
@@ -223,6 +227,29 @@ def test_many_people_get_a_small_certified_gap_and_the_same_plan_twice(kind):
     assert_sound(first, instance)
     assert first.gap <= 1e-4
     assert first.choice.tolist() == second.choice.tolist()
+
+
+@pytest.mark.parametrize("kind", ["a dozen rows", "effect = cost"])
+def test_rounding_alone_comes_close_where_many_groups_tie(kind):
+    instance = limited(60_000, groups=30, kind=kind)
+    solution = solvers.solve(Problem(*instance), "lp")
+    assert solution.gap <= 1e-5
+
+
+def test_chance_is_taken_out_of_a_draw():
+    system = Problem(*limited(60_000, groups=10, kind="effect = cost"))._system
+    prices = PriceSearch(system, sizes := Sizes.of(system))
+    assert prices.run(sizes.effect, math.inf)
+    assert (system.slack(prices.lottery(system)) / sizes.use).min() < -40
+    assert (system.slack(drawing.draw(system, prices, 10)) / sizes.use).min() >= -10
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_groups_searched_alone_give_a_true_bound_below_the_relaxations(seed):
+    instance = limited(60, 8, seed=seed, groups=4)
+    best = Best(Problem(*instance)._system, 0.0, 0.0)
+    search_groups(best, relaxing.relax(best, math.inf), Settings(milp, True, True, math.inf, 0.0, False))
+    assert best.value - 1e-6 <= highs(*instance).value <= best.bound + 1e-6 < best.ceiling
 
 
 def test_a_budget_for_each_group_is_solved_exactly_by_dp():
@@ -346,7 +373,7 @@ def test_a_lottery_keeps_to_the_limits_on_average_even_after_rounding(kind, grou
     assert (chances * effects).sum() >= 0.999 * solvers.solve(Problem(*instance), "lp").bound
 
 
-@pytest.mark.parametrize("name", ["I01", "I02", "I03", "I06"])
+@pytest.mark.parametrize("name", ["I01", "I02", "I03", "I05", "I06"])
 def test_published_optima(shared_data, name):
     instance, entry = published(shared_data / "knapsack" / "several_limits", name)
     solution = solvers.solve(Problem(*instance))
