@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 import allocate
+import solvers
 from benchmarks import instances
 from benchmarks.measure import duration, fastest
 
@@ -76,6 +78,78 @@ def quality(seeds: int, planned: int) -> None:
         )
 
 
+# For each population under limits: its kind, and its number of groups.
+LIMITED = {
+    "noisy": ("noisy", 0),
+    "noisy, 4 groups": ("noisy", 4),
+    "a dozen rows, 4 groups": ("a dozen rows", 4),
+}
+
+
+class LimitedOutcome(NamedTuple):
+    binding: int  # limits with a price
+    overuse: float  # the furthest that a limit is passed, as a share of its amount
+    kept: float  # of the newcomers' optimum under the same limits per person
+    kept_at_use: float  # of their optimum for what the rule used of each limit
+    drifted: bool
+
+
+def limited_trial(name: str, seed: int, planned: int, treatments: int = 20) -> LimitedOutcome:
+    """As `trial`, with hours, a cap and a floor beside the budget. With groups, the cap is in each."""
+    kind, groups = LIMITED[name]
+    effects, prices, total = KINDS[kind](planned + NEWCOMERS, treatments, seed=seed)
+    rng, budget = np.random.default_rng([seed, 3]), total / len(effects)
+    table = pd.DataFrame(effects).add_prefix("t").rename_axis("id")
+    hours = rng.uniform(0.1, 2, treatments).round(1) * (prices > 0)
+    costs = pd.DataFrame({"treatment": table.columns, "cost": prices, "hours": hours})
+    # Each limit is set against what the budget alone would do, so that it has something to change.
+    free = allocate.solve(table[:planned], costs, budget_per_person=budget, solver="lp")
+    shares = np.array(list(free.counts.values())) / planned
+    paid = np.flatnonzero(prices > 0)
+    most, least = paid[shares[paid].argmax()], paid[shares[paid].argmin()]
+    limits = {
+        "budget_per_person": budget,
+        "limit": f"hours={0.85 * shares @ hours:.4f}/person",
+        "at_least": f"t{least}={shares[least] + 0.05:.1%}",
+        "group_at_most" if groups else "at_most": f"t{most}={0.7 * shares[most]:.1%}",
+    }
+    grouping = {"group_column": "group"} if groups else {}
+    table = table.assign(group=rng.integers(groups, size=len(table))) if groups else table
+    plan, best = (
+        allocate.solve(part, costs, solver="lp", **limits, **grouping)  # type: ignore[arg-type]
+        for part in (table[:planned], table[planned:])
+    )
+    decisions = plan.rule().apply(table[planned:], **grouping)
+    over = [(x.use / x.amount - 1) * (-1 if x.kind == "at_least" else 1) for x in decisions.limits]
+    problem, used = best._problem, iter(x.use for x in decisions.limits)
+    same = [
+        replace(bound, amounts=[next(used) for _ in bound.groups]).for_solvers(np.asarray(limit.use))
+        for bound, limit in zip(best._context.limits, problem.limits, strict=True)
+    ]
+    for_the_use = solvers.Problem(problem.effects, problem.costs, decisions.total_cost, same, problem.groups)
+    return LimitedOutcome(
+        bool(plan.shadow_price) + sum(x.price > 0 for x in plan.limits),
+        max(decisions.cost_per_person / budget - 1, *over),
+        decisions.total_effect / best.bound,
+        decisions.total_effect / solvers.solve(for_the_use, "lp").bound,
+        decisions.drifted,
+    )
+
+
+def limits(seeds: int, planned: int) -> None:
+    print(
+        "| Population | Most that a limit is passed by: median, worst | Optimum kept: mean, worst | ", end=""
+    )
+    print("Kept for the same use: worst | Drift warnings |\n|---|---|---|---|---|")
+    for name in LIMITED:
+        _, over, kept, same, drifted = np.array([limited_trial(name, s, planned) for s in range(seeds)]).T
+        print(
+            f"| {name} | {np.median(over):.2%}, {over.max():.2%} | {kept.mean():.2%}, {kept.min():.2%} "
+            f"| {same.min():.3%} | {drifted.sum():.0f} of {seeds} |",
+            flush=True,
+        )
+
+
 def speed() -> None:
     effects, prices, budget = instances.noisy(1_000_000)
     table = pd.DataFrame(effects, pd.Index([f"c{row}" for row in range(len(effects))], name="id"))
@@ -109,12 +183,14 @@ def speed() -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.rules", description=__doc__)
-    parser.add_argument("part", choices=["quality", "speed"])
+    parser.add_argument("part", choices=["quality", "limits", "speed"])
     parser.add_argument("--seeds", type=int, default=20)
     parser.add_argument("--planned", type=int, default=50_000, help="the people in the plan behind the rule")
     options = parser.parse_args()
     if options.part == "quality":
         quality(options.seeds, options.planned)
+    elif options.part == "limits":
+        limits(options.seeds, options.planned)
     else:
         speed()
 

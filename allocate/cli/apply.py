@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 import allocate
-from allocate.cli.options import column_options, dialect_options, id_option
+from allocate.cli.options import column_options, dialect_options, groups_option, id_option
 
 
 @click.command("apply", short_help="Decide for new people by a saved rule.")
@@ -17,6 +17,8 @@ from allocate.cli.options import column_options, dialect_options, id_option
 )
 @click.option("--summary", metavar="FILE", help="Write the summary here as JSON.")
 @click.option("--cap", metavar="TOTAL", help="A hard cap: the most to spend on these people in all.")
+@click.option("--group-column", "--group", metavar="NAME", help="The column of each person's group.")
+@groups_option
 @column_options
 @dialect_options
 @click.option("--costs-sheet", metavar="NAME", help="The sheet to read in the workbook of costs.")
@@ -26,15 +28,16 @@ def apply_command(
     """Decide for each new person on their own, by the RULE that --save-rule wrote.
 
     EFFECTS has the rule's treatments, in any form that solve reads. COSTS is needed only where costs differ
-    by person.
+    by person. A rule with limits by group needs each person's group.
 
-    The rule meets its budget per person on average, and warns when its spend drifts. With --cap it never
-    spends more than that: those who lose least by it get a cheaper treatment.
+    The rule meets its budget and limits per person on average, and warns when its use of one drifts. With
+    --cap it never spends more than that: those who lose least by it get a cheaper treatment. The cap is on
+    money alone, and goes before the other limits.
     """
     from allocate.cli.output import Output
 
     options["id_column"] = id_option(options["id_column"], no_id)
-    destination = Output(output, summary, [rule, effects, costs])
+    destination = Output(output, summary, [rule, effects, costs, options["groups"]])
     decisions = allocate.apply(rule, effects, costs, **options)
     destination.write(decisions.to_arrow(), decisions.summary())
     click.echo(str(decisions), err=True)

@@ -1,4 +1,4 @@
-"""Rules: a plan's price of money, kept to decide for people who come later. Start at `rule.py`."""
+"""Rules: a plan's prices, kept to decide for people who come later. Start at `rule.py`."""
 
 from allocate.rules.applying import apply
 from allocate.rules.making import rule_of

@@ -8,20 +8,28 @@ from typing import Any
 
 from allocate.assigned import Assigned
 from allocate.errors import counted
-from allocate.figures import figure, money
+from allocate.figures import aligned, figure, money
+from allocate.limits.usage import title
+from allocate.rules.limits import Use
 from allocate.rules.rule import Rule
 from allocate.summary import SCORES, who_gets_what
 from effects.labels import text_of
 
+_MOST_ROWS = 20
+
 
 @dataclass(frozen=True)
 class Decision:
-    """One person's treatment, as `Rule.decide` returns it. `left` is the rest of the cap, if there is one."""
+    """One person's treatment, as `Rule.decide` returns it.
+
+    `left` is the rest of the cap, if there is one. `limits` has their `use` of each limit beside the budget.
+    """
 
     treatment: Hashable
     effect: float
     cost: float
     left: Decimal | None
+    limits: tuple[Use, ...] = field(repr=False)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -36,7 +44,11 @@ class Decisions(Assigned):
     counts : dict
         The number of people on each treatment.
     drifted : bool
-        Whether the rule's spend, before any cap, is further from what it expects than chance explains.
+        Whether the rule's spend or its use of a limit, before any cap, is further from what it expects than
+        chance explains.
+    limits : tuple
+        As in `Plan.limits`, for each further limit and each group that someone is in. The `amount` is scaled
+        to these people. Each also says whether it `drifted`.
     cut_back : int
         The number of people whom the cap moved to a cheaper treatment.
     left : Decimal or None
@@ -53,12 +65,14 @@ class Decisions(Assigned):
     """
 
     drifted: bool
+    limits: tuple[Use, ...] = field(repr=False)
     cut_back: int = field(repr=False)
     left: Decimal | None = field(repr=False)
     _rule: Rule = field(repr=False)
     _cap: float | None = field(repr=False)
     _uncapped_cost: float = field(repr=False)
     _allowance: float = field(repr=False)  # how far chance can move the cost per person
+    _spend_drifted: bool = field(repr=False)
     _drawn: int = field(repr=False)  # people for whom the draw mattered
 
     @property
@@ -93,19 +107,46 @@ class Decisions(Assigned):
             "cut_back": self.cut_back,
             "uncapped_cost": self._uncapped_cost,
         }
+        if self.limits:
+            summary["limits"] = [limit._asdict() for limit in self.limits]
         return summary | ({"units": SCORES} if rule._scores else {})
 
     def __str__(self) -> str:
         heading = f"Rule applied to {counted(self.people, 'person', 'people')}: not proven optimal"
         facts = [f"{name:<14}{text}" for name, text in self._facts()]
-        return "\n".join([heading, "", *who_gets_what(self.counts, *self._by_treatment()), "", *facts])
+        treatments = who_gets_what(self.counts, *self._by_treatment())
+        return "\n".join([heading, "", *treatments, "", *self._limits_table(), *facts])
+
+    def _limits_table(self) -> list[str]:
+        """Of many limits, it keeps those that drifted, then those over everyone, then the dearest."""
+        ranked = sorted(
+            self.limits, key=lambda one: (not one.drifted, one.group is not None, -abs(one.price))
+        )
+        kept = set(ranked[:_MOST_ROWS])
+        rows = [
+            [
+                title(one),
+                f"{'at least' if one.kind == 'at_least' else 'at most'} {figure(one.amount)}",
+                money(one.use),
+                f"{figure(one.expected)} ± {figure(float(f'{one.high - one.expected:.2g}'))}",
+                "yes" if one.drifted else "no",
+            ]
+            for one in self.limits
+            if one in kept
+        ]
+        lines = aligned([["limit", "on average", "used", "expected", "drifted"], *rows], 2)
+        if len(rows) < len(ranked):
+            lines.append(f"and {len(ranked) - len(rows):,} more, which --summary lists")
+        return [*("  " + line for line in lines), ""] if rows else []
 
     def _facts(self) -> Iterator[tuple[str, str]]:
         rule = self._rule
         budget = rule.budget_per_person
         against = f"a budget of {figure(budget)}" if math.isfinite(budget) else "no budget"
+        if math.isinf(budget) and any(limit.kind == "budget" for limit in self.limits):
+            against += " in common"
         yield "Spend", f"{money(self.total_cost)}, or {figure(self.cost_per_person)} a person, with {against}"
-        verdict = "the spend has drifted" if self.drifted else "no sign of drift"
+        verdict = "the spend has drifted" if self._spend_drifted else "no sign of drift"
         yield (
             "Expected",
             f"{figure(rule.expected_cost_per_person)} ± {self._allowance:.3g} a person: {verdict}",

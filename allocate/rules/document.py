@@ -10,20 +10,20 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from allocate.errors import InputError, listed, printable
-from allocate.rules.lottery import BUDGET, Entry
-from allocate.rules.spending import Limit
-from effects.labels import key_of
+from allocate.rules.limits import BUDGET, KINDS, Limit, Quota
+from allocate.rules.lottery import Entry
+from effects.labels import fold, key_of
 
 if TYPE_CHECKING:
     from allocate.rules.rule import Rule
 
 FORMAT = 1
 _KIND = "allocate rule"
-_TIES = "the id's draw picks an entry of the lottery; then the cheaper treatment, then the first"
+_TIES = "the id's draw picks an entry of the group's lottery; then the cheaper treatment, then the first"
 _AGAIN = "Copy it again, or make a new rule with --save-rule."
-_MOST_BYTES = 16 * 2**20
+_MOST_BYTES = 64 * 2**20
 _LARGEST_COST = 1e100
-# Names in the file, and the fields of a Limit that they fill.
+# Names in the file, and the fields of a Quota that they fill, in its order.
 _FIGURES = {
     "per_person": "per_person",
     "shadow_price": "shadow_price",
@@ -39,21 +39,20 @@ def write(rule: "Rule") -> str:
         "minimize": rule.minimize,
         "allow_none": rule.allow_none,
         "scores": rule._scores,
-        "people": rule._people,
         "treatments": [
             {"name": name, "cost": None if rule.costs is None else rule.costs[name]}
             for name in rule.treatments
         ],
-        "limits": [
-            {"name": name} | {key: _spelled(getattr(limit, field)) for key, field in _FIGURES.items()}
-            for name, limit in rule._limits.items()
-        ],
-        "lottery": [
+        "limits": [_written(limit) for limit in rule._limits],
+        "groups": [
             {
-                "weight": entry.weight,
-                "prices": {name: _spelled(price) for name, price in entry.prices.items()},
+                "name": name,
+                "people": people,
+                "lottery": [
+                    {"weight": entry.weight, "prices": list(map(_spelled, entry.prices))} for entry in lottery
+                ],
             }
-            for entry in rule._lottery
+            for (name, people), lottery in zip(rule._sizes, rule._lotteries, strict=True)
         ],
         "ties": _TIES,
     }
@@ -61,8 +60,17 @@ def write(rule: "Rule") -> str:
     return "{\n" + ",\n".join(f'  "{name}": {_laid_out(part)}' for name, part in content.items()) + "\n}\n"
 
 
+def _written(limit: Limit) -> dict[str, Any]:
+    """A limit by group has a list for each figure, in the order of the groups."""
+    written: dict[str, Any] = {"name": limit.name, "kind": limit.kind, "use": limit.use and list(limit.use)}
+    for key, field in _FIGURES.items():
+        figures = [_spelled(getattr(quota, field)) for quota in limit.quotas]
+        written[key] = figures if limit.by_group else figures[0]
+    return written
+
+
 def _spelled(number: float) -> float | str:
-    return "inf" if math.isinf(number) else number
+    return str(number) if math.isinf(number) else number
 
 
 def _laid_out(part: Any) -> str:
@@ -111,15 +119,16 @@ def read(data: str | bytes, source: str) -> dict[str, Any]:
             f"{source} is a rule of format {version:g}, and this release reads up to {FORMAT}. "
             "Upgrade allocate, or make the rule again with this release."
         )
-    limits = _limits(root["limits"])
+    treatments, sizes = _treatments(root["treatments"]), _sizes(root["groups"])
+    limits = _limits(root["limits"], len(treatments["treatments"]), len(sizes))
     fields = {
-        **_treatments(root["treatments"]),
+        **treatments,
         "minimize": root["minimize"].flag(),
         "allow_none": root["allow_none"].flag(),
         "_scores": root["scores"].flag(),
-        "_people": int(root["people"].number("a number from 1", lambda value: 1 <= value < math.inf)),
+        "_sizes": sizes,
         "_limits": limits,
-        "_lottery": _lottery(root["lottery"], list(limits)),
+        "_lotteries": tuple(_lottery(group["lottery"], len(limits)) for group in root["groups"].items()),
     }
     if root["checksum"].text() != _checksum({name: content[name] for name in content if name != "checksum"}):
         raise InputError(
@@ -188,9 +197,9 @@ class _Part:
             raise InputError(f"{self.source} is damaged: {place} is missing. {_AGAIN}")
         return _Part(self.value[name], self.source, place)
 
-    def items(self) -> list["_Part"]:
-        if not (isinstance(self.value, list) and self.value):
-            raise self.fault("a list of one or more")
+    def items(self, count: int | None = None) -> list["_Part"]:
+        if not (isinstance(self.value, list) and self.value and count in (None, len(self.value))):
+            raise self.fault(f"a list of {count or 'one or more'}")
         return [_Part(item, self.source, f"{self.place}[{at}]") for at, item in enumerate(self.value)]
 
     def text(self) -> str:
@@ -204,7 +213,7 @@ class _Part:
         return self.value
 
     def number(self, wanted: str, holds: Callable[[float], bool]) -> float:
-        value = math.inf if self.value == "inf" else self.value
+        value = float(self.value) if self.value in ("inf", "-inf") else self.value
         if not (isinstance(value, float) and holds(value)):
             raise self.fault(wanted)
         return value
@@ -217,30 +226,51 @@ def _treatments(part: _Part) -> dict[str, Any]:
         raise part.fault("a list with each treatment once")
     if all(item["cost"].value is None for item in items):
         return {"treatments": names, "costs": None}
-    costs = [item["cost"].number("a number", lambda value: abs(value) <= _LARGEST_COST) for item in items]
+    costs = [_amount(item["cost"]) for item in items]
     return {"treatments": names, "costs": dict(zip(names, costs, strict=True))}
 
 
-def _limits(part: _Part) -> dict[str, Limit]:
+def _amount(part: _Part) -> float:
+    return part.number("a number", lambda value: abs(value) <= _LARGEST_COST)
+
+
+def _sizes(part: _Part) -> tuple[tuple[str | None, int], ...]:
     items = part.items()
-    if [item["name"].text() for item in items] != [BUDGET]:
-        raise part.fault(f'one limit, named "{BUDGET}"')
-    return {
-        item["name"].text(): Limit(
-            **{
-                field: item[key].number("a number", lambda x: x > -math.inf)
-                for key, field in _FIGURES.items()
-            }
-        )
-        for item in items
-    }
+    people = [int(item["people"].number("a number from 1", lambda x: 1 <= x < math.inf)) for item in items]
+    if len(items) == 1 and items[0]["name"].value is None:
+        return ((None, people[0]),)
+    names = [item["name"].text() for item in items]
+    if len(set(map(fold, names))) < len(names):
+        raise part.fault("a list with each group once")
+    return tuple(zip(names, people, strict=True))
 
 
-def _lottery(part: _Part, limits: list[str]) -> tuple[Entry, ...]:
+def _limits(part: _Part, treatments: int, groups: int) -> tuple[Limit, ...]:
+    limits = tuple(_limit(item, treatments, groups) for item in part.items())
+    if (limits[0].name, limits[0].kind, limits[0].by_group) != (BUDGET, BUDGET, False):
+        raise part.fault(f'a list that starts with the limit "{BUDGET}"')
+    return limits
+
+
+def _limit(part: _Part, treatments: int, groups: int) -> Limit:
+    if (kind := part["kind"].text()) not in KINDS:
+        raise part["kind"].fault(f"one of {listed(KINDS)}")
+    by_group = isinstance(part["per_person"].value, list)
+    columns = [part[key].items(groups) if by_group else [part[key]] for key in _FIGURES]
+    quotas = tuple(
+        Quota(*(figure.number("a number", lambda x: not math.isnan(x)) for figure in row))
+        for row in zip(*columns, strict=True)
+    )
+    unlisted = part["use"].value is None and kind in (BUDGET, "limit")
+    use = None if unlisted else tuple(map(_amount, part["use"].items(treatments)))
+    return Limit(part["name"].text(), kind, by_group, use, quotas)
+
+
+def _lottery(part: _Part, limits: int) -> tuple[Entry, ...]:
     lottery = tuple(
         Entry(
             item["weight"].number("a share from 0 to 1", lambda value: 0 <= value <= 1),
-            {name: item["prices"][name].number("0 or more", lambda value: value >= 0) for name in limits},
+            tuple(price.number("0 or more", lambda x: x >= 0) for price in item["prices"].items(limits)),
         )
         for item in part.items()
     )

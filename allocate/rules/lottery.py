@@ -1,44 +1,94 @@
 """The arithmetic of a rule: a lottery of prices, and each person's best treatment at those prices."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from allocate.tables import arrow
 
-BUDGET = "budget"
-# For each limit, what a treatment uses of it: (treatments,) or (people, treatments). The budget's is cost.
-Uses = Mapping[str, np.ndarray]
+# For each limit, what a treatment uses of it: (treatments,) or (people, treatments). The first is the cost.
+# A floor's use is negative.
+Uses = Sequence[np.ndarray]
 
 _BLOCK_CELLS = 2**16  # small enough to stay in the processor's cache
 
 
 @dataclass(frozen=True)
 class Entry:
-    """One outcome of the lottery."""
+    """One outcome of a lottery."""
 
     weight: float
-    prices: Mapping[str, float]  # by limit, in gain for each unit; infinite to use as little as possible
+    prices: tuple[float, ...]  # by limit, in gain for each unit; infinite to use as little as possible
+
+
+def members(groups: np.ndarray | None) -> Iterator[tuple[int, np.ndarray | slice]]:
+    """Yield each group that anyone is in, with its rows. With no groups, everyone is in group 0."""
+    if groups is None:
+        yield 0, slice(None)
+        return
+    order = np.argsort(groups, kind="stable")
+    present, starts = np.unique(groups[order], return_index=True)
+    yield from zip(present.tolist(), np.split(order, starts[1:]), strict=True)
+
+
+def part_of(uses: Uses, rows: np.ndarray | slice) -> Uses:
+    return [use if use.ndim == 1 else use[rows] for use in uses]
 
 
 def play(
-    lottery: Sequence[Entry], gains: np.ndarray, uses: Uses, draws: np.ndarray
+    lotteries: Sequence[Sequence[Entry]],
+    gains: np.ndarray,
+    uses: Uses,
+    groups: np.ndarray | None,
+    draws: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return each person's treatment, and a mask of those for whom the draw mattered."""
-    options = np.array([choose(gains, uses, entry.prices) for entry in lottery])
-    entries = np.searchsorted(np.cumsum([entry.weight for entry in lottery])[:-1], draws, side="right")
-    return options[entries, np.arange(len(draws))], (options != options[0]).any(axis=0)
+    """Return each person's treatment by their group's lottery, and a mask of those whom the draw decided."""
+    choice, drawn = np.empty(len(draws), np.intp), np.empty(len(draws), bool)
+    for group, rows in members(groups):
+        lottery, own = lotteries[group], (gains[rows], part_of(uses, rows))
+        options = np.array([choose(*own, entry.prices) for entry in lottery])
+        choice[rows] = options[_entries(lottery, draws[rows]), np.arange(options.shape[1])]
+        drawn[rows] = (options != options[0]).any(axis=0)
+    return choice, drawn
 
 
-def choose(gains: np.ndarray, uses: Uses, prices: Mapping[str, float]) -> np.ndarray:
+def net_of_limits(
+    lotteries: Sequence[Sequence[Entry]],
+    gains: np.ndarray,
+    uses: Uses,
+    groups: np.ndarray | None,
+    draws: np.ndarray,
+) -> np.ndarray:
+    """Return the gains less the price of every limit but the budget, at each person's own draw.
+
+    An infinite price makes no sum, so there the largest difference between two gains stands in for it.
+    """
+    prices = np.empty((len(draws), len(uses)))
+    for group, rows in members(groups):
+        lottery = lotteries[group]
+        prices[rows] = np.array([entry.prices for entry in lottery])[_entries(lottery, draws[rows])]
+    net = gains
+    for price, use in zip(prices.T[1:, :, None], uses[1:], strict=True):
+        net = net - np.where(np.isinf(price), 0.0, price) * use
+        if np.isinf(price).any():
+            least = np.where(np.isnan(gains), np.inf, use).min(axis=1, keepdims=True)
+            net -= (np.isinf(price) & (use > least)) * 2 * (np.nanmax(net) - np.nanmin(net))
+    return net
+
+
+def _entries(lottery: Sequence[Entry], draws: np.ndarray) -> np.ndarray:
+    return np.searchsorted(np.cumsum([entry.weight for entry in lottery])[:-1], draws, side="right")
+
+
+def choose(gains: np.ndarray, uses: Uses, prices: Sequence[float]) -> np.ndarray:
     """Return each row's argmax of gain − Σ price × use: the cheaper on a tie, and then the first."""
     size = max(_BLOCK_CELLS // gains.shape[1], 1)
 
     def block(start: int) -> np.ndarray:
         rows = slice(start, start + size)
-        parts = {limit: use[:, None] if use.ndim == 1 else use[rows].T for limit, use in uses.items()}
+        parts = [use[:, None] if use.ndim == 1 else use[rows].T for use in uses]
         return _best(np.array(gains[rows].T, np.float64, order="C"), parts, prices)
 
     if len(gains) <= size:
@@ -46,16 +96,16 @@ def choose(gains: np.ndarray, uses: Uses, prices: Mapping[str, float]) -> np.nda
     return np.concatenate(arrow.in_threads(block, range(0, len(gains), size)))
 
 
-def _best(scores: np.ndarray, uses: Uses, prices: Mapping[str, float]) -> np.ndarray:
+def _best(scores: np.ndarray, uses: Uses, prices: Sequence[float]) -> np.ndarray:
     """People are columns here. A score is NaN for a treatment that is out of the running."""
     with np.errstate(over="ignore", invalid="ignore"):
-        for limit, price in prices.items():
+        for use, price in zip(uses, prices, strict=True):
             if math.isinf(price):
-                use = np.where(np.isnan(scores), np.inf, uses[limit])
-                scores[use > use.min(axis=0)] = np.nan
+                running = np.where(np.isnan(scores), np.inf, use)
+                scores[running > running.min(axis=0)] = np.nan
             else:
-                scores -= price * uses[limit]
-    return np.where(scores == np.fmax.reduce(scores, axis=0), uses[BUDGET], np.inf).argmin(axis=0)
+                scores -= price * use
+    return np.where(scores == np.fmax.reduce(scores, axis=0), uses[0], np.inf).argmin(axis=0)
 
 
 def taken(values: np.ndarray, choice: np.ndarray) -> np.ndarray:

@@ -1,34 +1,49 @@
 """From a plan to its rule."""
 
 import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from allocate.rules.lottery import BUDGET, Entry, choose, taken
+from allocate.rules.limits import BUDGET, Limit, Quota, rounded
+from allocate.rules.lottery import Entry, Uses, choose, members, part_of, taken
+from allocate.rules.pricing import budget_lottery, group_lotteries
 from allocate.rules.rule import Rule
-from allocate.rules.spending import Limit
 from effects.labels import text_of
 
 if TYPE_CHECKING:
     import solvers
     from allocate.plan import Plan
 
-# How far the two prices stand from the shadow price, as a share of it. The first is wide enough that a tie
-# stays a tie when effects pass through float32 or six digits of text, and costs at most that share of what
-# the people between the prices gain. The others are for effects so large that rounding hides the first.
-_WIDTHS = (2.0**-10, 2.0**-7, 2.0**-4)
-
 
 def rule_of(plan: "Plan") -> Rule:
-    """Return the rule behind a plan. It rests on the shadow price, which is the same for every back-end."""
+    """Return the rule behind a plan. It rests on the relaxation, which is the same for every back-end."""
     problem, context = plan._problem, plan._context
-    budget = plan.budget / plan.people
-    lottery = _lottery(problem, abs(plan.shadow_price), budget)
-    spends = [(entry.weight, _spends(problem, entry.prices[BUDGET])) for entry in lottery]
-    mean = sum(weight * spend.mean() for weight, spend in spends)
-    variance = sum(weight * np.mean((spend - mean) ** 2) for weight, spend in spends)
-    figures = (budget, plan.shadow_price, mean, math.sqrt(variance))
+    limits, uses, amounts = zip(*_limits(plan), strict=True)
+    signed = [-use if limit.sign < 0 else use for limit, use in zip(limits, uses, strict=True)]
+    if problem.limits:
+        upper = [limit.sign * amount for limit, amount in zip(limits, amounts, strict=True)]
+        lotteries = group_lotteries(problem, signed, upper)
+    else:
+        lotteries = (budget_lottery(problem, abs(plan.shadow_price), plan.budget / plan.people),)
+    names = next((bound.groups for bound in context.limits if bound.limit.by_group), [None])
+    sizes = np.array([plan.people]) if problem.groups is None else np.bincount(problem.groups)
+    means, variances = _moments(problem, signed, lotteries)
+    prices = {(one.kind, one.name, one.group): one.price for one in plan.limits}
+    prices[BUDGET, BUDGET, None] = plan.shadow_price
+
+    def measured(number: int, limit: Limit) -> Limit:
+        groups, people, mean, variance = names, sizes, limit.sign * means[number], variances[number]
+        if not limit.by_group:
+            overall = np.average(mean, weights=sizes, keepdims=True)
+            variance = np.average(variance + (mean - overall) ** 2, weights=sizes, keepdims=True)
+            groups, people, mean = [None], np.array([plan.people]), overall
+        price = [prices.get((limit.kind, limit.name, group), 0.0) for group in groups]
+        rows = zip(amounts[number] / people, price, mean, np.sqrt(variance), strict=True)
+        return replace(limit, quotas=tuple(Quota(*(rounded(figure, 10) for figure in row)) for row in rows))
+
     labels = tuple(text_of(label) for label in plan.counts)
     return Rule(
         treatments=labels,
@@ -36,44 +51,33 @@ def rule_of(plan: "Plan") -> Rule:
         minimize=context.minimize,
         allow_none=context.allow_none,
         _scores=context.scores,
-        _people=plan.people,
-        _limits={BUDGET: Limit(*(_rounded(figure, 10) for figure in figures))},
-        _lottery=lottery,
+        _sizes=tuple(zip(names, sizes.tolist(), strict=True)),
+        _limits=tuple(measured(number, limit) for number, limit in enumerate(limits)),
+        _lotteries=lotteries,
     )
 
 
-def _lottery(problem: "solvers.Problem", shadow_price: float, budget: float) -> tuple[Entry, ...]:
-    """Mix a price just under the shadow price with one just over, so that the mean spend is the budget."""
-    least = _spends(problem, math.inf)
-    rounding = 1e-14 * np.abs(least).mean()
-    if budget <= least.mean() + rounding:
-        return _always(math.inf)  # at any finite price, some newcomer would be worth more than the least
-    if shadow_price == 0:
-        return _always(0.0)
-    fitting = []
-    for width in _WIDTHS:
-        low, high = (_rounded(shadow_price * (1 + side * width), 6) for side in (-1, 1))
-        more, less = (float(_spends(problem, price).mean()) for price in (low, high))
-        if less <= budget * (1 + math.copysign(1e-14, budget)):
-            if less < more and budget <= more:
-                share = round((budget - less) / (more - less), 12)
-                weights = {low: share, high: round(1 - share, 12)}
-                return tuple(
-                    Entry(weight, {BUDGET: price}) for price, weight in weights.items() if weight > 0
-                )
-            fitting.append(low if more <= budget else high)
-    # No price nearby uses up the budget, as where the next treatment up is out of all reach.
-    return _always(fitting[0] if fitting else math.inf)
+def _limits(plan: "Plan") -> Iterator[tuple[Limit, np.ndarray, np.ndarray]]:
+    """Yield each limit, as yet with no quotas, with its use and its total in each group or in all."""
+    costs = np.asarray(plan._problem.costs, np.float64)
+    yield Limit(BUDGET, BUDGET, False, None, ()), costs, np.array([plan.budget])
+    for bound, own in zip(plan._context.limits, plan._problem.limits, strict=True):
+        stated, use = bound.limit, np.asarray(own.use, np.float64)
+        listed = tuple(use.tolist()) if use.ndim == 1 and stated.kind != BUDGET else None
+        limit = Limit(stated.name or BUDGET, stated.kind, stated.by_group, listed, ())
+        yield limit, use, np.array(bound.amounts, np.float64)
 
 
-def _always(price: float) -> tuple[Entry, ...]:
-    return (Entry(1.0, {BUDGET: price}),)
-
-
-def _spends(problem: "solvers.Problem", price: float) -> np.ndarray:
-    costs = np.asarray(problem.costs, np.float64)
-    return taken(costs, choose(problem.effects, {BUDGET: costs}, {BUDGET: price}))
-
-
-def _rounded(value: float, digits: int) -> float:
-    return float(f"{value:.{digits}g}") + 0.0
+def _moments(
+    problem: "solvers.Problem", uses: Uses, lotteries: Sequence[Sequence[Entry]]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and the variance of a person's use under the lotteries, as limits by groups."""
+    means, variances = np.zeros((2, len(uses), len(lotteries)))
+    for group, rows in members(problem.groups):
+        gains, own = problem.effects[rows], part_of(uses, rows)
+        choices = [(entry.weight, choose(gains, own, entry.prices)) for entry in lotteries[group]]
+        for limit, use in enumerate(own):
+            used = [(weight, taken(use, choice)) for weight, choice in choices]
+            means[limit, group] = mean = math.fsum(weight * each.mean() for weight, each in used)
+            variances[limit, group] = sum(weight * np.mean((each - mean) ** 2) for weight, each in used)
+    return means, variances

@@ -3,23 +3,28 @@
 import logging
 import math
 from collections.abc import Hashable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from allocate.budget import Budget
 from allocate.errors import InputError, listed, quoted
 from allocate.figures import money
+from allocate.limits.stated import Limit, Terms
 from allocate.matched import Matched
-from allocate.matching.costs import Costs, match_costs
+from allocate.matching.costs import Costs, check_priced, match_costs, price_treatments
 from allocate.matching.grid import NOT_ELIGIBLE, Grid
-from allocate.matching.inputs import is_long, match, read_effects
+from allocate.matching.groups import Groups, column_groups, long_groups
+from allocate.matching.inputs import is_long, long_layout, match, read_effects
 from allocate.matching.labels import positions_by_key
 from allocate.matching.people import People
+from allocate.matching.resources import kept_columns, lists_no_cost, read_resource
 from allocate.matching.roles import ColumnNames
 from allocate.rules.rule import Rule
 from allocate.tables import arrow
 from allocate.tables.table import Column, Table
-from effects.labels import key_of, text_of
+from effects.labels import fold, key_of, text_of
 
 log = logging.getLogger("allocate")
 
@@ -27,9 +32,39 @@ _LARGEST = 1e100
 
 
 def match_table(
+    rule: Rule,
+    effects: Table | np.ndarray,
+    costs: Table | np.ndarray | None,
+    names: ColumnNames,
+    group_column: Hashable,
+    groups_in_effects: bool,
+) -> Matched:
+    """Costs and resources come from their own table, else from a column of the effects, else from the rule."""
+    tables = [table for table in (effects, costs) if isinstance(table, Table)]
+    known = [limit.name for limit in rule._resources.values()]
+    given = [name for name in known if any(table.find(name) is not None for table in tables)]
+    aside: list[Hashable] = [*given, *([] if group_column is None else [group_column])]
+    bare, prices = (
+        table.select(kept_columns(table, aside, names)) if aside and isinstance(table, Table) else table
+        for table in (effects, costs)
+    )
+    assert bare is not None
+    if given and isinstance(prices, Table) and lists_no_cost(prices, names):
+        prices = None
+    matched = _match_costs(rule, bare, prices, names)
+    resources = {
+        fold(name): read_resource(name, effects, costs, aside, names, matched.grid) for name in given
+    }
+    if group_column is not None and groups_in_effects:
+        matched = replace(matched, groups=_column_of_groups(effects, group_column, aside, names))
+    return _checked(
+        _with_resources(rule, matched, resources, "in a column beside the cost, in the long form")
+    )
+
+
+def _match_costs(
     rule: Rule, effects: Table | np.ndarray, costs: Table | np.ndarray | None, names: ColumnNames
 ) -> Matched:
-    """Costs come from their own table, else from a column of the effects, else from the rule."""
     long = is_long(effects, names)
     if costs is None:
         return _priced(rule, *read_effects(effects, names, rule.treatments), long=long)
@@ -37,15 +72,94 @@ def match_table(
     _check_treatments(rule, grid, long=long)
     if rule.costs is not None and given.values.ndim == 1:
         _compare_prices(rule.costs, grid, given)
-    return _checked(Matched(grid, given, rule.minimize, rule.allow_none, ()))
+    return Matched(grid, given, rule.minimize, rule.allow_none, ())
 
 
-def match_person(rule: Rule, effects: Any, id: Hashable, costs: Any) -> Matched:
-    """Read a dict or Series of effects, and perhaps one of costs."""
+def _column_of_groups(
+    effects: Table | np.ndarray, name: Hashable, aside: list[Hashable], names: ColumnNames
+) -> Groups:
+    if not isinstance(effects, Table):
+        raise InputError("group_column names a column, but arrays have no column names. Pass groups instead.")
+    column, kept = effects.require(name, "--group-column"), kept_columns(effects, aside, names)
+    if (layout := long_layout(effects.select(kept), names)) is None:
+        return column_groups(effects, column)
+    return long_groups(effects.select([*kept, column]), len(kept), layout[0])
+
+
+def match_person(
+    rule: Rule, effects: Any, id: Hashable, costs: Any, group: Hashable, resources: Any
+) -> Matched:
+    """Read a dict or Series of effects, and perhaps one of costs and one for each resource."""
     cells, own_id = _cells(rule, effects, "effects")
     people = _person(own_id if id is None else id)
     prices = None if costs is None else _row(_cells(rule, costs, "costs")[0], people, "costs")
-    return _priced(rule, _row(cells, people, "effects"), prices, long=False)
+    matched = _priced(rule, _row(cells, people, "effects"), prices, long=False)
+    if group is not None:
+        matched = replace(matched, groups=Groups([text_of(group)], np.zeros(1, np.intp)))
+    own = {} if resources is None else _own_resources(rule, resources, matched.grid)
+    return _checked(
+        _with_resources(rule, matched, own, "in resources, as a dict by treatment under its name")
+    )
+
+
+def _own_resources(rule: Rule, resources: Any, grid: Grid) -> dict[str, Costs]:
+    if not isinstance(resources, Mapping):
+        raise InputError('resources must be a dict by name, as in {"hours": {"call": 0.5}}.')
+    found = {}
+    for name, row in resources.items():
+        if (key := fold(text_of(name))) not in rule._resources:
+            known = listed([limit.name for limit in rule._resources.values()]) or "none"
+            raise InputError(f"resources names {quoted(name)}, but the rule's are {known}. Take it out.")
+        source = f"resources[{quoted(name)}]"
+        uses = _row(_cells(rule, row, source)[0], grid.people, source)
+        check_priced(grid.labels, grid.source, uses)
+        found[key] = price_treatments(grid, uses)
+    return found
+
+
+def _with_resources(rule: Rule, matched: Matched, given: dict[str, Costs], where: str) -> Matched:
+    """Fill in the rule's own figures. The terms set no amounts: they only name a resource in an error."""
+    resources = dict(given)
+    for key, limit in rule._resources.items():
+        if key in given:
+            continue
+        if limit.use is None:
+            raise InputError(
+                f"{matched.grid.source} does not say what each treatment uses of {quoted(limit.name)}, which "
+                f"differed by person in the rule's plan. Give it {where}."
+            )
+        resources[key] = _listed(matched.grid, dict(zip(rule.treatments, limit.use, strict=True)))
+    named = tuple(Limit("limit", limit.name, False, {}) for limit in rule._resources.values())
+    return replace(matched, resources=resources, terms=Terms(Budget(None, False), named))
+
+
+def _listed(grid: Grid, amounts: Mapping[str, float]) -> Costs:
+    by_key = {key_of(label): amount for label, amount in amounts.items()}
+    return Costs(np.array([by_key[key] for key in grid.keys]), lambda *_: "the rule")
+
+
+def check_grouping(rule: Rule, given: bool, advice: str) -> None:
+    """`given` says whether the newcomers come with groups."""
+    if rule.groups and not given:
+        raise InputError(
+            f"The rule has limits by group, so it needs each person's: one of {listed(rule.groups)}. {advice}"
+        )
+    if given and not rule.groups:
+        raise InputError("Groups are given, but the rule has no limit by group. Leave them out.")
+
+
+def group_codes(rule: Rule, matched: Matched) -> np.ndarray | None:
+    """Return each person's place among the rule's groups."""
+    if (groups := matched.groups) is None:
+        return None
+    codes = np.array([rule._group_codes.get(fold(label), -1) for label in groups.labels])[groups.codes]
+    if (person := arrow.first_true(codes < 0)) is not None:
+        raise InputError(
+            f"{matched.grid.place(person, None)}: person {matched.grid.people.show(person)} is in the group "
+            f"{quoted(groups.labels[groups.codes[person]])}, for which the rule has no prices. Its groups are "
+            f"{listed(rule.groups)}. Mend the spelling, or make a new rule on people from every group."
+        )
+    return codes
 
 
 def _cells(rule: Rule, row: Any, source: str) -> tuple[list[tuple[Hashable, Any]], Hashable]:
@@ -98,15 +212,13 @@ def _priced(rule: Rule, grid: Grid, costs: Grid | None, *, long: bool) -> Matche
         grid = grid.with_none(0.0)
     _check_treatments(rule, grid, long=long)
     if costs is not None:
-        return _checked(Matched(grid, match_costs(grid, costs), rule.minimize, rule.allow_none, ()))
+        return Matched(grid, match_costs(grid, costs), rule.minimize, rule.allow_none, ())
     if rule.costs is None:
         raise InputError(
             f"{grid.source} holds no costs, and the rule has no price list, since its plan had costs by "
             "person. Give these people's costs as well."
         )
-    prices = {key_of(label): cost for label, cost in rule.costs.items()}
-    own = Costs(np.array([prices[key] for key in grid.keys]), lambda *_: "the rule")
-    return _checked(Matched(grid, own, rule.minimize, rule.allow_none, ()))
+    return Matched(grid, _listed(grid, rule.costs), rule.minimize, rule.allow_none, ())
 
 
 def _check_treatments(rule: Rule, grid: Grid, *, long: bool) -> None:
@@ -145,15 +257,16 @@ def _compare_prices(planned: Mapping[str, float], grid: Grid, given: Costs) -> N
 
 def _checked(matched: Matched) -> Matched:
     """Refuse what the solvers would. They are asked only for the words, as they are slow to load."""
-    grid, costs = matched.grid, matched.costs.values
+    grid, uses = matched.grid, [use.values for use in (matched.costs, *matched.resources.values())]
     blank = np.isnan(grid.values)
     if (person := arrow.first_true(blank.all(axis=1))) is not None:
         raise InputError(
             f"{grid.place(person, None)}: person {grid.people.show(person)} has no treatment that they may "
             "get. Fill in an effect, delete the person, or make the rule with --allow-none."
         )
-    sizes = [abs(end.reduce(table, None)) for table in (grid.values, costs) for end in (np.fmin, np.fmax)]
-    if not all(size <= _LARGEST for size in sizes) or (costs.ndim == 2 and (np.isnan(costs) > blank).any()):
+    sizes = [abs(end.reduce(table, None)) for table in (grid.values, *uses) for end in (np.fmin, np.fmax)]
+    missing = any(use.ndim == 2 and (np.isnan(use) > blank).any() for use in uses)
+    if missing or not all(size <= _LARGEST for size in sizes):
         with matched.in_users_terms():
             matched.problem(math.inf)
     return matched

@@ -1,7 +1,6 @@
-"""What a rule spends: the exact total, whether it has drifted, and how it is kept under a cap."""
+"""What a rule spends: the exact total, and how it is kept under a cap."""
 
 import math
-from dataclasses import dataclass
 from decimal import ROUND_FLOOR, Context, Decimal
 from fractions import Fraction
 
@@ -13,30 +12,9 @@ from allocate.errors import AllocateError, InfeasibleError, InputError, quoted
 from allocate.figures import money
 from allocate.rules.lottery import taken
 
-_STANDARD_ERRORS = 3
 _MOST_PLACES = 15
 # A cut need not be proven best, and the last millionth is what takes a solver long.
 _GAP = 1e-6
-
-
-@dataclass(frozen=True)
-class Limit:
-    """A limit of the plan behind a rule, and what the rule used of it on that plan's people."""
-
-    per_person: float  # infinite for no limit
-    shadow_price: float
-    mean: float
-    sd: float
-
-    def allowance(self, used: np.ndarray, planned: int) -> float:
-        """How far chance can put the mean of `used` from `mean`, which came from `planned` people.
-
-        The spread is that of the newcomers if it is larger, or one dear treatment in a small batch would
-        pass for drift.
-        """
-        variance = max(self.sd**2, float(np.mean((used - self.mean) ** 2)))
-        error = math.sqrt(variance / len(used) + self.sd**2 / planned)
-        return _STANDARD_ERRORS * error + 1e-9 * abs(self.mean)
 
 
 def total_of(costs: np.ndarray) -> Fraction:

@@ -115,14 +115,16 @@ def test_another_file_is_not_taken_for_a_rule(apply, rule, phrase):
         ('"format": 1', '"format": "1"', 'format is "1"'),
         ('"cost": 2.5', '"cost": 2.6', "changed after it was saved"),
         ('"cost": 2.5', '"cost": NaN', r"treatments\[1\].cost is NaN"),
-        ('"cost": 2.5', '"cost": 2,5', "line 10, column"),
+        ('"cost": 2.5', '"cost": 2,5', "line 9, column"),
         ('"minimize": false', '"minimize": 0', "must be true or false"),
         ('"minimize": false', '"minimize": false, "minimize": true', '"minimize" stands twice'),
         ('"minimize": false,', "", "minimize is missing"),
         ('"e-mail"', '"Control"', "each treatment once"),
         ('"weight": 0.', '"weight": 0.0', "add up to 1"),
-        ('{"budget": ', '{"budget": -', r"lottery\[0\].prices.budget is -"),
-        ('"name": "budget"', '"name": "hours"', "one limit"),
+        ('"prices": [', '"prices": [-', r"groups\[0\].lottery\[0\].prices\[0\] is -"),
+        ('"prices": [', '"prices": [1, ', "must be a list of 1"),
+        ('"name": "budget"', '"name": "hours"', 'starts with the limit "budget"'),
+        ('"kind": "budget"', '"kind": "hours"', "must be one of"),
     ],
 )
 def test_an_edited_rule_is_refused(old, new, phrase):
@@ -157,14 +159,16 @@ def test_an_accent_may_be_written_as_two_characters():
     assert rule.decide({"café": 9, "e-mail": 0}, 1).treatment == "café"
 
 
+@pytest.mark.parametrize("name", ["rule", "rule-with-limits"])
 @pytest.mark.parametrize("version", range(1, document.FORMAT + 1))
-def test_a_rule_of_every_format_decides_as_it_did_without_the_slow_libraries(tmp_path, version):
+def test_a_rule_of_every_format_decides_as_it_did_without_the_slow_libraries(tmp_path, name, version):
     code = (
         "import sys; from allocate.cli import main; main(sys.argv[1:], standalone_mode=False); "
         "assert not {'pandas', 'numba', 'sklearn'} & set(sys.modules)"
     )
-    sample = SAMPLES / f"rule-format-{version}.json"
+    sample = SAMPLES / f"{name}-format-{version}.json"
     arguments = ["apply", sample, SAMPLES / "newcomers.csv", "--cap", "100", "-o", tmp_path / "plan.csv"]
+    arguments += ["--groups", SAMPLES / "regions.csv"] if name != "rule" else []
     environment = os.environ | {"PYTHONHASHSEED": "random"}
     subprocess.run([sys.executable, "-c", code, *arguments], check=True, env=environment)
     assert (tmp_path / "plan.csv").read_text("utf-8") == sample.with_suffix(".csv").read_text("utf-8")

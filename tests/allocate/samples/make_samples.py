@@ -19,6 +19,15 @@ def write_rule(stem: Path) -> None:
     rule.apply(people).write(stem.with_suffix(".csv"))
 
 
+def write_rule_with_limits(stem: Path) -> None:
+    people, regions = HERE / "newcomers.csv", HERE / "regions.csv"
+    costs = pd.DataFrame({"treatment": ["e-mail", "café"], "cost": [0.1, 2.5], "hours": [0, 0.5]})
+    limits = {"limit": "hours=3", "group_budget": "Süd=6", "group_at_least": "north:none=25%"}
+    rule = allocate.solve(people, costs, 20, groups=regions, allow_none=True, **limits).rule()
+    rule.save(stem.with_suffix(".json"))
+    rule.apply(people, groups=regions).write(stem.with_suffix(".csv"))
+
+
 def write_policy(stem: Path, by_person: bool) -> None:
     trial = effects.simulate("yes_or_no", 300, random_state=0)
     people = pd.read_csv(HERE / "people.csv", index_col="id")
@@ -31,6 +40,8 @@ def write_policy(stem: Path, by_person: bool) -> None:
 if __name__ == "__main__":
     if not (stem := HERE / f"rule-format-{document.FORMAT}").with_suffix(".json").exists():
         write_rule(stem)
+    if not (stem := HERE / f"rule-with-limits-format-{document.FORMAT}").with_suffix(".json").exists():
+        write_rule_with_limits(stem)
     for name in ("policy", "policy-by-person"):
         if not (stem := HERE / f"{name}-format-{policy_file.FORMAT}").with_suffix(".zip").exists():
             write_policy(stem, name != "policy")
