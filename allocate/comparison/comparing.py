@@ -56,7 +56,7 @@ def compare(
 
     Examples
     --------
-    >>> effects = {"none": [0, 0], "email": [3, 1], "call": [4, 8]}
+    >>> effects = {"none": [0, 0], "email": [3, 1], "call": [2, 8]}
     >>> result = compare(effects, {"email": 1, "call": 4}, budget=4, solvers=["greedy"])
     >>> result.to_frame()[["solver", "status", "total_effect", "total_cost"]]
        solver    status  total_effect  total_cost

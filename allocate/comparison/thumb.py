@@ -73,12 +73,22 @@ def cheapest(problem: solvers.Problem) -> np.ndarray:
 
 
 def _ranked(problem: solvers.Problem, start: np.ndarray) -> np.ndarray:
-    """The eligible cells' flat positions: gains by their ratio to cost, then losses by their size."""
+    """The flat positions of the cells to try: gains by their ratio to cost, then losses by their size."""
     people, costs = np.arange(len(start)), np.broadcast_to(problem.costs, problem.effects.shape)
     merit = problem.effects - problem.effects[people, start, None].astype(float)
     with np.errstate(over="ignore"):
         np.divide(merit, costs - costs[people, start, None], out=merit, where=merit > 0)
-    return np.argsort(-merit, axis=None, kind="stable")[: np.count_nonzero(~np.isnan(merit))]
+    cells = np.flatnonzero(~np.isnan(merit) if problem.limits else _undominated(merit, problem))
+    return cells[np.argsort(-merit.ravel()[cells], kind="stable")]
+
+
+def _undominated(merit: np.ndarray, problem: solvers.Problem) -> np.ndarray:
+    """Under one budget, a gain is never taken if a treatment that costs no more is as good."""
+    order = np.broadcast_to(np.argsort(problem.costs, axis=-1, kind="stable"), merit.shape)
+    effects, kept = np.take_along_axis(problem.effects, order, axis=1), np.ones(merit.shape, bool)
+    matched = effects[:, 1:] <= np.fmax.accumulate(effects, axis=1)[:, :-1]
+    np.put_along_axis(kept, order[:, 1:], ~matched, axis=1)
+    return kept & (merit > 0)
 
 
 def _go_down(
@@ -92,22 +102,27 @@ def _go_down(
         people, treatments = np.divmod(cells[first : first + _BLOCK], effects.shape[1])
         accounts, wanted = ledger.accounts(people), ledger.uses(people, treatments)
         held = ledger.uses(people, choice[people])
-        # Most cells can be turned down a block at a time.
+        # Most cells can be turned down a block at a time, and most others by their tightest account.
+        extra, free = wanted - held, room[accounts]
         if mending:
-            hopeful = ((room[accounts] < 0) & (wanted < held)).any(axis=1)
+            hopeful = np.flatnonzero(((free < 0) & (extra < 0)).any(axis=1))
         else:
             better = effects[people, treatments] > effects[people, choice[people]]
-            hopeful = better & (wanted[:, 0] - held[:, 0] <= room[0])
-        left, moved = room.tolist(), dict[int, list[float]]()
-        columns = (column[hopeful].tolist() for column in (people, treatments, accounts, wanted, held))
-        for person, treatment, own, new, old in zip(*columns, strict=True):
-            changes = [(at, a - b) for at, a, b in zip(own, new, moved.get(person, old), strict=True)]
+            hopeful = np.flatnonzero(better & (extra[:, 0] <= room[0]))
+        tightest = hopeful, (extra - free.clip(0))[hopeful].argmax(axis=1)
+        columns = hopeful, people[hopeful], accounts[tightest], extra[tightest]
+        left, moved = room.tolist(), dict[int, np.ndarray]()
+        for cell, person, account, need in zip(*(column.tolist() for column in columns), strict=True):
+            if need > left[account] and need > 0 and person not in moved:
+                continue
+            change = wanted[cell] - moved[person] if person in moved else extra[cell]
+            changes = list(zip(accounts[cell].tolist(), change.tolist(), strict=True))
             if mending:
                 useful = any(more < 0 and left[at] < 0 for at, more in changes)
             else:
-                useful = effects[person, treatment] > effects[person, choice[person]]
+                useful = effects[person, treatments[cell]] > effects[person, choice[person]]
             if useful and all(more <= 0 or more <= left[at] for at, more in changes):
-                choice[person], moved[person] = treatment, new
+                choice[person], moved[person] = treatments[cell], wanted[cell]
                 for at, more in changes:
                     left[at] -= more
         room = np.array(left)

@@ -55,9 +55,10 @@ def measure(case: cases.Case, seconds: float, quick: bool) -> report.Result:
     results = [(method, run_apart(method, arrays, seconds)) for method in _methods(arrays, quick)]
     allowed = tolerance(arrays.effects)
     fault = contradiction(results, allowed)
-    for method, outcome in results if case.optimum is not None else []:
-        if beats(outcome.value, case.optimum, allowed) or beats(case.optimum, outcome.bound, allowed):
-            fault = fault or f"{method.name} contradicts the listed optimum, {case.optimum:.15g}."
+    if (listed := case.optimum) is not None:
+        for method, outcome in results:
+            if beats(outcome.value, listed, allowed) or beats(listed, outcome.bound, allowed):
+                fault = fault or f"{method.name} contradicts the listed optimum, {listed:.15g}."
     return report.Result.of(case.name, arrays.effects.shape, runs_of(results, allowed), fault)
 
 
