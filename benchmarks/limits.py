@@ -1,79 +1,107 @@
-"""Several limits at once: published instances, a race with HiGHS, and growth with people and groups."""
+"""Several limits at once: a race with HiGHS, growth, default settings, and published instances.
+
+Times are CPU time, of all threads and of CBC.
+"""
 
 import os
 import sys
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-
-import numpy as np
+from statistics import fmean
 
 import solvers
 from benchmarks.instances import Limited, limited, published
-from benchmarks.measure import Row, duration, fastest, peak_bytes
+from benchmarks.measure import Row, cpu_seconds, duration, fastest, peak_bytes
 from benchmarks.outside import highs
 
 GAP = 1e-5
-SEEDS = range(5)
+SEEDS = range(3)
+# HiGHS is stopped here, which can only flatter it.
+OUTSIDE_SECONDS = 30
+BY_DEFAULT = (
+    (100_000, 0, "noisy"),
+    (1_000_000, 0, "noisy"),
+    (1_000_000, 0, "costs by person"),
+    (100_000, 50, "noisy"),
+    (1_000_000, 50, "noisy"),
+    (100_000, 50, "a dozen rows"),
+    (100_000, 50, "effect = cost"),
+    (1_000_000, 50, "effect = cost"),
+)
 
 
 def limits() -> Iterator[Row]:
+    _timed(limited(300), gap=0.01)  # loads the compiled loops
     yield from _race()
     yield from _growth()
+    yield from _by_default()
     yield from _public()
 
 
-def _close(instance: Limited, gap: float = GAP) -> None:
-    solution = solvers.solve(solvers.Problem(*instance), gap=gap)
-    if solution.gap > GAP:
-        raise RuntimeError(f"the gap is still {solution.gap:.2g}: {solution}")
+def _timed(
+    instance: Limited, gap: float = 0.0, time_limit: float | None = None
+) -> tuple[solvers.Solution, float]:
+    start = cpu_seconds()
+    solution = solvers.solve(solvers.Problem(*instance), gap=gap, time_limit=time_limit)
+    return solution, cpu_seconds() - start
 
 
-def _mean_time(instances: list[Limited], gap: float = GAP) -> float:
-    return float(np.mean(fastest(*(partial(_close, one, gap) for one in instances), repeats=2)))
+def _close(instance: Limited) -> None:
+    if (gap := _timed(instance, GAP)[0].gap) > GAP:
+        raise RuntimeError(f"the gap is still {gap:.2g}")
+
+
+def _mean_time(instances: list[Limited]) -> float:
+    return fmean(fastest(*(partial(_close, one) for one in instances), repeats=2, clock=cpu_seconds))
+
+
+def _name(people: int, groups: int) -> str:
+    return f"{people:,} × 20, " + (f"{groups} groups" if groups else "four limits")
 
 
 def _race() -> Iterator[Row]:
     """HiGHS stops at its own default gap, which is ten times as wide."""
     small, large = ([limited(people, seed=seed) for seed in SEEDS] for people in (1000, 100_000))
-    outside = float(np.mean(fastest(*(partial(highs, *one, gap=1e-4) for one in small), repeats=1)))
+    works = (partial(highs, *one, gap=1e-4, seconds=OUTSIDE_SECONDS) for one in small)
+    outside, ours = fmean(fastest(*works, repeats=1, clock=cpu_seconds)), _mean_time(large)
     against = f"HiGHS on 1,000 × 20 ({duration(outside)})"
-    for name, gap in (("to a gap of 1e-5", GAP), ("by default", 0.0)):
-        ours = _mean_time(large, gap)
-        yield Row(f"100,000 × 20, four limits, {name}", duration(ours), ours / outside, against, 1)
-        against = "the same"
+    yield Row(f"{_name(100_000, 0)}, to a gap of 1e-5", duration(ours), ours / outside, against, 1)
 
 
 def _growth() -> Iterator[Row]:
     def measure(people: int, groups: int) -> tuple[float, int]:
         instances = [limited(people, seed=seed, groups=groups) for seed in SEEDS]
-        return _mean_time(instances), max(peak_bytes(partial(_close, one)) for one in instances)
+        return _mean_time(instances), peak_bytes(partial(_close, instances[0]))
 
     plain, grouped = measure(100_000, 0), measure(100_000, 50)
     for name, (seconds, extra), base, against, most in (
-        ("1,000,000 × 20, four limits", measure(1_000_000, 0), plain, "100,000", 10),
-        ("100,000 × 20, 50 groups", grouped, plain, "no groups", None),
-        ("1,000,000 × 20, 50 groups", measure(1_000_000, 50), grouped, "100,000", 10),
+        (_name(1_000_000, 0), measure(1_000_000, 0), plain, "100,000", 10),
+        (_name(100_000, 50), grouped, plain, "no groups", None),
+        (_name(1_000_000, 50), measure(1_000_000, 50), grouped, "100,000", 10),
     ):
-        yield Row(name, duration(seconds), seconds / base[0], against, most)
+        yield Row(f"{name}, to a gap of 1e-5", duration(seconds), seconds / base[0], against, most)
         yield Row(f"Extra memory, {name}", f"{extra / 1e6:.0f} MB", extra / base[1], against, most)
 
 
+def _by_default() -> Iterator[Row]:
+    for people, groups, kind in BY_DEFAULT:
+        solution, seconds = _timed(limited(people, groups=groups, kind=kind))
+        work, measured = f"{_name(people, groups)}, {kind}, by default", duration(seconds)
+        yield Row(work, f"{measured}, {solution.status}", solution.gap, "its bound, short", GAP)
+
+
 def _public() -> Iterator[Row]:
+    """Those with a known optimum get the default settings, and the others 30 seconds."""
     data = Path(os.environ.get("ALLOCATE_DATA", Path(__file__).parents[2] / "shared" / "data"))
     if not (folder := data / "knapsack" / "several_limits").is_dir():
         print(f"No public instances at {folder}; set ALLOCATE_DATA to measure them.", file=sys.stderr)
         return
     for name in (f"I{number:02}" for number in range(1, 14)):
         instance, entry = published(folder, name)
-        solution = solvers.solve(solvers.Problem(*instance), time_limit=30)
+        solution, seconds = _timed(instance, time_limit=None if entry["optimum"] else 30)
         work = f"{name}, {entry['n']} × {entry['options']}, {1 + len(instance[3])} limits"
-        proof = "proven" if solution.status == "optimal" else "unproven"
-        measured = f"{solution.value:,.6g}, {proof}, {duration(solution.seconds)}"
-        short = (
-            round(1 - solution.value / float(entry["optimum"] or entry["published_upper_bound"]), 12) + 0.0
-        )
-        if entry["optimum"]:
-            yield Row(work, measured, short, "the optimum short", 0)
-        else:
-            yield Row(work, measured, short, "the LP bound short", 0.0015)
+        measured = f"{solution.value:,.6g} in {duration(seconds)}, {solution.status}"
+        goal = float(entry["optimum"] or entry["published_upper_bound"])
+        against, most = ("the optimum, short", 0) if entry["optimum"] else ("the LP bound, short", 0.0015)
+        yield Row(work, measured, round(1 - solution.value / goal, 12) + 0.0, against, most)

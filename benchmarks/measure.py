@@ -1,5 +1,6 @@
 """Time things side by side."""
 
+import os
 import time
 import tracemalloc
 from collections.abc import Callable
@@ -20,14 +21,22 @@ class Row(NamedTuple):
         return f"| {self.work} | {self.measured} | {self.ratio:.2g} × {self.against} | {target} |"
 
 
-def fastest(*works: Callable[[], object], repeats: int = 7) -> list[float]:
+def cpu_seconds() -> float:
+    """Of all threads and finished child processes. Other work on the machine moves it less than the clock."""
+    spent = os.times()
+    return time.process_time() + spent.children_user + spent.children_system
+
+
+def fastest(
+    *works: Callable[[], object], repeats: int = 7, clock: Callable[[], float] = time.perf_counter
+) -> list[float]:
     """Each one's least time. They take turns, so that a busy spell slows all alike."""
     least = [float("inf")] * len(works)
     for _ in range(repeats):
         for index, work in enumerate(works):
-            start = time.perf_counter()
+            start = clock()
             work()
-            least[index] = min(least[index], time.perf_counter() - start)
+            least[index] = min(least[index], clock() - start)
     return least
 
 

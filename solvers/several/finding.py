@@ -34,7 +34,7 @@ def find(system: System, step: float, settings: Settings) -> Best:
         solve_by_dp(best, binding, settings.part(0.3))
     index = system.rows.index
     grouped = system.rows.live[index[:, index[0] != index[-1]]].any()
-    if grouped and not best.done:
+    if grouped and not best.done and settings.seconds:
         if not shared(system.rows):
             search_groups(best, tried, settings)
             return best

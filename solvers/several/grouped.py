@@ -36,7 +36,7 @@ def search_groups(best: Best, tried: np.ndarray, settings: Settings) -> None:
         own.price((best.prices - paid)[at], choice[people])
         share = min(2 / (len(groups) - number), 1)
         try:
-            if not own.done and settings.seconds:
+            if not own.done:
                 search_core(own, choice[people], settings.part(share))
         except NoPlan:
             raise NoPlan(np.isin(np.arange(len(paid)), at) & apart.rows.live) from None

@@ -69,13 +69,13 @@ class PriceSearch:
     def run(self, tolerance: float, deadline: float, grace: int = 0) -> bool:
         """Go on until the lottery keeps to the limits within `tolerance` of the bound. Says if it does.
 
-        One that still breaks a limit at the deadline may go on to `grace` passes in all.
+        The deadline does not stop the first `grace` passes.
         """
         while self.passes < MOST_PASSES and self.radius < WIDEST:
             prices, hope, shortfall, overuse = self._mix()
             if overuse < 1e-6 and shortfall <= tolerance:
                 return True
-            if time.perf_counter() >= deadline and (overuse < 1e-6 or self.passes >= grace):
+            if time.perf_counter() >= deadline and self.passes >= grace:
                 break
             if hope <= tolerance / 8:
                 self._widen(4.0, prices)

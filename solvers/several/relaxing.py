@@ -17,7 +17,7 @@ FIRST_SIZE = 600
 LEAST_SIZE = 12
 ATTEMPTS = 5
 # However short the time, so many passes may go into having a plan at all.
-GRACE_PASSES = 24
+GRACE_PASSES = 48
 
 
 def relax(best: Best, deadline: float) -> np.ndarray:
@@ -29,7 +29,7 @@ def relax(best: Best, deadline: float) -> np.ndarray:
     # A lottery this far from the bound misplaces about a third as many people as the core holds.
     tolerance = sizes.effect * (size * groups) ** 2 / (30 * len(system))
     for attempt in range(ATTEMPTS):
-        search.run(tolerance, deadline, GRACE_PASSES)
+        search.run(tolerance, deadline, GRACE_PASSES if attempt and best.choice is None else 0)
         choice = draw(system, search, size / 8)
         near = nearest(system, given(choice), search.prices, size, 8 * size)
         rounded = round_core(
@@ -38,7 +38,7 @@ def relax(best: Best, deadline: float) -> np.ndarray:
         choice[near.people] = rounded.choice
         best.offer(choice)
         best.price(rounded.prices, choice)
-        if best.done or time.perf_counter() >= deadline:
+        if best.done or (time.perf_counter() >= deadline and (attempt or best.choice is not None)):
             break
         # People outside the core who would choose otherwise at its prices show as a bound above its value.
         if best.ceiling - (near.value + rounded.gain) <= 1e-4 * sizes.effect + best.precision.rounding:

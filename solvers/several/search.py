@@ -30,6 +30,8 @@ MOST_MOVES = 1 << 20
 
 def search_core(best: Best, base: np.ndarray, settings: Settings) -> None:
     """`base` stands in for the best plan until there is one."""
+    if not settings.seconds:
+        return
     system = best.system
     base = base if best.choice is None else best.choice
     person, treatment, loss, rank, beyond = _moves(best, base)
