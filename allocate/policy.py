@@ -111,7 +111,8 @@ class Policy:
     ) -> None:
         """Write the fitted model and the costs to one file, which holds no code.
 
-        Costs in a file are copied in. The keywords say how to read the costs, as in `solve`.
+        Costs in a file are copied in, with any resources beside them. The keywords say how to read the
+        costs, as in `solve`.
 
         Examples
         --------
@@ -132,7 +133,8 @@ class Policy:
     def load(cls, path: str | os.PathLike[str]) -> Self:
         """Open what `save` wrote. A file that is damaged or from a later release is an `InputError`.
 
-        A price list comes back as a dict, costs by person as a frame, and an array as an array.
+        A price list comes back as a dict, or as a frame if it has resources beside the cost. Costs by person
+        come back as a frame, and an array as an array.
         """
         costs, model = read_policy(path)
         policy = cls(costs, model)

@@ -4,6 +4,7 @@ import io
 import json
 import os
 import zipfile
+from dataclasses import replace
 from typing import IO, Any
 
 import numpy as np
@@ -18,9 +19,12 @@ from allocate.files.destinations import write_file
 from allocate.files.reading import Dialect, Sheet
 from allocate.fitting import as_input_errors
 from allocate.matching.costs import PriceList
+from allocate.matching.grid import Grid
 from allocate.matching.inputs import is_path, load, read_prices
-from allocate.matching.roles import ColumnNames
-from effects.labels import text_of
+from allocate.matching.labels import vocabulary
+from allocate.matching.roles import ColumnNames, is_id_name, is_index_name
+from allocate.tables.table import Table
+from effects.labels import fold, key_of, text_of
 
 FORMAT = 1
 _KIND = "allocate policy"
@@ -67,16 +71,46 @@ def _costs_table(costs: Any, labels: list[Any], names: ColumnNames) -> tuple[str
         return "list" if costs.ndim == 1 else "array", pa.table(columns)
     prices = read_prices(labels, "the model", costs, names)
     treatments = [text_of(label) for label in prices.labels]
+    resources = _resources(costs, prices, labels, names)
     if isinstance(prices, PriceList):
-        return "price list", pa.table({"treatment": treatments, "cost": prices.values})
+        return "price list", pa.table({"treatment": treatments, "cost": prices.values} | resources)
+    if resources:
+        people, width = prices.values.shape
+        rows = {
+            "id": prices.people.ids.take(np.arange(people).repeat(width)),
+            "treatment": treatments * people,
+        }
+        return "long", pa.table(rows | {"cost": prices.values.ravel()} | resources)
     if prices.people.numbered:
         return "by row", pa.table(list(prices.values.T), treatments)
     # The ids' column has no name, which no treatment can share.
     return "by person", pa.table([prices.people.ids, *prices.values.T], ["", *treatments])
 
 
+def _resources(
+    costs: Table, prices: PriceList | Grid, labels: list[Any], names: ColumnNames
+) -> dict[str, np.ndarray]:
+    """The columns of numbers beside the cost, each read as the cost is. Wide costs have none."""
+    cost = names.find(costs, "cost")
+    if cost is None and any(key_of(name) in vocabulary(labels) for name in costs.names):
+        return {}
+    taken, found = (cost, names.find(costs, "treatment"), names.find_id(costs)), {}
+    for column, name in enumerate(costs.names):
+        if column in taken or fold(name) in ("cost", "treatment") or is_id_name(name) or is_index_name(name):
+            continue
+        try:
+            uses = read_prices(labels, "the model", costs, replace(names, cost=name))
+        except InputError:  # such as a column of notes
+            continue
+        if uses.labels == prices.labels and uses.values.shape == prices.values.shape:
+            found[name] = uses.values.ravel()
+    return found
+
+
 def _costs_of(form: str, table: pa.Table) -> Any:
     columns = {name: table[j].to_numpy() for j, name in enumerate(table.column_names)}
+    if form == "long" or (form == "price list" and len(columns) > 2):
+        return pd.DataFrame(columns)
     if form == "price list":
         return dict(zip(columns["treatment"].tolist(), columns["cost"].tolist(), strict=True))
     if form in ("by person", "by row"):

@@ -62,6 +62,30 @@ def test_costs_of_every_form_give_the_same_plan_after_loading(model, tmp_path, f
     )
 
 
+@pytest.mark.parametrize(
+    "costs",
+    [
+        "treatment;note;cost;Hours\na;by post;1;0,5\nb;;2;1,25\n",
+        pd.DataFrame({"cost": [1, 2], "hours": [0.5, 1.25]}, ["a", "b"]),
+        pd.DataFrame({"treatment": ["a", "b"], "hours": [0.5, 1.25]}),
+        LONG.assign(hours=np.arange(40) % 7 / 4).sample(frac=1, random_state=0),
+    ],
+    ids=["file", "index", "no cost", "long"],
+)
+def test_resources_beside_the_cost_are_kept(model, tmp_path, costs):
+    if isinstance(costs, str):
+        (tmp_path / "costs.csv").write_text(costs)
+        costs = tmp_path / "costs.csv"
+    policy = allocate.Policy(costs, model)
+    before = policy.allocate(PEOPLE, limit={"hours": 3})
+    for _ in range(2):
+        policy.save(tmp_path / "policy.zip")
+        policy = allocate.Policy.load(tmp_path / "policy.zip")
+        after = policy.allocate(PEOPLE, limit={"hours": 3})
+        assert (after.assignment.tolist(), after.limits) == (before.assignment.tolist(), before.limits)
+    assert before.limits[0].price > 0
+
+
 def test_a_fresh_process_gives_the_same_plan(tmp_path):
     policy = allocate.Policy(BY_PERSON, "l1pls").fit(TRIAL.X, TRIAL.y, TRIAL.treatment, minimize=True)
     policy.save(tmp_path / "policy.zip")
