@@ -2,6 +2,7 @@
 
 import math
 import os
+import time
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -13,11 +14,11 @@ import pyarrow as pa
 
 import solvers
 from allocate.budget import Amount, Budget
-from allocate.errors import InputError, counted, quoted
+from allocate.errors import AllocateError, InputError, TimeLimitError, counted, quoted
 from allocate.figures import aligned, figure, money
 from allocate.files.destinations import write_file, writer_of
 from allocate.files.writing import check_format, write_table
-from allocate.matched import read_matched
+from allocate.matched import pose
 from allocate.tables import arrow
 from effects.labels import text_of
 
@@ -27,6 +28,9 @@ if TYPE_CHECKING:
     from allocate.plan import Plan
 
 POINTS = 101
+# Under further limits each point is a solve of its own, and need not be proven to the last digit.
+_LIMITED_POINTS, _LIMITED_GAP = 11, 1e-4
+_PLAN_SECONDS = 60.0
 _MOST_POINTS = 10_000
 _MILESTONES = (0.5, 0.8, 0.9, 0.95, 0.99)
 
@@ -43,12 +47,15 @@ class Curve:
     treatments : list
     people : int
     least_spend : float
-        The cost of giving everyone their cheapest treatment.
+        The cost of the cheapest plan.
     saturation : float
         The budget past which more buys nothing.
     most_above : float
         The curve may split one person between two treatments. So it is never worse than the best plan, and
         better by at most this much total effect.
+    limited : bool
+        Whether further limits are held at every budget. Each point is then the bound of a solve, and
+        `most_above` is the furthest that one lies from that solve's plan.
     minimize : bool
 
     Examples
@@ -69,6 +76,7 @@ class Curve:
     least_spend: float
     saturation: float
     most_above: float
+    limited: bool = field(repr=False)
     minimize: bool = field(repr=False)
     _inputs: tuple[str, ...] = field(repr=False)
 
@@ -109,12 +117,13 @@ class Curve:
 
     def summary(self) -> dict[str, Any]:
         """Return what ``--summary`` writes."""
-        names = ("people", "least_spend", "saturation", "most_above", "minimize")
+        names = ("people", "least_spend", "saturation", "most_above", "limited", "minimize")
         return {name: getattr(self, name) for name in names}
 
     def __str__(self) -> str:
         side = "below" if self.minimize else "above"
-        lines = [f"Curve for {counted(self.people, 'person', 'people')}", "", *self._milestones()]
+        held = ", with the other limits held" if self.limited else ""
+        lines = [f"Curve for {counted(self.people, 'person', 'people')}{held}", "", *self._milestones()]
         lines += [
             f"Least spend   {money(self.least_spend)}",
             f"Saturation    {money(self.saturation)}: a larger budget buys nothing",
@@ -150,11 +159,12 @@ def curve(
     effects, costs
         As in `solve`.
     points : int, optional
-        So many budgets, evenly spaced; 101 unless given.
+        So many budgets, evenly spaced; 101 unless given, or 11 under further limits.
     budgets : list of numbers, optional
         These totals instead.
     **keywords
-        `allow_none`, `minimize`, and those of `solve` that name columns or settle how a file is read.
+        `allow_none`, `minimize`, and those of `solve` that name columns or settle how a file is read. Its
+        limits and groups too, which are held while the budget varies.
 
     Examples
     --------
@@ -163,22 +173,65 @@ def curve(
     ([2.0, 4.0, 5.0], 4.0)
     """
     wanted = _wanted(points, budgets)
-    matched = read_matched(effects, costs, **keywords)
+    matched = pose(effects, costs, 0, **keywords)  # any budget, so that the costs are required
     with matched.in_users_terms():
-        traced = solvers.frontier(matched.problem(math.inf), wanted)
-    return _curve(traced, matched.grid.labels, len(matched.grid.people), matched.minimize, matched.inputs)
+        problem = matched.problem(math.inf)
+        traced = _trace(problem, wanted, math.inf)
+    return _curve(traced, problem, matched.grid.labels, matched.minimize, matched.inputs)
 
 
 def curve_of(plan: "Plan") -> Curve:
-    traced = solvers.frontier(plan._problem, POINTS)
-    return _curve(traced, list(plan.counts), plan.people, plan._context.minimize, plan._inputs)
+    try:
+        traced = _trace(plan._problem, None, _PLAN_SECONDS)
+    except solvers.TimeLimitError:
+        raise TimeLimitError(
+            "Under these limits the curve takes a solve for each budget, and they did not finish in time. "
+            "Use allocate curve with the same limits, and a few --points."
+        ) from None
+    except solvers.SolverError as error:
+        raise AllocateError(f"The solver failed on the curve: {error}") from error
+    return _curve(traced, plan._problem, list(plan.counts), plan._context.minimize, plan._inputs)
 
 
-def _wanted(points: int | None, budgets: Sequence[Amount] | None) -> int | list[float]:
+def _trace(problem: solvers.Problem, wanted: int | list[float] | None, seconds: float) -> solvers.Frontier:
+    if not problem.limits:
+        return solvers.frontier(problem, wanted or POINTS)
+    return _by_solving(problem, wanted or _LIMITED_POINTS, time.monotonic() + seconds)
+
+
+def _by_solving(problem: solvers.Problem, wanted: int | list[float], deadline: float) -> solvers.Frontier:
+    """Solve for the cheapest plan, for the best one, and at each budget, all under the other limits."""
+
+    def solved(one: solvers.Problem) -> solvers.Solution:
+        if (left := deadline - time.monotonic()) <= 0:
+            raise solvers.TimeLimitError
+        return solvers.solve(one, gap=_LIMITED_GAP, time_limit=min(left, solvers.DEFAULT_TIME_LIMIT) / 4)
+
+    savings = np.where(np.isnan(problem.effects), np.nan, -problem.costs)
+    best = solved(problem.with_budget(math.inf))
+    cheapest = solved(solvers.Problem(savings, problem.costs, math.inf, problem.limits, problem.groups))
+    least = min(cheapest.cost, best.cost)
+    if isinstance(wanted, int):
+        wanted = np.unique(np.linspace(least, best.cost, wanted)).tolist()
+    found = [best if budget >= best.cost else solved(problem.with_budget(budget)) for budget in wanted]
+    # What no plan beats at one budget, none beats at a smaller one.
+    bounds = np.minimum.accumulate([solution.bound for solution in found[::-1]])[::-1]
+    return solvers.Frontier(
+        budget=np.array(wanted),
+        value=bounds,
+        shadow_price=np.array([solution.shadow_price for solution in found]),
+        counts=np.array([np.bincount(one.choice, minlength=problem.effects.shape[1]) for one in found]),
+        least_spend=least,
+        saturation=best.cost,
+        most_above=max(0.0, float((bounds - [solution.value for solution in found]).max())),
+    )
+
+
+def _wanted(points: int | None, budgets: Sequence[Amount] | None) -> int | list[float] | None:
     if budgets is None:
         if points is not None and not (isinstance(points, Integral) and 2 <= points <= _MOST_POINTS):
             raise InputError(f"--points is {quoted(points)}. Give a whole number from 2 to {_MOST_POINTS:,}.")
-        return POINTS if points is None else int(points)
+        return None if points is None else int(points)
     if points is not None:
         raise InputError("Give either --points or --budget, not both.")
     if np.asarray(budgets, object).ndim != 1 or not 1 <= len(budgets) <= _MOST_POINTS:
@@ -190,9 +243,13 @@ def _wanted(points: int | None, budgets: Sequence[Amount] | None) -> int | list[
 
 
 def _curve(
-    traced: solvers.Frontier, labels: list[Hashable], people: int, minimize: bool, inputs: tuple[str, ...]
+    traced: solvers.Frontier,
+    problem: solvers.Problem,
+    labels: list[Hashable],
+    minimize: bool,
+    inputs: tuple[str, ...],
 ) -> Curve:
-    sign = -1.0 if minimize else 1.0
+    sign, people = -1.0 if minimize else 1.0, len(problem.effects)
     return Curve(
         budget=traced.budget,
         total_effect=sign * traced.value + 0.0,
@@ -203,6 +260,7 @@ def _curve(
         least_spend=traced.least_spend,
         saturation=traced.saturation,
         most_above=traced.most_above,
+        limited=bool(problem.limits),
         minimize=minimize,
         _inputs=inputs,
     )

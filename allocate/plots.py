@@ -105,7 +105,11 @@ def _draw_shares(axes: "Axes", curve: "Curve") -> None:
     names, members, colours = zip(*layers, strict=True)
     areas = axes.stackplot(curve.budget, [curve.shares[:, m].sum(axis=1) for m in members], colors=colours)
     _legend(axes, areas[::-1], names[::-1])
-    axes.set(xlabel="Budget", ylabel="Share of people", ylim=(0, 1))
+    axes.set(
+        xlabel="Budget, other limits held" if curve.limited else "Budget",
+        ylabel="Share of people",
+        ylim=(0, 1),
+    )
     axes.yaxis.set_major_formatter(lambda value, _: f"{value:.0%}")
 
 
@@ -128,7 +132,8 @@ def honest_curve_figure(summary: Mapping[str, Any]) -> "Figure":
             axes.axvline(asked, color=COLOURS[5], linestyle=":", label="this budget" if axes is top else None)
         _legend(axes, *axes.get_legend_handles_labels())
     top.set_ylabel("Mean outcome" + (" (lower is better)" if summary["minimize"] else ""))
-    bottom.set(xlabel="Budget per person", ylabel="Gain from targeting")
+    held = ", other limits held" if summary.get("limits") else ""
+    bottom.set(xlabel=f"Budget per person{held}", ylabel="Gain from targeting")
     return figure
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 import allocate
-from allocate.cli.options import id_option, table_options
+from allocate.cli.options import groups_option, id_option, limit_options, table_options
 
 
 @click.command("curve", short_help="Show what each budget buys.")
@@ -16,8 +16,12 @@ from allocate.cli.options import id_option, table_options
 )
 @click.option("--plot", metavar="FILE", help="Draw it here: .png, .svg or .pdf.")
 @click.option("--summary", metavar="FILE", help="Write the summary here as JSON.")
-@click.option("--points", metavar="N", type=int, help="So many budgets, evenly spaced: 101 unless given.")
+@click.option(
+    "--points", metavar="N", type=int, help="So many budgets, evenly spaced: 101, or 11 under limits."
+)
 @click.option("--budget", "budgets", metavar="TOTAL", multiple=True, help="Only this budget. Repeatable.")
+@limit_options
+@groups_option
 @table_options
 def curve_command(
     effects: str,
@@ -32,15 +36,15 @@ def curve_command(
     """Trace the best total effect, and each treatment's share, from the least spend to where more buys
     nothing.
 
-    EFFECTS and COSTS are those of allocate solve. For a curve that noisy effects do not flatter, use
-    allocate evaluate on the trial.
+    EFFECTS and COSTS are those of allocate solve, and any limits are held at every budget. For a curve that
+    noisy effects do not flatter, use allocate evaluate on the trial.
     """
     from allocate.cli.output import Output
     from allocate.plots import check_picture, curve_figure, picture
 
     options["id_column"] = id_option(options["id_column"], no_id)
     check_picture(plot)
-    destination = Output(output, summary, [effects, costs], words=0, plot=plot)
+    destination = Output(output, summary, [effects, costs, options["groups"]], words=0, plot=plot)
     curve = allocate.curve(effects, costs, budgets=budgets or None, **options)
     destination.write(curve.to_arrow(), curve.summary(), plot=lambda: picture(curve_figure(curve), str(plot)))
     click.echo(str(curve), err=True)

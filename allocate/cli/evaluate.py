@@ -5,18 +5,17 @@ from typing import Any
 import click
 
 import allocate
-from allocate.cli.options import dialect_options, id_option, report_option, trial_options
+from allocate.cli.options import dialect_options, id_option, limit_options, report_option, trial_options
 from allocate.cli.progress import shown_progress
 from allocate.cli.running import limit_threads
 
 
 @click.command("evaluate", short_help="Judge on a trial what a plan is worth, and whether targeting helps.")
 @click.argument("trial")
-@click.argument("costs")
+@click.argument("costs", required=False)
 @click.option(
     "--budget-per-person",
     metavar="B",
-    required=True,
     multiple=True,
     help="The most to spend on average; inf for no limit. Repeat it for several budgets.",
 )
@@ -25,6 +24,7 @@ from allocate.cli.running import limit_threads
 @report_option
 @click.option("--plot", metavar="FILE", help="Draw the curve with its band here, such as curve.png.")
 @click.option("--folds", metavar="N", type=click.IntRange(2), default=5, help="The folds: 5 unless given.")
+@limit_options
 @trial_options
 @click.option("--treatment-column", metavar="NAME", help="The treatments in COSTS.")
 @click.option("--cost-column", metavar="NAME", help="The costs in COSTS.")
@@ -32,7 +32,7 @@ from allocate.cli.running import limit_threads
 @click.option("--costs-sheet", metavar="NAME", help="The sheet to read in the workbook of costs.")
 def evaluate_command(
     trial: str,
-    costs: str,
+    costs: str | None,
     model: str,
     outcome: str,
     output: str | None,
@@ -46,6 +46,9 @@ def evaluate_command(
 
     TRIAL is as for allocate fit. COSTS has the columns treatment and cost. The model is fitted once for each
     fold, and its plan is judged on the people whom it did not see. The results go to standard error.
+
+    Give a budget, other limits, or both. A trial is not the size of the population, so a limit is a share or
+    an amount per person, such as call=20% or hours=0.5/person, and never a total. The group column is TRIAL's.
     """
     limit_threads()
     import pyarrow as pa
@@ -53,6 +56,7 @@ def evaluate_command(
     from allocate.cli.output import Output
 
     options["id_column"] = id_option(options["id_column"], no_id)
+    options["budget_per_person"] = options["budget_per_person"] or None
     if plot is not None:
         from allocate.plots import check_picture
 

@@ -1,5 +1,6 @@
 """`allocate.evaluate`: check the input, cross-fit, then judge each budget."""
 
+import math
 import os
 import warnings
 from collections.abc import Hashable, Iterable, Iterator
@@ -7,27 +8,34 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 import effects
 from allocate.budget import Amount
 from allocate.errors import InputError
 from allocate.evaluation.findings import Reporter
-from allocate.evaluation.judging import Judge, Judgement
+from allocate.evaluation.judging import Judge
+from allocate.evaluation.limited import LimitedJudge
+from allocate.evaluation.limits import Limits, check_per_person
 from allocate.evaluation.profiles import describe_groups
 from allocate.evaluation.result import Evaluation, Facts
-from allocate.evaluation.spending import check_affordable, read_budgets, read_costs
+from allocate.evaluation.spending import check_affordable, check_feasible, read_budgets, read_costs
 from allocate.files.reading import Dialect
 from allocate.fitting import as_input_errors, seeded_model
+from allocate.limits.stated import Given, Terms
+from allocate.matching.everything import check_group_options
+from allocate.matching.groups import Groups, column_groups
 from allocate.matching.inputs import is_path
 from allocate.matching.roles import ColumnNames
+from allocate.tables.table import Table
 from allocate.trials import reading
 from effects.crossfit import cross_fit
 from effects.labels import text_of
 from effects.propensity import warn_of_poor_overlap
-from effects.trial import read_trial
+from effects.trial import Trial, read_trial
 
-_CURVE_POINTS = 21
+_CURVE_POINTS, _LIMITED_CURVE_POINTS = 21, 11
 
 
 def evaluate(
@@ -36,8 +44,16 @@ def evaluate(
     y: Any,
     treatment: Any,
     *,
-    costs: Any,
-    budget_per_person: Amount | Iterable[Amount],
+    costs: Any = None,
+    budget_per_person: Amount | Iterable[Amount] | None = None,
+    limit: Given = None,
+    at_most: Given = None,
+    at_least: Given = None,
+    group_column: Hashable = None,
+    group_budget: Given | Amount = None,
+    group_limit: Given = None,
+    group_at_most: Given = None,
+    group_at_least: Given = None,
     groups: Any = None,
     propensity: Any = None,
     control: Hashable = None,
@@ -69,11 +85,19 @@ def evaluate(
         The covariates, outcomes and treatments, as an estimator's `fit` takes them. Or the whole trial, as a
         path or a frame, and the names of its outcome and treatment columns, as `allocate.fit` takes them.
     costs : path, DataFrame, Series or dict
-        A cost for each treatment or component.
+        A cost for each treatment or component, with any resource beside it. Optional with only caps and
+        floors.
     budget_per_person : float or list of float
         The most to spend on average; ``math.inf`` for no limit. Several budgets share one set of fits.
+        Optional with another limit.
+    limit, at_most, at_least, group_budget, group_limit, group_at_most, group_at_least : optional
+        As in `solve`, but as shares or amounts per person, such as ``"20%"`` or ``"0.5/person"``. A total is
+        refused, as a trial is not the size of the population. The uniform spend keeps to them too.
+    group_column : optional
+        The column of X that holds each row's group, for the limits by group.
     groups : Series or array, optional
-        Each row's person, where people have several rows. In a whole trial, use `id_column`.
+        Each row's person, where people have several rows. In a whole trial, use `id_column`. These are not
+        the groups of a limit.
     propensity : dict or DataFrame, optional
         Known probabilities by label. Otherwise they are estimated.
     control : optional
@@ -97,7 +121,7 @@ def evaluate(
     InputError
         An input or a setting is wrong, or the model only recommends.
     InfeasibleError
-        A budget is below the cost of the cheapest arm.
+        A budget is below the cost of the cheapest arm, or the limits cannot all hold.
 
     Examples
     --------
@@ -108,7 +132,18 @@ def evaluate(
     >>> result.gain_over_uniform.low > 0, result.verdict[:15]
     (True, 'Targeting helps')
     """
-    budgets, dialect = read_budgets(budget_per_person), Dialect(encoding, separator, decimal)
+    budgets, terms = _terms(
+        budget_per_person,
+        group_column,
+        limit=limit,
+        at_most=at_most,
+        at_least=at_least,
+        group_budget=group_budget,
+        group_limit=group_limit,
+        group_at_most=group_at_most,
+        group_at_least=group_at_least,
+    )
+    dialect = Dialect(encoding, separator, decimal)
     estimator = seeded_model(model, seed)
     name = type(estimator.estimator if isinstance(estimator, effects.Outside) else estimator).__name__
     if estimator.gives == "recommendations":
@@ -120,32 +155,41 @@ def evaluate(
     if paths == ["-", "-"]:
         raise InputError("Only one table can come from standard input. Name a file for the other.")
     columns = reading.TrialColumns(y, treatment, covariates, ignore, categorical, id_column, control)
-    source, arguments = _arguments(X, columns, groups, propensity, dialect, sheet)
+    source, arguments, members = _arguments(X, columns, groups, propensity, group_column, dialect, sheet)
     outcome = y if isinstance(y, str) else getattr(y, "name", None)
 
     said: list[str] = []
     with as_input_errors(source), _noting_warnings(said):
         trial = read_trial(**arguments, minimize=minimize)
     labels = trial.treatments.labels
-    prices = read_costs(
-        costs, labels, ColumnNames(None, treatment_column, None, cost_column), dialect, costs_sheet
-    )
+    names = ColumnNames(None, treatment_column, None, cost_column)
+    prices, resources = read_costs(costs, labels, terms, names, dialect, costs_sheet)
     check_affordable(budgets, prices, labels)
+    limits = None
+    if terms.limits:
+        members = members and _in_trials_order(members, arguments["X"].index, trial)
+        limits = Limits.bound(terms, labels, prices, resources, members, len(trial))
+        check_feasible(limits, min(budgets), limits.codes, "on the trial's arms")
 
     with as_input_errors(), _noting_warnings(said):
-        judge = Judge(cross_fit(estimator, trial, folds), prices)
+        fit = cross_fit(estimator, trial, folds)
+        judge = Judge(fit, prices) if limits is None else LimitedJudge(fit, prices, limits)
+        if limits and members:
+            for rows in fit.folds:
+                check_feasible(limits, min(budgets), limits.codes[rows], "with one fold's mix of groups")
         overlap = judge.fit.chances.overlap(trial)
         warn_of_poor_overlap(overlap)
         reporter, findings, profile = Reporter(judge, overlap, bool(minimize)), [], None
         for budget in budgets:
-            judged = Judgement(judge, budget)
+            judged = judge.at(budget)
             reporter.caution(judged)
             findings.append(reporter.finding(judged))
             profile = profile or describe_groups(trial, judged.plan)
     people, outcome = int(trial.group.max()) + 1, None if outcome is None else text_of(outcome)
+    points = judge.useful_budgets(_LIMITED_CURVE_POINTS if limits else _CURVE_POINTS)
     return Evaluation(
         _findings=findings,
-        _curve=[reporter.point(Judgement(judge, budget)) for budget in judge.useful_budgets(_CURVE_POINTS)],
+        _curve=[reporter.point(judge.at(budget)) for budget in points],
         _overlap=overlap.rename(index=text_of).reset_index().to_dict("records"),
         _groups=profile or {},
         _warnings=said,
@@ -154,10 +198,31 @@ def evaluate(
     )
 
 
+def _terms(budget_per_person: Any, group_column: Hashable, **given: Any) -> tuple[list[float], Terms]:
+    """The budgets, and the limits with the least of them."""
+    limits = Terms.from_options(math.inf, None, **given).limits
+    budgets = [math.inf] if limits and budget_per_person is None else read_budgets(budget_per_person)
+    terms = replace(Terms.from_options(None, min(budgets)), limits=limits)
+    check_per_person(terms)
+    if terms.by_group and group_column is None:
+        flag = next(limit.flag for limit in limits if limit.by_group)
+        raise InputError(f"{flag} needs each row's group. Name a column of the trial with --group-column.")
+    if group_column is not None and not limits:
+        raise InputError("--group-column is given, but no limit is by group. Add one, or leave it out.")
+    check_group_options(terms, None, group_column)
+    return budgets, terms
+
+
 def _arguments(
-    X: Any, columns: reading.TrialColumns, groups: Any, propensity: Any, dialect: Dialect, sheet: str | None
-) -> tuple[str | None, dict[str, Any]]:
-    """The trial's name in messages, and the arguments of an estimator's `fit`, from either form of input."""
+    X: Any,
+    columns: reading.TrialColumns,
+    groups: Any,
+    propensity: Any,
+    group_column: Hashable,
+    dialect: Dialect,
+    sheet: str | None,
+) -> tuple[str | None, dict[str, Any], Groups | None]:
+    """From either form of input: the trial's name in messages, the arguments of `fit`, and the groups."""
     if isinstance(columns.outcome, str):
         if groups is not None:
             raise InputError(
@@ -170,7 +235,8 @@ def _arguments(
             )
         columns = replace(columns, propensity=propensity)
         table = reading.open_table(X, "trial", dialect, sheet)
-        return table.source, reading.read_trial(table, columns)
+        members = None if group_column is None else _groups(table, group_column)
+        return table.source, reading.read_trial(table, columns), members
     unused = {name: getattr(columns, name) for name in ("covariates", "ignore", "categorical", "id_column")}
     unused |= {"sheet": sheet, "a path": X if is_path(X) else None}
     if name := next((name for name, value in unused.items() if value is not None), None):
@@ -178,7 +244,27 @@ def _arguments(
             f"With {name}, X is the whole trial: give y and treatment as the names of its columns."
         )
     data = {"X": X, "y": columns.outcome, "treatment": columns.treatment}
-    return None, data | {"groups": groups, "propensity": propensity, "control": columns.control}
+    data |= {"groups": groups, "propensity": propensity, "control": columns.control}
+    if group_column is None:
+        return None, data, None
+    if not isinstance(X, pd.DataFrame):
+        raise InputError(f"group_column names a column of X, so X must be a frame, not a {type(X).__name__}.")
+    labelled = {name: part for name, part in data.items() if isinstance(part, pd.Series | pd.DataFrame)}
+    if isinstance(propensity, pd.Series):  # which goes by arm
+        del labelled["propensity"]
+    if not X.index.is_unique and all(part.index.equals(X.index) for part in labelled.values()):
+        data |= {name: part.reset_index(drop=True) for name, part in labelled.items()}
+    return None, data, _groups(reading.open_table(X, "X", dialect, None), group_column)
+
+
+def _groups(table: Table, column: Hashable) -> Groups:
+    return column_groups(table, table.require(column, "--group-column"))
+
+
+def _in_trials_order(groups: Groups, index: pd.Index, trial: Trial) -> Groups:
+    """A trial sorts its rows and drops those with no outcome, but they keep their index."""
+    present, codes = np.unique(groups.codes[index.get_indexer(trial.frame.index)], return_inverse=True)
+    return Groups([groups.labels[code] for code in present], codes)
 
 
 @contextmanager

@@ -9,6 +9,7 @@ import pandas as pd
 from allocate.errors import listed
 from allocate.evaluation.estimate import Estimate
 from allocate.evaluation.judging import Judge, Judgement
+from allocate.evaluation.limited import LimitedJudge
 from allocate.figures import money
 from effects.errors import warn
 from effects.labels import text_of
@@ -17,7 +18,20 @@ from effects.propensity import FLOOR
 # An arm worth fewer rows than the first gets a warning. Below the second, its noise cannot be measured.
 _FEW_ROWS, _TOO_FEW_ROWS = 30, 5
 _FEW_PEOPLE = 100
+_FEW_TO_CHOOSE_FROM = 10  # rows of one group in one fold
 _MUCH = 0.05  # of the people
+
+
+@dataclass(frozen=True)
+class Use:
+    """One limit in one group: its amount, and what the plan and the uniform spend use, all per person."""
+
+    name: str
+    kind: str
+    group: str | None
+    amount: float
+    use: float
+    uniform_use: float
 
 
 @dataclass(frozen=True)
@@ -34,6 +48,7 @@ class Finding:
     verdict: str
     shares: dict[str, float]
     uniform_shares: dict[str, float]
+    limits: list[Use]
 
 
 @dataclass(frozen=True)
@@ -63,7 +78,7 @@ class Reporter:
     def finding(self, judged: Judgement) -> Finding:
         point, paper = self.point(judged), judged.paper_value()
         shuffled = judged.gain_over_shuffled().rescaled(self.judge.fit.trial.scale)
-        unmeasured = self._resting_on(judged, _TOO_FEW_ROWS)
+        unmeasured, limits = self._resting_on(judged, _TOO_FEW_ROWS), self._uses(judged)
         return Finding(
             budget_per_person=judged.budget if judged.budget < math.inf else None,
             spend_per_person=min(float(f"{judged.shares @ self.judge.costs:.12g}"), judged.budget),
@@ -72,9 +87,10 @@ class Reporter:
             gain_over_uniform=point.gain_over_uniform,
             gain_over_shuffled=shuffled,
             paper_value=paper and self._outcome(paper),
-            verdict=verdict(point.gain_over_uniform, shuffled, unmeasured, self.minimize),
+            verdict=verdict(point.gain_over_uniform, shuffled, unmeasured, self.minimize, bool(limits)),
             shares=self._by_label(judged.shares),
             uniform_shares=self._by_label(judged.uniform_shares),
+            limits=limits,
         )
 
     def caution(self, judged: Judgement) -> None:
@@ -83,19 +99,42 @@ class Reporter:
         at = f"At {money(judged.budget)} per person" if judged.budget < math.inf else "With no budget"
         if (people := int(fit.trial.group.max()) + 1) < _FEW_PEOPLE:
             warn(f"The trial has only {people} people, so the intervals are rough.")
+        sizes = np.bincount(self.judge.group)
+        small = sizes[sizes < _FEW_TO_CHOOSE_FROM * len(fit.folds)].sum() / sizes.sum()
+        if len(sizes) > 1 and small > _MUCH:
+            warn(
+                f"{small:.0%} of the rows are in groups with under {_FEW_TO_CHOOSE_FROM} rows in a fold. A "
+                "plan has few to choose from there, so the gain may be understated. Merge small groups."
+            )
         if thin := self._resting_on(judged, _FEW_ROWS):
             warn(
                 f"{at}, the result rests on arms worth fewer than {_FEW_ROWS} rows each: {listed(thin)}. "
                 "The intervals may be too short."
             )
         unlikely = fit.chances.raw < FLOOR * fit.chances.frequency
-        for name, given in (("plan", judged.plan), ("best uniform spend", judged.lotteries[self.judge.fold])):
+        for name, given in (("plan", judged.plan), ("best uniform spend", judged.uniform)):
             if (share := given[unlikely].sum() / len(given)) > _MUCH:
                 warn(
                     f"{at}, the {name} gives {share:.0%} of people a treatment that the trial almost never "
                     "gave to people like them. For them its value leans on the outcome model, whose error "
                     "the intervals leave out."
                 )
+
+    def _uses(self, judged: Judgement) -> list[Use]:
+        if not isinstance(self.judge, LimitedJudge):
+            return []
+        limits, found = self.judge.limits, []
+        for limit, use, amounts in zip(limits.stated, limits.uses[1:], limits.amounts, strict=True):
+            codes, groups = (limits.codes, limits.groups) if limit.by_group else (0 * limits.codes, [None])
+            sign = -1 if limit.kind == "at_least" else 1
+            means = [
+                np.bincount(codes, each @ use) / np.bincount(codes) for each in (judged.plan, judged.uniform)
+            ]
+            for group, *figures in zip(groups, amounts[: len(groups)], *means, strict=True):
+                if math.isfinite(figures[0]):
+                    amount, used, uniform = (float(f"{sign * figure:.6g}") + 0.0 for figure in figures)
+                    found.append(Use(limit.name or "budget", limit.kind, group, amount, used, uniform))
+        return found
 
     def _resting_on(self, judged: Judgement, rows: int) -> list[str]:
         """The arms in use that are worth fewer rows than this, if together they matter."""
@@ -111,11 +150,14 @@ class Reporter:
         return dict(zip(map(text_of, self.overlap.index), shares.tolist(), strict=True))
 
 
-def verdict(gain: Estimate, shuffled: Estimate, unmeasured: list[str], minimize: bool) -> str:
+def verdict(
+    gain: Estimate, shuffled: Estimate, unmeasured: list[str], minimize: bool, limited: bool = False
+) -> str:
     """Targeting helps only if the plan beats both the lottery and its own treatments dealt at random."""
     middle, low, high = map(gain.show, (gain.estimate, gain.low, gain.high))
     size = f"{middle} per person (95% interval {low} to {high})"
-    rival = "the best way to spend the same budget without looking at covariates"
+    terms = "keep to the same limits" if limited else "spend the same budget"
+    rival = f"the best way to {terms} without looking at covariates"
     if unmeasured:
         return (
             f"No evidence that targeting helps: the trial has too few rows of {listed(unmeasured)} to tell."

@@ -12,7 +12,7 @@ from effects.crossfit import CrossFit
 
 # The return on money is measured over this share of the way to the nearer end of the curve, and over
 # enough of it to change the treatment of at least so many rows.
-_WINDOW, _WINDOW_ROWS = 0.25, 10
+WINDOW, WINDOW_ROWS = 0.25, 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +22,9 @@ class Judge:
     fit: CrossFit
     costs: np.ndarray
 
+    def at(self, budget: float) -> "Judgement":
+        return Judgement(self, budget)
+
     def plan(self, budget: float) -> np.ndarray:
         """Rows by treatments. Each fold spends its own budget, as two models' predictions do not compare."""
         plan = np.empty_like(self.fit.predictions)
@@ -29,9 +32,22 @@ class Judge:
             plan[rows] = best_plan(self.fit.predictions[rows], self.costs, budget)
         return plan
 
+    def probed_plans(self, budget: float) -> np.ndarray:
+        """Every fold's plan for the same sample of rows."""
+        return np.array([best_plan(table, self.costs, budget) for table in self.fit.probed])
+
     def lotteries(self, budget: float) -> np.ndarray:
-        """Folds by treatments."""
-        return np.array([best_lottery(values, self.costs, budget) for values in self.fit.arm_values])
+        """Folds by groups by treatments."""
+        return np.array([[best_lottery(values, self.costs, budget)] for values in self.fit.arm_values])
+
+    @property
+    def group(self) -> np.ndarray:
+        """Each row's group. There is one unless a limit is by group."""
+        return np.zeros(len(self.fit.trial), np.intp)
+
+    @cached_property
+    def least_spend(self) -> float:
+        return float(self.costs.min())
 
     @cached_property
     def fold(self) -> np.ndarray:
@@ -53,6 +69,13 @@ class Judge:
     def fold_means(self, values: np.ndarray) -> np.ndarray:
         return np.array([values[rows].mean(axis=0) for rows in self.fit.folds])
 
+    def centred(self, table: np.ndarray) -> np.ndarray:
+        """Each row less the mean of those in its fold and group."""
+        _, cell, sizes = np.unique(
+            self.group * len(self.fit.folds) + self.fold, return_inverse=True, return_counts=True
+        )
+        return table - np.array([np.bincount(cell, column) / sizes for column in table.T]).T[cell]
+
     @cached_property
     def full_spends(self) -> np.ndarray:
         """What each fold's plan spends on a row when there is no limit."""
@@ -60,10 +83,8 @@ class Judge:
 
     def useful_budgets(self, count: int) -> list[float]:
         """Even steps from the least spend to where neither the plan nor the lottery has a use for more."""
-        least, most = (
-            self.costs.min(),
-            max(self.full_spends.max(), (self.lotteries(np.inf) @ self.costs).max()),
-        )
+        blind = self.fold_means(self.lotteries(np.inf)[self.fold, self.group] @ self.costs)
+        least, most = self.least_spend, max(self.full_spends.max(), blind.max(), self.least_spend)
         most = self.costs.max() if np.isclose(most, least, rtol=1e-9, atol=0) else most
         return sorted({max(float(f"{step:.12g}"), float(least)) for step in np.linspace(least, most, count)})
 
@@ -74,29 +95,32 @@ class Judgement:
     def __init__(self, judge: Judge, budget: float) -> None:
         self._judge, self._fit, self.budget = judge, judge.fit, budget
         self.plan = judge.plan(budget)
-        self.lotteries = judge.lotteries(budget)
-        self.shares = self.plan.mean(axis=0)
-        self.uniform_shares = self.lotteries[judge.fold].mean(axis=0)
+        lotteries = judge.lotteries(budget)
+        self.uniform = lotteries[judge.fold, judge.group]  # in the shape of the plan
+        self.shares, self.uniform_shares = self.plan.mean(axis=0), self.uniform.mean(axis=0)
         # Every fold's plan for the same sample of people, and its lottery in the same shape.
-        self._plans = np.array([best_plan(table, judge.costs, budget) for table in judge.fit.probed])
-        self._blind = np.broadcast_to(self.lotteries[:, None], self._plans.shape)
+        self._plans = judge.probed_plans(budget)
+        self._blind = lotteries[:, judge.group[judge.fit.probe]]
+
+    @property
+    def lotteries(self) -> np.ndarray:
+        """Folds by treatments: the uniform spend's shares."""
+        return self._judge.fold_means(self.uniform)
 
     def value(self) -> Estimate:
         return self._estimate(self.plan, self._fit.scores, self._plans)
 
     def uniform_value(self) -> Estimate:
-        return self._estimate(self.lotteries[self._judge.fold], self._fit.scores, self._blind, priced=False)
+        return self._estimate(self.uniform, self._fit.scores, self._blind, priced=False)
 
     def gain_over_uniform(self) -> Estimate:
-        change = self.plan - self.lotteries[self._judge.fold]
-        return self._estimate(change, self._fit.scores, self._plans - self._blind)
+        return self._estimate(self.plan - self.uniform, self._fit.scores, self._plans - self._blind)
 
     def gain_over_shuffled(self) -> Estimate:
-        """The gain over the plan's own treatments dealt at random, which is 0 unless effects vary."""
-        judge, scores = self._judge, self._fit.scores
+        """The gain over the plan's own treatments dealt at random within groups: 0 unless effects vary."""
         return self._estimate(
-            self.plan - judge.fold_means(self.plan)[judge.fold],
-            scores - judge.fold_means(scores)[judge.fold],
+            self._judge.centred(self.plan),
+            self._judge.centred(self._fit.scores),
             self._plans - self._plans.mean(axis=1, keepdims=True),
         )
 
@@ -157,9 +181,7 @@ class Judgement:
         """How the plan changes for a unit of money, around this budget."""
         judge, budget = self._judge, self.budget
         least, most = judge.costs.min(), judge.full_spends.max()
-        step = max(
-            _WINDOW * min(budget - least, most - budget), _WINDOW_ROWS * (most - least) / len(self.plan)
-        )
+        step = max(WINDOW * min(budget - least, most - budget), WINDOW_ROWS * (most - least) / len(self.plan))
         change = (judge.plan(budget + step) - judge.plan(budget - step)) * self._binds[:, None]
         spent = change.sum(axis=0) @ judge.costs
         return change / spent if spent > 0 else np.zeros_like(change)

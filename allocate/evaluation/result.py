@@ -2,14 +2,14 @@
 
 import os
 from copy import deepcopy
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
 from importlib import import_module
 from typing import Any
 
 import pandas as pd
 
 from allocate.evaluation.estimate import Estimate
-from allocate.evaluation.findings import Finding, Point
+from allocate.evaluation.findings import Finding, Point, Use
 from allocate.evaluation.text import INTERVAL, describe
 from allocate.files.destinations import check_destinations, write_all, writer_of
 
@@ -59,7 +59,7 @@ class Evaluation:
 
     @property
     def uniform_value(self) -> Estimate:
-        """The same under the best way to spend the budget without looking at covariates."""
+        """The same under the best way to keep to the budget and limits without looking at covariates."""
         return self._findings[0].uniform_value
 
     @property
@@ -90,6 +90,11 @@ class Evaluation:
     def curve(self) -> pd.DataFrame:
         """The value, uniform value and gain, each with its ``_se``, ``_low`` and ``_high``, by budget."""
         return pd.DataFrame(map(_row, self._curve))
+
+    @property
+    def limits(self) -> pd.DataFrame:
+        """A row for each further limit and group: its `amount`, `use` and `uniform_use`, per person."""
+        return pd.DataFrame(map(asdict, self._findings[0].limits), columns=[f.name for f in fields(Use)])
 
     @property
     def overlap(self) -> pd.DataFrame:
@@ -141,7 +146,7 @@ def _row(found: Finding | Point) -> dict[str, Any]:
     budget = found.budget_per_person
     row = {"budget_per_person": float("inf") if budget is None else budget}
     for name in ("value", "uniform_value", "gain_over_uniform"):
-        fields = asdict(getattr(found, name))
-        row[name] = fields.pop("estimate")
-        row |= {f"{name}_{field}": number for field, number in fields.items()}
+        parts = asdict(getattr(found, name))
+        row[name] = parts.pop("estimate")
+        row |= {f"{name}_{field}": number for field, number in parts.items()}
     return row

@@ -1,5 +1,6 @@
-"""The budgets and the arms' costs, checked before any model is fitted."""
+"""The budgets, the arms' costs and resources, and whether any plan fits them: checked before any model is fitted."""
 
+import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -7,13 +8,18 @@ from typing import Any
 import numpy as np
 
 from allocate.budget import Budget
-from allocate.errors import InfeasibleError, InputError, quoted
+from allocate.errors import InfeasibleError, InputError, printable, quoted
+from allocate.evaluation.limits import Limits
 from allocate.figures import money
 from allocate.files.reading import Dialect, Sheet
+from allocate.limits.stated import Terms
+from allocate.limits.usage import Conflict
 from allocate.matching.costs import PriceList, match_costs
 from allocate.matching.grid import array_grid
-from allocate.matching.inputs import prices_for, load
+from allocate.matching.inputs import load, prices_for
+from allocate.matching.resources import kept_columns, lists_no_cost, read_resource
 from allocate.matching.roles import ColumnNames
+from effects.labels import fold
 
 
 def read_budgets(given: Any) -> list[float]:
@@ -26,21 +32,69 @@ def read_budgets(given: Any) -> list[float]:
 
 
 def read_costs(
-    costs: Any, labels: Sequence[Hashable], names: ColumnNames, dialect: Dialect, sheet: str | None
-) -> np.ndarray:
-    """The cost of each of a trial's arms."""
+    costs: Any,
+    labels: Sequence[Hashable],
+    terms: Terms,
+    names: ColumnNames,
+    dialect: Dialect,
+    sheet: str | None,
+) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """The cost of each of a trial's arms, and its use of each resource, by folded name."""
     advice = "Give one cost for each treatment or component, in a dict or under the columns treatment,cost."
-    table = None if costs is None else load(costs, "cost", dialect, Sheet(sheet, "costs", "--costs-sheet"))
-    if table is None or isinstance(table, np.ndarray):
+    free = np.zeros(len(labels))
+    if costs is None:
+        if terms.needs_costs or terms.resources:
+            raise InputError(
+                f"A budget or a resource needs the costs, with any resource beside them. {advice}"
+            )
+        return free, {}
+    table = load(costs, "cost", dialect, Sheet(sheet, "costs", "--costs-sheet"))
+    if isinstance(table, np.ndarray):
         raise InputError(f"costs must name the treatments, as a trial's arms have no order. {advice}")
     for flag, name in (("--treatment-column", names.treatment), ("--cost-column", names.cost)):
         if name is not None:
             table.require(name, flag)
     arms = replace(array_grid(np.zeros((1, len(labels))), "the trial"), labels=list(labels))
-    prices = prices_for(arms, labels, table, names)
-    if not isinstance(prices, PriceList):
+    bare = table.select(kept_columns(table, terms.resources, names))
+    prices = (
+        None
+        if not terms.needs_costs and lists_no_cost(bare, names)
+        else prices_for(arms, labels, bare, names)
+    )
+    if prices is not None and not isinstance(prices, PriceList):
         raise InputError(f"{table.source} has costs by person, which evaluate does not take. {advice}")
-    return match_costs(arms, prices).values
+    resources = {
+        fold(name): read_resource(name, None, table, terms.resources, names, arms).values
+        for name in terms.resources
+    }
+    return free if prices is None else match_costs(arms, prices).values, resources
+
+
+def check_feasible(limits: Limits, budget: float, codes: np.ndarray, where: str) -> None:
+    """Name limits that rows in these groups cannot keep to at once. `where` says which rows they are."""
+    least = limits.least_spend(codes)
+    if least <= budget + 1e-12 * abs(budget) and least < math.inf:
+        return
+    cheapest = float(limits.uses[0].min())
+    if least < math.inf:
+        enough = float(f"{least + 5e-6 * abs(least):.6g}") if float(f"{least:.6g}") < least - 1e-12 else least
+        raise InfeasibleError(
+            f"No plan fits a budget of {money(budget)} per person {where}: within the other limits the least "
+            f"spend is {money(float(f'{enough:.6g}'))} per person. Raise the budget, or ease a limit.",
+            cheapest,
+            (Conflict("budget", "budget", None, budget, enough),),
+        )
+    needed = []
+    for number, limit in enumerate(limits.stated):
+        if limits.without(number).least_spend(codes) == math.inf:
+            limits = limits.without(number)
+        else:
+            needed.append(f"{limit.flag} {printable(limit.name)}".rstrip())
+    raise InfeasibleError(
+        f"No plan {where} keeps to {' and '.join(needed)}{' at once' * (len(needed) > 1)}. Ease a limit. "
+        "Only treatments that the trial gave can be judged.",
+        cheapest,
+    )
 
 
 def check_affordable(budgets: Sequence[float], costs: np.ndarray, labels: Sequence[Hashable]) -> None:

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from allocate.errors import counted, printable
-from allocate.evaluation.findings import Finding
+from allocate.evaluation.findings import Finding, Use
 from allocate.figures import aligned, money
+from allocate.limits.usage import title as title_of
 
 if TYPE_CHECKING:
     from allocate.evaluation.result import Evaluation
@@ -35,8 +36,8 @@ def describe(result: "Evaluation") -> str:
 
 
 def _budget(finding: Finding) -> Iterator[str]:
-    budget = finding.budget_per_person
-    limit = "No budget" if budget is None else f"Budget {money(budget)} per person"
+    budget, shared = finding.budget_per_person, any(one.kind == "budget" for one in finding.limits)
+    limit = "No budget" + " in common" * shared if budget is None else f"Budget {money(budget)} per person"
     spend = money(float(f"{finding.spend_per_person:.6g}"))
     yield f"{limit}; the plan spends {spend}\n" + textwrap.fill(finding.verdict, _WIDTH)
     estimates = {
@@ -51,6 +52,19 @@ def _budget(finding: Finding) -> Iterator[str]:
         if found
     ]
     yield _table([("", "estimate", "95% interval"), *rows])
+    if finding.limits:
+        yield _limits(finding.limits)
+
+
+def _limits(limits: list[Use]) -> str:
+    def row(one: Use) -> tuple[str, ...]:
+        figures = (one.amount, one.use, one.uniform_use)
+        amount, *uses = (f"{x:.1%}" if one.kind.startswith("at_") else f"{x:,.4g}" for x in figures)
+        return title_of(one), f"{'at least' if one.kind == 'at_least' else 'at most'} {amount}", *uses
+
+    shown, rest = sorted(limits, key=lambda one: one.group is not None)[:_MOST_ARMS], len(limits) - _MOST_ARMS
+    table = _table([("limit, per person", "allowed", "plan", "uniform"), *map(row, shown)])
+    return table + f"\n  ... and {rest:,} more, which --summary lists" * (rest > 0)
 
 
 def _arms(result: "Evaluation") -> str:

@@ -6,6 +6,7 @@ from typing import Any
 
 from allocate.plots import honest_curve_figure
 from allocate.reports.charts import Scale, embedded
+from allocate.reports.limits import shortlist
 from allocate.reports.page import render
 from allocate.reports.wording import places
 from effects.labels import NONE, key_of
@@ -19,6 +20,7 @@ _HEADLINES = {
     "unclear": "No evidence that targeting helps",
     "worse": "No evidence that targeting helps, and it may do harm",
 }
+_LIMITED = "Targeting beats keeping to the same limits untargeted"
 
 
 def evaluation_page(summary: Mapping[str, Any]) -> str:
@@ -29,7 +31,7 @@ def evaluation_page(summary: Mapping[str, Any]) -> str:
     summary : dict
         What an evaluation's ``summary()`` returns, or the JSON of ``--summary`` read back.
     """
-    finding = _finding(summary)
+    finding, limits = _finding(summary), summary.get("limits", [])
     values = [summary[name] for name in ("value", "uniform_value", "paper_value") if summary[name]]
     gains = [summary["gain_over_uniform"], *(budget["gain_over_uniform"] for budget in summary["budgets"])]
     overlap = sorted(summary["overlap"], key=lambda arm: arm["effective_rows"] or 0)
@@ -38,7 +40,8 @@ def evaluation_page(summary: Mapping[str, Any]) -> str:
         summary=summary,
         finding=finding,
         finding_of=_finding,
-        headline=_HEADLINES[finding],
+        headline=_LIMITED if limits and finding == "better" else _HEADLINES[finding],
+        limits=shortlist(limits, lambda limit: -abs(limit["use"] / (limit["amount"] or math.inf) - 1)),
         value_scale=Scale.over(value[end] for value in values for end in ("low", "high")),
         gain_scale=Scale.over([0, *(gain[end] for gain in gains for end in ("low", "high"))]),
         shares=_shares(summary["shares"], summary["uniform_shares"]),

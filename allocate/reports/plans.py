@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from allocate.errors import AllocateError
 from allocate.plots import curve_figure
 from allocate.reports.charts import embedded
+from allocate.reports.limits import shortlist
 from allocate.reports.page import render
 from allocate.reports.wording import amount, places
 from effects.labels import NONE, key_of, text_of
@@ -42,9 +44,9 @@ def plan_page(plan: "Plan") -> str:
     >>> "<h1>Spend 4 to treat 1 of 2 people</h1>" in plan_page(plan)
     True
     """
-    summary, groups, curve = plan.summary(), _groups(plan), plan.curve()
+    summary, groups, curve = plan.summary(), _groups(plan), _curve(plan)
     scores = "units" in summary
-    varies = curve.saturation > curve.least_spend
+    varying = curve if curve and curve.saturation > curve.least_spend else None
     untreated = sum(count for label, count in plan.counts.items() if key_of(label) == NONE)
     return render(
         "plan.html",
@@ -54,15 +56,30 @@ def plan_page(plan: "Plan") -> str:
         treated=plan.people - untreated,
         scores=scores,
         left=_left(plan),
-        binds=summary["no_budget"]["total_cost"] > plan.budget,
+        binds=bool(plan.shadow_price) if plan.limits else summary["no_budget"]["total_cost"] > plan.budget,
+        limits=shortlist(summary.get("limits", []), lambda limit: abs(limit["price"])),
+        has_costs=_has_costs(plan),
         groups=groups,
         unused=[text_of(label) for label, count in plan.counts.items() if not count],
         spend_places=_spend_places(groups),
         effect_places=places(max(abs(group.effect) for group in groups), 4),
         curve=curve,
-        chart=_chart(plan, curve, scores) if varies else None,
-        budgets=_budgets(plan, curve) if varies else [],
+        chart=_chart(plan, varying, scores) if varying else None,
+        budgets=_budgets(plan, varying) if varying else [],
     )
+
+
+def _has_costs(plan: "Plan") -> bool:
+    """Under other limits a plan may have been given no costs, and then money is not its subject."""
+    return not plan.limits or math.isfinite(plan.budget) or bool(np.nan_to_num(plan._problem.costs).any())
+
+
+def _curve(plan: "Plan") -> "Curve | None":
+    """Under limits the curve takes solves of its own. If they fail, the plan still deserves its page."""
+    try:
+        return plan.curve() if _has_costs(plan) else None
+    except AllocateError:
+        return None
 
 
 def _headline(plan: "Plan", treated: int) -> str:
@@ -72,6 +89,8 @@ def _headline(plan: "Plan", treated: int) -> str:
         whom = "both people" if treated == 2 else f"all {treated:,} people"
     else:
         whom = f"{f'{treated:,}' if treated else 'none'} of {plan.people:,} people"
+    if not _has_costs(plan):
+        return f"Treat {whom} within the limits"
     if plan.total_cost < 0:
         return f"Treat {whom} and save {amount(-plan.total_cost)}"
     if plan.total_cost == 0:

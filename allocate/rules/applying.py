@@ -168,7 +168,7 @@ def _decisions(rule: Rule, matched: Matched, cap: Fraction | None, inputs: tuple
 
 
 def _in_rules_order(rule: Rule, matched: Matched) -> tuple[list[Hashable], np.ndarray, list[np.ndarray]]:
-    """Return the labels as typed, the effects and each limit's use. The rule's order settles the last ties."""
+    """Return the labels as typed, the effects and each limit's use. The rule's order settles last ties."""
     grid = matched.grid
     positions = {key: position for position, key in enumerate(grid.keys)}
     keys = [key_of(label) for label in rule.treatments]

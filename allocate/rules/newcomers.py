@@ -39,7 +39,7 @@ def match_table(
     group_column: Hashable,
     groups_in_effects: bool,
 ) -> Matched:
-    """Costs and resources come from their own table, else from a column of the effects, else from the rule."""
+    """Costs and resources come from their own table, else from the effects, else from the rule."""
     tables = [table for table in (effects, costs) if isinstance(table, Table)]
     known = [limit.name for limit in rule._resources.values()]
     given = [name for name in known if any(table.find(name) is not None for table in tables)]
@@ -156,8 +156,8 @@ def group_codes(rule: Rule, matched: Matched) -> np.ndarray | None:
     if (person := arrow.first_true(codes < 0)) is not None:
         raise InputError(
             f"{matched.grid.place(person, None)}: person {matched.grid.people.show(person)} is in the group "
-            f"{quoted(groups.labels[groups.codes[person]])}, for which the rule has no prices. Its groups are "
-            f"{listed(rule.groups)}. Mend the spelling, or make a new rule on people from every group."
+            f"{quoted(groups.labels[groups.codes[person]])}, for which the rule has no prices. Its groups "
+            f"are {listed(rule.groups)}. Mend the spelling, or make a new rule on people from every group."
         )
     return codes
 

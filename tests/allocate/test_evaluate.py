@@ -263,7 +263,7 @@ def test_combinations_cost_their_parts_and_the_model_given_is_left_alone():
         ({"costs": {"b": 1}}, 'no cost for "a"'),
         ({"costs": {"a": math.nan}}, "blank"),
         ({"costs": [0, 1]}, "must name the treatments"),
-        ({"costs": None}, "must name the treatments"),
+        ({"costs": None}, "needs the costs"),
         ({"costs": pd.DataFrame({"a": np.ones(400)})}, "costs by person"),
         ({"cost_column": "price"}, "--cost-column"),
         ({"budget_per_person": []}, "Give --budget-per-person"),
