@@ -119,7 +119,7 @@ def _walk(
         base = start[row] if start[row] != UNKNOWN else _cheapest(effects, costs, i, scale, nudge)
         treatment[0], cost[0], effect[0] = base, count(costs[i, base], scale, nudge), effects[i, base]
 
-        # Dearer treatments that repay the lowest price, by cost. A price list arrives sorted.
+        # Dearer treatments that repay the lowest price, by cost and then by position. A price list arrives sorted.
         size = 1
         floor = effect[0] - rate * costs[i, base]
         floor -= 1e-9 * (abs(floor) + rate * abs(costs[i, base])) + (0.0 if nudge else low)
@@ -128,7 +128,7 @@ def _walk(
                 price = count(costs[i, j], scale, nudge)
                 if price > cost[0]:
                     at = size
-                    while cost[at - 1] > price:
+                    while cost[at - 1] > price or (cost[at - 1] == price and treatment[at - 1] > j):
                         treatment[at], cost[at], effect[at] = treatment[at - 1], cost[at - 1], effect[at - 1]
                         at -= 1
                     treatment[at], cost[at], effect[at] = j, price, effects[i, j]

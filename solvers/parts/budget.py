@@ -1,0 +1,117 @@
+"""One budget over parts: the price, the core in memory, and the proof that nobody outside it would help."""
+
+import math
+from fractions import Fraction
+from functools import partial
+from operator import add
+
+import numpy as np
+
+from solvers.driver import solve
+from solvers.errors import InfeasibleError
+from solvers.limit import Amount
+from solvers.parts.gathering import Gathered, gather
+from solvers.parts.measures import Measure
+from solvers.parts.outcome import Effort, Found
+from solvers.parts.part import Amended, Part, Planner
+from solvers.parts.pricing import AtPrice, find_price
+from solvers.parts.sums import Sums, add_up
+from solvers.parts.survey import Population, best_of_all, cheapest
+from solvers.problem import Problem
+from solvers.units import WHOLE, Units
+
+# Moves each way in the first core and in the largest, and moves of one change in cost in the first.
+FIRST_SIZE = 4096
+LARGEST_SIZE = 1 << 18
+FIRST_DEPTH = 1024
+GROWTH = 8
+
+
+def solve_budget(people: Population, budget: Amount, effort: Effort, name: str) -> Found:
+    measure, free = people.measures[0], people.unlimited
+    if budget == math.inf:
+        return Found(best_of_all, free, 0.0, 0.0, name)
+    # Costs that were rounded up hide under a unit a person. Allowing that much keeps the bound valid.
+    capacity = measure.capacity(budget) + measure.hidden
+    if (plan := find_price(people, capacity)) is None:
+        raise InfeasibleError(least_spend(people), float(budget))
+    size, depth = FIRST_SIZE, FIRST_DEPTH
+    best: Found | None = None
+    bound = math.inf
+    while True:
+        core = gather(people, plan, size, depth)
+        slack = capacity - core.sums.spend
+        slack -= slack % measure.step
+        ceiling = plan.price * slack
+        precision = people.precision(core.sums.magnitude + ceiling, plan.price * measure.hidden)
+        tolerance = effort.tolerance(float(core.sums.value), ceiling)
+        inside = _solve_core(core, plan, budget, effort, name, tolerance) or _fallback(people, budget, name)
+        best = inside if best is None or inside.sums.value > best.sums.value else best
+        # From here on, gains are counted from the plan at the price.
+        gain = float(best.sums.value - core.sums.value)
+        room = ceiling - gain - precision.least_gain
+        outside = ceiling - core.near.least_loss_outside(room, slack)
+        bound = min(
+            bound, ceiling, max(float(inside.sums.value - core.sums.value) + inside.headroom, outside)
+        )
+        headroom = precision.settle(bound - gain)
+        widest = size >= LARGEST_SIZE or precision.settle(outside - gain) <= tolerance
+        if headroom <= tolerance or widest or not effort.seconds or name == "lp":
+            return best._replace(headroom=headroom)
+        size = min(size * GROWTH, LARGEST_SIZE)
+        depth = max(depth, math.ceil(min(core.near.depth_needed(room, slack), depth * GROWTH)))
+
+
+def total(people: Population, plan: Planner) -> Sums:
+    return people.reduce(partial(_add_up, plan, people.measures[0].units), add)
+
+
+def least_spend(people: Population) -> float:
+    return float(f"{float(people.parts.reduce(partial(_add_up, cheapest, WHOLE), add).cost):.15g}")
+
+
+def _add_up(plan: Planner, units: Units, part: Part) -> Sums:
+    return add_up(part, plan(part), units)
+
+
+def _left(measure: Measure, budget: Amount, sums: Sums) -> Fraction:
+    if measure.units.exact:
+        return (measure.capacity(budget) - sums.spend) / Fraction(measure.units.scale)
+    return Fraction(float(budget)) - sums.cost
+
+
+def _solve_core(
+    core: Gathered, plan: AtPrice, budget: Amount, effort: Effort, name: str, tolerance: float
+) -> Found | None:
+    """The best plan in which only the core changes, and the most that another such plan gains on it."""
+    people, units = core.people, plan.measure.units
+    own = add_up(people, core.choice, units)
+    left: Fraction | float = _left(plan.measure, budget, others := core.sums - own)
+    if not len(people):
+        return Found(plan, core.sums, 0.0, plan.price * units.scale, name) if left >= 0 else None
+    if not units.exact:
+        left = float(left) if float(left) <= left else math.nextafter(left, -math.inf)
+    gap = tolerance / (tolerance + float(np.nansum(np.abs(people.effects)))) if tolerance else 0.0
+    try:
+        with effort.spending() as seconds:
+            found = solve(
+                Problem(people.effects, people.costs, left), effort.solver, time_limit=seconds, gap=gap
+            )
+    except InfeasibleError:
+        return None
+    moved = found.choice != core.choice
+    amended = Amended.of(plan, people.keys[moved], found.choice[moved])
+    # The core's own price is the exact one, unless the core lacks the upgrades that set it.
+    price = plan.price * units.scale
+    price = found.shadow_price if math.isclose(found.shadow_price, price, rel_tol=1e-3) else price
+    return Found(
+        amended, others + add_up(people, found.choice, units), found.bound - found.value, price, name
+    )
+
+
+def _fallback(people: Population, budget: Amount, name: str) -> Found:
+    """Rounded costs can leave the plan at the price a hair over the budget, with no saving in the core."""
+    sums = total(people, cheapest)
+    if _left(people.measures[0], budget, sums) < 0:
+        raise InfeasibleError(least_spend(people), float(budget))
+    return Found(cheapest, sums, math.inf, 0.0, name)

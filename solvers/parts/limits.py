@@ -1,0 +1,168 @@
+"""Several limits over parts: prices from passes that only add up, the core in memory, and a certified gap."""
+
+import math
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.errors import BackendError, Conflict, InfeasibleError, TimeLimitError
+from solvers.limit import Amount, Limit, Usage
+from solvers.parts.budget import least_spend
+from solvers.parts.limited import AsSystem, Audit, Drawn, Limited
+from solvers.parts.outcome import Effort, Found
+from solvers.parts.part import Amended
+from solvers.parts.survey import Population
+from solvers.problem import _upper
+from solvers.several.best import NEGLIGIBLE, Settings
+from solvers.several.finding import find
+from solvers.several.prices import FIRST_RADIUS, NoPlan, PriceSearch
+from solvers.several.system import UNLIMITED, Rows, Sizes
+
+# People in the first core, shared among the groups, and the fewest from a group.
+FIRST_SIZE = 1 << 15
+LEAST_SIZE = 64
+ATTEMPTS = 3
+
+
+class _Checked(NamedTuple):
+    plan: Amended
+    audit: Audit
+    prices: np.ndarray
+    headroom: float
+
+
+def solve_limits(
+    people: Population, budget: Amount, limits: Sequence[Limit], effort: Effort, name: str, settings: Settings
+) -> Found:
+    limited = Limited(people, AsSystem(people.measures, _rows(people, budget, limits)))
+    rows, measures = limited.rows, people.measures
+    try:
+        best = _best(limited, effort, settings)
+    except NoPlan as proof:
+        conflict = _conflict(limited, proof.rows & rows.live, limits, effort, settings)
+        raise InfeasibleError(least_spend(people), float(budget), conflict) from None
+    if best is None:
+        raise TimeLimitError("No plan that keeps to every limit was found, nor a proof that there is none.")
+    prices = best.prices * np.array([one.units.scale for one in measures])[rows.limit]
+    used = np.array(
+        [measures[k].units.amount(int(x)) for k, x in zip(rows.limit, best.audit.usage, strict=True)]
+    )
+    usage = [
+        Usage(limit._sign * used[own] + 0.0, prices[own])
+        if limit._by_group
+        else Usage(limit._sign * float(used[own[0]]) + 0.0, float(prices[own[0]]))
+        for limit, own in zip(limits, rows.index.T[1:], strict=True)
+    ]
+    return Found(best.plan, best.audit.sums, best.headroom, float(prices[0]), name, tuple(usage))
+
+
+def _rows(people: Population, budget: Amount, limits: Sequence[Limit]) -> Rows:
+    amounts = [[budget], *map(_upper, limits)]
+    capacities = [list(map(one.capacity, own)) for one, own in zip(people.measures, amounts, strict=True)]
+    ends, groups = np.cumsum(list(map(len, capacities))), max(map(len, capacities))
+    index = [
+        np.resize(np.arange(end - len(own), end), groups) for end, own in zip(ends, capacities, strict=True)
+    ]
+    return Rows(np.column_stack(index), np.concatenate(capacities))
+
+
+def _best(people: Limited, effort: Effort, settings: Settings) -> _Checked | None:
+    """Raises NoPlan on proof that there is none."""
+    rows, measures = people.rows, people.people.measures
+    hidden = np.array([one.hidden for one in measures])[rows.limit] * rows.live
+    least = people.least_usage()
+    if (over := least > rows.capacity + hidden).any():
+        raise NoPlan(np.arange(len(over)) == over.argmax())
+    # Any two plans differ by whole steps, so the capacity beyond the last step is of no use.
+    rows = rows.less((rows.capacity - least) % np.array([one.step for one in measures])[rows.limit])
+    people = people.with_rows(rows, people.view.saved)
+    sizes, groups = Sizes.of(people), len(rows.index)
+    size = max(FIRST_SIZE // groups, LEAST_SIZE)
+    # A lottery this far from the bound misplaces about a third as many people as the core holds.
+    tolerance = sizes.effect * (size * groups) ** 2 / (30 * len(people))
+    search = PriceSearch(people, sizes, *_start(people, sizes))
+    best: _Checked | None = None
+    bound = math.inf
+    for _ in range(ATTEMPTS):
+        if rows.live.any():
+            search.run(tolerance, math.inf)
+        found = _through_core(people, search, size, hidden, effort, settings)
+        if found is not None:
+            bound = min(bound, float(found.audit.sums.value) + found.headroom)
+            best = found if best is None or found.audit.sums.value > best.audit.sums.value else best
+            value = float(best.audit.sums.value)
+            best = best._replace(headroom=found.headroom and max(bound - value, 0.0))
+            enough = max(effort.tolerance(value, best.headroom), NEGLIGIBLE * abs(value))
+            if best.headroom <= enough or not effort.seconds:
+                break
+        size, tolerance = 2 * size, tolerance / 50
+    return best
+
+
+def _start(people: Limited, sizes: Sizes) -> tuple[np.ndarray | None, float]:
+    """The sample's prices, and how far off they may be."""
+    sample, rows = people.sample(), people.rows
+    share = np.where(rows.live, np.rint(rows.capacity * (len(sample) / len(people))), UNLIMITED)
+    if rows.live.any():
+        with suppress(NoPlan, BackendError):
+            search = PriceSearch(replace(sample, rows=replace(rows, capacity=share.astype(np.int64))), sizes)
+            if search.run(sizes.effect, math.inf):
+                return search.prices, min(4 * math.sqrt(len(rows.index) / len(sample)), FIRST_RADIUS)
+    return None, FIRST_RADIUS
+
+
+def _through_core(
+    people: Limited, search: PriceSearch, size: int, hidden: np.ndarray, effort: Effort, settings: Settings
+) -> _Checked | None:
+    lottery = Drawn(people.view, search.lottery)
+    near = people.nearest(lottery, search.prices, size, max(size // 8, 8))
+    step = people.people.effect_step if people.view.saved is None else 1.0
+    own = abs(float(near.system.chosen(near.choice).sum()))
+    settings = replace(settings, gap=min(effort.gap * abs(near.value) / own, 1.0) / 2 if own else 0.0)
+    with effort.spending() as seconds:
+        try:
+            core = find(near.core, step, replace(settings, deadline=time.perf_counter() + seconds))
+        except NoPlan:
+            if len(near.people) == len(people):
+                raise
+            return None
+    if core.choice is None:
+        return None
+    plan = Amended.of(lottery, near.people, core.choice)
+    audit = people.audit(plan, core.prices)
+    if ((slack := people.rows.capacity - audit.usage) < 0).any():
+        raise BackendError("The plan breaks a limit. The people may have changed between passes.")
+    # A better plan changes only the core, or else someone outside it, who then loses their lead.
+    ceiling = audit.loss + float(core.prices @ slack)
+    headroom = min(ceiling, max(core.headroom, ceiling - max(audit.horizon, 0.0)))
+    blur = float(core.prices @ hidden)
+    headroom = min(headroom + blur, search.bound + float(search.prices @ hidden) - float(audit.sums.value))
+    return _Checked(
+        plan, audit, core.prices, people.people.precision(2 * audit.magnitude, blur).settle(headroom)
+    )
+
+
+def _conflict(
+    people: Limited, rows: np.ndarray, limits: Sequence[Limit], effort: Effort, settings: Settings
+) -> tuple[Conflict, ...]:
+    """Each amount that would be enough takes a whole solve, so only the first limit that has one gets it."""
+    conflict, eased = [], False
+    for place, row in enumerate(np.flatnonzero(rows).tolist()):
+        number = int(people.rows.limit[row])
+        limit, enough, sufficient = limits[number - 1] if number else None, None, False
+        if not eased and place < 2 and people.people.upper.caps[number] == math.inf:
+            others = np.arange(len(rows)) != row
+            for kept in (others, others & rows):
+                with suppress(NoPlan):
+                    if found := _best(people.with_rows(people.rows.only(kept), row), effort, settings):
+                        usage, units = found.audit.usage, people.people.measures[number].units
+                        enough = units.amount(int(usage[row]) * (limit._sign if limit else 1))
+                        sufficient, eased = bool((usage <= people.rows.capacity)[others].all()), True
+                        break
+        group = row - int(people.rows.index[0, number]) if limit and limit._by_group else None
+        conflict.append(Conflict(number - 1 if number else None, group, enough, sufficient))
+    return tuple(conflict)

@@ -1,0 +1,59 @@
+"""What is asked of a solve over parts, and what it gives."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from solvers.backend import Backend
+from solvers.limit import Usage
+from solvers.parts.part import Part, Planner
+from solvers.parts.sums import Sums
+from solvers.solution import Solution
+
+
+@dataclass
+class Effort:
+    """The settings of `solvers.solve`. The time is for searching cores: passes take what they take."""
+
+    solver: str | Backend
+    seconds: float
+    gap: float
+    patient: bool
+
+    @contextmanager
+    def spending(self) -> Iterator[float]:
+        """Gives the seconds left, and takes off those that pass."""
+        started = time.perf_counter()
+        try:
+            yield self.seconds
+        finally:
+            self.seconds = max(self.seconds - (time.perf_counter() - started), 0.0)
+
+    def tolerance(self, value: float, headroom: float) -> float:
+        """The relative gap as an amount of effect."""
+        bound = value + headroom
+        return min(self.gap, 1.0) * min(abs(value), abs(bound)) if value * bound > 0 else 0.0
+
+
+class Found(NamedTuple):
+    plan: Planner
+    sums: Sums
+    headroom: float  # the most that any plan gains on this one
+    price: float
+    solver: str
+    limits: tuple[Usage, ...] = ()
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A `Solution` whose `choice` is empty. In its place, `plan` gives the choices of any part."""
+
+    solution: Solution
+    plan: Planner
+    sums: Sums
+    unlimited: Sums  # of the best plan with no limits
+    blanks: int  # cells that are not eligible
+    has_free: bool  # whether any cost is 0 or less
+    sample: Part

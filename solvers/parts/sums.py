@@ -1,0 +1,65 @@
+"""A plan's totals by treatment, which add up over parts to the same figures in any order."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from solvers.check import _two_sum
+from solvers.compiled import kernel
+from solvers.errors import BackendError
+from solvers.parts.part import Part
+from solvers.units import WHOLE, Units, count
+
+
+@dataclass(frozen=True)
+class Sums:
+    counts: np.ndarray
+    effects: np.ndarray  # of Fractions
+    costs: np.ndarray  # of Fractions
+    spend: int  # in the units given to `add_up`
+    magnitude: float  # the sum of the effects' sizes
+
+    def __add__(self, other: "Sums") -> "Sums":
+        return Sums(*(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True)))
+
+    def __sub__(self, other: "Sums") -> "Sums":
+        return Sums(*(a - b for a, b in zip(vars(self).values(), vars(other).values(), strict=True)))
+
+    @property
+    def value(self) -> Fraction:
+        return Fraction(self.effects.sum())
+
+    @property
+    def cost(self) -> Fraction:
+        return Fraction(self.costs.sum())
+
+
+def add_up(part: Part, choice: np.ndarray, units: Units = WHOLE) -> Sums:
+    width = part.effects.shape[1]
+    counts, sums = np.zeros(width, np.int64), np.zeros((4, width))
+    costs = np.broadcast_to(part.costs, part.effects.shape)
+    spend, magnitude = _add(part.effects, costs, units.scale, units.nudge, choice, counts, *sums)
+    if np.isnan(magnitude):
+        raise BackendError("The plan gave someone a treatment that they may not get.")
+    exact = np.array([[Fraction(term) for term in row] for row in sums.tolist()])
+    return Sums(counts, exact[0] + exact[1], exact[2] + exact[3], spend, magnitude)
+
+
+@kernel
+def _add(
+    effects: np.ndarray, costs: np.ndarray, scale: float, nudge: float, choice: np.ndarray,
+    counts: np.ndarray, value: np.ndarray, value_lost: np.ndarray, cost: np.ndarray, cost_lost: np.ndarray,
+) -> tuple[int, float]:  # fmt: skip
+    """Each float sum carries what its additions rounded away."""
+    spend, magnitude = 0, 0.0
+    for i in range(len(choice)):
+        j = choice[i]
+        counts[j] += 1
+        spend += count(costs[i, j], scale, nudge)
+        magnitude += abs(effects[i, j])
+        value[j], lost = _two_sum(value[j], np.float64(effects[i, j]))
+        value_lost[j] += lost
+        cost[j], lost = _two_sum(cost[j], costs[i, j])
+        cost_lost[j] += lost
+    return spend, magnitude

@@ -1,0 +1,146 @@
+"""The first pass: check every cell, find the units, draw a sample, and add up the plan with no limits."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import partial
+from operator import add
+from typing import TypeVar
+
+import numpy as np
+
+from solvers import tables
+from solvers.errors import ProblemError
+from solvers.limit import Amount
+from solvers.parts.measures import Measure, Range, common_divisor
+from solvers.parts.part import Part, Parts
+from solvers.parts.sums import Sums, add_up
+from solvers.precision import Precision
+from solvers.price import EPSILON
+from solvers.several.choosing import _argmax
+from solvers.units import WHOLE
+
+T = TypeVar("T")
+
+# The sample holds about this many people, or fewer if they would have more than this many cells.
+SAMPLE = 1 << 16
+SAMPLE_CELLS = 1 << 22
+
+
+@dataclass(frozen=True)
+class Upper:
+    """Makes every limit an upper one, and lowers prohibitive prices to a cap. Limit 0 is the budget."""
+
+    signs: tuple[int, ...]
+    caps: tuple[float, ...]
+
+    def __call__(self, part: Part) -> Part:
+        signed = (t if sign > 0 else -t for t, sign in zip((part.costs, *part.uses), self.signs, strict=True))
+        costs, *uses = (
+            table if cap == math.inf else np.minimum(table, cap)
+            for table, cap in zip(signed, self.caps, strict=True)
+        )
+        return replace(part, costs=costs, uses=tuple(uses))
+
+    def then(self, work: Callable[[Part], T]) -> Callable[[Part], T]:
+        return partial(_after, self, work)
+
+
+def _after(first: Upper, work: Callable[[Part], T], part: Part) -> T:
+    return work(first(part))
+
+
+@dataclass(frozen=True)
+class Population:
+    """The people as the later passes see them."""
+
+    parts: Parts
+    upper: Upper
+    measures: tuple[Measure, ...]  # the costs', then each limit's
+    effect_step: float
+    sample: Part
+    unlimited: Sums  # with the costs as given
+    blanks: int
+    has_free: bool
+
+    def __len__(self) -> int:
+        return len(self.parts)
+
+    def reduce(self, work: Callable[[Part], T], merge: Callable[[T, T], T]) -> T:
+        return self.parts.reduce(self.upper.then(work), merge)
+
+    def precision(self, magnitude: float, blur: float) -> Precision:
+        """`blur` is the worth of what rounded costs hide. A step counts only if it stands clear of both."""
+        rounding = 8 * EPSILON * magnitude
+        if self.effect_step > 16 * rounding:
+            return Precision(self.effect_step, rounding)
+        return Precision(0.0, rounding + blur)
+
+
+@dataclass(frozen=True)
+class _Seen:
+    ranges: tuple[Range, ...]
+    effect_step: Fraction
+    sample: tuple[Part, ...]
+    unlimited: Sums
+    blanks: int
+
+    def __add__(self, other: "_Seen") -> "_Seen":
+        return _Seen(
+            tuple(map(add, self.ranges, other.ranges)),
+            common_divisor(self.effect_step, other.effect_step),
+            self.sample + other.sample,
+            self.unlimited + other.unlimited,
+            self.blanks + other.blanks,
+        )
+
+
+def survey(parts: Parts, signs: Sequence[int], amounts: Sequence[Amount]) -> Population:
+    """`amounts` holds the budget and each limit's largest amount, as upper limits."""
+    people, upper = len(parts), Upper(tuple(signs), (math.inf,) * len(signs))
+    seen = first = parts.reduce(upper.then(partial(_look, people)), add)
+    caps = tuple(one.cap(people, amount) for one, amount in zip(seen.ranges, amounts, strict=True))
+    if caps != upper.caps:
+        upper = replace(upper, caps=caps)
+        seen = parts.reduce(upper.then(partial(_look, people)), add)
+    sample = Part.joined(seen.sample)
+    measures = tuple(Measure.of(one, people) for one in seen.ranges)
+    return Population(
+        parts, upper, measures, float(seen.effect_step), sample[np.argsort(sample.keys)], first.unlimited,
+        seen.blanks, seen.ranges[0].lowest <= 0,
+    )  # fmt: skip
+
+
+def best_of_all(part: Part) -> np.ndarray:
+    """The plan with no limits: the largest effect, and of equals the cheapest."""
+    return _best(part.effects, np.broadcast_to(part.costs, part.effects.shape))
+
+
+def cheapest(part: Part) -> np.ndarray:
+    return _best(np.where(np.isnan(part.effects), np.nan, -part.costs), -part.effects.astype(np.float64))
+
+
+def _best(scores: np.ndarray, ties: np.ndarray) -> np.ndarray:
+    choice = np.empty(len(scores), np.int64)
+    _argmax(scores, ties, np.zeros(len(scores), np.int64), np.zeros((1, scores.shape[1])), choice)
+    return choice
+
+
+def _look(people: int, part: Part) -> _Seen:
+    ranges = [Range.of(part.costs, *tables.check(part.effects, part.costs))]
+    for number, use in enumerate(part.uses):
+        try:
+            ranges.append(Range.of(use, *tables.check(part.effects, use)))
+        except ProblemError as error:
+            reason = error.reason.replace("the cost", "the use")
+            raise ProblemError(reason, f"limits[{number}]", error.person, error.treatment) from None
+    size = min(SAMPLE, SAMPLE_CELLS // part.effects.shape[1])
+    step = Measure(WHOLE, 0.0, 1, 0).problem(part)._effect_step
+    return _Seen(
+        tuple(ranges),
+        Fraction(repr(step)),
+        (part[np.flatnonzero(part.lots(0) < size / people)],),
+        add_up(part, best_of_all(part)),
+        int(np.count_nonzero(np.isnan(part.effects))),
+    )
