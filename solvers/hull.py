@@ -119,7 +119,8 @@ def _walk(
         base = start[row] if start[row] != UNKNOWN else _cheapest(effects, costs, i, scale, nudge)
         treatment[0], cost[0], effect[0] = base, count(costs[i, base], scale, nudge), effects[i, base]
 
-        # Dearer treatments that repay the lowest price, by cost and then by position. A price list arrives sorted.
+        # Dearer treatments that repay the lowest price, by cost and then by position.
+        # A price list arrives sorted.
         size = 1
         floor = effect[0] - rate * costs[i, base]
         floor -= 1e-9 * (abs(floor) + rate * abs(costs[i, base])) + (0.0 if nudge else low)
