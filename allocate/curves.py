@@ -28,8 +28,8 @@ if TYPE_CHECKING:
     from allocate.plan import Plan
 
 POINTS = 101
-# Under further limits each point is a solve of its own, and need not be proven to the last digit.
-_LIMITED_POINTS, _LIMITED_GAP = 11, 1e-4
+# Under further limits each point is a solve of its own. Only the curve's ends need to be nearly proven.
+_LIMITED_POINTS, _POINT_GAP, _END_GAP = 11, 1e-3, 1e-4
 _PLAN_SECONDS = 60.0
 _MOST_POINTS = 10_000
 _MILESTONES = (0.5, 0.8, 0.9, 0.95, 0.99)
@@ -196,16 +196,20 @@ def curve_of(plan: "Plan") -> Curve:
 def _trace(problem: solvers.Problem, wanted: int | list[float] | None, seconds: float) -> solvers.Frontier:
     if not problem.limits:
         return solvers.frontier(problem, wanted or POINTS)
-    return _by_solving(problem, wanted or _LIMITED_POINTS, time.monotonic() + seconds)
+    return _by_solving(problem, wanted or _LIMITED_POINTS, seconds)
 
 
-def _by_solving(problem: solvers.Problem, wanted: int | list[float], deadline: float) -> solvers.Frontier:
+def _by_solving(problem: solvers.Problem, wanted: int | list[float], seconds: float) -> solvers.Frontier:
     """Solve for the cheapest plan, for the best one, and at each budget, all under the other limits."""
+    deadline, share = time.monotonic() + seconds, min(seconds / 4, solvers.DEFAULT_TIME_LIMIT)
 
-    def solved(one: solvers.Problem) -> solvers.Solution:
-        if (left := deadline - time.monotonic()) <= 0:
+    def solved(one: solvers.Problem, gap: float = _END_GAP) -> solvers.Solution:
+        if time.monotonic() >= deadline:
             raise solvers.TimeLimitError
-        return solvers.solve(one, gap=_LIMITED_GAP, time_limit=min(left, solvers.DEFAULT_TIME_LIMIT) / 4)
+        solution = solvers.solve(one, gap=gap, time_limit=share)
+        if solution.seconds >= share and math.isfinite(seconds):  # the others would not finish either
+            raise solvers.TimeLimitError
+        return solution
 
     savings = np.where(np.isnan(problem.effects), np.nan, -problem.costs)
     best = solved(problem.with_budget(math.inf))
@@ -213,7 +217,9 @@ def _by_solving(problem: solvers.Problem, wanted: int | list[float], deadline: f
     least = min(cheapest.cost, best.cost)
     if isinstance(wanted, int):
         wanted = np.unique(np.linspace(least, best.cost, wanted)).tolist()
-    found = [best if budget >= best.cost else solved(problem.with_budget(budget)) for budget in wanted]
+    found = [
+        best if budget >= best.cost else solved(problem.with_budget(budget), _POINT_GAP) for budget in wanted
+    ]
     # What no plan beats at one budget, none beats at a smaller one.
     bounds = np.minimum.accumulate([solution.bound for solution in found[::-1]])[::-1]
     return solvers.Frontier(

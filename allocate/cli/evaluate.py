@@ -48,7 +48,8 @@ def evaluate_command(
     fold, and its plan is judged on the people whom it did not see. The results go to standard error.
 
     Give a budget, other limits, or both. A trial is not the size of the population, so a limit is a share or
-    an amount per person, such as call=20% or hours=0.5/person, and never a total. The group column is TRIAL's.
+    an amount per person, such as call=20% or hours=0.5/person, and never a total. --group-column names a
+    column of TRIAL.
     """
     limit_threads()
     import pyarrow as pa

@@ -60,7 +60,7 @@ class LimitedJudge(Judge):
 
     @cached_property
     def least_spend(self) -> float:
-        """With a margin, since a fold at its very least spend may have no plan once its limits are rounded."""
+        """With a margin, since a fold at its very least spend may have no plan once limits are rounded."""
         least = max(self.limits.least_spend(self.limits.codes[rows]) for rows in self.fit.folds)
         return least + 1e-7 * float(np.ptp(self.costs)) * (least > self.costs.min())
 

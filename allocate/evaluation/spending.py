@@ -1,4 +1,4 @@
-"""The budgets, the arms' costs and resources, and whether any plan fits them: checked before any model is fitted."""
+"""The budgets, the arms' costs and resources, and whether any plan fits them."""
 
 import math
 from collections.abc import Hashable, Mapping, Sequence
