@@ -1,7 +1,8 @@
 """One treatment for each person, whether a solver or a rule gave it."""
 
 import os
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
@@ -73,7 +74,17 @@ class Assigned:
         """Write the table as the command does: CSV, TSV or Parquet by the name, whole or not at all."""
         name = os.fspath(path)
         check_format(name)
-        write_file(name, partial(write_table, self.to_arrow(), name), self._inputs)
+        with self._written_apart(name) as done:
+            if not done:
+                write_file(name, partial(write_table, self._tables(), name), self._inputs)
+
+    def _tables(self) -> Iterator[pa.Table]:
+        """The table in pieces."""
+        yield self.to_arrow()
+
+    def _written_apart(self, name: str) -> AbstractContextManager[bool]:
+        """Says whether other machines write the table. If so, it appears once the block has ended well."""
+        return nullcontext(False)
 
     def _by_treatment(self) -> tuple[np.ndarray, np.ndarray]:
         """Each treatment's total cost and total effect."""

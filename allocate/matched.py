@@ -1,8 +1,8 @@
 """Effects and costs, read and matched: the step that every command on a table of effects starts with."""
 
 import os
-from collections.abc import Hashable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Hashable, Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
@@ -14,12 +14,11 @@ import numpy as np
 
 import solvers
 from allocate.budget import Amount
-from allocate.errors import AllocateError, InfeasibleError, InputError, TimeLimitError, quoted
-from allocate.figures import money
+from allocate.errors import InputError
+from allocate.faults import describe_cell, translated
 from allocate.files.reading import Dialect, Sheet
 from allocate.limits.binding import Bound, bind
 from allocate.limits.stated import KEYWORDS, NO_TERMS, Terms
-from allocate.limits.usage import no_plan
 from allocate.matching.costs import Costs
 from allocate.matching.everything import check_group_options, match_all
 from allocate.matching.grid import Grid
@@ -77,53 +76,19 @@ class Matched:
         gains = ordered(-self.grid.values if self.minimize else self.grid.values)
         return solvers.Problem(gains, costs, budget, limits, groups)
 
-    def _describe(self, error: solvers.ProblemError) -> str:
-        grid, costs, name = self.grid, self.costs, "cost of"
-        if error.table and error.table.startswith("limits"):
-            resource = self.terms.limits[int(error.table.strip("limts[]"))].name
-            if fold(resource) in self.resources:
-                costs, name = self.resources[fold(resource)], f"use of {quoted(resource)} for"
-        if error.person is None and error.treatment is not None:
-            cost = f"the {name} {quoted(grid.labels[error.treatment])}"
-            return f"{costs.place(0, error.treatment)}, {cost}: {error.reason}"
-        if error.person is None:
-            return str(error)
-        person = error.person if self.order is None else int(self.order[error.person])
-        return _describe_cell(grid, costs, name, person, error)
-
-    @contextmanager
-    def in_users_terms(self) -> Iterator[None]:
+    def in_users_terms(self) -> AbstractContextManager[None]:
         """Turn the solvers' errors, which count rows and columns, into ones that name them."""
         grid = self.grid
-        try:
-            yield
-        except solvers.ProblemError as error:
-            raise InputError(self._describe(error)) from None
-        except solvers.InfeasibleError as error:
-            may_skip = NONE in grid.keys and not np.isnan(grid.values[:, grid.keys.index(NONE)]).any()
-            raise infeasible(error, self.limits, may_skip) from None
-        except solvers.TimeLimitError:
-            raise TimeLimitError(
-                "No plan was found in time. Raise --time-limit, or use the default solver."
-            ) from None
-        except solvers.SolverError as error:
-            raise AllocateError(f"The solver failed: {error}") from error
-
-
-def infeasible(error: solvers.InfeasibleError, limits: tuple[Bound, ...], may_skip: bool) -> InfeasibleError:
-    """`may_skip` says whether everyone may go untreated already."""
-    hint = "pass --allow-none if people may go untreated, with effect 0"
-    if error.conflict:
-        floors = all(
-            one.limit is not None and limits[one.limit].limit.kind == "at_least" for one in error.conflict
+        resources = {
+            number: (limit.name, self.resources[fold(limit.name)])
+            for number, limit in enumerate(self.terms.limits)
+            if limit.kind == "limit"
+        }
+        return translated(
+            lambda error: describe_cell(error, grid, self.costs, resources, self.order),
+            lambda: self.limits,
+            lambda: NONE in grid.keys and not np.isnan(grid.values[:, grid.keys.index(NONE)]).any(),
         )
-        return no_plan(error, limits, "" if may_skip or floors else f"Or {hint}.")
-    return InfeasibleError(
-        f"No plan fits a budget of {money(error.budget)}: the least possible spend, with everyone on their "
-        f"cheapest treatment, is {money(error.least_spend)}. Raise the budget"
-        + ("." if may_skip else f", or {hint}."),
-        error.least_spend,
-    )
 
 
 def pose(
@@ -175,23 +140,3 @@ def read_matched(
         members = given_groups(groups, group_column, grid, names, dialect)
     inputs = tuple(path if path == "-" else os.path.abspath(path) for path in paths)
     return Matched(grid, priced, minimize, allow_none, inputs, terms, resources, members)
-
-
-def _describe_cell(grid: Grid, costs: Costs, name: str, person: int, error: solvers.ProblemError) -> str:
-    who, treatment = f"person {grid.people.show(person)}", error.treatment
-    if treatment is None:
-        return (
-            f"{grid.place(person, None)}: {who} has no treatment that they may get. Fill in an effect, "
-            "delete the person, or pass --allow-none."
-        )
-    what = f"{quoted(grid.labels[treatment])} for {who}"
-    if error.table != "effects":
-        place = costs.place(person, treatment)
-        value = np.broadcast_to(costs.values, grid.values.shape)[person, treatment]
-    else:
-        place, name, value = grid.place(person, treatment), "effect of", grid.values[person, treatment]
-    fault = "missing" if np.isnan(value) else "infinite" if np.isinf(value) else "too large"
-    return (
-        f"{place}: the {name} {what} is {fault}. Give a finite number of ordinary size, or leave the effect "
-        "blank if this person may not get it."
-    )

@@ -2,12 +2,14 @@
 
 import math
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from allocate.assigned import Assigned
 from allocate.files.destinations import write_file, writer_of
-from allocate.limits.usage import LimitUse
+from allocate.limits.binding import Bound
+from allocate.limits.usage import LimitUse, limit_uses
 from allocate.summary import SCORES, Context, describe
 from effects.labels import text_of
 
@@ -118,3 +120,19 @@ class Plan(Assigned):
 
     def __str__(self) -> str:
         return describe(self, self._context, *self._by_treatment())
+
+
+def headline(solution: "solvers.Solution", sign: float, limits: Sequence[Bound]) -> dict[str, Any]:
+    """The fields of a plan that come straight from the solution. Effects times `sign` are gains."""
+    # Adding 0.0 turns -0.0 into 0.0.
+    return {
+        "status": solution.status,
+        "total_effect": sign * solution.value + 0.0,
+        "total_cost": solution.cost,
+        "bound": sign * solution.bound + 0.0,
+        "gap": solution.gap,
+        "shadow_price": sign * solution.shadow_price + 0.0,
+        "limits": limit_uses(limits, solution.limits, sign),
+        "solver": solution.solver,
+        "seconds": solution.seconds,
+    }

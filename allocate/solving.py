@@ -10,10 +10,10 @@ import numpy as np
 import solvers
 from allocate.budget import Amount
 from allocate.errors import InputError, listed, quoted
-from allocate.limits.stated import Given
-from allocate.limits.usage import limit_uses
-from allocate.matched import Matched, pose
-from allocate.plan import Plan
+from allocate.limits.stated import Given, Terms
+from allocate.matched import Matched, read_matched
+from allocate.plan import Plan, headline
+from allocate.streaming.choosing import where_to_solve
 from allocate.summary import Context
 from effects.labels import NONE
 
@@ -37,6 +37,8 @@ def solve(
     presolve: bool = True,
     time_limit: float | None = None,
     gap: float = 0.0,
+    stream: bool | None = None,
+    spark: Any = None,
     allow_none: bool = False,
     minimize: bool = False,
     id_column: Hashable | Literal[False] = None,
@@ -53,7 +55,7 @@ def solve(
 
     Parameters
     ----------
-    effects : path, DataFrame, Series, dict or array
+    effects : path, DataFrame, Series, dict, array or Spark DataFrame
         Wide, with a row for each person and a column for each treatment, or long, with the columns id,
         treatment, effect and optionally cost. NaN marks a treatment that the person may not get.
     costs : path, DataFrame, Series, dict or array, optional
@@ -81,6 +83,10 @@ def solve(
         Seconds for the solver; 60 unless given, and ``math.inf`` for no limit.
     gap : float
         Stop once the plan is proven within this share of the best.
+    stream : bool, optional
+        Read Parquet in batches, and never hold everyone. By default, from 50 million cells on.
+    spark : str or SparkSession, optional
+        Solve Parquet on Spark, with this master. A Spark DataFrame of effects needs no such word.
     allow_none : bool
         Let everyone go untreated, with effect 0.
     minimize : bool
@@ -113,32 +119,31 @@ def solve(
     ['none', 'call', 'email']
     """
     check_settings(solver, time_limit, gap)
-    matched = pose(
-        effects,
-        costs,
-        budget,
-        budget_per_person,
-        limit=limit,
-        at_most=at_most,
-        at_least=at_least,
-        groups=groups,
-        group_column=group_column,
-        group_budget=group_budget,
-        group_limit=group_limit,
-        group_at_most=group_at_most,
-        group_at_least=group_at_least,
-        allow_none=allow_none,
-        minimize=minimize,
-        id_column=id_column,
-        treatment_column=treatment_column,
-        effect_column=effect_column,
-        cost_column=cost_column,
-        encoding=encoding,
-        separator=separator,
-        decimal=decimal,
-        sheet=sheet,
-        costs_sheet=costs_sheet,
-    )
+    terms = Terms.from_options(
+        budget, budget_per_person, limit=limit, at_most=at_most, at_least=at_least, group_budget=group_budget,
+        group_limit=group_limit, group_at_most=group_at_most, group_at_least=group_at_least,
+    )  # fmt: skip
+    reading: dict[str, Any] = {
+        "groups": groups,
+        "group_column": group_column,
+        "allow_none": allow_none,
+        "minimize": minimize,
+        "id_column": id_column,
+        "treatment_column": treatment_column,
+        "effect_column": effect_column,
+        "cost_column": cost_column,
+        "encoding": encoding,
+        "separator": separator,
+        "decimal": decimal,
+        "sheet": sheet,
+        "costs_sheet": costs_sheet,
+    }
+    if where_to_solve(effects, stream, spark, presolve) != "memory":
+        from allocate.streaming.solving import solve_streamed
+
+        settings = {"solver": solver, "time_limit": time_limit, "gap": gap}
+        return solve_streamed(effects, costs, terms, settings, spark, **reading)
+    matched = read_matched(effects, costs, terms, **reading)
     with matched.in_users_terms():
         problem = matched.problem(matched.budget)
         solution = solvers.solve(problem, solver, presolve=presolve, time_limit=time_limit, gap=gap)
@@ -176,17 +181,9 @@ def _plan(
     counts = np.bincount(choice, minlength=len(grid.labels))
     # Adding 0.0 turns -0.0 into 0.0.
     return Plan(
-        status=solution.status,
-        total_effect=sign * solution.value + 0.0,
-        total_cost=solution.cost,
+        **headline(solution, sign, matched.limits),
         budget=budget,
-        bound=sign * solution.bound + 0.0,
-        gap=solution.gap,
-        shadow_price=sign * solution.shadow_price + 0.0,
         counts=dict(zip(grid.labels, counts.tolist(), strict=True)),
-        limits=limit_uses(matched.limits, solution.limits, sign),
-        solver=solution.solver,
-        seconds=solution.seconds,
         _people=grid.people,
         _choice=choice,
         _effects=grid.values[everyone, choice] + 0.0,

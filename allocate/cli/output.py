@@ -1,7 +1,7 @@
 """A subcommand's table and summary, on their way to files, a pipe or the terminal."""
 
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import IO, Any
 
@@ -38,24 +38,34 @@ class Output:
         checked = check_destinations(list(wanted.values()), [name for name in inputs if name is not None])
         self._destinations = dict(zip(wanted, checked, strict=True))
 
-    def write(self, table: pa.Table, summary: Mapping[str, Any], **others: Callable[[], str | bytes]) -> None:
-        """Write all of the outputs or none. Each of `others` makes a file's content, if that is wanted."""
+    def write(
+        self,
+        table: pa.Table | Iterator[pa.Table],
+        summary: Mapping[str, Any],
+        rows: int | None = None,
+        **others: Callable[[], str | bytes],
+    ) -> None:
+        """Write all of the outputs or none.
+
+        A table that comes in pieces has `rows` in all. Each of `others` makes a file's content, if wanted.
+        """
         others["summary"] = lambda: json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
         outputs: list[tuple[Destination, Writer]] = []
         for role, destination in self._destinations.items():
             if role != "table":
                 outputs.append((destination, writer_of(others[role]())))
             elif destination.is_terminal:
-                outputs.append((destination, partial(_show_head, table, self._words)))
+                outputs.append((destination, partial(_show_head, table, rows, self._words)))
             else:
                 outputs.append((destination, partial(write_table, table, destination.name)))
         write_all(outputs)
 
 
-def _show_head(table: pa.Table, words: int, file: IO[bytes]) -> None:
-    head = table if len(table) <= _WHOLE_ON_TERMINAL else table.slice(0, _HEAD)
+def _show_head(table: Any, rows: int | None, words: int, file: IO[bytes]) -> None:
+    rows, pieces = len(table) if rows is None else rows, [table] if isinstance(table, pa.Table) else table
+    head = pa.concat_tables(pieces) if rows <= _WHOLE_ON_TERMINAL else next(iter(pieces)).slice(0, _HEAD)
     columns = [map(printable, arrow.as_text(column).to_pylist()) for column in head.columns]
-    lines = aligned([table.column_names, *zip(*columns, strict=True)], words)
-    if len(head) < len(table):
-        lines.append(f"... and {len(table) - len(head):,} more rows. Pass -o FILE to save them all.")
+    lines = aligned([head.column_names, *zip(*columns, strict=True)], words)
+    if len(head) < rows:
+        lines.append(f"... and {rows - len(head):,} more rows. Pass -o FILE to save them all.")
     file.write("\n".join([*lines, "", ""]).encode())

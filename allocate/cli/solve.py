@@ -34,6 +34,14 @@ from allocate.cli.options import (
 @click.option(
     "--gap", metavar="RELATIVE", type=float, default=0.0, help="Stop within this share of the best."
 )
+@click.option(
+    "--stream/--no-stream",
+    default=None,
+    help="Read Parquet in batches: by default, from 50 million cells on.",
+)
+@click.option(
+    "--spark", metavar="MASTER", help="Solve Parquet on Spark, such as local[4] or spark://host:7077."
+)
 @limit_options
 @groups_option
 @table_options
@@ -52,19 +60,30 @@ def solve_command(
 
     EFFECTS has an id column and a column for each treatment, or the columns id, treatment, effect and
     optionally cost. COSTS has the columns treatment and cost, or is laid out like the effects. Each may be
-    CSV or TSV (also gzipped), Parquet or xlsx; - is standard input.
+    CSV or TSV (also gzipped), Parquet (also a folder) or xlsx; - is standard input.
 
     The plan goes to standard output or -o, and the summary to standard error.
     """
     from allocate.cli.output import Output
+    from allocate.files.destinations import check_folder
+    from allocate.files.writing import is_parquet_name
+    from allocate.streaming.choosing import is_dataset, is_remote
 
     options["id_column"] = id_option(options["id_column"], no_id)
-    destination = Output(output, summary, [effects, costs, options["groups"]], report=report, rule=save_rule)
+    inputs = [path for path in (effects, costs, options["groups"]) if path is not None]
+    on_spark = options["spark"] is not None and (is_dataset(effects) or is_remote(effects))
+    # Spark writes Parquet itself, as a folder.
+    apart = on_spark and (is_remote(output) or is_parquet_name(output))
+    if apart and not is_remote(output):
+        check_folder(output, inputs)
+    destination = Output(None if apart else output, summary, inputs, report=report, rule=save_rule)
     plan = allocate.solve(effects, costs, presolve=not no_presolve, **options)
-    destination.write(
-        plan.to_arrow(),
-        plan.summary(),
-        report=lambda: import_module("allocate.reports").plan_page(plan),
-        rule=lambda: plan.rule().to_json(),
-    )
+    with plan._written_apart(output):
+        destination.write(
+            plan._tables(),
+            plan.summary(),
+            rows=plan.people,
+            report=lambda: import_module("allocate.reports").plan_page(plan),
+            rule=lambda: plan.rule().to_json(),
+        )
     click.echo(str(plan), err=True)

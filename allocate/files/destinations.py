@@ -8,6 +8,7 @@ import stat
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import IO
 
 from allocate.errors import InputError, printable
@@ -76,8 +77,61 @@ def write_file(path: str | os.PathLike[str], write: Writer, inputs: Sequence[str
     write_all([(destination, write)])
 
 
+@contextlib.contextmanager
+def drafted_folder(name: str, inputs: Sequence[str]) -> Iterator[str]:
+    """Give a name beside the destination, for a folder that takes its place if all goes well."""
+    final = check_folder(name, inputs)
+    draft, old = _draft_name(final), _draft_name(final)
+    try:
+        yield draft
+        with _explained(name):
+            if os.path.lexists(final):
+                os.rename(final, old)
+            os.rename(draft, final)
+    except BaseException:
+        if os.path.lexists(old) and not os.path.lexists(final):
+            os.rename(old, final)
+        raise
+    finally:
+        for spare in (draft, old):
+            shutil.rmtree(spare, ignore_errors=True)
+            with contextlib.suppress(OSError):
+                os.unlink(spare)
+
+
+def check_folder(name: str, inputs: Sequence[str]) -> str:
+    """A folder is replaced only if it holds nothing but the parts that Spark writes."""
+    final = os.path.realpath(name)
+    if not os.path.isdir(final):
+        _check(name.rstrip("/"), inputs)
+        return final
+    _check_outside(name, inputs)
+    if any(_within(path, final) for path in inputs):
+        raise InputError(f"{_shown(name)} holds an input, which is never overwritten. Choose another name.")
+    if not all(
+        entry.name.lstrip(".").startswith(("part-", "_SUCCESS")) and entry.is_file()
+        for entry in os.scandir(final)
+    ):
+        raise InputError(f"{_shown(name)} is a folder with other things in it. Choose another name.")
+    return final
+
+
+def _within(path: str, folder: str) -> bool:
+    return Path(os.path.realpath(path)).is_relative_to(os.path.realpath(folder))
+
+
+def _check_outside(name: str, inputs: Sequence[str]) -> None:
+    for path in inputs:
+        if name != "-" and path != "-" and os.path.isdir(path) and _within(name, path):
+            raise InputError(
+                f"{_shown(name)} is in the input folder {printable(path, 300)}, and would count as one of "
+                "its parts. Choose a place outside it."
+            )
+
+
 def _check(name: str, inputs: Sequence[str]) -> Destination:
     status = _status(name, "stdout")
+    _check_outside(name, inputs)
     for path in inputs:
         if status and stat.S_ISREG(status.st_mode) and _same(status, _status(path, "stdin")):
             raise InputError(

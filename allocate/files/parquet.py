@@ -1,5 +1,8 @@
 """Parquet files, including the index that pandas stores in them."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -11,7 +14,7 @@ from allocate.tables.table import Column, Table
 
 
 def read_parquet(data: bytes, source: str) -> Table:
-    try:
+    with damage_named(source):
         # `pq.read_table` would import pandas.
         file = pq.ParquetFile(pa.BufferReader(data))
         metadata = file.metadata
@@ -21,24 +24,44 @@ def read_parquet(data: bytes, source: str) -> Table:
         content = file.read()
         content.validate(full=True)
         columns = _columns(content)
+    return Table(source, columns, lambda row: f"row {row + 1}")
+
+
+@contextmanager
+def damage_named(source: str) -> Iterator[None]:
+    try:
+        yield
     except InputError:
         raise
+    except (FileNotFoundError, PermissionError):
+        raise InputError(f"{source} cannot be read. Check that it is there, and may be read.") from None
     except (pa.ArrowNotImplementedError, OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(
             f"{source} is a damaged Parquet file ({printable(error, 200)}). Copy or export it again."
         ) from None
-    return Table(source, columns, lambda row: f"row {row + 1}")
+
+
+def stored_indexes(schema: pa.Schema) -> list[object]:
+    """pandas stores its index last, or only describes it; as ids it belongs first."""
+    return list((schema.pandas_metadata or {}).get("index_columns", []))
+
+
+def described_index(schema: pa.Schema, rows: int) -> tuple[str | None, range] | None:
+    """Its name and values, unless they are the 0, 1, 2, ... that pandas supplies."""
+    for index in stored_indexes(schema):
+        if isinstance(index, dict) and (index["name"], index["start"], index["step"]) != (None, 0, 1):
+            span = range(index["start"], index["stop"], index["step"])
+            if len(span) == rows:
+                return index["name"], span
+    return None
 
 
 def _columns(content: pa.Table) -> list[Column]:
-    """pandas stores its index last, or only describes it; as ids it belongs first."""
-    indexes = (content.schema.pandas_metadata or {}).get("index_columns", [])
+    indexes = stored_indexes(content.schema)
     stored = zip(content.column_names, content.columns, strict=True)
     columns = [Column.from_arrow(name, cells) for name, cells in stored]
     columns.sort(key=lambda column: column.label not in indexes)
-    for index in indexes:
-        if isinstance(index, dict) and (index["name"], index["start"], index["step"]) != (None, 0, 1):
-            span = index["start"], index["stop"], index["step"]
-            if len(range(*span)) == content.num_rows:
-                columns.insert(0, Column(index["name"], arrow.from_numpy(np.arange(*span))))
+    if index := described_index(content.schema, content.num_rows):
+        name, span = index
+        columns.insert(0, Column(name, arrow.from_numpy(np.arange(span.start, span.stop, span.step))))
     return columns

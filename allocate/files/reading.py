@@ -7,7 +7,7 @@ import os
 import stat
 import sys
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import IO
 
 from allocate import sizes
@@ -17,6 +17,7 @@ from allocate.files.delimited import read_delimited
 from allocate.tables.table import Table
 
 _PIECE = 8 * 2**20
+_PARQUET = b"PAR1\x15"
 _DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " "}
 _UNREAD_FORMATS = {
@@ -66,8 +67,12 @@ class Sheet:
 
 
 def read_table(path: str | os.PathLike[str], dialect: Dialect, sheet: Sheet) -> Table:
-    """Read a CSV or TSV file, gzipped or not, a Parquet file or a workbook. "-" is standard input."""
+    """Read CSV or TSV, gzipped or not, a Parquet file or folder, or a workbook. "-" is standard input."""
     path = os.fspath(path)
+    if path != "-" and os.path.isdir(path):
+        from allocate.files.dataset import Dataset
+
+        return replace(Dataset(path).whole(), decimal=dialect.decimal)
     source = "standard input" if path == "-" else printable(path, 300)
     data = _fetch(path, source)
     if data.startswith(b"\x1f\x8b"):
@@ -81,7 +86,7 @@ def read_table(path: str | os.PathLike[str], dialect: Dialect, sheet: Sheet) -> 
         table = read_workbook(data, source, sheet)
     elif sheet.name is not None:
         raise InputError(f"{source} is not a workbook, so it has no sheets. Leave out {sheet.flag}.")
-    elif data.startswith(b"PAR1\x15"):
+    elif data.startswith(_PARQUET):
         from allocate.files.parquet import read_parquet
 
         table = read_parquet(data, source)
@@ -89,6 +94,17 @@ def read_table(path: str | os.PathLike[str], dialect: Dialect, sheet: Sheet) -> 
         table = read_delimited(to_utf8(data, source, dialect.encoding), source, dialect)
     table.decimal = dialect.decimal
     return table
+
+
+def is_parquet(path: str | os.PathLike[str]) -> bool:
+    """Whether this is a Parquet file that can be read more than once."""
+    try:
+        if not os.path.isfile(path):
+            return False
+        with open(path, "rb") as file:
+            return file.read(len(_PARQUET)) == _PARQUET
+    except (OSError, ValueError):
+        return False
 
 
 def _fetch(path: str, source: str) -> bytes:
@@ -105,8 +121,6 @@ def _fetch(path: str, source: str) -> bytes:
             return file.read()
     except FileNotFoundError:
         raise InputError(f"{source}: there is no such file. Check its name and folder.") from None
-    except IsADirectoryError:
-        raise InputError(f"{source} is a folder. Name a file in it.") from None
     except OSError as error:
         raise InputError(f"{source} cannot be read: {error.strerror or error}.") from None
 

@@ -1,9 +1,11 @@
 """Arrow tables to CSV, TSV or Parquet bytes."""
 
 import gzip
-from collections.abc import Sequence
+import io
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
-from typing import IO
+from itertools import chain
+from typing import IO, Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -24,24 +26,62 @@ def check_format(name: str) -> None:
         )
 
 
-def write_table(table: pa.Table, name: str, file: IO[bytes]) -> None:
-    """Write `table` to `file` in the format that `name` ends in; CSV if it ends in none."""
-    name = name.lower()
+def is_parquet_name(name: str) -> bool:
+    return name.lower().rstrip("/").endswith((".parquet", ".pq"))
+
+
+def write_table(table: pa.Table | Iterable[pa.Table], name: str, file: IO[bytes]) -> None:
+    """Write a table, or its pieces in turn, in the format that `name` ends in; CSV if it ends in none."""
+    name, pieces = name.lower(), [table] if isinstance(table, pa.Table) else table
     if name.endswith(".gz"):
         with gzip.GzipFile("", "wb", compresslevel=3, fileobj=file, mtime=0) as packed:
-            write_table(table, name.removesuffix(".gz"), packed)  # type: ignore[arg-type]
-    elif name.endswith((".parquet", ".pq")):
-        import pyarrow.parquet as pq
-
-        # Without Arrow's own schema, readers get plain text back for a dictionary of labels.
-        pq.write_table(table, file, store_schema=False)
+            write_table(pieces, name.removesuffix(".gz"), packed)  # type: ignore[arg-type]
+    elif is_parquet_name(name):
+        _write_parquet(iter(pieces), file)
     else:
-        _write_delimited(table, "\t" if name.endswith(".tsv") else ",", file)
+        for number, piece in enumerate(pieces):
+            _write_delimited(piece, "\t" if name.endswith(".tsv") else ",", file, header=not number)
 
 
-def _write_delimited(table: pa.Table, separator: str, file: IO[bytes]) -> None:
+def _write_parquet(pieces: Iterator[pa.Table], file: IO[bytes]) -> None:
+    import pyarrow.parquet as pq
+
+    first = next(pieces)
+    # Packing pays only for text and for columns that repeat, and trying it on the others doubles the time.
+    head = dict(zip(first.column_names, first.slice(0, 4096).columns, strict=True))
+    repeating = [name for name, cells in head.items() if 4 * len(cells.unique()) <= len(cells)]
+    packed = {name: "none" if pa.types.is_floating(cells.type) else "snappy" for name, cells in head.items()}
+    # Without Arrow's own schema, readers get plain text back for a dictionary of labels.
+    gate = _Gate(file)
+    with pq.ParquetWriter(
+        gate, first.schema, store_schema=False, use_dictionary=repeating, compression=packed,
+        write_statistics=first.column_names[:1],
+    ) as writer:  # fmt: skip
+        try:
+            for piece in chain([first], pieces):
+                writer.write_table(piece)
+        except BaseException:
+            gate.file = None
+            raise
+
+
+class _Gate(io.RawIOBase):
+    """Shut after a failure: the writer's footer would make the rows so far look like a whole file."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self.file: IO[bytes] | None = file
+
+    def writable(self) -> bool:
+        return True
+
+    def write(self, data: Any) -> int:
+        return len(data) if self.file is None else self.file.write(data)
+
+
+def _write_delimited(table: pa.Table, separator: str, file: IO[bytes], *, header: bool) -> None:
     # Arrow's own writer quotes every string or none, and formats numbers in one thread.
-    file.write(_lines([arrow.strings([name]) for name in table.column_names], separator))
+    if header:
+        file.write(_lines([arrow.strings([name]) for name in table.column_names], separator))
     batches = [batch.columns for batch in table.to_batches(_BATCH_ROWS)]
     for start in range(0, len(batches), 16):
         for lines in arrow.in_threads(partial(_lines, separator=separator), batches[start : start + 16]):

@@ -38,6 +38,11 @@ class Limit:
     def counts_people(self) -> bool:
         return self.kind in ("at_most", "at_least")
 
+    @property
+    def sign(self) -> int:
+        """Times this, it is an upper limit."""
+        return -1 if self.kind == "at_least" else 1
+
     def amount(self, people: int, group: str = EVERY) -> Fraction | float:
         """The amount for this many people. A share of people is rounded to the side that keeps to it."""
         own = [quota for name, quota in self.quotas.items() if fold(name) == fold(group)]

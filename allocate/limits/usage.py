@@ -43,7 +43,7 @@ class Conflict(NamedTuple):
     Attributes
     ----------
     enough : float or None
-        An amount to which easing this limit alone ends the conflict; None if there is none.
+        An amount to which easing this limit alone ends the conflict; None where none was found.
     """
 
     name: str
@@ -99,12 +99,11 @@ def no_plan(error: solvers.InfeasibleError, limits: Sequence[Bound], advice: str
             flag, name, amount = bound.limit.flag, bound.limit.name or "budget", float(bound.amounts[row])
             own = Conflict(name, bound.limit.kind, bound.groups[row], amount, one.enough)
         conflict.append(own)
-        if one.enough is None:
-            way = "easing it alone was not enough"
-        else:
-            way = f"{'lower' if own.kind == 'at_least' else 'raise'} it to {money(one.enough)}"
+        way = ""
+        if one.enough is not None:
+            way = f": {'lower' if own.kind == 'at_least' else 'raise'} it to {money(one.enough)}"
             way += "" if one.sufficient else ", though another conflict then remains"
-        lines.append(f"  {title(own)}, {allowance(own)} ({flag}): {way}")
+        lines.append(f"  {title(own)}, {allowance(own)} ({flag}){way}")
     if len(lines) > _MOST_ROWS:
         lines[_MOST_ROWS - 1 :] = [f"  and {len(lines) - _MOST_ROWS + 1:,} more"]
     head = "this limit:" if len(conflict) == 1 else "these limits at once. Ease one of them:"

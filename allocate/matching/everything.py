@@ -52,10 +52,8 @@ def match_all(
         holder(name, effects, costs, names)
     group = [] if group_column is None else [group_column]
     aside: list[Hashable] = [*terms.resources, *group]
-    bare, prices = _without(effects, aside, names), _without(costs, aside, names)
-    if not terms.needs_costs and (
-        prices is None or (isinstance(prices, Table) and lists_no_cost(prices, names))
-    ):
+    bare, prices = without(effects, aside, names), without(costs, aside, names)
+    if has_no_costs(prices, names, terms):
         grid, priced = _match_free(bare, names, allow_none)
     else:
         grid, priced = match(bare, prices, names, allow_none)
@@ -74,8 +72,15 @@ def match_all(
     )
 
 
-def _without(table: Any, aside: list[Hashable], names: ColumnNames) -> Any:
+def without(table: Any, aside: list[Hashable], names: ColumnNames) -> Any:
     return table.select(kept_columns(table, aside, names)) if aside and isinstance(table, Table) else table
+
+
+def has_no_costs(costs: Input, names: ColumnNames, terms: Terms) -> bool:
+    """Whether costs are rightly left out. `costs` is what remains once the resources are set aside."""
+    return not terms.needs_costs and (
+        costs is None or (isinstance(costs, Table) and lists_no_cost(costs, names))
+    )
 
 
 def _match_free(effects: Table | np.ndarray, names: ColumnNames, allow_none: bool) -> tuple[Grid, Costs]:

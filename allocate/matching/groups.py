@@ -74,11 +74,31 @@ def given_groups(data: Any, column: Hashable, grid: Grid, names: ColumnNames, di
     """Read groups from a file, a frame, a Series or a dict, by id; or from a bare list, by position."""
     if not is_path(data) and not is_labelled(data):
         return _by_position(data, len(grid.people))
+    return table_groups(groups_table(data, dialect), column, grid, names)
+
+
+def groups_table(data: Any, dialect: Dialect) -> Table:
+    if not is_path(data) and not is_labelled(data):
+        raise InputError("Beyond memory, groups are matched by id. Give them as a table with ids.")
     if isinstance(data, Mapping) and not any(np.ndim(value) for value in data.values()):
         data = {"id": list(data), "group": list(data.values())}
-    table = load_table(data, "groups", dialect, Sheet(None, "groups"))
+    return load_table(data, "groups", dialect, Sheet(None, "groups"))
+
+
+def table_groups(table: Table, column: Hashable, grid: Grid, names: ColumnNames) -> Groups:
+    own, id_column = group_columns(table, column, grid.people, names)
+    groups, people = column_groups(table, own), People.from_table(table, id_column)
+    people.check_unique(table, "")
+    rows = grid.people.rows_in(people, grid.source, table.source)
+    return groups if rows is None else Groups(groups.labels, groups.codes[rows])
+
+
+def group_columns(
+    table: Table, column: Hashable, people: People, names: ColumnNames
+) -> tuple[int, int | None]:
+    """Return the column of groups in a table of their own, and its id column if it has one."""
     own = table.require(column, "--group-column") if column is not None and len(table.columns) > 1 else None
-    id_column = _id_column(table, own, grid.people, names)
+    id_column = _id_column(table, own, people, names)
     if own is None:
         others = [j for j, name in enumerate(table.names) if j != id_column and not is_index_name(name)]
         if len(table.columns) > 1 and len(others) != 1:
@@ -86,10 +106,7 @@ def given_groups(data: Any, column: Hashable, grid: Grid, names: ColumnNames, di
                 f"{table.source} has the columns {listed(table.names)}. Name the groups' with --group-column."
             )
         own = others[0] if others else 0
-    groups, people = column_groups(table, own), People.from_table(table, id_column)
-    people.check_unique(table, "")
-    rows = grid.people.rows_in(people, grid.source, table.source)
-    return groups if rows is None else Groups(groups.labels, groups.codes[rows])
+    return own, id_column
 
 
 def _id_column(table: Table, group: int | None, people: People, names: ColumnNames) -> int | None:

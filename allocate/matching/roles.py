@@ -86,7 +86,7 @@ def long_id_column(table: Table, names: ColumnNames, taken: Collection[int | Non
     for position in (names.find_id(table), table.find("id")):
         if position is not None:
             return position
-    others = [j for j in range(len(table.columns)) if j not in taken]
+    others = [j for j, name in enumerate(table.names) if j not in taken and name not in table.incidental]
     others = [j for j in others if not is_index_name(table.names[j])] or others
     others = [j for j in others if is_id_name(table.names[j])] or others
     return others[0] if len(others) == 1 else None
@@ -102,7 +102,7 @@ def wide_columns(table: Table, names: ColumnNames, known: set[Key] | None) -> tu
         key = key_of(table.names[position])
         return key == NONE or len(key) > 1 or key in (known or ())
 
-    everything = range(len(table.columns))
+    everything = [j for j, name in enumerate(table.names) if name not in table.incidental]
     strangers = [j for j in everything if not is_treatment(j)]
     indexes: list[int] = []
     for position in strangers:

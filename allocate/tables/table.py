@@ -96,6 +96,9 @@ class Table:
     as_typed: "Callable[[], Table] | None" = None
     has_gaps: bool = False  # whether rows of empty cells were dropped from among the others
     index: Any = None  # the pandas index, if this was a frame
+    incidental: frozenset[str] = (
+        frozenset()
+    )  # columns that folders' names give, which count only if asked for
 
     def __len__(self) -> int:
         return len(self.columns[0].cells) if self.columns else 0

@@ -13,9 +13,13 @@ from solvers.parts.sums import Sums, add_up
 from solvers.parts.survey import Population
 from solvers.several import nearest
 from solvers.several.choosing import Lottery, choose, scores_at
-from solvers.several.system import Rows, System
+from solvers.several.finding import least_usage
+from solvers.several.system import Rows, System, copy_number
 
 T = TypeVar("T")
+
+# A core has room for this many full sets of copies in each group.
+TIES = 16
 
 
 @dataclass(frozen=True)
@@ -89,14 +93,12 @@ class Limited:
         return self.people.reduce(partial(_on_system, self.view, work), merge)
 
     def least_usage(self) -> np.ndarray:
-        from solvers.several.finding import least_usage
-
         return self.reduce(least_usage, np.add)
 
     def nearest(self, plan: Drawn, prices: np.ndarray, size: int, depth: int) -> nearest.Nearest:
         """As `nearest.nearest`, with the people named by key, and in that order."""
         work = partial(_nearest, plan, prices, size, depth)
-        near = self.people.reduce(work, partial(nearest._merge, size, depth))
+        near = self.people.reduce(work, partial(_merge, size, depth))
         return nearest._only(near, np.argsort(near.people), np.inf)
 
     def audit(self, plan: Amended, prices: np.ndarray) -> Audit:
@@ -109,7 +111,20 @@ def _on_system(view: AsSystem, work: Callable[[System], T], part: Part) -> T:
 
 def _nearest(plan: Drawn, prices: np.ndarray, size: int, depth: int, part: Part) -> nearest.Nearest:
     near = nearest.nearest(plan.view(part), nearest.given(plan(part)), prices, size, depth)
-    return replace(near, people=part.keys[near.people])
+    return _bounded(replace(near, people=part.keys[near.people]), size, depth)
+
+
+def _merge(size: int, depth: int, a: nearest.Nearest, b: nearest.Nearest) -> nearest.Nearest:
+    return _bounded(nearest._merge(size, depth, a, b), size, depth)
+
+
+def _bounded(near: nearest.Nearest, size: int, depth: int) -> nearest.Nearest:
+    """Where everyone has many copies, `size` distinct people would be far too many."""
+    order = np.argsort(near.lead, kind="stable")
+    kept = copy_number(near.system.groups[order]) < max(size, TIES * depth)
+    return (
+        near if kept.all() else nearest._only(near, np.sort(order[kept]), float(near.lead[order[~kept][0]]))
+    )
 
 
 def _audit(view: AsSystem, plan: Amended, prices: np.ndarray, part: Part) -> Audit:

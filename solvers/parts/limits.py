@@ -119,7 +119,9 @@ def _through_core(
     people: Limited, search: PriceSearch, size: int, hidden: np.ndarray, effort: Effort, settings: Settings
 ) -> _Checked | None:
     lottery = Drawn(people.view, search.lottery)
-    near = people.nearest(lottery, search.prices, size, max(size // 8, 8))
+    # Among identical people, a lottery is off by about the root of their number.
+    depth = max(size // 8, 2 * math.isqrt(len(people) // len(people.rows.index)))
+    near = people.nearest(lottery, search.prices, size, depth)
     step = people.people.effect_step if people.view.saved is None else 1.0
     own = abs(float(near.system.chosen(near.choice).sum()))
     settings = replace(settings, gap=min(effort.gap * abs(near.value) / own, 1.0) / 2 if own else 0.0)

@@ -1,0 +1,169 @@
+"""From a batch of rows to the solvers' part: the one reading of the columns that every batch shares."""
+
+import math
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+import solvers
+from allocate.errors import InputError
+from allocate.faults import describe_cell
+from allocate.limits.binding import counted_treatments
+from allocate.limits.stated import Terms
+from allocate.matching.costs import Costs
+from allocate.matching.everything import match_all
+from allocate.matching.grid import NOT_ELIGIBLE, Grid
+from allocate.matching.groups import Groups, column_groups, table_groups
+from allocate.matching.people import People
+from allocate.matching.roles import ColumnNames
+from allocate.tables import arrow
+from allocate.tables.table import Table
+from effects.labels import NONE, fold, key_of, text_of
+from solvers.parts import Part
+
+# In a layout's prices, the name of the costs among those of the resources.
+COST = ""
+
+
+class Block(NamedTuple):
+    ids: pa.Array
+    part: Part
+
+
+@dataclass(frozen=True, kw_only=True)
+class Layout:
+    labels: list[Hashable]
+    id: str | None  # the effects' column
+    prices: Mapping[str, np.ndarray]  # the costs and resources that are the same for everyone
+    groups: Sequence[str]
+    group_column: Hashable
+    terms: Terms
+    minimize: bool
+    allow_none: bool
+
+    def _part(
+        self, keys: np.ndarray, values: np.ndarray, prices: Mapping[str, np.ndarray], own: Groups | None
+    ) -> Part:
+        uses = tuple(
+            counted_treatments(limit, self.labels) if limit.counts_people else prices[fold(limit.name)]
+            for limit in self.terms.limits
+        )
+        codes = None
+        if own is not None:
+            positions = {fold(label): position for position, label in enumerate(self.groups)}
+            codes = np.array([positions[fold(label)] for label in own.labels])[own.codes]
+        return Part(keys, -values if self.minimize else values, prices[COST], uses, codes)
+
+    def plan_table(self, block: Block, choice: np.ndarray) -> pa.Table:
+        """The plan's rows, as `Plan.to_arrow` has them."""
+        part, everyone = block.part, np.arange(len(choice))
+        effects = part.effects[everyone, choice].astype(np.float64)
+        costs = part.costs[choice] if part.costs.ndim == 1 else part.costs[everyone, choice]
+        labels = arrow.strings([text_of(label) for label in self.labels])
+        treatments = pa.DictionaryArray.from_arrays(arrow.from_numpy(choice.astype(np.int32)), labels)
+        # Adding 0.0 turns -0.0 into 0.0.
+        numbers = (
+            arrow.from_numpy(column + 0.0) for column in (-effects if self.minimize else effects, costs)
+        )
+        return pa.Table.from_arrays([block.ids, treatments, *numbers], ["id", "treatment", "effect", "cost"])
+
+
+def check_cells(grid: Grid, costs: Costs, resources: Mapping[str, Costs]) -> None:
+    """Refuse what the solvers would, while the cells still know their places."""
+    limits = [solvers.Limit(use.values, at_most=math.inf) for use in resources.values()]
+    try:
+        solvers.Problem(grid.values, costs.values, math.inf, limits)
+    except solvers.ProblemError as error:
+        raise InputError(describe_cell(error, grid, costs, dict(enumerate(resources.items())))) from None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Wide(Layout):
+    """Each row holds all that is known of one person, so any batch is a part as it stands."""
+
+    columns: list[str | None]  # for each label; None for a `none` that was added
+    decimal: str | None
+
+    def needed(self, names: Sequence[str], *, ids: bool) -> list[str]:
+        wanted = [*self.columns, self.id if ids else None, self.group_column]
+        folded = {fold(text_of(name)) for name in wanted if name is not None}
+        return [name for name in names if fold(name) in folded]
+
+    def people(self, table: Table, keys: np.ndarray) -> People:
+        if self.id is None:
+            return People(arrow.from_numpy(keys), numbered=True)
+        return People.from_table(table, table.find(self.id))
+
+    def part(self, table: Table, keys: np.ndarray) -> Part:
+        groups = (
+            column_groups(table, table.require(self.group_column, "--group-column")) if self.groups else None
+        )
+        return self._part(keys, self._values(table), self.prices, groups)
+
+    def check(self, table: Table, keys: np.ndarray) -> None:
+        def place(person: int, treatment: int | None) -> str:
+            name = None if treatment is None else self.columns[treatment]
+            return table.place(person, None if name is None else table.find(name))
+
+        grid = Grid(table.source, self.people(table, keys), self.labels, self._values(table), place)
+        check_cells(grid, Costs(self.prices[COST], lambda *_: "costs"), {})
+
+    def _values(self, table: Table) -> np.ndarray:
+        own = {
+            j: table.require(name, "the first part")
+            for j, name in enumerate(self.columns)
+            if name is not None
+        }
+        narrow = all(pa.types.is_float32(table.columns[column].cells.type) for column in own.values())
+        values = np.empty((len(table), len(self.labels)), np.float32 if narrow else np.float64, order="F")
+        if narrow:
+            for j, column in own.items():
+                values[:, j] = arrow.to_numpy(table.columns[column].cells, np.float32, np.nan)
+        else:
+            values[:, list(own)] = replace(table, decimal=self.decimal).numbers(
+                list(own.values()), NOT_ELIGIBLE
+            )
+        if self.allow_none:
+            none = [key_of(label) for label in self.labels].index(NONE)
+            values[np.isnan(values[:, none]) if none in own else slice(None), none] = 0
+        return values
+
+
+@dataclass(frozen=True, kw_only=True)
+class Joined(Layout):
+    """A person has several rows, or rows in several tables, which are first brought together."""
+
+    ids: tuple[
+        str | None, ...
+    ]  # the id column of the effects, the costs and the groups; None for row numbers
+    names: ColumnNames  # in which the id is the name that all three then share
+    price_list: Table | np.ndarray | None
+
+    def block(self, effects: Table, costs: Table | None, groups: Table | None) -> Block:
+        """The tables hold every row of some people. The keys are each person's first row in `effects`."""
+        grid, priced, resources, own = match_all(
+            effects, self.price_list if costs is None else costs, self.names, self.terms, self.allow_none,
+            self.group_column, groups is None,
+        )  # fmt: skip
+        check_cells(grid, priced, resources)
+        if groups is not None:
+            own = table_groups(groups, self.group_column, grid, self.names)
+        positions = {key_of(label): position for position, label in enumerate(self.labels)}
+        columns = [positions[key] for key in grid.keys]
+
+        def padded(values: np.ndarray) -> np.ndarray:
+            """These people may lack a treatment that others have."""
+            table = np.full((len(grid.people), len(self.labels)), np.nan)
+            table[:, columns] = values
+            return table
+
+        found = {COST: priced, **resources}
+        prices = {
+            name: self.prices[name] if name in self.prices else padded(found[name].values) for name in found
+        }
+        rows = arrow.encode(People.from_table(effects, effects.find(self.names.id)).ids)[0]
+        keys = np.unique(rows, return_index=True)[1]
+        return Block(grid.people.ids, self._part(keys, padded(grid.values), prices, own))

@@ -1,0 +1,180 @@
+"""Parts on this machine: straight from Parquet, or from buckets that bring each person's rows together."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import reduce
+from typing import TypeVar
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+import solvers
+from allocate.errors import InputError
+from allocate.files.dataset import Batch, Dataset
+from allocate.matching.grid import LONG_FORM
+from allocate.matching.people import People
+from allocate.streaming.held import Held
+from allocate.streaming.ids import check_ids
+from allocate.streaming.layouts import Block, Joined, Wide
+from allocate.streaming.passes import Progress, in_order
+from allocate.streaming.spill import Spill
+from allocate.tables import arrow
+from allocate.tables.hashing import hashes_of
+from allocate.tables.stacking import stacked
+from allocate.tables.table import Column, Table
+from solvers.parts import Part
+
+T = TypeVar("T")
+
+BUCKET_CELLS = 1 << 22
+
+
+class WideParts:
+    """A person's key is their row."""
+
+    def __init__(self, dataset: Dataset, layout: Wide) -> None:
+        self.dataset, self.layout, self.progress = dataset, layout, Progress()
+        advice = f"If there are no ids, pass --no-id. {LONG_FORM}"
+        self._whole_ids = layout.id is None or check_ids(dataset, layout.id, advice, self.progress)
+
+    def __len__(self) -> int:
+        return len(self.dataset)
+
+    def reduce(self, work: Callable[[Part], T], merge: Callable[[T, T], T]) -> T:
+        def on_batch(batch: Batch) -> tuple[int, T]:
+            table, keys = self._read(batch)
+            try:
+                return len(keys), work(self.layout.part(table, keys))
+            except solvers.ProblemError:
+                # The pass goes without the ids, which the message needs.
+                self.layout.check(
+                    *self._read(next(b for b in self._batches(ids=True) if b.first == batch.first))
+                )
+                raise
+
+        results = in_order(on_batch, self._batches(ids=False))
+        return reduce(merge, self.progress.through(self.progress.next_pass(), len(self), results))
+
+    def rows(self, work: Callable[[Block], pa.Table]) -> Iterator[pa.Table]:
+        """One row for each person, in the input's order."""
+
+        def on_batch(batch: Batch) -> tuple[int, pa.Table]:
+            table, keys = self._read(batch)
+            ids = self.layout.people(table, keys).ids
+            return len(keys), work(Block(_of_one_type(ids, self._whole_ids), self.layout.part(table, keys)))
+
+        return self.progress.through(
+            "Writing the plan", len(self), in_order(on_batch, self._batches(ids=True))
+        )
+
+    def _batches(self, *, ids: bool) -> Iterator[Batch]:
+        return self.dataset.batches(self.layout.needed(self.dataset.names, ids=ids))
+
+    def _read(self, batch: Batch) -> tuple[Table, np.ndarray]:
+        return self.dataset.table(batch), np.arange(batch.first, batch.first + batch.cells.num_rows)
+
+
+class JoinedParts:
+    """Rows go to buckets by id, and each bucket is matched in memory. A person's key is their first row."""
+
+    def __init__(self, tables: Sequence[Dataset | Held | None], layout: Joined, decimal: str | None) -> None:
+        self.layout, self.progress, self._blocks = layout, Progress(), Spill()
+        self._tables, self._decimal, self._spills = tables, decimal, [Spill() for _ in tables]
+        self._buckets = -(-sum(table.cells for table in tables if table) // BUCKET_CELLS)
+        for side, table in enumerate(tables):
+            if table is not None:
+                self._scatter(side, table)
+        sizes = list(
+            self.progress.through(
+                "Matching the tables", self._buckets, in_order(self._match, range(self._buckets))
+            )
+        )
+        self._people, self._whole_ids = sum(size for size, _ in sizes), all(whole for _, whole in sizes)
+        for spill in self._spills:
+            spill.close()
+
+    def __len__(self) -> int:
+        return self._people
+
+    def reduce(self, work: Callable[[Part], T], merge: Callable[[T, T], T]) -> T:
+        return reduce(merge, self._through(self.progress.next_pass(), lambda block: work(block.part)))
+
+    def rows(self, work: Callable[[Block], pa.Table]) -> Iterator[pa.Table]:
+        """One row for each person, put back in the input's order."""
+        spill, stretch = Spill(), len(self._tables[0] or ()) // self._buckets + 1
+
+        def on_block(block: Block) -> None:
+            table, keys = work(block._replace(ids=_of_one_type(block.ids, self._whole_ids))), block.part.keys
+            for number, rows in _split(keys // stretch):
+                spill.put(number, (keys[rows], table.take(arrow.from_numpy(rows))))
+
+        for _ in self._through("Writing the plan", on_block):
+            pass
+        for pieces in filter(None, map(spill.get, range(self._buckets))):
+            order = np.argsort(np.concatenate([keys for keys, _ in pieces]))
+            yield pa.concat_tables([table for _, table in pieces]).take(arrow.from_numpy(order))
+        spill.close()
+
+    def _through(self, task: str, work: Callable[[Block], T]) -> Iterator[T]:
+        blocks = (block for bucket in range(self._buckets) for block in self._blocks.get(bucket))
+        return self.progress.through(task, len(self), in_order(lambda b: (len(b.part), work(b)), blocks))
+
+    def _scatter(self, side: int, source: Dataset | Held) -> None:
+        first, name = 0, self.layout.ids[side]
+        for table in source.tables():
+            numbers, column = np.arange(first, first + len(table)), None if name is None else table.find(name)
+            ids = arrow.from_numpy(numbers) if column is None else People.from_table(table, column).ids
+            columns = [
+                Column(self.layout.names.id, ids),
+                *(c for j, c in enumerate(table.columns) if j != column),
+            ]
+            # Ids are matched between tables whatever their letter case.
+            buckets = hashes_of(pc.utf8_lower(arrow.as_text(ids))) % np.uint64(self._buckets)
+            for bucket, rows in _split(buckets):
+                self._spills[side].put(bucket, (numbers[rows], [own.take(rows) for own in columns]))
+            first += len(table)
+            self.progress.say(f"Sorting {table.source} by id", first / len(source))
+
+    def _gathered(self, side: int, bucket: int) -> tuple[np.ndarray, Table] | None:
+        source, pieces = self._tables[side], self._spills[side].get(bucket)
+        if source is None or not pieces:
+            return None
+        rows, head, locate = np.concatenate([numbers for numbers, _ in pieces]), source.head, source.locate
+        columns = stacked([columns for _, columns in pieces])
+        table = Table(
+            head.source, columns, lambda row: locate(int(rows[row])), self._decimal, head.comma_likely
+        )
+        return rows, replace(table, incidental=head.incidental)
+
+    def _match(self, bucket: int) -> tuple[int, tuple[int, bool]]:
+        found = [self._gathered(side, bucket) for side in range(len(self._tables))]
+        tables = [own[1] if own else None for own in found]
+        if not any(found):
+            return 1, (0, True)
+        for source, own in zip(self._tables, found, strict=True):
+            if source is not None and own is None:
+                raise unmatched(next(table for table in tables if table), source.head.source)
+        assert found[0] is not None
+        ids, part = self.layout.block(found[0][1], *tables[1:])
+        self._blocks.put(bucket, Block(ids, replace(part, keys=found[0][0][part.keys])))
+        return 1, (len(part), pa.types.is_integer(ids.type))
+
+
+def unmatched(table: Table, other: str) -> InputError:
+    return InputError(
+        f"The people do not match. {table.place(0)} has the id {People.from_table(table, 0).show(0)}, which "
+        f"{other} lacks. Both need the same ids, typed the same way."
+    )
+
+
+def _of_one_type(ids: pa.Array, whole: bool) -> pa.Array:
+    """The files may differ in the type of their ids, and the plan cannot."""
+    return arrow.as_text(ids) if not whole else ids if pa.types.is_uint64(ids.type) else ids.cast(pa.int64())
+
+
+def _split(numbers: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+    """Each number that occurs, with its rows in order."""
+    order = np.argsort(numbers.astype(np.uint16) if numbers.max() < 1 << 16 else numbers, kind="stable")
+    for rows in np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1):
+        yield int(numbers[rows[0]]), rows

@@ -1,0 +1,12 @@
+"""Parts on Spark. Only this package imports pyspark."""
+
+from allocate.errors import InputError
+
+try:
+    import pyspark  # noqa: F401
+except ImportError:
+    raise InputError('--spark needs pyspark. Install it with: pip install "allocate[spark]"') from None
+
+from allocate.streaming.spark.cluster import open_spark
+
+__all__ = ["open_spark"]

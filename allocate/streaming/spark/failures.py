@@ -1,0 +1,39 @@
+"""What goes wrong on an executor or in Spark itself, as a message without a Java stack."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from py4j.protocol import Py4JError
+from pyspark.errors import PySparkException
+
+from allocate.errors import AllocateError, InputError, printable
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Bad input, handed back as a value: Spark would retry an exception, and then bury it."""
+
+    message: str
+    ids: tuple[str, ...]  # of the rows that the message names
+
+
+@contextmanager
+def spark_errors() -> Iterator[None]:
+    try:
+        yield
+    except (PySparkException, Py4JError) as error:
+        text = str(error)
+        if "No module named" in text:
+            raise InputError(
+                "Spark's Python workers lack a package. Install allocate for them, or point PYSPARK_PYTHON "
+                "at an interpreter that has it."
+            ) from error
+        causes = re.findall(r"(?:Exception|Error): ([^\n]+)", text) or text.strip().splitlines()[:1]
+        kind = (
+            InputError
+            if re.search("No space left|Master URL|PATH_NOT_FOUND|FAILED_READ_FILE", text)
+            else AllocateError
+        )
+        raise kind(f"Spark failed: {printable(causes[0], 500)}") from error

@@ -1,0 +1,161 @@
+"""Passes as Spark jobs. A key is a hash of the id, so a lost partition may come back in any order."""
+
+import pickle
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial, reduce
+from operator import add, itemgetter
+from typing import Any, TypeVar
+
+import pyarrow as pa
+from pyspark import StorageLevel
+from pyspark.sql import functions as F
+
+from allocate.errors import InputError, quoted
+from allocate.matching.grid import LONG_FORM
+from allocate.streaming.layouts import Block, Joined, Wide
+from allocate.streaming.passes import Progress
+from allocate.streaming.spark.blocks import Reader, Side
+from allocate.streaming.spark.failures import Failure
+from allocate.streaming.spark.frames import Frame
+from allocate.tables import arrow
+from effects.labels import text_of
+from solvers.parts import Part
+
+T = TypeVar("T")
+
+_AS_BYTES = "content binary"
+
+
+class SparkParts:
+    def __init__(self, frames: Sequence[Frame | None], layout: Wide | Joined, decimal: str | None) -> None:
+        self.layout, self.progress, self._frames = layout, Progress(), frames
+        self._ids = layout.ids if isinstance(layout, Joined) else (layout.id, None, None)
+        self._cached: Any = None
+        self._people, self._decimal = 0, decimal
+        assert frames[0] is not None
+        self._effects = frames[0]
+        self._whole_ids = self._effects.has_whole_ids(layout.id)
+
+    def __len__(self) -> int:
+        return self._people
+
+    def stage(self) -> None:
+        """Read, check and match once, and keep the parts on the executors' disks."""
+        self._rows, sides = self._wide() if isinstance(self.layout, Wide) else self._joined(self.layout)
+        self._reader = Reader(self.layout, sides, self._decimal)
+        packed = self._rows.mapInArrow(partial(_packed_parts, self._reader), _AS_BYTES)
+        self._cached = packed.rdd.map(itemgetter(0)).persist(StorageLevel.DISK_ONLY)
+        self._people = self._pass("Reading", len, add)
+
+    def release(self) -> None:
+        if self._cached is not None:
+            self._cached.unpersist()
+
+    def reduce(self, work: Callable[[Part], T], merge: Callable[[T, T], T]) -> T:
+        return self._pass(self.progress.next_pass(), work, merge)
+
+    def frame(self, work: Callable[[Block], pa.Table]) -> Any:
+        """A DataFrame with a row for each person, computed from the input whenever it is used."""
+        schema = f"id {'long' if self._whole_ids else 'string'}, treatment string, effect double, cost double"
+        return self._rows.mapInArrow(partial(_plan_batches, self._reader, work, self._whole_ids), schema)
+
+    def rows(self, work: Callable[[Block], pa.Table]) -> Iterator[pa.Table]:
+        """The same through the driver, a partition at a time."""
+        packed = self._rows.mapInArrow(partial(_packed_plan, self._reader, work, self._whole_ids), _AS_BYTES)
+        return (pa.Table.from_batches([pickle.loads(row[0])]) for row in packed.toLocalIterator())
+
+    def _pass(self, task: str, work: Callable[[Part], T], merge: Callable[[T, T], T]) -> T:
+        # With many partitions, the executors merge most results among themselves.
+        result = self._cached.map(partial(_on_packed, work)).treeReduce(partial(_merged, merge), depth=3)
+        if isinstance(result, Failure):
+            raise InputError(result.message + self._files(result.ids[:1]))
+        self.progress.say(task, 1.0)
+        return result
+
+    def _files(self, ids: Sequence[str]) -> str:
+        sides = [(frame, name) for frame, name in zip(self._frames, self._ids, strict=True) if frame]
+        files = [file for wanted in ids for frame, name in sides for file in frame.files_of(name, wanted)]
+        return f" That id stands in {' and '.join(files)}." if files else ""
+
+    def _wide(self) -> tuple[Any, list[Side | None]]:
+        frame, layout = self._effects, self.layout
+        assert isinstance(layout, Wide)
+        own = frame.names[frame.position(layout.id)]
+        names = [own, *(name for name in layout.needed(frame.names, ids=False) if name != own)]
+        rows = frame.data.select(self._key().alias("key"), *map(frame.column, names))
+        return rows, [Side(frame.source, names, frame.incidental)]
+
+    def _key(self) -> Any:
+        """Refuse a repeated id. Where two ids merely share a hash, another is taken."""
+        frame, name, salt = self._effects, self.layout.id, 0
+        ids = frame.column(name).cast("long") if self._whole_ids else frame.id_text(name)
+        while True:
+            key = ids if self._whole_ids else F.xxhash64(F.lit(salt), ids)
+            counts = frame.data.where(ids.cast("string") != "").groupBy(key.alias("key")).count()
+            if (twice := counts.where("count > 1").first()) is None:
+                return key
+            found = [text_of(row[0]) for row in frame.data.where(key == twice[0]).select(ids).take(2)]
+            if found[0] == found[1]:
+                raise InputError(
+                    f"{frame.source}: the id {quoted(found[0])} is repeated.{self._files(found[:1])} "
+                    f"Give each person one row. {LONG_FORM}"
+                )
+            salt += 1
+
+    def _joined(self, layout: Joined) -> tuple[Any, list[Side | None]]:
+        """One row for each id, whatever its letter case, with a list of its rows in each table."""
+        sides: list[Side | None] = []
+        packed = []
+        for number, (frame, name) in enumerate(zip(self._frames, self._ids, strict=True)):
+            if frame is None:
+                sides.append(None)
+                continue
+            first = frame.position(name)
+            order = [first, *(j for j in range(len(frame.names)) if j != first)]
+            names = [text_of(layout.names.id), *(frame.names[j] for j in order[1:])]
+            sides.append(Side(frame.source, names, frame.incidental))
+            by_id = frame.data.groupBy(F.lower(F.coalesce(frame.id_text(name), F.lit(""))).alias("id"))
+            packed.append(by_id.agg(F.collect_list(F.struct(*(f"c{j}" for j in order))).alias(f"t{number}")))
+        rows = reduce(lambda a, b: a.join(b, "id", "full"), packed)
+        return rows.drop("id"), sides
+
+
+def _as_bytes(item: object) -> pa.RecordBatch:
+    return pa.record_batch(
+        [pa.array([pickle.dumps(item, pickle.HIGHEST_PROTOCOL)], pa.binary())], ["content"]
+    )
+
+
+def _packed_parts(reader: Reader, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    for block in reader.blocks(batches, check=True):
+        yield _as_bytes(block if isinstance(block, Failure) else block.part)
+
+
+def _on_packed(work: Callable[[Part], T], content: bytes) -> T | Failure:
+    part = pickle.loads(content)
+    return part if isinstance(part, Failure) else work(part)
+
+
+def _merged(merge: Callable[[T, T], T], a: T | Failure, b: T | Failure) -> T | Failure:
+    if isinstance(a, Failure):
+        return a
+    return b if isinstance(b, Failure) else merge(a, b)
+
+
+def _plan_batches(
+    reader: Reader, work: Callable[[Block], pa.Table], whole: bool, batches: Iterator[pa.RecordBatch]
+) -> Iterator[pa.RecordBatch]:
+    kinds = {"id": pa.int64() if whole else pa.string(), "treatment": pa.string()}
+    schema = pa.schema(kinds | {"effect": pa.float64(), "cost": pa.float64()})
+    for block in reader.blocks(batches, check=False):
+        if isinstance(block, Failure):
+            raise InputError(block.message)
+        yield from (
+            work(block if whole else block._replace(ids=arrow.as_text(block.ids))).cast(schema).to_batches()
+        )
+
+
+def _packed_plan(
+    reader: Reader, work: Callable[[Block], pa.Table], whole: bool, batches: Iterator[pa.RecordBatch]
+) -> Iterator[pa.RecordBatch]:
+    return map(_as_bytes, _plan_batches(reader, work, whole, batches))
