@@ -16,9 +16,10 @@ if TYPE_CHECKING:
     from allocate.comparison.result import Comparison
     from allocate.curves import Curve, curve
     from allocate.evaluation import Evaluation, evaluate
-    from allocate.fitting import fit, predict
+    from allocate.fitting import fit
     from allocate.plan import Plan
     from allocate.policy import Policy
+    from allocate.predicting import predict, write_effects
     from allocate.rules import Rule, apply
     from allocate.solving import solve
 
@@ -40,6 +41,7 @@ __all__ = [
     "fit",
     "predict",
     "solve",
+    "write_effects",
 ]
 
 # Loaded when first used, so that `allocate --help` waits for no numerical library.
@@ -55,8 +57,9 @@ _HOMES = {
     "curve": "allocate.curves",
     "evaluate": "allocate.evaluation",
     "fit": "allocate.fitting",
-    "predict": "allocate.fitting",
+    "predict": "allocate.predicting",
     "solve": "allocate.solving",
+    "write_effects": "allocate.predicting",
 }
 
 

@@ -1,19 +1,17 @@
-"""`allocate.fit` and `allocate.predict`: from the tables that people keep to a model, and on to effects."""
+"""`allocate.fit`: from the tables that people keep to a model."""
 
 import inspect
 from collections.abc import Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-import pandas as pd
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 
 import effects
 from allocate.errors import InputError, listed, quoted
 from allocate.files.reading import Dialect
-from allocate.matching.inputs import is_path
-from allocate.trials.reading import Id, Names, TrialColumns, as_list, open_table, read_people, read_trial
+from allocate.trials.reading import Id, Names, TrialColumns, open_table, read_trial
 from effects.catalog import create
 
 
@@ -81,67 +79,6 @@ def fit(
     arguments = read_trial(table, names)
     with as_input_errors(table.source):
         return estimator.fit(**arguments, minimize=minimize)
-
-
-def predict(
-    model: Any,
-    people: Any,
-    *,
-    treatments: Names | None = None,
-    id_column: Id = None,
-    encoding: str | None = None,
-    separator: str | None = None,
-    decimal: str | None = None,
-    sheet: str | None = None,
-) -> pd.DataFrame:
-    """Return each person's effect of each treatment, ready for `solve`.
-
-    A model whose `gives` is ``"scores"`` returns those. One that only recommends returns a single column,
-    ``treatment``.
-
-    Parameters
-    ----------
-    model : path or fitted estimator
-    people : path or DataFrame
-        The covariates that the model was fitted on. Other columns are ignored.
-    treatments : list of str, optional
-        The treatments to predict; by default the trial's arms. A `DoubleEncoder` also takes combinations
-        that the trial never gave.
-    id_column : str or False, optional
-        By default the column that the fit used, or else one named like an id.
-    encoding, separator, decimal, sheet : str, optional
-        As in `solve`.
-
-    Examples
-    --------
-    >>> trial = {"arm": ["none", "call"] * 10, "spent": [10, 14] * 10}
-    >>> model = fit(trial, outcome="spent", treatment="arm", model="l1pls")
-    >>> predict(model, {"id": ["007"]}).round().to_dict("index")
-    {'007': {'none': 0.0, 'call': 4.0}}
-    """
-    dialect = Dialect(encoding, separator, decimal)
-    with as_input_errors():
-        model = effects.load(model) if is_path(model) else model
-        if not hasattr(model, "covariate_kinds_"):
-            raise InputError(
-                "model must be a model file, or a fitted model of the effects package. "
-                "Fit it with allocate.fit."
-            )
-        table = open_table(people, "people", dialect, sheet)
-        X = read_people(table, model.covariate_kinds_, id_column, model.id_column_)
-        if model.gives == "recommendations":
-            if treatments is not None:
-                raise InputError(
-                    f"{type(model).__name__} only recommends, among all the trial's arms. "
-                    "Leave out --treatments."
-                )
-            return model.recommend(X).to_frame()
-        if treatments is None:
-            return model.predict(X)
-        whole = isinstance(treatments, str) and treatments in model.treatments_
-        if not (labels := [treatments] if whole else as_list(treatments)):
-            raise InputError(f"--treatments names none. The model's arms are {listed(model.treatments_)}.")
-        return model.predict(X, treatments=labels)
 
 
 def seeded_model(model: Any, seed: int | None) -> Any:

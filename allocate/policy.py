@@ -11,11 +11,12 @@ import effects
 from allocate.budget import Amount
 from allocate.errors import InputError
 from allocate.files.reading import Dialect, Sheet
-from allocate.fitting import as_input_errors, new_model, predict
+from allocate.fitting import as_input_errors, new_model
 from allocate.matching.inputs import check_costs, is_path
 from allocate.matching.roles import ColumnNames
 from allocate.plan import Plan
 from allocate.policy_file import read_policy, write_policy
+from allocate.predicting import predict
 from allocate.solving import solve
 from effects.base import output_of
 from effects.labels import key_of

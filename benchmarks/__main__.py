@@ -2,7 +2,7 @@
 
 import argparse
 
-from benchmarks import command, limits, solving
+from benchmarks import beyond, command, limits, solving
 
 PARTS = {
     part.__name__: part
@@ -15,6 +15,8 @@ PARTS = {
         solving.general,
         command.command,
         limits.limits,
+        beyond.streamed,
+        beyond.spark,
     )
 }
 

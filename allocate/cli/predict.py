@@ -4,7 +4,6 @@ from typing import Any
 
 import click
 
-import allocate
 from allocate.cli.options import dialect_options, id_option, id_options
 from allocate.cli.running import limit_threads
 
@@ -28,19 +27,16 @@ def predict_command(
     """Write each person's effect of each treatment, ready to allocate.
 
     MODEL comes from allocate fit. PEOPLE has a row for each person, with the covariates that the model was
-    fitted on. Larger effects are always better, also after fit --minimize. The outcome-weighted models write
-    scores in no unit instead, and owl-dl a recommended treatment.
+    fitted on; large Parquet is streamed. Larger effects are always better, also after fit --minimize. The
+    outcome-weighted models write scores in no unit instead, and owl-dl a recommended treatment.
     """
     limit_threads()
-    import effects
     from allocate.cli.output import Output
-    from allocate.fitting import as_input_errors
-    from allocate.tables.frames import frame_to_arrow
+    from allocate.predicting import fitted_model, in_pieces
     from allocate.trials.summary import describe_effects
 
     destination = Output(output, None, [model, people], words=1)
-    with as_input_errors():
-        fitted = effects.load(model)
-    table = allocate.predict(fitted, people, id_column=id_option(id_column, no_id), **options)
-    destination.write(frame_to_arrow(table), {})
-    click.echo(describe_effects(fitted, table), err=True)
+    fitted = fitted_model(model)
+    pieces = in_pieces(fitted, people, id_column=id_option(id_column, no_id), **options)
+    destination.write(pieces.tables, {}, rows=pieces.people)
+    click.echo(describe_effects(fitted, pieces.people, pieces.treatments), err=True)

@@ -82,6 +82,8 @@ def groups_table(data: Any, dialect: Dialect) -> Table:
         raise InputError("Beyond memory, groups are matched by id. Give them as a table with ids.")
     if isinstance(data, Mapping) and not any(np.ndim(value) for value in data.values()):
         data = {"id": list(data), "group": list(data.values())}
+    if getattr(data, "ndim", 2) == 1:
+        data = data.rename("group")
     return load_table(data, "groups", dialect, Sheet(None, "groups"))
 
 

@@ -64,6 +64,7 @@ def plan_page(plan: "Plan") -> str:
         spend_places=_spend_places(groups),
         effect_places=places(max(abs(group.effect) for group in groups), 4),
         curve=curve,
+        streamed=plan._choice is None,
         chart=_chart(plan, varying, scores) if varying else None,
         budgets=_budgets(plan, varying) if varying else [],
     )
@@ -108,7 +109,7 @@ def _left(plan: "Plan") -> float | None:
 def _groups(plan: "Plan") -> list[Group]:
     """Total each treatment that is given, the largest first, and pool the smallest of a long list."""
     labels, counts = list(plan.counts), np.array(list(plan.counts.values()))
-    spends, effects = (np.bincount(plan._choice, each, len(labels)) for each in (plan._costs, plan._effects))
+    spends, effects = plan._by_treatment()
     given = [int(j) for j in np.argsort(-counts, kind="stable") if counts[j]]
     shown = len(given) if len(given) <= _MOST_ROWS else _MOST_ROWS - 1
     pools = [[j] for j in given[:shown]] + ([given[shown:]] if given[shown:] else [])

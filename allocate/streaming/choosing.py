@@ -39,16 +39,19 @@ def where_to_solve(effects: Any, stream: bool | None, spark: Any, presolve: bool
             raise InputError(
                 "Only Parquet can be streamed. Save the effects as Parquet, or leave out --stream."
             )
-    elif stream or (stream is None and presolve and is_dataset(effects) and _cells(effects) > STREAM_CELLS):
+    elif stream or (
+        stream is None and presolve and is_dataset(effects) and measured(effects).cells > STREAM_CELLS
+    ):
         place = "batches"
     if place != "memory" and not presolve:
         raise InputError("--no-presolve needs everyone in memory. Leave out that, or --stream and --spark.")
     return place
 
 
-def _cells(path: Any) -> int:
+def measured(path: Any) -> Any:
+    """The `Dataset`, opened only to see its size."""
     from allocate.files.dataset import Dataset
     from allocate.streaming.quiet import warnings_once
 
     with warnings_once(muted=True):
-        return Dataset(path).cells
+        return Dataset(path)

@@ -1,4 +1,4 @@
-"""Find a repeated id among more ids than fit in memory."""
+"""Ids that do not fit in memory: find a repeated one, and give all of them one type."""
 
 from collections.abc import Iterator
 
@@ -44,6 +44,11 @@ def check_ids(dataset: Dataset, name: str, advice: str, progress: Progress) -> b
         if (same := kept[1:] == kept[:-1]).any():
             _refuse_repeat(dataset, read(), np.unique(kept[1:][same][:1000]), advice)
     return whole
+
+
+def of_one_type(ids: pa.Array, whole: bool) -> pa.Array:
+    """The files may differ in the type of their ids, and the plan cannot."""
+    return arrow.as_text(ids) if not whole else ids if pa.types.is_uint64(ids.type) else ids.cast(pa.int64())
 
 
 def _ascending(batches: Iterator[np.ndarray]) -> bool:

@@ -15,7 +15,7 @@ from allocate.files.dataset import Batch, Dataset
 from allocate.matching.grid import LONG_FORM
 from allocate.matching.people import People
 from allocate.streaming.held import Held
-from allocate.streaming.ids import check_ids
+from allocate.streaming.ids import check_ids, of_one_type
 from allocate.streaming.layouts import Block, Joined, Wide
 from allocate.streaming.passes import Progress, in_order
 from allocate.streaming.spill import Spill
@@ -62,7 +62,7 @@ class WideParts:
         def on_batch(batch: Batch) -> tuple[int, pa.Table]:
             table, keys = self._read(batch)
             ids = self.layout.people(table, keys).ids
-            return len(keys), work(Block(_of_one_type(ids, self._whole_ids), self.layout.part(table, keys)))
+            return len(keys), work(Block(of_one_type(ids, self._whole_ids), self.layout.part(table, keys)))
 
         return self.progress.through(
             "Writing the plan", len(self), in_order(on_batch, self._batches(ids=True))
@@ -105,7 +105,7 @@ class JoinedParts:
         spill, stretch = Spill(), len(self._tables[0] or ()) // self._buckets + 1
 
         def on_block(block: Block) -> None:
-            table, keys = work(block._replace(ids=_of_one_type(block.ids, self._whole_ids))), block.part.keys
+            table, keys = work(block._replace(ids=of_one_type(block.ids, self._whole_ids))), block.part.keys
             for number, rows in _split(keys // stretch):
                 spill.put(number, (keys[rows], table.take(arrow.from_numpy(rows))))
 
@@ -166,11 +166,6 @@ def unmatched(table: Table, other: str) -> InputError:
         f"The people do not match. {table.place(0)} has the id {People.from_table(table, 0).show(0)}, which "
         f"{other} lacks. Both need the same ids, typed the same way."
     )
-
-
-def _of_one_type(ids: pa.Array, whole: bool) -> pa.Array:
-    """The files may differ in the type of their ids, and the plan cannot."""
-    return arrow.as_text(ids) if not whole else ids if pa.types.is_uint64(ids.type) else ids.cast(pa.int64())
 
 
 def _split(numbers: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:

@@ -103,15 +103,23 @@ def read_people(table: Table, kinds: Mapping[str, str], id_column: Id, usual_id:
             f"{listed(table.names)}. Add them, blank where unknown, or fit again with them in --ignore."
         )
     columns = {name: column for name, column in found.items() if column is not None}
-    if id_column is None and usual_id and table.find(usual_id) is not None:
-        id_column = usual_id
-    position = _id_column(table, id_column, columns.values())
-    if position is None and id_column is None and table.index is None:
-        position = _stand_in_for_ids(table, columns.values())
+    position = people_id_column(table, kinds, id_column, usual_id)
     people = People.from_count(len(table)) if id_column is False else People.from_table(table, position)
     people.check_unique(table, "Or pass --no-id to number the rows.")
     values = read_columns(table, {column: kinds[name] for name, column in columns.items()}, _BLANK_ADVICE)
     return pd.DataFrame({name: values[column] for name, column in columns.items()}, people.index())
+
+
+def people_id_column(
+    table: Table, covariates: Iterable[str], id_column: Id, usual_id: str | None
+) -> int | None:
+    taken = [column for name in covariates if (column := table.find(name)) is not None]
+    if id_column is None and usual_id and table.find(usual_id) is not None:
+        id_column = usual_id
+    position = _id_column(table, id_column, taken)
+    if position is None and id_column is None and table.index is None:
+        return _stand_in_for_ids(table, taken)
+    return position
 
 
 def as_list(names: Names | None) -> list[Hashable]:

@@ -4,8 +4,6 @@ import textwrap
 from collections.abc import Iterable
 from typing import Any
 
-import pandas as pd
-
 from allocate.errors import counted, printable, quoted
 from allocate.figures import aligned, figure
 
@@ -50,9 +48,9 @@ def describe_model(model: Any) -> str:
     return "\n".join([title, "", *(f"  {line}" for line in table), "", *lines])
 
 
-def describe_effects(model: Any, table: pd.DataFrame) -> str:
-    people = counted(len(table), "person", "people")
-    title = f"{model.gives.capitalize()} of {counted(table.shape[1], 'treatment')} for {people}"
+def describe_effects(model: Any, rows: int, treatments: int) -> str:
+    people = counted(rows, "person", "people")
+    title = f"{model.gives.capitalize()} of {counted(treatments, 'treatment')} for {people}"
     lines = [f"{title}, {_reference(model)}."]
     if model.gives == "scores":
         lines.append(

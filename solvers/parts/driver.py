@@ -59,7 +59,7 @@ def solve_parts(
         choice=np.empty(0, np.int64),
         value=value,
         cost=units.amount(found.sums.spend) if counted else min(float(found.sums.cost), float(budget)),
-        bound=value + found.headroom,
+        bound=value + float(found.headroom),
         status="optimal" if found.headroom == 0 else "feasible",
         shadow_price=found.price,
         solver=found.solver,

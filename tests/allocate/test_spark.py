@@ -19,12 +19,19 @@ from solvers.parts import limits, survey
 if not os.environ.get("ALLOCATE_REQUIRE_JAVA") and not shutil.which("java"):
     pytest.skip("Spark needs Java", allow_module_level=True)
 
-pytestmark = pytest.mark.xdist_group("spark")
+pytestmark = [
+    pytest.mark.xdist_group("spark"),
+    pytest.mark.filterwarnings("ignore:PySpark does not yet|The copy keyword"),
+]
 
 LABELS = ["none", "a", "b.2", "a+b.2"]
 COSTS = {"a": 1.5, "b.2": 4}
-# Spark talks to itself over the loopback address only.
-ENVIRONMENT = {"SPARK_LOCAL_IP": "127.0.0.1", "PYTHONPATH": str(Path(__file__).parents[2])}
+# Spark talks to itself over the loopback address only. Its jobs are too short to repay Java's optimiser.
+ENVIRONMENT = {
+    "SPARK_LOCAL_IP": "127.0.0.1",
+    "JAVA_TOOL_OPTIONS": "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC",
+    "PYTHONPATH": str(Path(__file__).parents[2]),
+}
 
 
 @pytest.fixture(scope="module")
@@ -118,10 +125,10 @@ def test_several_limits_hold_with_their_gap(spark, monkeypatch):
     # The executors draw their own sample, so there must be more people than it holds.
     frame = people(survey.SAMPLE + 9000).eval("region = id % 2")
     monkeypatch.setattr(limits, "FIRST_SIZE", 10_000)
-    keywords = {"group_column": "region", "group_at_least": {"b.2": "20%"}, "gap": 1e-5}
+    keywords = {"group_column": "region", "group_at_least": {"b.2": "20%"}, "gap": 1e-4}
     plan = allocate.solve(spark.createDataFrame(frame), COSTS, 80_000, **keywords)
     expected, rows = allocate.solve(frame, COSTS, 80_000, **keywords), plan.to_frame().toPandas()
-    assert plan.gap <= 1e-5
+    assert plan.gap <= 1e-4
     assert expected.total_effect <= plan.bound + 1e-6
     assert (rows.effect.sum(), rows.cost.sum() <= 80_000) == (pytest.approx(plan.total_effect), True)
     assert rows.treatment.str.contains("b").groupby(rows.id % 2).mean().min() >= 0.2

@@ -12,10 +12,13 @@ import pyarrow as pa
 import pyarrow.dataset as ds
 import pyarrow.parquet as pq
 import pytest
+from click.testing import CliRunner
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import allocate
+from allocate import predicting
+from allocate.cli import main
 from allocate.files import dataset
 from allocate.streaming import choosing, ids, layouts, local, passes
 from solvers.parts import limits, survey
@@ -311,3 +314,22 @@ def test_a_streamed_plan_gives_a_rule_and_a_report_but_no_curve(tmp_path, monkey
     assert "50,000 people" in (tmp_path / "report.html").read_text()
     with pytest.raises(allocate.InputError, match="sample"):
         plan.curve()
+
+
+@pytest.mark.parametrize("ids", ["text", "none"])
+def test_predict_streams_and_gives_what_it_gives_in_memory(tmp_path, monkeypatch, ids):
+    monkeypatch.setattr(predicting, "STREAM_ROWS", 50)
+    monkeypatch.chdir(tmp_path)
+    examples = Path(__file__).parents[2] / "examples"
+    allocate.fit(examples / "trial.csv", outcome="spent", treatment="offer", model="l1pls").save("model.zip")
+    frame = pd.read_csv(examples / "people.csv").drop(columns=[] if ids == "text" else "id")
+    path, expected = folder(tmp_path / "in", frame), allocate.predict("model.zip", frame)
+    result = CliRunner().invoke(main, ["predict", "model.zip", "in", "-o", "effects.parquet"])
+    assert "6 treatments for 400 people" in result.stderr
+    assert pq.ParquetFile("effects.parquet").num_row_groups == 3
+    allocate.write_effects("model.zip", path, "effects.csv")
+    for written in (pd.read_parquet("effects.parquet"), pd.read_csv("effects.csv")):
+        pd.testing.assert_frame_equal(written.set_index("id"), expected, check_names=False, check_dtype=False)
+    frame.assign(id="same").to_parquet(tmp_path / "twice.parquet")
+    with pytest.raises(allocate.InputError, match='row 2: the id "same" is repeated'):
+        allocate.write_effects("model.zip", "twice.parquet", "other.csv")

@@ -5,7 +5,7 @@ from allocate.errors import InputError
 try:
     import pyspark  # noqa: F401
 except ImportError:
-    raise InputError('--spark needs pyspark. Install it with: pip install "allocate[spark]"') from None
+    raise InputError('--spark needs pyspark. In a clone of allocate, run: pip install ".[spark]"') from None
 
 from allocate.streaming.spark.cluster import open_spark
 

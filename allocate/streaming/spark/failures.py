@@ -1,6 +1,7 @@
 """What goes wrong on an executor or in Spark itself, as a message without a Java stack."""
 
 import re
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -22,7 +23,10 @@ class Failure:
 @contextmanager
 def spark_errors() -> Iterator[None]:
     try:
-        yield
+        with warnings.catch_warnings():
+            # Only Arrow passes between Spark and this package.
+            warnings.filterwarnings("ignore", "PySpark does not yet fully support pandas")
+            yield
     except (PySparkException, Py4JError) as error:
         text = str(error)
         if "No module named" in text:

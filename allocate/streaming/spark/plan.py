@@ -30,7 +30,8 @@ class SparkPlan(StreamedPlan):
 
     def to_frame(self) -> Any:
         """Return a Spark DataFrame with the columns id, treatment, effect and cost."""
-        return self._source.frame(self._work)
+        with spark_errors():
+            return self._source.frame(self._work)
 
     def _tables(self) -> Iterator[pa.Table]:
         with spark_errors():
