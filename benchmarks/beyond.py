@@ -93,7 +93,7 @@ def spark() -> Iterator[Row]:
 
     os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
     passes: list[tuple[float, int]] = []
-    whole = SparkParts._pass
+    whole = SparkParts._merge
 
     def watched(*arguments: Any) -> Any:
         start = time.perf_counter()
@@ -101,7 +101,7 @@ def spark() -> Iterator[Row]:
         passes.append((time.perf_counter() - start, len(pickle.dumps(result))))
         return result
 
-    SparkParts._pass = watched  # type: ignore[method-assign]
+    SparkParts._merge = watched  # type: ignore[method-assign]
     for people in (1_000_000, 1_000_000, 10_000_000):
         with population(people) as (folder, prices, budget):
             solve = partial(allocate.solve, folder / "effects", prices, budget)

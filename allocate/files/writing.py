@@ -50,12 +50,13 @@ def _write_parquet(pieces: Iterator[pa.Table], file: IO[bytes]) -> None:
     # Packing pays only for text and for columns that repeat, and trying it on the others doubles the time.
     head = dict(zip(first.column_names, first.slice(0, 4096).columns, strict=True))
     repeating = [name for name, cells in head.items() if 4 * len(cells.unique()) <= len(cells)]
-    packed = {name: "none" if pa.types.is_floating(cells.type) else "snappy" for name, cells in head.items()}
+    whole = [name for name in head if pa.types.is_integer(head[name].type) and name not in repeating]
+    packed = {name: "none" if arrow.is_number(cells.type) else "snappy" for name, cells in head.items()}
     # Without Arrow's own schema, readers get plain text back for a dictionary of labels.
     gate = _Gate(file)
     with pq.ParquetWriter(
         gate, first.schema, store_schema=False, use_dictionary=repeating, compression=packed,
-        write_statistics=first.column_names[:1],
+        write_statistics=first.column_names[:1], column_encoding=dict.fromkeys(whole, "DELTA_BINARY_PACKED"),
     ) as writer:  # fmt: skip
         try:
             for piece in chain([first], pieces):

@@ -1,7 +1,7 @@
 """From a batch of rows to the solvers' part: the one reading of the columns that every batch shares."""
 
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -57,18 +57,25 @@ class Layout:
             codes = np.array([positions[fold(label)] for label in own.labels])[own.codes]
         return Part(keys, -values if self.minimize else values, prices[COST], uses, codes)
 
-    def plan_table(self, block: Block, choice: np.ndarray) -> pa.Table:
+    def planned(self, plan: Callable[[Part], np.ndarray], block: Block) -> pa.Table:
+        choice = plan(part := block.part)
+        return self.plan_table(block.ids, choice, taken(part.effects, choice), taken(part.costs, choice))
+
+    def plan_table(self, ids: pa.Array, choice: np.ndarray, gains: np.ndarray, costs: np.ndarray) -> pa.Table:
         """The plan's rows, as `Plan.to_arrow` has them."""
-        part, everyone = block.part, np.arange(len(choice))
-        effects = part.effects[everyone, choice].astype(np.float64)
-        costs = part.costs[choice] if part.costs.ndim == 1 else part.costs[everyone, choice]
         labels = arrow.strings([text_of(label) for label in self.labels])
-        treatments = pa.DictionaryArray.from_arrays(arrow.from_numpy(choice.astype(np.int32)), labels)
-        # Adding 0.0 turns -0.0 into 0.0.
-        numbers = (
-            arrow.from_numpy(column + 0.0) for column in (-effects if self.minimize else effects, costs)
-        )
-        return pa.Table.from_arrays([block.ids, treatments, *numbers], ["id", "treatment", "effect", "cost"])
+        codes = arrow.from_numpy(choice.astype(np.int32, copy=False))
+        # Counting from 0.0 turns -0.0 into 0.0.
+        effects = (np.subtract if self.minimize else np.add)(0.0, gains, dtype=np.float64)
+        numbers = arrow.from_numpy(effects), arrow.from_numpy(costs + 0.0)
+        columns = [ids, pa.DictionaryArray.from_arrays(codes, labels, safe=False), *numbers]
+        return pa.Table.from_arrays(columns, ["id", "treatment", "effect", "cost"])
+
+
+def taken(table: np.ndarray, choice: np.ndarray) -> np.ndarray:
+    if table.ndim == 2 and table.flags.f_contiguous:  # as a batch is, and several times as fast
+        return table.T.reshape(-1).take(choice * len(table) + np.arange(len(table)))
+    return table.take(choice) if table.ndim == 1 else table[np.arange(len(table)), choice]
 
 
 def check_cells(grid: Grid, costs: Costs, resources: Mapping[str, Costs]) -> None:

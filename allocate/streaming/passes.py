@@ -4,7 +4,7 @@ import logging
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from typing import Any, TypeVar
 
 import pyarrow as pa
@@ -45,7 +45,7 @@ class Progress:
 
     def __init__(self) -> None:
         self.started = self.said = time.monotonic()
-        self.passes = 0
+        self.passes, self.cancelled = 0, False
 
     def next_pass(self) -> str:
         self.passes += 1
@@ -61,6 +61,8 @@ class Progress:
         """Each of `counted` is a number of rows and their result."""
         done = 0
         for count, result in counted:
+            if self.cancelled:
+                raise CancelledError
             done += count
             yield result
             self.say(task, done / rows)

@@ -1,10 +1,10 @@
 """A plan that is not held in memory: its totals, and a way to write it out again from the input."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
@@ -14,9 +14,9 @@ import solvers
 from allocate.errors import InputError
 from allocate.faults import translated
 from allocate.plan import Plan
-from allocate.streaming.layouts import Block, Layout
+from allocate.streaming.layouts import Layout
 from allocate.tables import arrow
-from solvers.parts import Outcome, Part, Parts
+from solvers.parts import Outcome, Parts
 
 
 class Source(Parts, Protocol):
@@ -25,7 +25,7 @@ class Source(Parts, Protocol):
     @property
     def layout(self) -> Layout: ...
 
-    def rows(self, work: Callable[[Block], pa.Table]) -> Iterator[pa.Table]: ...
+    def rows(self, outcome: Outcome) -> Iterator[pa.Table]: ...
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -96,13 +96,9 @@ class StreamedPlan(Plan):
             -1 if self._context.minimize else 1
         ) + 0.0
 
-    @property
-    def _work(self) -> Callable[[Block], pa.Table]:
-        return partial(_plan_table, self._source.layout, self._outcome.plan)
-
     def _tables(self) -> Iterator[pa.Table]:
         people, effect, cost = 0, 0.0, 0.0
-        for table in self._source.rows(self._work):
+        for table in self._source.rows(self._outcome):
             yield table
             people += len(table)
             effect += float(arrow.to_numpy(table.column("effect"), np.float64).sum())
@@ -124,7 +120,3 @@ class StreamedPlan(Plan):
     def _dearest(self) -> float:
         """Costs of either sign can cancel, and leave only their rounding."""
         return max(-float(np.nanmin(self._problem.costs)), 0.0)
-
-
-def _plan_table(layout: Layout, plan: Callable[[Part], np.ndarray], block: Block) -> pa.Table:
-    return layout.plan_table(block, plan(block.part))

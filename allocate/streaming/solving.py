@@ -25,10 +25,11 @@ from allocate.plan import headline
 from allocate.streaming.arranging import Request, arrange
 from allocate.streaming.choosing import is_dataset, is_remote, is_spark_frame
 from allocate.streaming.held import Held
+from allocate.streaming.joined import JoinedParts
 from allocate.streaming.layouts import Wide
-from allocate.streaming.local import JoinedParts, WideParts
 from allocate.streaming.plan import Source, StreamedPlan
 from allocate.streaming.quiet import warnings_once
+from allocate.streaming.wide import WideParts
 from allocate.summary import Context
 from effects.labels import NONE, key_of
 from solvers.parts import Part, solve_parts

@@ -5,7 +5,7 @@ A file reader, Spark or anything else takes part by meeting `Parts`.
 
 from solvers.parts.driver import solve_parts
 from solvers.parts.outcome import Outcome
-from solvers.parts.part import Part, Parts
+from solvers.parts.part import OPEN, Part, Parts
 from solvers.parts.sums import Sums, add_up
 
-__all__ = ["Outcome", "Part", "Parts", "Sums", "add_up", "solve_parts"]
+__all__ = ["OPEN", "Outcome", "Part", "Parts", "Sums", "add_up", "solve_parts"]

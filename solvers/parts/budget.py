@@ -10,7 +10,7 @@ import numpy as np
 from solvers.driver import solve
 from solvers.errors import InfeasibleError
 from solvers.limit import Amount
-from solvers.parts.gathering import Gathered, gather
+from solvers.parts.gathering import Gathered, gather, gather_open
 from solvers.parts.measures import Measure
 from solvers.parts.outcome import Effort, Found
 from solvers.parts.part import Amended, Part, Planner
@@ -21,9 +21,9 @@ from solvers.problem import Problem
 from solvers.units import WHOLE, Units
 
 # Moves each way in the first core and in the largest, and moves of one change in cost in the first.
-FIRST_SIZE = 4096
+FIRST_SIZE = 1024
 LARGEST_SIZE = 1 << 18
-FIRST_DEPTH = 1024
+FIRST_DEPTH = 256
 GROWTH = 8
 
 
@@ -33,19 +33,22 @@ def solve_budget(people: Population, budget: Amount, effort: Effort, name: str) 
         return Found(best_of_all, free, 0.0, 0.0, name)
     # Costs that were rounded up hide under a unit a person. Allowing that much keeps the bound valid.
     capacity = measure.capacity(budget) + measure.hidden
-    if (plan := find_price(people, capacity)) is None:
+    if (priced := find_price(people, capacity)) is None:
         raise InfeasibleError(least_spend(people), float(budget))
-    size, depth = FIRST_SIZE, FIRST_DEPTH
+    plan, size, depth = priced.plan, FIRST_SIZE, FIRST_DEPTH
+    among_open = len(priced.others) > 0
     best: Found | None = None
     bound = math.inf
     while True:
-        core = gather(people, plan, size, depth)
+        core = gather_open(priced, size, depth) if among_open else gather(people, plan, size, depth)
         slack = capacity - core.sums.spend
         slack -= slack % measure.step
         ceiling = plan.price * slack
         precision = people.precision(core.sums.magnitude + ceiling, plan.price * measure.hidden)
         tolerance = effort.tolerance(float(core.sums.value), ceiling)
         inside = _solve_core(core, plan, budget, effort, name, tolerance) or _fallback(people, budget, name)
+        if among_open and inside.plan is not cheapest:
+            inside = inside._replace(open=priced.others.parts)
         best = inside if best is None or inside.sums.value > best.sums.value else best
         # From here on, gains are counted from the plan at the price.
         gain = float(best.sums.value - core.sums.value)
@@ -58,6 +61,7 @@ def solve_budget(people: Population, budget: Amount, effort: Effort, name: str) 
         widest = size >= LARGEST_SIZE or precision.settle(outside - gain) <= tolerance
         if headroom <= tolerance or widest or not effort.seconds or name == "lp":
             return best._replace(headroom=headroom)
+        among_open = among_open and room < priced.settled.horizon
         size = min(size * GROWTH, LARGEST_SIZE)
         depth = max(depth, math.ceil(min(core.near.depth_needed(room, slack), depth * GROWTH)))
 

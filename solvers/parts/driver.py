@@ -68,7 +68,14 @@ def solve_parts(
     )
     plan = people.upper.then(found.plan)
     return Outcome(
-        solution, plan, found.sums, people.unlimited, people.blanks, people.has_free, people.sample
+        solution,
+        plan,
+        found.sums,
+        people.unlimited,
+        people.blanks,
+        people.has_free,
+        people.sample,
+        found.open,
     )
 
 

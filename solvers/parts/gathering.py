@@ -8,7 +8,7 @@ import numpy as np
 
 from solvers.moves import Nearest, _cut, nearest_moves
 from solvers.parts.part import Part
-from solvers.parts.pricing import AtPrice
+from solvers.parts.pricing import AtPrice, Priced
 from solvers.parts.sums import Sums, add_up
 from solvers.parts.survey import Population
 
@@ -24,6 +24,13 @@ class Gathered:
 def gather(people: Population, plan: AtPrice, size: int, depth: int) -> Gathered:
     """The `size` moves each way that lose least, and at most `depth` for any one change in cost."""
     return people.reduce(partial(_gather, plan, size, depth), partial(_merge, size, depth))
+
+
+def gather_open(priced: Priced, size: int, depth: int) -> Gathered:
+    """The same without a pass over the settled people, whose moves are all beyond some loss."""
+    core, settled = gather(priced.others, priced.plan, size, depth), priced.settled
+    near = replace(core.near, horizon=min(core.near.horizon, settled.horizon))
+    return replace(core, sums=core.sums + settled.sums, near=near)
 
 
 def _gather(plan: AtPrice, size: int, depth: int, part: Part) -> Gathered:

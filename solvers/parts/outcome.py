@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from solvers.backend import Backend
 from solvers.limit import Usage
-from solvers.parts.part import Part, Planner
+from solvers.parts.part import Part, Parts, Planner
 from solvers.parts.sums import Sums
 from solvers.solution import Solution
 
@@ -44,6 +44,7 @@ class Found(NamedTuple):
     price: float
     solver: str
     limits: tuple[Usage, ...] = ()
+    open: Parts | None = None
 
 
 @dataclass(frozen=True)
@@ -57,3 +58,5 @@ class Outcome:
     blanks: int  # cells that are not eligible
     has_free: bool  # whether any cost is 0 or less
     sample: Part
+    # What the last `Parts.sift` gave, if everyone else has the treatment that it was told.
+    open: Parts | None

@@ -8,6 +8,8 @@ import numpy as np
 
 T = TypeVar("T")
 
+OPEN = -1
+
 
 @dataclass(frozen=True)
 class Part:
@@ -53,6 +55,14 @@ class Parts(Protocol):
 
     def reduce(self, work: Callable[[Part], T], merge: Callable[[T, T], T]) -> T:
         """One pass: merge, in any order, the results of `work` on each part."""
+
+    def sift(
+        self, work: Callable[[Part], tuple[T, np.ndarray]], merge: Callable[[T, T], T]
+    ) -> tuple[T, "Parts"]:
+        """The same, where `work` also gives each person's treatment, or `OPEN`.
+
+        Returns the people who are open too, kept so that passes over them are quick.
+        """
 
 
 Planner = Callable[[Part], np.ndarray]

@@ -1,26 +1,29 @@
 """The shadow price of one budget, from each part's spend on a grid of prices.
 
-The sample gives a range for the price. One pass adds up the upgrades whose slopes lie in it, and shows where
-the budget runs out. Where many upgrades share that slope, another does the same over the people's keys.
+The sample gives a range for the price. One pass settles nearly everyone, adds up the upgrades whose slopes
+lie in the range, and so shows where the budget runs out. Later passes see only the people who are still open.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from operator import add
+from typing import NamedTuple
 
 import numpy as np
 
 from solvers.hull import UNKNOWN, Steps, hull_steps
 from solvers.parts.measures import Measure
-from solvers.parts.part import Part
+from solvers.parts.part import OPEN, Part
+from solvers.parts.sums import Sums, add_up
 from solvers.parts.survey import Population
-from solvers.parts.tally import Tally
+from solvers.parts.tally import Crossing, Tally
 from solvers.price import Relaxation, _buy, _measure, _settle, _spend_error
 
 # A bin with this few upgrades is left unbought, for the core to settle.
-LIGHT = 32
+LIGHT = 24
+CLOSE = 1 << 15
 _FIRST_KEY, _LAST_KEY = -(2**63), 2**63 - 1
 
 
@@ -75,29 +78,63 @@ class _Scan:
     steps: Steps
 
 
-def find_price(people: Population, capacity: int) -> AtPrice | None:
+@dataclass(frozen=True)
+class Settled:
+    """The people whose treatment is clearly the same at every price in the range."""
+
+    sums: Sums
+    horizon: float  # the least that any of them loses by changing
+
+
+_Sifted = tuple[int, Tally, Settled]
+
+
+class Priced(NamedTuple):
+    plan: AtPrice
+    settled: Settled
+    others: Population
+
+
+def find_price(people: Population, capacity: int) -> Priced | None:
     """A plan that fits and is best at its price, at most `LIGHT` upgrades short; None if no plan fits."""
     for low, high in _ranges(people, capacity):
         plan = AtPrice(people.measures[0], low, high)
-        spend, tally = people.reduce(partial(_by_slope, plan, (_rank(low), _rank(high))), _add_both)
+        (spend, tally, settled), others = people.sift(
+            partial(_sift, plan, _close_lead(people, plan)), _add_sifted
+        )
         crossing = tally.crossing(capacity - spend)
         if spend > capacity and high == math.inf:
             break
         if spend > capacity or (crossing is None and low > 0):
             continue
-        if crossing is None:
-            return replace(plan, price=0.0)
-        while crossing and crossing.steps > LIGHT and crossing.least < crossing.most:
-            tally = people.reduce(partial(_by_slope, plan, crossing[:2]), _add_both)[1]
-            crossing = tally.crossing(crossing.left)
-        assert crossing is not None
-        plan = replace(plan, price=float(np.int64(crossing.most).view(np.float64)))
-        crossing = crossing._replace(least=_FIRST_KEY, most=_LAST_KEY)
-        while crossing and crossing.steps > LIGHT and crossing.least < crossing.most:
-            crossing = people.reduce(partial(_by_key, plan, crossing[:2]), add).crossing(crossing.left)
-        assert crossing is not None
-        return replace(plan, threshold=crossing.most)
+        plan = replace(plan, price=0.0) if crossing is None else _narrowed(others, plan, crossing)
+        return Priced(plan, settled, others)
     return None
+
+
+def _narrowed(people: Population, plan: AtPrice, crossing: Crossing) -> AtPrice:
+    """Look ever closer at where the budget runs out: by slope, and among equal slopes by key."""
+
+    def closely(tally: Callable[[AtPrice, tuple[int, int], Part], Tally], at: Crossing) -> Crossing:
+        while at.steps > LIGHT and at.least < at.most:
+            inner = people.reduce(partial(tally, plan, at[:2]), add).crossing(at.left)
+            assert inner is not None
+            at = inner
+        return at
+
+    crossing = closely(_by_slope, crossing)
+    plan = replace(plan, price=float(np.int64(crossing.most).view(np.float64)))
+    return replace(plan, threshold=closely(_by_key, crossing._replace(least=_FIRST_KEY, most=_LAST_KEY)).most)
+
+
+def _close_lead(people: Population, plan: AtPrice) -> float:
+    """A margin that about `CLOSE` decided people are under. They stay open, since the core may need them."""
+    if not len(people.sample):
+        return 0.0
+    margins = plan.scan(people.sample).margin
+    margins = np.sort(margins[margins > 0])
+    rank = math.ceil(CLOSE * len(people.sample) / len(people))
+    return float(margins[rank]) if rank < len(margins) else math.inf
 
 
 def _ranges(people: Population, capacity: int) -> Iterator[tuple[float, float]]:
@@ -120,16 +157,27 @@ def _rank(slope: float) -> int:
     return int(np.float64(slope).view(np.int64))
 
 
-def _by_slope(plan: AtPrice, span: tuple[int, int], part: Part) -> tuple[int, Tally]:
+def _sift(plan: AtPrice, close: float, part: Part) -> tuple[_Sifted, np.ndarray]:
     scan = plan.scan(part)
-    return scan.spend, Tally.of(span, scan.steps.slope.view(np.int64), scan.steps.cost)
+    tally = Tally.of((_rank(plan.low), _rank(plan.high)), scan.steps.slope.view(np.int64), scan.steps.cost)
+    # A part too small for the scan has no margins, and stays open.
+    scan.choice[(scan.margin < close) | (scan.margin == 0)] = OPEN
+    settled = Settled(
+        add_up(part, scan.choice, plan.measure.units), close * scan.unit if scan.unit else math.inf
+    )
+    return (scan.spend, tally, settled), scan.choice
+
+
+def _add_sifted(a: _Sifted, b: _Sifted) -> _Sifted:
+    return a[0] + b[0], a[1] + b[1], Settled(a[2].sums + b[2].sums, min(a[2].horizon, b[2].horizon))
+
+
+def _by_slope(plan: AtPrice, span: tuple[int, int], part: Part) -> Tally:
+    steps = plan.scan(part).steps
+    return Tally.of(span, steps.slope.view(np.int64), steps.cost)
 
 
 def _by_key(plan: AtPrice, span: tuple[int, int], part: Part) -> Tally:
     scan = plan.scan(part)
     tied = scan.steps.slope == plan.price
     return Tally.of(span, part.keys[scan.undecided[scan.steps.row[tied]]], scan.steps.cost[tied])
-
-
-def _add_both(a: tuple[int, Tally], b: tuple[int, Tally]) -> tuple[int, Tally]:
-    return a[0] + b[0], a[1] + b[1]

@@ -36,6 +36,7 @@ class Sums:
 
 
 def add_up(part: Part, choice: np.ndarray, units: Units = WHOLE) -> Sums:
+    """People who are `OPEN` do not count."""
     width = part.effects.shape[1]
     counts, sums = np.zeros(width, np.int64), np.zeros((4, width))
     costs = np.broadcast_to(part.costs, part.effects.shape)
@@ -43,6 +44,10 @@ def add_up(part: Part, choice: np.ndarray, units: Units = WHOLE) -> Sums:
     if np.isnan(magnitude):
         raise BackendError("The plan gave someone a treatment that they may not get.")
     exact = np.array([[Fraction(term) for term in row] for row in sums.tolist()])
+    if costs.strides[0] == 0:
+        for j in np.flatnonzero(counts):
+            exact[2, j] = Fraction(costs[0, j]) * int(counts[j])
+            spend += count(costs[0, j], units.scale, units.nudge) * int(counts[j])
     return Sums(counts, exact[0] + exact[1], exact[2] + exact[3], spend, magnitude)
 
 
@@ -51,15 +56,18 @@ def _add(
     effects: np.ndarray, costs: np.ndarray, scale: float, nudge: float, choice: np.ndarray,
     counts: np.ndarray, value: np.ndarray, value_lost: np.ndarray, cost: np.ndarray, cost_lost: np.ndarray,
 ) -> tuple[int, float]:  # fmt: skip
-    """Each float sum carries what its additions rounded away."""
-    spend, magnitude = 0, 0.0
+    """Each float sum carries what its additions rounded away. A price list is left to the caller."""
+    spend, magnitude, shared = 0, 0.0, costs.strides[0] == 0
     for i in range(len(choice)):
         j = choice[i]
+        if j < 0:
+            continue
         counts[j] += 1
-        spend += count(costs[i, j], scale, nudge)
         magnitude += abs(effects[i, j])
         value[j], lost = _two_sum(value[j], np.float64(effects[i, j]))
         value_lost[j] += lost
-        cost[j], lost = _two_sum(cost[j], costs[i, j])
-        cost_lost[j] += lost
+        if not shared:
+            spend += count(costs[i, j], scale, nudge)
+            cost[j], lost = _two_sum(cost[j], costs[i, j])
+            cost_lost[j] += lost
     return spend, magnitude

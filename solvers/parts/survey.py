@@ -11,14 +11,15 @@ from typing import TypeVar
 import numpy as np
 
 from solvers import tables
+from solvers.compiled import kernel
 from solvers.errors import ProblemError
+from solvers.lanes import LANES, column, if_greater, lane, splat
 from solvers.limit import Amount
 from solvers.parts.measures import Measure, Range, common_divisor
 from solvers.parts.part import Part, Parts
 from solvers.parts.sums import Sums, add_up
 from solvers.precision import Precision
 from solvers.price import EPSILON
-from solvers.several.choosing import _argmax
 from solvers.units import WHOLE
 
 T = TypeVar("T")
@@ -69,6 +70,12 @@ class Population:
 
     def reduce(self, work: Callable[[Part], T], merge: Callable[[T, T], T]) -> T:
         return self.parts.reduce(self.upper.then(work), merge)
+
+    def sift(
+        self, work: Callable[[Part], tuple[T, np.ndarray]], merge: Callable[[T, T], T]
+    ) -> tuple[T, "Population"]:
+        result, kept = self.parts.sift(self.upper.then(work), merge)
+        return result, replace(self, parts=kept)
 
     def precision(self, magnitude: float, blur: float) -> Precision:
         """`blur` is the worth of what rounded costs hide. A step counts only if it stands clear of both."""
@@ -123,8 +130,32 @@ def cheapest(part: Part) -> np.ndarray:
 
 def _best(scores: np.ndarray, ties: np.ndarray) -> np.ndarray:
     choice = np.empty(len(scores), np.int64)
-    _argmax(scores, ties, np.zeros(len(scores), np.int64), np.zeros((1, scores.shape[1])), choice)
+    if len(scores) < LANES:
+        return np.lexsort((ties, -scores))[:, 0].copy()
+    _argmax(scores, ties, choice)
     return choice
+
+
+@kernel
+def _argmax(scores: np.ndarray, ties: np.ndarray, choice: np.ndarray) -> None:
+    """Of equal scores, the least in `ties` wins, and then the first. NaN is never greater, so never wins."""
+    people = len(choice)
+    for start in range(0, people, LANES):
+        first = min(start, people - LANES)  # the last eight may overlap the eight before
+        top, second, best = splat(-np.inf), splat(-np.inf), splat(0.0)
+        for j in range(scores.shape[1]):
+            score = column(scores, first, j)
+            lesser = if_greater(score, top, top, score)
+            second = if_greater(lesser, second, lesser, second)
+            best = if_greater(score, top, splat(np.float64(j)), best)
+            top = if_greater(score, top, score, top)
+        for i in range(first, first + LANES):
+            own = int(lane(best, i - first))
+            if lane(second, i - first) == lane(top, i - first):
+                for j in range(own + 1, scores.shape[1]):
+                    if scores[i, j] == scores[i, own] and ties[i, j] < ties[i, own]:
+                        own = j
+            choice[i] = own
 
 
 def _look(people: int, part: Part) -> _Seen:

@@ -20,8 +20,8 @@ import allocate
 from allocate import predicting
 from allocate.cli import main
 from allocate.files import dataset
-from allocate.streaming import choosing, ids, layouts, local, passes
-from solvers.parts import limits, survey
+from allocate.streaming import choosing, ids, joined, layouts, passes
+from solvers.parts import limits, pricing, survey
 
 LABELS = ["none", "a", "b", "a+b"]
 PRICES = "treatment,cost,hours\na,1.5,0.5\nb,4,0.25\n"
@@ -31,8 +31,9 @@ COSTS = {"a": 1.5, "b": 4}
 @pytest.fixture(autouse=True)
 def small_batches(monkeypatch):
     monkeypatch.setattr(dataset, "BATCH_CELLS", 8 * 70)
-    monkeypatch.setattr(local, "BUCKET_CELLS", 900)
+    monkeypatch.setattr(joined, "BUCKET_CELLS", 900)
     monkeypatch.setattr(survey, "SAMPLE", 100)
+    monkeypatch.setattr(pricing, "CLOSE", 60)
 
 
 def people(count=300, seed=0):
@@ -130,7 +131,7 @@ def test_a_large_table_streams_by_itself_and_shows_progress(tmp_path, monkeypatc
     people().to_parquet(tmp_path / "one.parquet", row_group_size=50)
     with caplog.at_level(logging.INFO, "allocate"):
         plan = allocate.solve(tmp_path / "one.parquet", COSTS, 300)
-    assert "Pass 3: 100%" in caplog.text
+    assert "Pass 2: 100%" in caplog.text
     assert isinstance(plan, allocate.Plan)
     assert plan.total_effect == allocate.solve(people(), COSTS, 300).total_effect
 
@@ -188,7 +189,7 @@ def test_costs_and_groups_in_memory_may_stand_beside_streamed_effects(tmp_path):
 def test_several_limits_hold_with_their_gap(run, tmp_path, monkeypatch, form):
     monkeypatch.setattr(limits, "FIRST_SIZE", 200)
     monkeypatch.setattr(dataset, "BATCH_CELLS", 8000)
-    monkeypatch.setattr(local, "BUCKET_CELLS", 15_000)
+    monkeypatch.setattr(joined, "BUCKET_CELLS", 15_000)
     frame = people(2000)
     table = (frame if form == "wide" else long_form(frame, "effect")).eval("region = id % 3")
     flags = "--limit hours=250 --at-least b=20% --group region --group-at-most a=15% --gap 0.0001"
@@ -273,10 +274,10 @@ def test_a_run_that_breaks_off_leaves_the_old_plan_and_nothing_else(
 ):
     path, whole = folder(tmp_path / "in", people()), layouts.Layout.plan_table
 
-    def breaking(layout, block, choice):
-        if block.part.keys[0] >= 250:
+    def breaking(layout, ids, *columns):
+        if ids[0].as_py() >= 250:
             raise trouble
-        return whole(layout, block, choice)
+        return whole(layout, ids, *columns)
 
     monkeypatch.setattr(layouts.Layout, "plan_table", breaking)
     Path(output).write_text("old")

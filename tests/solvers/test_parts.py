@@ -1,5 +1,6 @@
 """Solving in passes over parts, against brute force and against the solver in memory."""
 
+import copy
 import math
 from functools import reduce
 
@@ -11,7 +12,7 @@ from hypothesis import strategies as st
 import solvers
 from benchmarks.instances import KINDS, limited
 from solvers import Limit, Problem
-from solvers.parts import Part, budget, limits, pricing, solve_parts, survey, tally
+from solvers.parts import OPEN, Part, budget, limits, pricing, solve_parts, survey, tally
 
 
 class Shuffled:
@@ -31,6 +32,19 @@ class Shuffled:
         cuts = np.sort(self.rng.integers(0, len(self), self.parts - 1))
         pieces = np.split(self.rng.permutation(len(self)), cuts)
         return reduce(merge, (work(self.everyone[rows]) for rows in pieces if len(rows)))
+
+    def sift(self, work, merge):
+        told = {}
+
+        def noted(part):
+            result, choice = work(part)
+            told.update(zip(part.keys.tolist(), choice.tolist(), strict=True))
+            return result
+
+        result, kept = self.reduce(noted, merge), copy.copy(self)
+        kept.told = np.array([told[key] for key in self.everyone.keys.tolist()])
+        kept.everyone = self.everyone[np.flatnonzero(kept.told == OPEN)]
+        return result, kept
 
 
 def taken(table, choice):
@@ -52,6 +66,8 @@ def assert_same_optimum(parts, amount):
     assert math.fsum(taken(everyone.effects, choice)) == pytest.approx(found.value, rel=1e-13, abs=1e-13)
     assert math.fsum(taken(everyone.costs, choice)) == pytest.approx(found.cost, rel=1e-13, abs=1e-13)
     assert found.cost <= amount
+    if outcome.open is not None:
+        assert ((outcome.open.told == choice) | (outcome.open.told == OPEN)).all()
     assert np.bincount(choice, minlength=everyone.effects.shape[1]).tolist() == outcome.sums.counts.tolist()
     assert found.value == pytest.approx(expected.value, rel=1e-12, abs=1e-12)
     assert found.status == "optimal" or expected.status == "feasible"
@@ -100,6 +116,7 @@ def tiny(monkeypatch):
         (survey, "SAMPLE", 20),
         (tally, "BINS", 4),
         (pricing, "LIGHT", 2),
+        (pricing, "CLOSE", 20),
         (budget, "FIRST_SIZE", 2),
         (budget, "FIRST_DEPTH", 1),
         (budget, "GROWTH", 3),
@@ -118,14 +135,14 @@ def test_a_few_passes_prove_each_kind_of_instance(kind):
     effects, costs, amount = KINDS[kind](100_000, 6)
     parts = Shuffled(effects, costs)
     assert_same_optimum(parts, amount)
-    assert parts.passes <= 5
+    assert parts.passes <= 3
 
 
 def test_the_passes_do_not_grow_with_the_people():
     small, large = (KINDS["noisy"](people, 4) for people in (20_000, 600_000))
     for effects, costs, amount in (small, large):
         outcome = solve_parts(parts := Shuffled(effects, costs), amount)
-        assert (parts.passes, outcome.solution.status) == (3, "optimal")
+        assert (parts.passes, outcome.solution.status) == (2, "optimal")
     assert outcome.solution.shadow_price == solvers.solve(Problem(*large)).shadow_price
 
 

@@ -8,8 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from allocate.errors import InputError, quoted
+from allocate.streaming.joined import unmatched
 from allocate.streaming.layouts import Block, Joined, Wide
-from allocate.streaming.local import unmatched
 from allocate.streaming.quiet import warnings_once
 from allocate.streaming.spark.failures import Failure
 from allocate.streaming.spark.frames import table_of

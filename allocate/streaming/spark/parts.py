@@ -1,11 +1,13 @@
 """Passes as Spark jobs. A key is a hash of the id, so a lost partition may come back in any order."""
 
+import copy
 import pickle
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial, reduce
 from operator import add, itemgetter
 from typing import Any, TypeVar
 
+import numpy as np
 import pyarrow as pa
 from pyspark import StorageLevel
 from pyspark.sql import functions as F
@@ -19,7 +21,7 @@ from allocate.streaming.spark.failures import Failure
 from allocate.streaming.spark.frames import Frame
 from allocate.tables import arrow
 from effects.labels import text_of
-from solvers.parts import Part
+from solvers.parts import OPEN, Outcome, Part
 
 T = TypeVar("T")
 
@@ -31,6 +33,7 @@ class SparkParts:
         self.layout, self.progress, self._frames = layout, Progress(), frames
         self._ids = layout.ids if isinstance(layout, Joined) else (layout.id, None, None)
         self._cached: Any = None
+        self._persisted: list[Any] = []
         self._people, self._decimal = 0, decimal
         assert frames[0] is not None
         self._effects = frames[0]
@@ -44,29 +47,48 @@ class SparkParts:
         self._rows, sides = self._wide() if isinstance(self.layout, Wide) else self._joined(self.layout)
         self._reader = Reader(self.layout, sides, self._decimal)
         packed = self._rows.mapInArrow(partial(_packed_parts, self._reader), _AS_BYTES)
-        self._cached = packed.rdd.map(itemgetter(0)).persist(StorageLevel.DISK_ONLY)
+        self._cached = self._persist(packed.rdd.map(itemgetter(0)))
         self._people = self._pass("Reading", len, add)
 
     def release(self) -> None:
-        if self._cached is not None:
-            self._cached.unpersist()
+        while self._persisted:
+            self._persisted.pop().unpersist()
+
+    def _persist(self, rdd: Any) -> Any:
+        self._persisted.append(rdd.persist(StorageLevel.DISK_ONLY))
+        return rdd
+
+    def sift(
+        self, work: Callable[[Part], tuple[T, np.ndarray]], merge: Callable[[T, T], T]
+    ) -> tuple[T, "SparkParts"]:
+        """The open people stay on the executors."""
+        sifted, kept = self._persist(self._cached.map(partial(_sifted, work))), copy.copy(self)
+        kept._cached = sifted.map(itemgetter(1)).filter(bool)
+        both = partial(_with_counts, merge)
+        result, kept._people = self._merge(self.progress.next_pass(), sifted.map(itemgetter(0)), both)
+        return result, kept
 
     def reduce(self, work: Callable[[Part], T], merge: Callable[[T, T], T]) -> T:
         return self._pass(self.progress.next_pass(), work, merge)
 
-    def frame(self, work: Callable[[Block], pa.Table]) -> Any:
+    def frame(self, outcome: Outcome) -> Any:
         """A DataFrame with a row for each person, computed from the input whenever it is used."""
+        work = partial(self.layout.planned, outcome.plan)
         schema = f"id {'long' if self._whole_ids else 'string'}, treatment string, effect double, cost double"
         return self._rows.mapInArrow(partial(_plan_batches, self._reader, work, self._whole_ids), schema)
 
-    def rows(self, work: Callable[[Block], pa.Table]) -> Iterator[pa.Table]:
+    def rows(self, outcome: Outcome) -> Iterator[pa.Table]:
         """The same through the driver, a partition at a time."""
+        work = partial(self.layout.planned, outcome.plan)
         packed = self._rows.mapInArrow(partial(_packed_plan, self._reader, work, self._whole_ids), _AS_BYTES)
         return (pa.Table.from_batches([pickle.loads(row[0])]) for row in packed.toLocalIterator())
 
     def _pass(self, task: str, work: Callable[[Part], T], merge: Callable[[T, T], T]) -> T:
+        return self._merge(task, self._cached.map(partial(_on_packed, work)), merge)
+
+    def _merge(self, task: str, results: Any, merge: Callable[[T, T], T]) -> T:
         # With many partitions, the executors merge most results among themselves.
-        result = self._cached.map(partial(_on_packed, work)).treeReduce(partial(_merged, merge), depth=3)
+        result = results.treeReduce(partial(_merged, merge), depth=3)
         if isinstance(result, Failure):
             raise InputError(result.message + self._files(result.ids[:1]))
         self.progress.say(task, 1.0)
@@ -134,6 +156,18 @@ def _packed_parts(reader: Reader, batches: Iterator[pa.RecordBatch]) -> Iterator
 def _on_packed(work: Callable[[Part], T], content: bytes) -> T | Failure:
     part = pickle.loads(content)
     return part if isinstance(part, Failure) else work(part)
+
+
+def _sifted(work: Callable[[Part], tuple[T, np.ndarray]], content: bytes) -> tuple[Any, bytes]:
+    if isinstance(part := pickle.loads(content), Failure):
+        return part, b""
+    result, choice = work(part)
+    kept = part[np.flatnonzero(choice == OPEN)]
+    return (result, len(kept)), pickle.dumps(kept, pickle.HIGHEST_PROTOCOL) if len(kept) else b""
+
+
+def _with_counts(merge: Callable[[T, T], T], a: tuple[T, int], b: tuple[T, int]) -> tuple[T, int]:
+    return merge(a[0], b[0]), a[1] + b[1]
 
 
 def _merged(merge: Callable[[T, T], T], a: T | Failure, b: T | Failure) -> T | Failure:

@@ -31,7 +31,7 @@ class SparkPlan(StreamedPlan):
     def to_frame(self) -> Any:
         """Return a Spark DataFrame with the columns id, treatment, effect and cost."""
         with spark_errors():
-            return self._source.frame(self._work)
+            return self._source.frame(self._outcome)
 
     def _tables(self) -> Iterator[pa.Table]:
         with spark_errors():

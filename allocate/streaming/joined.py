@@ -1,78 +1,32 @@
-"""Parts on this machine: straight from Parquet, or from buckets that bring each person's rows together."""
+"""Parts from buckets on disk, which bring each person's rows together."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from functools import reduce
+from functools import partial, reduce
 from typing import TypeVar
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-import solvers
 from allocate.errors import InputError
-from allocate.files.dataset import Batch, Dataset
-from allocate.matching.grid import LONG_FORM
+from allocate.files.dataset import Dataset
 from allocate.matching.people import People
 from allocate.streaming.held import Held
-from allocate.streaming.ids import check_ids, of_one_type
-from allocate.streaming.layouts import Block, Joined, Wide
+from allocate.streaming.ids import of_one_type
+from allocate.streaming.kept import Kept
+from allocate.streaming.layouts import Block, Joined
 from allocate.streaming.passes import Progress, in_order
 from allocate.streaming.spill import Spill
 from allocate.tables import arrow
 from allocate.tables.hashing import hashes_of
 from allocate.tables.stacking import stacked
 from allocate.tables.table import Column, Table
-from solvers.parts import Part
+from solvers.parts import OPEN, Outcome, Part
 
 T = TypeVar("T")
 
 BUCKET_CELLS = 1 << 22
-
-
-class WideParts:
-    """A person's key is their row."""
-
-    def __init__(self, dataset: Dataset, layout: Wide) -> None:
-        self.dataset, self.layout, self.progress = dataset, layout, Progress()
-        advice = f"If there are no ids, pass --no-id. {LONG_FORM}"
-        self._whole_ids = layout.id is None or check_ids(dataset, layout.id, advice, self.progress)
-
-    def __len__(self) -> int:
-        return len(self.dataset)
-
-    def reduce(self, work: Callable[[Part], T], merge: Callable[[T, T], T]) -> T:
-        def on_batch(batch: Batch) -> tuple[int, T]:
-            table, keys = self._read(batch)
-            try:
-                return len(keys), work(self.layout.part(table, keys))
-            except solvers.ProblemError:
-                # The pass goes without the ids, which the message needs.
-                self.layout.check(
-                    *self._read(next(b for b in self._batches(ids=True) if b.first == batch.first))
-                )
-                raise
-
-        results = in_order(on_batch, self._batches(ids=False))
-        return reduce(merge, self.progress.through(self.progress.next_pass(), len(self), results))
-
-    def rows(self, work: Callable[[Block], pa.Table]) -> Iterator[pa.Table]:
-        """One row for each person, in the input's order."""
-
-        def on_batch(batch: Batch) -> tuple[int, pa.Table]:
-            table, keys = self._read(batch)
-            ids = self.layout.people(table, keys).ids
-            return len(keys), work(Block(of_one_type(ids, self._whole_ids), self.layout.part(table, keys)))
-
-        return self.progress.through(
-            "Writing the plan", len(self), in_order(on_batch, self._batches(ids=True))
-        )
-
-    def _batches(self, *, ids: bool) -> Iterator[Batch]:
-        return self.dataset.batches(self.layout.needed(self.dataset.names, ids=ids))
-
-    def _read(self, batch: Batch) -> tuple[Table, np.ndarray]:
-        return self.dataset.table(batch), np.arange(batch.first, batch.first + batch.cells.num_rows)
 
 
 class JoinedParts:
@@ -100,8 +54,19 @@ class JoinedParts:
     def reduce(self, work: Callable[[Part], T], merge: Callable[[T, T], T]) -> T:
         return reduce(merge, self._through(self.progress.next_pass(), lambda block: work(block.part)))
 
-    def rows(self, work: Callable[[Block], pa.Table]) -> Iterator[pa.Table]:
-        """One row for each person, put back in the input's order."""
+    def sift(
+        self, work: Callable[[Part], tuple[T, np.ndarray]], merge: Callable[[T, T], T]
+    ) -> tuple[T, Kept]:
+        def on_block(block: Block) -> tuple[T, int, Part]:
+            result, choice = work(block.part)
+            return result, int(block.part.keys[0]), block.part[np.flatnonzero(choice == OPEN)]
+
+        kept = Kept()
+        return reduce(merge, kept.filled(self._through(self.progress.next_pass(), on_block))), kept
+
+    def rows(self, outcome: Outcome) -> Iterator[pa.Table]:
+        """The plan, put back in the input's order."""
+        work = partial(self.layout.planned, outcome.plan)
         spill, stretch = Spill(), len(self._tables[0] or ()) // self._buckets + 1
 
         def on_block(block: Block) -> None:
