@@ -29,9 +29,9 @@ READ += "table = pq.read_table(sys.argv[1]); print(time.perf_counter() - start)"
 
 @contextmanager
 def population(people: int, ties: bool = False) -> Iterator[tuple[Path, dict[str, float], float]]:
-    """A temporary folder with effects/ and costs.csv in it, the prices, and a budget."""
+    """A temporary folder with scores/ and costs.csv in it, the prices, and a budget."""
     with tempfile.TemporaryDirectory() as name:
-        (folder := Path(name, "effects")).mkdir()
+        (folder := Path(name, "scores")).mkdir()
         effects, costs, budget = noisy(PART_ROWS, TREATMENTS)
         rng, labels = np.random.default_rng(1), [f"t{j}" for j in range(TREATMENTS)]
         for part, first in enumerate(range(0, people, PART_ROWS)):
@@ -48,7 +48,7 @@ def population(people: int, ties: bool = False) -> Iterator[tuple[Path, dict[str
 
 def _command(folder: Path, budget: float, *more: str) -> tuple[float, int]:
     """The whole command's time and peak memory."""
-    arguments = ["--budget", str(budget), "effects", "costs.csv", "-o", "plan.parquet", "--summary", "s.json"]
+    arguments = ["--budget", str(budget), "scores", "costs.csv", "-o", "plan.parquet", "--summary", "s.json"]
     (folder / "plan.parquet").unlink(missing_ok=True)
     start = time.perf_counter()
     with subprocess.Popen(
@@ -62,7 +62,7 @@ def _command(folder: Path, budget: float, *more: str) -> tuple[float, int]:
 
 
 def _read(folder: Path) -> float:
-    return float(subprocess.check_output([sys.executable, "-c", READ, folder / "effects"]))
+    return float(subprocess.check_output([sys.executable, "-c", READ, folder / "scores"]))
 
 
 def streamed() -> Iterator[Row]:
@@ -104,7 +104,7 @@ def spark() -> Iterator[Row]:
     SparkParts._merge = watched  # type: ignore[method-assign]
     for people in (1_000_000, 1_000_000, 10_000_000):
         with population(people) as (folder, prices, budget):
-            solve = partial(allocate.solve, folder / "effects", prices, budget)
+            solve = partial(allocate.solve, folder / "scores", prices, budget)
             warm = bool(passes)
             passes.clear()
             alone, expected = _timed(partial(solve, stream=False))
