@@ -92,14 +92,19 @@ def _weighted_select(
 
 
 @inlined
-def _cheapest(effects: np.ndarray, costs: np.ndarray, i: int, scale: float, nudge: float) -> int:
+def _cheapest(
+    effects: np.ndarray, costs: np.ndarray, by_cost: np.ndarray, i: int, scale: float, nudge: float
+) -> int:
     """The cheapest eligible treatment, and among equals the most effective, then the first."""
-    best, least = -1, 0
-    for j in range(effects.shape[1]):
+    best, least, listed = -1, 0, costs.strides[0] == 0
+    for place in range(effects.shape[1]):
+        j = by_cost[place] if listed else place
         if not np.isnan(effects[i, j]):
             cost = count(costs[i, j], scale, nudge)
             if best < 0 or cost < least or (cost == least and effects[i, j] > effects[i, best]):
                 best, least = j, cost
+            elif listed and cost > least:
+                break
     return best
 
 
@@ -112,20 +117,21 @@ def _walk(
 ) -> tuple[int, int, float]:  # fmt: skip
     """Write rows' steps until the output is full. Returns the next row, the steps written, the magnitude."""
     found, magnitude, rate = 0, 0.0, 0.999999 * low * scale
+    listed = costs.strides[0] == 0
     for row in range(first, stop):
         if found + effects.shape[1] > len(out_row):
             return row, found, magnitude
         i = people[row]
-        base = start[row] if start[row] != UNKNOWN else _cheapest(effects, costs, i, scale, nudge)
+        base = start[row] if start[row] != UNKNOWN else _cheapest(effects, costs, by_cost, i, scale, nudge)
         treatment[0], cost[0], effect[0] = base, count(costs[i, base], scale, nudge), effects[i, base]
 
         # Dearer treatments that repay the lowest price, by cost and then by position.
-        # A price list arrives sorted.
-        size = 1
+        # A price list arrives sorted, so there each must also beat all before it.
+        size, record = 1, effect[0]
         floor = effect[0] - rate * costs[i, base]
         floor -= 1e-9 * (abs(floor) + rate * abs(costs[i, base])) + (0.0 if nudge else low)
         for j in by_cost:
-            if effects[i, j] - rate * costs[i, j] >= floor and effects[i, j] > effect[0]:
+            if effects[i, j] - rate * costs[i, j] >= floor and effects[i, j] > record:
                 price = count(costs[i, j], scale, nudge)
                 if price > cost[0]:
                     at = size
@@ -134,6 +140,7 @@ def _walk(
                         at -= 1
                     treatment[at], cost[at], effect[at] = j, price, effects[i, j]
                     size += 1
+                    record = effects[i, j] if listed else record
 
         # Entries 0 to top are the hull so far: rising effects, strictly falling slopes.
         top = 0

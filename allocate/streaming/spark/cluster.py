@@ -1,5 +1,6 @@
 """The Spark session for one solve, and Spark's failures as ours."""
 
+import atexit
 import os
 import shutil
 import sys
@@ -66,7 +67,8 @@ def _start(master: str) -> Any:
         "spark.ui.showConsoleProgress": "false",
         "spark.log.level": "OFF",
     }
-    active = SparkSession.getActiveSession()
-    return (
-        active or SparkSession.builder.master(master).appName("allocate").config(map=settings).getOrCreate()
-    )
+    if active := SparkSession.getActiveSession():
+        return active
+    session = SparkSession.builder.master(master).appName("allocate").config(map=settings).getOrCreate()
+    atexit.register(session.stop)  # or Java, left to end by itself, may print a stack trace
+    return session
