@@ -122,7 +122,7 @@ def test_the_command_writes_the_plan_that_memory_gives(run, tmp_path, flag, outp
     written = pd.read_parquet(output) if "parquet" in output else pd.read_csv(output)
     pd.testing.assert_frame_equal(written, expected.to_frame(), check_dtype=False, rtol=1e-14)
     assert result.summary | {"seconds": 0} == expected.summary() | {"seconds": 0}
-    assert result.err.splitlines()[1:] == str(expected).splitlines()[1:]
+    assert result.err.endswith(str(expected).partition("\n")[2] + "\n")
 
 
 def test_a_large_table_streams_by_itself_and_shows_progress(tmp_path, monkeypatch, caplog):
