@@ -142,21 +142,14 @@ class Problem:
             [_in_capacity(measure._units, amount)[0] for amount in _upper(limit)]
             for measure, limit in zip(self._measures, self.limits, strict=True)
         ]
-        ends, groups = np.cumsum(list(map(len, capacities))), max(map(len, capacities))
-        index = [
-            np.resize(np.arange(end - len(own), end), groups)
-            for end, own in zip(ends, capacities, strict=True)
-        ]
+        rows = Rows.of(capacities)
         uses = tuple(
             np.nan_to_num(one._units.count(one._table[0] if one.costs.ndim == 1 else one._table), copy=False)
             for one in (self, *self._measures)
         )
-        members = (
-            self.groups if groups > 1 and self.groups is not None else np.zeros(len(self.effects), np.int64)
-        )
-        return System(
-            self.effects, uses[0], uses, members, Rows(np.column_stack(index), np.concatenate(capacities))
-        )
+        grouped = len(rows.index) > 1 and self.groups is not None
+        members = np.asarray(self.groups) if grouped else np.zeros(len(self.effects), np.int64)
+        return System(self.effects, uses[0], uses, members, rows)
 
     def _every(self, stride: int) -> "Problem":
         """Every so many rows, as a view, with no budget of their own."""

@@ -63,11 +63,7 @@ def solve_limits(
 def _rows(people: Population, budget: Amount, limits: Sequence[Limit]) -> Rows:
     amounts = [[budget], *map(_upper, limits)]
     capacities = [list(map(one.capacity, own)) for one, own in zip(people.measures, amounts, strict=True)]
-    ends, groups = np.cumsum(list(map(len, capacities))), max(map(len, capacities))
-    index = [
-        np.resize(np.arange(end - len(own), end), groups) for end, own in zip(ends, capacities, strict=True)
-    ]
-    return Rows(np.column_stack(index), np.concatenate(capacities))
+    return Rows.of(capacities)
 
 
 def _best(people: Limited, effort: Effort, settings: Settings) -> _Checked | None:

@@ -23,6 +23,16 @@ class Rows:
     index: np.ndarray  # groups by limits: the row that a member's use counts towards
     capacity: np.ndarray
 
+    @classmethod
+    def of(cls, capacities: list[list[int]]) -> "Rows":
+        """Each limit has one capacity, or one for each group."""
+        ends, groups = np.cumsum(list(map(len, capacities))), max(map(len, capacities))
+        index = [
+            np.resize(np.arange(end - len(own), end), groups)
+            for end, own in zip(ends, capacities, strict=True)
+        ]
+        return cls(np.column_stack(index), np.concatenate(capacities))
+
     @cached_property
     def limit(self) -> np.ndarray:
         """Each row's limit."""
