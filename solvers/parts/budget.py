@@ -90,27 +90,28 @@ def _solve_core(
     """The best plan in which only the core changes, and the most that another such plan gains on it."""
     people, units = core.people, plan.measure.units
     own = add_up(people, core.choice, units)
-    left: Fraction | float = _left(plan.measure, budget, others := core.sums - own)
+    left = _left(plan.measure, budget, others := core.sums - own)
     if not len(people):
         return Found(plan, core.sums, 0.0, plan.price * units.scale, name) if left >= 0 else None
-    if not units.exact:
-        left = float(left) if float(left) <= left else math.nextafter(left, -math.inf)
     gap = tolerance / (tolerance + float(np.nansum(np.abs(people.effects)))) if tolerance else 0.0
-    try:
-        with effort.spending() as seconds:
-            found = solve(
-                Problem(people.effects, people.costs, left), effort.solver, time_limit=seconds, gap=gap
-            )
-    except InfeasibleError:
-        return None
+    bound = -math.inf
+    # Costs with no decimal scale meet a float budget: the one just above what is left, or else just below.
+    for amount in [left] if units.exact else [math.nextafter(left, way) for way in (math.inf, -math.inf)]:
+        try:
+            with effort.spending() as seconds:
+                problem = Problem(people.effects, people.costs, amount)
+                found = solve(problem, effort.solver, time_limit=seconds, gap=gap)
+        except InfeasibleError:
+            return None
+        sums, bound = others + add_up(people, found.choice, units), max(bound, found.bound)
+        if _left(plan.measure, budget, sums) >= 0:
+            break
     moved = found.choice != core.choice
     amended = Amended.of(plan, people.keys[moved], found.choice[moved])
     # The core's own price is the exact one, unless the core lacks the upgrades that set it.
     price = plan.price * units.scale
     price = found.shadow_price if math.isclose(found.shadow_price, price, rel_tol=1e-3) else price
-    return Found(
-        amended, others + add_up(people, found.choice, units), found.bound - found.value, price, name
-    )
+    return Found(amended, sums, bound - found.value, price, name)
 
 
 def _fallback(people: Population, budget: Amount, name: str) -> Found:
