@@ -18,7 +18,7 @@ import pyarrow.parquet as pq
 
 from allocate import sizes
 from allocate.errors import InputError, listed, printable
-from allocate.files.parquet import damage_named, described_index, stored_indexes
+from allocate.files.parquet import damage_named, described_index, lost_index, stored_indexes
 from allocate.files.reading import is_parquet
 from allocate.tables import arrow
 from allocate.tables.stacking import stacked
@@ -39,8 +39,9 @@ class _File:
     names: list[str]  # with the columns that its folders' names give
     folders: dict[str, str]
     index: tuple[str | None, range] | None  # one that pandas only describes
+    lost_index: str | None
     stamp: tuple[int, int]
-    integers: frozenset[str]  # the columns stored as whole numbers
+    integers: dict[str, bool]  # the columns stored as whole numbers, and whether they may pass int64
 
 
 class Batch(NamedTuple):
@@ -139,7 +140,8 @@ class Dataset:
         return self.names[self.head.require(name, "its first part")]
 
     def holds_integers(self, name: str) -> bool:
-        return all(name in file.integers for file in self.files)
+        """Whether one type of integer holds the column in all files."""
+        return {file.integers.get(name) for file in self.files} in ({True}, {False})
 
     def whole(self) -> Table:
         sizes.check_shape(self.source, len(self), len(self.names))
@@ -148,7 +150,14 @@ class Dataset:
     def _stacked(self, tables: list[Table]) -> Table:
         empty = [Column(name, arrow.strings([])) for name in self.names]
         columns = stacked([table.columns for table in tables]) if tables else empty
-        return Table(self.source, columns, self.locate, incidental=frozenset(self.files[0].folders))
+        first = self.files[0]
+        return Table(
+            self.source,
+            columns,
+            self.locate,
+            incidental=frozenset(first.folders),
+            lost_index=first.lost_index,
+        )
 
     def _shown(self, path: Path) -> str:
         return (
@@ -188,6 +197,7 @@ class Dataset:
         with damage_named(self._shown(path)), _opened(path) as reader:
             schema, rows, stamp = reader.schema_arrow, reader.metadata.num_rows, _stamp(path)
             indexes, index = stored_indexes(schema), described_index(schema, rows)
+            lost = lost_index(schema, rows)
         parts = path.relative_to(self.root).parts[:-1]
         pairs = [
             (unquote(key), unquote(value)) for key, sign, value in (p.partition("=") for p in parts) if sign
@@ -200,8 +210,9 @@ class Dataset:
             twice = sorted({name for name in names if names.count(name) > 1})
             raise InputError(f"{self._shown(path)} has more than one column named {listed(twice)}. Keep one.")
         first = [index[0] or ""] if index else []
-        integers = frozenset([*first, *(one.name for one in schema if pa.types.is_integer(one.type))])
-        return _File(path, rows, [*first, *names, *folders], folders, index, stamp, integers)
+        integers = dict.fromkeys(first, False)
+        integers |= {one.name: one.type == pa.uint64() for one in schema if pa.types.is_integer(one.type)}
+        return _File(path, rows, [*first, *names, *folders], folders, index, lost, stamp, integers)
 
     def _check_columns(self, file: _File) -> None:
         sides = (("has", file.names, self.names), ("lacks", self.names, file.names))

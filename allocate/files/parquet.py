@@ -23,8 +23,8 @@ def read_parquet(data: bytes, source: str) -> Table:
         sizes.check_bytes(source, unpacked, sizes.FILE_BYTES)
         content = file.read()
         content.validate(full=True)
-        columns = _columns(content)
-    return Table(source, columns, lambda row: f"row {row + 1}")
+        columns, lost = _columns(content), lost_index(content.schema, content.num_rows)
+    return Table(source, columns, lambda row: f"row {row + 1}", lost_index=lost)
 
 
 @contextmanager
@@ -54,6 +54,14 @@ def described_index(schema: pa.Schema, rows: int) -> tuple[str | None, range] | 
             if len(span) == rows:
                 return index["name"], span
     return None
+
+
+def lost_index(schema: pa.Schema, rows: int) -> str | None:
+    """The name of a described index that these rows no longer fit, as after `partition_cols`."""
+    names = [index["name"] for index in stored_indexes(schema) if isinstance(index, dict)]
+    if not names or names[0] is None or names[0] in schema.names or described_index(schema, rows):
+        return None
+    return str(names[0])
 
 
 def _columns(content: pa.Table) -> list[Column]:

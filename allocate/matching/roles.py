@@ -115,6 +115,8 @@ def wide_columns(table: Table, names: ColumnNames, known: set[Key] | None) -> tu
     id_column = names.find_id(table)
     if id_column is None and names.id is not False:
         id_column = _guess_id(table, strangers, indexes, known)
+        if id_column is None:
+            table.check_may_be_numbered()
     columns = [j for j in everything if j != id_column and j not in indexes]
     if notes := [j for j in columns if j in strangers and holds_words(table, j)]:
         log.warning("%s: skipped %s, with words and no numbers.", table.source, _columns(table, notes))

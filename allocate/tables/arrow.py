@@ -82,6 +82,21 @@ def as_text(values: pa.Array | pa.ChunkedArray) -> pa.Array:
     return pc.coalesce(text, string("")) if text.null_count else text
 
 
+def as_shown(values: pa.Array | pa.ChunkedArray) -> pa.Array:
+    """As `as_text`, but a float may be an id: a whole one keeps its digits, and NaN is blank."""
+    text = as_text(values)
+    if not pa.types.is_floating(values.type):
+        return text
+    numbers = to_numpy(values, np.float64, np.nan)
+    # Arrow writes an exponent from 1e10 on.
+    if (
+        long := (np.abs(numbers) >= 1e10) & (np.abs(numbers) <= 2**53) & (numbers == np.floor(numbers))
+    ).any():
+        digits = as_text(from_numpy(np.where(long, numbers, 0).astype(np.int64)))
+        text = pc.if_else(from_numpy(long), digits, text)
+    return pc.if_else(from_numpy(blank), string(""), text) if (blank := np.isnan(numbers)).any() else text
+
+
 def encode(values: pa.Array) -> tuple[np.ndarray, pa.Array]:
     """Return each value's code and the distinct values, in order of first appearance."""
     encoded = values.dictionary_encode()

@@ -21,7 +21,7 @@ def _stacked(pieces: Sequence[Column]) -> Column:
         return Column(label, pa.chunked_array([piece.cast(pa.int64()) for piece in cells]))
     if len(kinds) == 1 and all(piece.stored is None for piece in pieces):
         return Column(label, pa.chunked_array(cells))
-    text = pa.chunked_array([arrow.as_text(piece) for piece in cells])
+    text = pa.chunked_array([arrow.as_shown(piece) for piece in cells])
     return Column(label, text, np.concatenate([_stored(piece) for piece in pieces]))
 
 

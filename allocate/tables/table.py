@@ -38,7 +38,7 @@ class Column:
         ]
         pairs = zip(values, numeric, strict=True)
         stored = np.array([_to_float(value) if number else np.nan for value, number in pairs], np.float64)
-        return cls(label, arrow.strings([text_of(value) for value in values]), stored)
+        return cls(label, arrow.strings([_to_text(value) for value in values]), stored)
 
     @classmethod
     def from_arrow(cls, label: Hashable, cells: pa.Array | pa.ChunkedArray) -> "Column":
@@ -72,6 +72,16 @@ class Column:
         )
 
 
+def _to_text(value: object) -> str:
+    """Bytes that are no text, such as a hash that serves as an id, are written in hexadecimal."""
+    if not isinstance(value, bytes):
+        return text_of(value)
+    try:
+        return value.decode()
+    except UnicodeDecodeError:
+        return value.hex()
+
+
 def _to_float(value: Any) -> float:
     try:
         # A float32 0.1 stands for the decimal that it prints as.
@@ -96,9 +106,9 @@ class Table:
     as_typed: "Callable[[], Table] | None" = None
     has_gaps: bool = False  # whether rows of empty cells were dropped from among the others
     index: Any = None  # the pandas index, if this was a frame
-    incidental: frozenset[str] = (
-        frozenset()
-    )  # columns that folders' names give, which count only if asked for
+    # Columns that folders' names give, which count only if asked for.
+    incidental: frozenset[str] = frozenset()
+    lost_index: str | None = None  # the name of a pandas index whose values the file does not hold
 
     def __len__(self) -> int:
         return len(self.columns[0].cells) if self.columns else 0
@@ -134,16 +144,25 @@ class Table:
             )
         return position
 
+    def check_may_be_numbered(self) -> None:
+        """Row numbers in place of lost ids would pass for those ids, and name the wrong people."""
+        if self.lost_index is not None:
+            raise InputError(
+                f"{self.source} has lost its ids: pandas only noted the range of the index "
+                f"{quoted(self.lost_index)}, and the rows were then split or filtered. Write it again after "
+                "reset_index(), or pass --no-id to number the rows as they now stand."
+            )
+
     def text(self, column: int) -> pa.Array:
         """Return a column as typed, without outer spaces; an empty cell is ""."""
         cells = self.columns[column].cells
         if self.as_typed and not arrow.is_text(cells.type):
             return self.as_typed().text(column)
-        return pc.utf8_trim_whitespace(arrow.as_text(cells))
+        return pc.utf8_trim_whitespace(arrow.as_shown(cells))
 
     def head(self, column: int, rows: int = 1000) -> list[str]:
         """Return a column's first cells that are not empty: enough to tell what it holds."""
-        cells = pc.utf8_trim_whitespace(arrow.as_text(self.columns[column].cells[:rows]))
+        cells = pc.utf8_trim_whitespace(arrow.as_shown(self.columns[column].cells[:rows]))
         return [cell for cell in cells.to_pylist() if cell]
 
     def numbers(
@@ -157,9 +176,10 @@ class Table:
         matrix = np.empty((len(self), len(columns)), order="F")
         typed = [j for j, c in enumerate(columns) if arrow.is_text(self.columns[c].cells.type)]
 
+        is_money = [money] * len(columns) if isinstance(money, bool) else money
+
         def copy(j: int) -> None:
-            is_money = money if isinstance(money, bool) else money[j]
-            _copy_numbers(self.columns[columns[j]].cells, matrix[:, j], is_money)
+            _copy_numbers(self.columns[columns[j]].cells, matrix[:, j], is_money[j])
 
         arrow.in_threads(copy, set(range(len(columns))) - set(typed))
         cells = arrow.in_threads(self._unparsed, [columns[j] for j in typed])
@@ -176,7 +196,8 @@ class Table:
             )
             self.comma_likely |= mark == ","
         for j, values in zip(typed, parsed, strict=True):
-            stored = self.columns[columns[j]].stored
+            column = self.columns[columns[j]]
+            stored = _stored_money(column) if is_money[j] else column.stored
             matrix[:, j] = values if stored is None else np.where(np.isnan(stored), values, stored)
         return matrix
 
@@ -204,6 +225,18 @@ class Table:
             as_typed=(lambda: as_typed().take(rows)) if as_typed else None,
             index=None if self.index is None else self.index.take(rows),
         )
+
+
+def _stored_money(column: Column) -> np.ndarray | None:
+    """In a column of several types, only a cell's text tells which decimal a float32 stood for."""
+    if (stored := column.stored) is None:
+        return None
+    with np.errstate(over="ignore"):
+        rows = np.flatnonzero(stored == stored.astype(np.float32))
+    if (printed := parse_plain(arrow.as_text(column.cells.take(arrow.from_numpy(rows))))) is not None:
+        stored = stored.copy()
+        stored[rows] = printed
+    return stored
 
 
 def _copy_numbers(cells: pa.Array | pa.ChunkedArray, out: np.ndarray, money: bool) -> None:

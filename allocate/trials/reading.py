@@ -118,7 +118,9 @@ def people_id_column(
         id_column = usual_id
     position = _id_column(table, id_column, taken)
     if position is None and id_column is None and table.index is None:
-        return _stand_in_for_ids(table, taken)
+        position = _stand_in_for_ids(table, taken)
+        if position is None:
+            table.check_may_be_numbered()
     return position
 
 

@@ -334,3 +334,45 @@ def test_predict_streams_and_gives_what_it_gives_in_memory(tmp_path, monkeypatch
     frame.assign(id="same").to_parquet(tmp_path / "twice.parquet")
     with pytest.raises(allocate.InputError, match='row 2: the id "same" is repeated'):
         allocate.write_effects("model.zip", "twice.parquet", "other.csv")
+
+
+@pytest.mark.parametrize("flag", ["--stream", "--no-stream"])
+def test_ids_that_pandas_lost_in_partitioning_are_not_replaced_by_row_numbers(run, tmp_path, flag):
+    frame = people().drop(columns="id").assign(region=["north", "south"] * 150)
+    frame.rename_axis("customer").to_parquet(path := tmp_path / "in", partition_cols=["region"])
+    for source in (path, next(path.rglob("*.parquet"))):
+        assert run(source, PRICES, flag).refuses("lost its ids", '"customer"', "reset_index()")
+    assert run(path, PRICES, flag, "--no-id").ids == [str(row) for row in range(300)]
+    model = allocate.fit(
+        {"arm": ["none", "a"] * 10, "y": [1, 2] * 10}, outcome="y", treatment="arm", model="l1pls"
+    )
+    with pytest.raises(allocate.InputError, match="lost its ids"):
+        allocate.predict(model, path)
+
+
+@pytest.mark.parametrize("stream", [True, False])
+@pytest.mark.parametrize(
+    ("first", "second", "expected"),
+    [
+        (pa.array([12345678901.0]), pa.array([2e10]), ["12345678901", "20000000000"]),
+        (pa.array([12345678901.0]), pa.array([7]), ["12345678901", "7"]),
+        (pa.array([2**63], pa.uint64()), pa.array([-1]), [str(2**63), "-1"]),
+        (pa.array([b"\xff\x01"]), pa.array([b"c-7"]), ["ff01", "c-7"]),
+    ],
+)
+def test_ids_of_any_stored_type_keep_their_digits(tmp_path, stream, first, second, expected):
+    (path := tmp_path / "in").mkdir()
+    for number, own in enumerate((first, second)):
+        pq.write_table(pa.table({"id": own, "a": [1.0], "b": [2.0]}), path / f"{number}.parquet")
+    allocate.solve(path, COSTS, 8, stream=stream).write(tmp_path / "plan.parquet")
+    assert pq.read_table(tmp_path / "plan.parquet")["id"].to_pylist() == expected
+
+
+@pytest.mark.parametrize("stream", [True, False])
+def test_a_float32_cost_is_its_decimal_beside_parts_of_another_type(tmp_path, stream):
+    (path := tmp_path / "in").mkdir()
+    for number, kind in enumerate((pa.float32(), pa.float64())):
+        rows = {"id": [number] * 2, "treatment": ["none", "a"], "effect": [0, 1]}
+        pq.write_table(pa.table(rows | {"cost": pa.array([0, 0.1], kind)}), path / f"{number}.parquet")
+    plan = allocate.solve(path, budget=0.2, stream=stream)
+    assert (plan.total_effect, plan.total_cost) == (2, 0.2)
