@@ -52,6 +52,8 @@ def solve(problem: Problem, search: Search) -> Answer:
     model.maximize(
         cp_model.LinearExpr.weighted_sum(chosen, np.rint(effects * scale).astype(np.int64).tolist())
     )
+    if time.perf_counter() >= deadline:
+        return Answer(None)
     if search.start is not None:
         start = cells.taken(search.start)
         hints = [(count, start[kind].sum()) for count, kind in zip(counts, kinds, strict=True) if kind[1:]]

@@ -60,6 +60,8 @@ def solve(problem: Problem, search: Search) -> Answer:
             if not counted and capacity < 0:
                 return Answer(None, 0.0)
             (_add_exact_limit if exact else _add_limit)(model, [counts[k] for k in counted], uses, capacity)
+        if time.perf_counter() >= deadline:  # writing a large model takes as long as building it
+            return Answer(None)
         status = _run(model, options, deadline)
         if status == pulp.LpSolutionInfeasible and search.start is None:
             return Answer(None, 0.0)
