@@ -18,6 +18,7 @@ from allocate.files.writing import check_format, write_table
 from allocate.fitting import as_input_errors
 from allocate.matching.inputs import is_path
 from allocate.streaming.choosing import is_dataset, measured
+from allocate.streaming.quiet import Repeats
 from allocate.tables.frames import frame_to_arrow
 from allocate.tables.table import Table
 from allocate.trials.reading import Id, Names, as_list, open_table, people_id_column, read_people
@@ -109,8 +110,11 @@ def in_pieces(model: Any, people: Any, **keywords: Any) -> Pieces:
         dataset.head, model.covariate_kinds_, keywords.get("id_column"), model.id_column_
     )
 
+    repeats = Repeats()
+
     def on_batch(table: Table, id_column: Id) -> pd.DataFrame:
-        return _predict(model, keywords.get("treatments"), replace(table, decimal=decimal), id_column)
+        with repeats.dropped():
+            return _predict(model, keywords.get("treatments"), replace(table, decimal=decimal), id_column)
 
     on_batch(dataset.head, False)  # a missing covariate shows before the ids are checked
     first = next(tables := predicted_batches(dataset, position, on_batch))

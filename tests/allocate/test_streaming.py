@@ -376,3 +376,31 @@ def test_a_float32_cost_is_its_decimal_beside_parts_of_another_type(tmp_path, st
         pq.write_table(pa.table(rows | {"cost": pa.array([0, 0.1], kind)}), path / f"{number}.parquet")
     plan = allocate.solve(path, budget=0.2, stream=stream)
     assert (plan.total_effect, plan.total_cost) == (2, 0.2)
+
+
+def test_predict_does_not_repeat_a_warning_for_each_batch(tmp_path, monkeypatch):
+    monkeypatch.setattr(predicting, "STREAM_ROWS", 5)
+    trial = {"arm": ["none", "a"] * 20, "y": range(40), "shop": list("xxzz") * 10, "town": list("pppqq") * 8}
+    model = allocate.fit(trial, outcome="y", treatment="arm", model="l1pls")
+    frame = pd.DataFrame({"id": range(6), "shop": "new", "town": list("abcdef")})
+    with pytest.warns(UserWarning, match="shop|town") as caught:
+        allocate.write_effects(model, folder(tmp_path / "in", frame, range(1, 6)), tmp_path / "effects.csv")
+    assert sorted(str(one.message).split('"')[1] for one in caught) == ["shop", "town", "town", "town"]
+
+
+@pytest.mark.parametrize(
+    ("text", "way_out"),
+    [
+        ("[FAILED_READ_FILE.PARQUET_COLUMN_DATA_TYPE_MISMATCH] Mismatch in [a].", "one type in all parts"),
+        (
+            "[PARQUET_TYPE_ILLEGAL] Illegal Parquet type: INT64 (TIMESTAMP(NANOS,false)).",
+            "without that column",
+        ),
+    ],
+)
+def test_parquet_that_only_spark_cannot_read_is_an_input_error_with_a_way_out(text, way_out):
+    errors = pytest.importorskip("pyspark.errors")
+    from allocate.streaming.spark.failures import spark_errors
+
+    with pytest.raises(allocate.InputError, match=f"{way_out}.*leave out --spark"), spark_errors():
+        raise errors.AnalysisException(text)

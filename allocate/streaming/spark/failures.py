@@ -11,6 +11,15 @@ from pyspark.errors import PySparkException
 
 from allocate.errors import AllocateError, InputError, printable
 
+# Spark's names for faults of the input, and the way out where its own message has none.
+_INPUT_FAULTS = {
+    "PARQUET_COLUMN_DATA_TYPE_MISMATCH": "Spark needs a column to have one type in all parts. Write them "
+    "again so, or leave out --spark.",
+    "PARQUET_TYPE_ILLEGAL|PARQUET_TYPE_NOT_": "Write the table again without that column, or leave out "
+    "--spark.",
+    "No space left|Master URL|PATH_NOT_FOUND|FAILED_READ_FILE": "",
+}
+
 
 @dataclass(frozen=True)
 class Failure:
@@ -35,9 +44,8 @@ def spark_errors() -> Iterator[None]:
                 "at an interpreter that has it."
             ) from error
         causes = re.findall(r"(?:Exception|Error): ([^\n]+)", text) or text.strip().splitlines()[:1]
-        kind = (
-            InputError
-            if re.search("No space left|Master URL|PATH_NOT_FOUND|FAILED_READ_FILE", text)
-            else AllocateError
-        )
-        raise kind(f"Spark failed: {printable(causes[0], 500)}") from error
+        message = f"Spark failed: {printable(causes[0], 500)}"
+        for fault, way_out in _INPUT_FAULTS.items():
+            if re.search(fault, text):
+                raise InputError(f"{message.rstrip('.')}. {way_out}".rstrip()) from error
+        raise AllocateError(message) from error

@@ -69,6 +69,11 @@ class Frame:
 
     def position(self, name: str | None) -> int:
         found = [j for j, own in enumerate(self.names) if name is not None and fold(own) == fold(name)]
+        if not found and name is not None and self._dataset and self.head.find(name) is not None:
+            raise InputError(
+                f"{self.source} has its ids in a pandas index that Spark cannot see. Write it again after "
+                "reset_index(), or leave out --spark."
+            )
         if not found:
             raise InputError(
                 f"{self.source} has no column of ids. Spark keeps no order of rows, so each person needs an "
