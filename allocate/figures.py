@@ -18,6 +18,15 @@ def figure(value: float) -> str:
     return f"{value:,.0f}" if 1e5 <= abs(value) < 1e15 else f"{value:,.6g}"
 
 
+def rounded(value: float, digits: int = 3) -> str:
+    """Write a rough figure, such as a price, with no exponent at ordinary sizes.
+
+    >>> rounded(1.9512), rounded(1068.4)
+    ('1.95', '1,070')
+    """
+    return figure(float(f"{value:.{digits}g}"))
+
+
 def aligned(rows: Sequence[Sequence[str]], words: int) -> list[str]:
     """Lay out rows in columns: the first `words` to the left, the others to the right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from allocate.errors import counted, printable, quoted
-from allocate.figures import aligned, figure, money
+from allocate.figures import aligned, figure, money, rounded
 from allocate.limits.binding import Bound
 from allocate.limits.usage import limits_table
 
@@ -39,7 +39,7 @@ def describe(plan: "Plan", context: Context, spends: np.ndarray, effects: np.nda
     within = "within the limits" if plan.limits else "within budget"
     verdict = "proven optimal" if plan.status == "optimal" else f"{within}, not proven optimal"
     people = counted(plan.people, "person", "people")
-    heading = f"Plan for {people}: {verdict} ({plan.solver}, {plan.seconds:.2g} s)"
+    heading = f"Plan for {people}: {verdict} ({plan.solver}, {rounded(plan.seconds, 2)} s)"
     facts = [f"{name:<14}{text}" for name, text in _facts(plan, context)]
     limits = [*limits_table(plan.limits), ""] if plan.limits else []
     return "\n".join([heading, "", *who_gets_what(plan.counts, spends, effects), "", *limits, *facts])
@@ -85,7 +85,7 @@ def _facts(plan: "Plan", context: Context) -> Iterator[tuple[str, str]]:
     direction = " (lower is better)" if context.minimize else ""
     yield "Effect", f"total {figure(plan.total_effect)}, mean {figure(plan.mean_effect)}{direction}"
     if plan.status != "optimal":
-        share = f" ({plan.gap * 100:.2g}%)" if math.isfinite(plan.gap) else ""
+        share = f" ({rounded(plan.gap * 100, 2)}%)" if math.isfinite(plan.gap) else ""
         distance = figure(abs(plan.bound - plan.total_effect))
         yield "Gap", f"at most {distance}{share} from the best: no plan beats {figure(plan.bound)}"
     for person, label, part in context.splits:
@@ -103,7 +103,7 @@ def _facts(plan: "Plan", context: Context) -> Iterator[tuple[str, str]]:
 def _margins(plan: "Plan", context: Context) -> Iterator[tuple[str, str]]:
     """What a little more would buy, and what is lost against having no limit at all."""
     change = "lowers the total by" if context.minimize else "buys"
-    further = f"each further unit {change} about {abs(plan.shadow_price):.3g} (the shadow price)"
+    further = f"each further unit {change} about {rounded(abs(plan.shadow_price))} (the shadow price)"
     free = f"total {figure(context.unlimited_effect)} for a spend of {money(context.unlimited_cost)}"
     forgone = f"{figure(abs(context.unlimited_effect - plan.total_effect))} of effect"
     if plan.limits:

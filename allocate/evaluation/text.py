@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from allocate.errors import counted, printable
 from allocate.evaluation.findings import Finding, Use
-from allocate.figures import aligned, money
+from allocate.figures import aligned, money, rounded
 from allocate.limits.usage import title as title_of
 
 if TYPE_CHECKING:
@@ -59,7 +59,7 @@ def _budget(finding: Finding) -> Iterator[str]:
 def _limits(limits: list[Use]) -> str:
     def row(one: Use) -> tuple[str, ...]:
         figures = (one.amount, one.use, one.uniform_use)
-        amount, *uses = (f"{x:.1%}" if one.kind.startswith("at_") else f"{x:,.4g}" for x in figures)
+        amount, *uses = (f"{x:.1%}" if one.kind.startswith("at_") else rounded(x, 4) for x in figures)
         return title_of(one), f"{'at least' if one.kind == 'at_least' else 'at most'} {amount}", *uses
 
     shown, rest = sorted(limits, key=lambda one: one.group is not None)[:_MOST_ARMS], len(limits) - _MOST_ARMS

@@ -60,12 +60,21 @@ def counted_treatments(limit: Limit, labels: Sequence[Hashable]) -> np.ndarray:
     if not any(counts) and (name := fold(limit.name)).endswith("alone") and name != "alone":
         counts = [own == key_of(name.removesuffix("alone")) for own in keys]
     if not any(counts):
-        hint = "Pass --allow-none to add it." if key == NONE else "For a resource such as hours, use --limit."
         raise InputError(
             f"{limit.flag} names {quoted(limit.name)}, which is no treatment and no component of one. The "
-            f"treatments are {listed([text_of(label) for label in labels])}. {hint}"
+            f"treatments are {listed([text_of(label) for label in labels])}. {_way_out(limit)}"
         )
     return np.array(counts, np.float64)
+
+
+def _way_out(limit: Limit) -> str:
+    if key_of(limit.name) == NONE:
+        return "Pass --allow-none to add it."
+    if "=" in limit.name:
+        return f"Repeat {limit.flag} for each limit."
+    if ":" in limit.name and not limit.by_group:
+        return f"For one group, use --group-{limit.flag.removeprefix('--')}."
+    return f"For a resource such as hours, use --{'group-' * limit.by_group}limit."
 
 
 def _check_groups(limit: Limit, groups: Sequence[str]) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 import solvers
 from allocate.errors import InfeasibleError, printable
-from allocate.figures import aligned, money
+from allocate.figures import aligned, money, rounded
 from allocate.limits.binding import Bound
 
 _MOST_ROWS = 20
@@ -80,7 +80,7 @@ def limits_table(uses: Sequence[LimitUse]) -> list[str]:
     ranked = sorted(uses, key=lambda one: (one.group is not None, -abs(one.price)))
     kept = set(ranked if len(uses) <= _MOST_ROWS else ranked[: _MOST_ROWS - 1])
     rows = [
-        [title(one), allowance(one), money(one.use), f"{abs(one.price):.3g}"] for one in uses if one in kept
+        [title(one), allowance(one), money(one.use), rounded(abs(one.price))] for one in uses if one in kept
     ]
     lines = aligned([["limit", "allowed", "used", "price"], *rows], 2)
     if len(rows) < len(uses):

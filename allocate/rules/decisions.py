@@ -8,7 +8,7 @@ from typing import Any
 
 from allocate.assigned import Assigned
 from allocate.errors import counted
-from allocate.figures import aligned, figure, money
+from allocate.figures import aligned, figure, money, rounded
 from allocate.limits.usage import title
 from allocate.rules.limits import Use
 from allocate.rules.rule import Rule
@@ -128,7 +128,7 @@ class Decisions(Assigned):
                 title(one),
                 f"{'at least' if one.kind == 'at_least' else 'at most'} {figure(one.amount)}",
                 money(one.use),
-                f"{figure(one.expected)} ± {figure(float(f'{one.high - one.expected:.2g}'))}",
+                f"{figure(one.expected)} ± {rounded(one.high - one.expected, 2)}",
                 "yes" if one.drifted else "no",
             ]
             for one in self.limits
@@ -149,7 +149,7 @@ class Decisions(Assigned):
         verdict = "the spend has drifted" if self._spend_drifted else "no sign of drift"
         yield (
             "Expected",
-            f"{figure(rule.expected_cost_per_person)} ± {self._allowance:.3g} a person: {verdict}",
+            f"{figure(rule.expected_cost_per_person)} ± {rounded(self._allowance)} a person: {verdict}",
         )
         if self._cap is not None and self.left is not None:
             moved = counted(self.cut_back, "person", "people")

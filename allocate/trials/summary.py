@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from allocate.errors import counted, printable, quoted
-from allocate.figures import aligned, figure
+from allocate.figures import aligned, figure, rounded
 
 _MOST_ARMS = 30
 _MOST_NAMES = 100
@@ -19,7 +19,7 @@ _NO_EFFECTS = {
 def describe_model(model: Any) -> str:
     arms = model.overlap_.join(model.averages_)[["rows", "mean_outcome", "average_effect"]]
     rows = [
-        (printable(label), f"{count:,}", figure(mean), figure(float(f"{effect:.4g}")))
+        (printable(label), f"{count:,}", figure(mean), rounded(effect, 4))
         for label, count, mean, effect in arms[:_MOST_ARMS].itertuples()
     ]
     rows.insert(0, ("treatment", "rows", "mean outcome", "average effect"))

@@ -249,3 +249,17 @@ def test_a_policy_takes_its_groups_from_the_people():
     spends = plan.to_frame().groupby(people.site.to_numpy())["cost"].sum()
     assert spends.between(200, 210).all()
     assert [one.use for one in plan.limits if one.kind == "budget"] == spends.tolist()
+
+
+@pytest.mark.parametrize(
+    ("text", "way_out"), [("call=1,email=2", "Repeat --at-most"), ("north:call=1", "use --group-at-most")]
+)
+def test_a_cap_in_the_wrong_form_is_shown_the_right_one(run, text, way_out):
+    assert run(EFFECTS, PRICES, "--at-most", text).refuses(way_out)
+
+
+def test_large_prices_are_written_without_an_exponent():
+    effects = {"id": ["p", "q"], "none": [0, 0], "call": [9000, 4936]}
+    assert "buys about 1,230 (" in str(allocate.solve(effects, {"call": 4}, 6))
+    effects["call"] = [4936, 4936]
+    assert "1  4,940\n" in str(allocate.solve(effects, at_most={"call": 1}))
