@@ -2,10 +2,12 @@
 
 Sorting all upgrades would cost more than finding them. So one pass adds up their costs in bins of slope, and
 a second adds up the bins between the budgets asked for, and keeps the few upgrades in the budgets' own bins.
+The first pass notes which treatments lie on each hull, so that the second need not find them again.
 """
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +16,7 @@ from solvers.compiled import in_chunks, inlined, kernel
 from solvers.errors import InfeasibleError, ProblemError
 from solvers.hull import UNKNOWN, Steps, hull_steps
 from solvers.problem import Problem
+from solvers.units import count
 
 # A slope's bin is its leading bits: 1,024 bins to each doubling, and 32 doublings around a typical slope.
 SHIFT = 42
@@ -80,7 +83,7 @@ def frontier(problem: Problem, budgets: int | ArrayLike = 101) -> Frontier:
     marked[bins] = 1
     stretch = 2 * np.cumsum(marked) - marked
     mixed = (marked[:-1] > 0) & (survey.low < survey.high)
-    gains, moved, kept = _add_up(problem, top, stretch, mixed)
+    gains, moved, kept = _add_up(problem, survey.hulls, top, stretch, mixed)
     before_gain = survey.value + np.cumsum(gains) - gains
     before_counts = survey.counts + np.cumsum(moved, axis=0) - moved
 
@@ -126,6 +129,25 @@ def _pieces(rows: slice, width: int) -> list[np.ndarray]:
     return [np.arange(first, min(first + size, rows.stop)) for first in range(rows.start, rows.stop, size)]
 
 
+class _Hulls(NamedTuple):
+    """The `Steps` of the people from `first` on, cut down to a few bytes each."""
+
+    first: int
+    start: np.ndarray
+    row: np.ndarray
+    treatment: np.ndarray
+
+    @classmethod
+    def of(cls, people: np.ndarray, steps: Steps, width: int) -> "_Hulls":
+        place, column = np.min_scalar_type(len(people)), np.min_scalar_type(width)
+        return cls(
+            int(people[0]),
+            steps.start.astype(column),
+            steps.row.astype(place),
+            steps.treatment.astype(column),
+        )
+
+
 @dataclass
 class _Survey:
     """The cheapest plan, and by bin the upgrades' cost and their lowest and highest slopes."""
@@ -137,6 +159,7 @@ class _Survey:
     cost: np.ndarray
     low: np.ndarray
     high: np.ndarray
+    hulls: list[_Hulls]
 
     @classmethod
     def of(cls, problem: Problem, top: int) -> "_Survey":
@@ -144,7 +167,7 @@ class _Survey:
 
         def survey(rows: slice) -> "_Survey":
             cost, low, high = np.zeros(BINS, np.int64), np.full(BINS, np.inf), np.zeros(BINS)
-            part = cls(0.0, 0, np.zeros(width, np.int64), 0.0, cost, low, high)
+            part = cls(0.0, 0, np.zeros(width, np.int64), 0.0, cost, low, high, [])
             for people in _pieces(rows, width):
                 steps = _steps(problem, people)
                 part.value += float(problem.effects[people, steps.start].sum(dtype=np.float64))
@@ -152,6 +175,7 @@ class _Survey:
                 part.counts += np.bincount(steps.start, minlength=width)
                 largest = _bin(steps.slope, steps.slope.view(np.int64), steps.cost, top, cost, low, high)
                 part.largest = max(part.largest, largest)
+                part.hulls.append(_Hulls.of(people, steps, width))
             return part
 
         total, *parts = in_chunks(survey, len(problem.effects), -(-width // 4))
@@ -160,28 +184,29 @@ class _Survey:
             total.spend += part.spend
             total.counts += part.counts
             total.cost += part.cost
+            total.hulls += part.hulls
             total.largest = max(total.largest, part.largest)
             total.low, total.high = np.minimum(total.low, part.low), np.maximum(total.high, part.high)
         return total
 
 
 def _add_up(
-    problem: Problem, top: int, stretch: np.ndarray, mixed: np.ndarray
+    problem: Problem, hulls: list[_Hulls], top: int, stretch: np.ndarray, mixed: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """By stretch, the gain and the change in counts; and the upgrades in `mixed` bins, steepest first.
 
     Those are five rows: the bin, the slope, the cost, and the treatments left and taken.
     """
-    width, stretches = problem.effects.shape[1], int(stretch[-1]) + 1
+    units, width, stretches = problem._units, problem.effects.shape[1], int(stretch[-1]) + 1
 
     def add_up(rows: slice) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
         gains, moved, kept = np.zeros(stretches), np.zeros(stretches * width, np.int64), []
-        for people in _pieces(rows, width):
-            steps = _steps(problem, people)
-            out = np.empty(5 * len(steps.slope))
+        for first, *narrow in (hull for hull in hulls if rows.start <= hull.first < rows.stop):
+            choice, row, treatment = (column.astype(np.int64) for column in narrow)
+            slope, out = np.empty(len(row)), np.empty(5 * len(row))
             found = _tally(
-                steps.row, steps.treatment, steps.cost, steps.slope, steps.slope.view(np.int64), steps.start,
-                top, stretch, mixed, width, gains, moved, out,
+                problem.effects[first:], problem._table[first:], units.scale, units.nudge, row, treatment,
+                slope, slope.view(np.int64), choice, top, stretch, mixed, gains, moved, out,
             )  # fmt: skip
             kept.append(out[:found].copy())
         return gains, moved, kept
@@ -214,20 +239,23 @@ def _bin(
 
 @kernel
 def _tally(
-    row: np.ndarray, treatment: np.ndarray, cost: np.ndarray, slope: np.ndarray, bits: np.ndarray,
-    choice: np.ndarray, top: int, stretch: np.ndarray, mixed: np.ndarray, width: int,
-    gains: np.ndarray, moved: np.ndarray, out: np.ndarray,
+    effects: np.ndarray, costs: np.ndarray, scale: float, nudge: float, row: np.ndarray,
+    treatment: np.ndarray, slope: np.ndarray, bits: np.ndarray, choice: np.ndarray, top: int,
+    stretch: np.ndarray, mixed: np.ndarray, gains: np.ndarray, moved: np.ndarray, out: np.ndarray,
 ) -> int:  # fmt: skip
-    """`choice` follows each row up its hull."""
-    found = 0
-    for s in range(len(slope)):
-        own, source = _bin_of(bits[s], top), choice[row[s]]
-        gains[stretch[own]] += slope[s] * cost[s]
+    """`choice` follows each row up its hull. Slopes are worked out as `hull_steps` does, to the last bit."""
+    found, width = 0, effects.shape[1]
+    for s in range(len(row)):
+        i, source, target = row[s], choice[row[s]], treatment[s]
+        cost = count(costs[i, target], scale, nudge) - count(costs[i, source], scale, nudge)
+        slope[s] = (np.float64(effects[i, target]) - np.float64(effects[i, source])) / cost
+        own = _bin_of(bits[s], top)
+        gains[stretch[own]] += slope[s] * cost
         moved[stretch[own] * width + source] -= 1
-        moved[stretch[own] * width + treatment[s]] += 1
-        choice[row[s]] = treatment[s]
+        moved[stretch[own] * width + target] += 1
+        choice[i] = target
         if mixed[own]:
-            out[found], out[found + 1], out[found + 2] = own, slope[s], cost[s]
-            out[found + 3], out[found + 4] = source, treatment[s]
+            out[found], out[found + 1], out[found + 2] = own, slope[s], cost
+            out[found + 3], out[found + 4] = source, target
             found += 5
     return found
