@@ -5,7 +5,13 @@ from typing import Any
 import click
 
 import allocate
-from allocate.cli.options import dialect_options, id_option, limit_options, report_option, trial_options
+from allocate.cli.options import (
+    dialect_options,
+    id_option,
+    per_person_limit_options,
+    report_option,
+    trial_options,
+)
 from allocate.cli.progress import shown_progress
 from allocate.cli.running import limit_threads
 
@@ -24,7 +30,7 @@ from allocate.cli.running import limit_threads
 @report_option
 @click.option("--plot", metavar="FILE", help="Draw the curve with its band here, such as curve.png.")
 @click.option("--folds", metavar="N", type=click.IntRange(2), default=5, help="The folds: 5 unless given.")
-@limit_options
+@per_person_limit_options
 @trial_options
 @click.option("--treatment-column", metavar="NAME", help="The treatments in COSTS.")
 @click.option("--cost-column", metavar="NAME", help="The costs in COSTS.")

@@ -110,32 +110,31 @@ dialect_options = _together(
     click.option("--sheet", metavar="NAME", help="The sheet to read in a workbook."),
 )
 
-limit_options = _together(
-    click.option(
-        "--limit",
-        metavar="NAME=TOTAL",
-        multiple=True,
-        help="The most of a resource, a column beside the cost.",
-    ),
-    click.option(
-        "--at-most", metavar="NAME=N|P%", multiple=True, help="The most people on a treatment or component."
-    ),
-    click.option("--at-least", metavar="NAME=N|P%", multiple=True, help="The fewest people on one."),
-    click.option("--group-column", "--group", metavar="NAME", help="The column of each person's group."),
-    click.option(
-        "--group-budget",
-        metavar="[GROUP=]TOTAL",
-        multiple=True,
-        help="The budget of each group, or of one. 2/person is 2 times the group's size.",
-    ),
-    click.option("--group-limit", metavar="[GROUP:]NAME=TOTAL", multiple=True, help="--limit in each group."),
-    click.option(
-        "--group-at-most", metavar="[GROUP:]NAME=N|P%", multiple=True, help="--at-most in each group."
-    ),
-    click.option(
-        "--group-at-least", metavar="[GROUP:]NAME=N|P%", multiple=True, help="--at-least in each group."
-    ),
-)
+
+def _limit_options(amount: str, people: str) -> Callable[[Command], Command]:
+    """The flags for limits, whose help shows `amount` and `people` as the forms that a command takes."""
+
+    def repeatable(flag: str, metavar: str, meaning: str) -> Callable[[Command], Command]:
+        return click.option(flag, metavar=metavar, multiple=True, help=meaning)
+
+    return _together(
+        repeatable("--limit", f"NAME={amount}", "The most of a resource, a column beside the cost."),
+        repeatable("--at-most", f"NAME={people}", "The most people on a treatment or component."),
+        repeatable("--at-least", f"NAME={people}", "The fewest people on one."),
+        click.option("--group-column", "--group", metavar="NAME", help="The column of each person's group."),
+        repeatable(
+            "--group-budget",
+            f"[GROUP=]{amount}",
+            "The budget of each group, or of one. 2/person is 2 times the group's size.",
+        ),
+        repeatable("--group-limit", f"[GROUP:]NAME={amount}", "--limit in each group."),
+        repeatable("--group-at-most", f"[GROUP:]NAME={people}", "--at-most in each group."),
+        repeatable("--group-at-least", f"[GROUP:]NAME={people}", "--at-least in each group."),
+    )
+
+
+limit_options = _limit_options("TOTAL", "N|P%")
+per_person_limit_options = _limit_options("X/person", "P%")
 
 groups_option = click.option("--groups", metavar="FILE", help="The ids and groups, if not in the effects.")
 

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from pathlib import Path
 
 import numpy as np
@@ -177,3 +178,16 @@ def test_the_command_takes_limits_without_a_budget_and_its_page_shows_them(tmp_p
     assert len(rows(page, "limits")) == len(limits)
     assert rows(page, "limits")[0][:2] == ["hours", "at most 0.05"]
     assert "same budget" not in words(page)
+
+
+def test_the_command_takes_each_limit_in_the_form_that_its_help_shows():
+    arguments = ["evaluate", str(EXAMPLES / "trial.csv"), str(EXAMPLES / "costs.csv"), "--outcome", "spent"]
+    arguments += ["--treatment", "offer", "--model", "l1pls", "--folds", "2", "--group", "region"]
+    shown = CliRunner().invoke(main, ["evaluate", "--help"]).stdout
+    forms = re.findall(r"^  (--[a-z-]+) (?:\[GROUP.\]|(?=NAME=))(\S+)", shown, re.MULTILINE)
+    assert len(forms) == 7
+    for flag, form in forms:
+        name = "hours" if "limit" in flag else "email"
+        arguments += [flag, form.replace("NAME", name).replace("X", "5").replace("P", "20")]
+    done = CliRunner().invoke(main, arguments, catch_exceptions=False)
+    assert done.exit_code == 0, done.stderr
