@@ -63,7 +63,7 @@ CAPPED = Study(
     designs=[("setting 4, uniform", n) for n in SIZES],
     quick_designs=[("setting 4, uniform", 200)],
     methods=methods.WITH_SCORES,
-    repetitions=5,
+    repetitions=3,
     run=with_cap,
 )
 ENCODERS = Study(
