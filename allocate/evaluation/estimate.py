@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 from scipy.special import stdtrit
 
+from allocate.figures import figure
+
 # In standard deviations of the outcome, less than this is rounding, and must not pass for a gain.
 _ROUNDING = 1e-10
 
@@ -33,5 +35,5 @@ class Estimate:
     def show(self, number: float) -> str:
         """Write the estimate or an end of its interval, to the two digits that the standard error allows."""
         if not 1e-9 < self.se < 1e12:
-            return f"{number:,.6g}"
+            return figure(number)
         return f"{number:,.{max(1 - math.floor(math.log10(self.se)), 0)}f}"

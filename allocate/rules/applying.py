@@ -213,7 +213,10 @@ def _warn(decisions: Decisions, source: str) -> None:
             "differ from the plan's. Solve again on recent people for a new rule.",
             source,
             _some(
-                [f"{title(x)}, {figure(x.uncapped_use)} against {x.expected:,.6g} expected" for x in drifted]
+                [
+                    f"{title(x)}, {figure(x.uncapped_use)} against {figure(x.expected)} expected"
+                    for x in drifted
+                ]
             ),
         )
     if broken := [limit for limit in decisions.limits if limit.broken_by_cap]:

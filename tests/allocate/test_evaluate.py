@@ -290,3 +290,7 @@ def test_too_small_a_budget_gives_the_least_spend_before_any_fit():
 def test_a_model_that_only_recommends_is_refused():
     with pytest.raises(allocate.InputError, match="OWLDL only recommends"):
         evaluate(OWLDL())
+
+
+def test_an_estimate_in_millions_with_no_error_is_written_without_an_exponent():
+    assert Estimate(2.5e6, 0, 2.5e6, 2.5e6).show(2.5e6) == "2,500,000"

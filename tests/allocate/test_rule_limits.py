@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from pathlib import Path
 
 import numpy as np
@@ -187,3 +188,10 @@ def test_the_commands_save_and_apply_limits(run):
     strange = apply(new.assign(region=["north", "west"] * 50), "--group", "region")
     assert strange.exit_code == 2
     assert 'new.csv, line 3: person "s1-1" is in the group "west"' in strange.stderr
+
+
+def test_a_drift_in_millions_is_written_without_an_exponent(caplog):
+    effects, costs = people(2000).drop(columns="region"), COSTS.assign(hours=[0, 10_000])
+    rule = allocate.solve(effects, costs, limit={"hours": 4_000_000}, solver="lp").rule()
+    rule.apply(people(2000, seed=1, scale=1.3).drop(columns="region"))
+    assert re.search(r"against [34],\d{3},\d{3} expected", caplog.text)
