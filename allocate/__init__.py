@@ -12,16 +12,16 @@ from typing import TYPE_CHECKING, Any
 from allocate.errors import AllocateError, InfeasibleError, InputError, TimeLimitError
 
 if TYPE_CHECKING:
+    from allocate.api.fitting import fit
+    from allocate.api.policy import Policy
+    from allocate.api.predicting import predict, write_effects
+    from allocate.api.solving import solve
     from allocate.comparison.comparing import compare
-    from allocate.comparison.result import Comparison
-    from allocate.curves import Curve, curve
     from allocate.evaluation import Evaluation, evaluate
-    from allocate.fitting import fit
-    from allocate.plan import Plan
-    from allocate.policy import Policy
-    from allocate.predicting import predict, write_effects
+    from allocate.planning.curves import Curve, curve
+    from allocate.results.comparison import Comparison
+    from allocate.results.plan import Plan
     from allocate.rules import Rule, apply
-    from allocate.solving import solve
 
 __all__ = [
     "AllocateError",
@@ -46,20 +46,20 @@ __all__ = [
 
 # Loaded when first used, so that `allocate --help` waits for no numerical library.
 _HOMES = {
-    "Comparison": "allocate.comparison.result",
-    "Curve": "allocate.curves",
+    "Comparison": "allocate.results.comparison",
+    "Curve": "allocate.planning.curves",
     "Evaluation": "allocate.evaluation",
-    "Plan": "allocate.plan",
-    "Policy": "allocate.policy",
+    "Plan": "allocate.results.plan",
+    "Policy": "allocate.api.policy",
     "Rule": "allocate.rules",
     "apply": "allocate.rules",
     "compare": "allocate.comparison.comparing",
-    "curve": "allocate.curves",
+    "curve": "allocate.planning.curves",
     "evaluate": "allocate.evaluation",
-    "fit": "allocate.fitting",
-    "predict": "allocate.predicting",
-    "solve": "allocate.solving",
-    "write_effects": "allocate.predicting",
+    "fit": "allocate.api.fitting",
+    "predict": "allocate.api.predicting",
+    "solve": "allocate.api.solving",
+    "write_effects": "allocate.api.predicting",
 }
 
 

@@ -13,17 +13,17 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 import effects
-from allocate import sizes
+from allocate.api.fitting import as_input_errors
 from allocate.errors import InputError, printable
-from allocate.files.destinations import write_file
-from allocate.files.reading import Dialect, Sheet
-from allocate.fitting import as_input_errors
-from allocate.matching.costs import PriceList
-from allocate.matching.grid import Grid
-from allocate.matching.inputs import is_path, load, read_prices
-from allocate.matching.labels import vocabulary
-from allocate.matching.roles import ColumnNames, is_id_name, is_index_name
-from allocate.tables.table import Table
+from allocate.inputs.costs import PriceList
+from allocate.inputs.forms import is_path, load, read_prices
+from allocate.inputs.grid import Grid
+from allocate.inputs.labels import vocabulary
+from allocate.inputs.roles import ColumnNames, is_id_name, is_index_name
+from allocate.io import sizes
+from allocate.io.files.destinations import write_file
+from allocate.io.files.reading import Dialect, Sheet
+from allocate.io.tables.table import Table
 from effects.labels import fold, key_of, text_of
 
 FORMAT = 1

@@ -12,12 +12,12 @@ import numpy as np
 import pandas as pd
 
 import effects
-from allocate.evaluation.choosing import best_plan
 from allocate.evaluation.findings import verdict
-from allocate.evaluation.judging import Judge, Judgement
+from allocate.evaluation.policies import best_plan
+from allocate.evaluation.policy_value import Judge, Judgement
 from effects.catalog import create
-from effects.crossfit import cross_fit
-from effects.trial import read_trial
+from effects.data.trial import read_trial
+from effects.nuisance.crossfit import cross_fit
 
 FIRST_SEED = 1000
 NEW_PEOPLE = 10_000

@@ -14,23 +14,23 @@ from effects.catalog import MODELS
 from effects.errors import EffectsError, EffectsWarning, MissingExtraError, ModelFileError, TrialError
 
 if TYPE_CHECKING:
-    from effects.adapters import CausalMLAdapter, EconMLAdapter, label_effects
     from effects.base import Estimator
-    from effects.dem.estimator import DoubleEncoder
-    from effects.ensemble import Ensemble
-    from effects.l1pls import L1PLS
-    from effects.neural.dragonnet import Dragonnet
-    from effects.neural.tarnet import TARNet
-    from effects.outside import Outside
-    from effects.owl.mowl import MOWL
-    from effects.owl.owl_dl import OWLDL
-    from effects.owl.owl_md import OWLMD
+    from effects.models.adapters import CausalMLAdapter, EconMLAdapter, label_effects
+    from effects.models.dem.estimator import DoubleEncoder
+    from effects.models.ensemble import Ensemble
+    from effects.models.l1pls import L1PLS
+    from effects.models.neural.dragonnet import Dragonnet
+    from effects.models.neural.tarnet import TARNet
+    from effects.models.outside import Outside
+    from effects.models.owl.mowl import MOWL
+    from effects.models.owl.owl_dl import OWLDL
+    from effects.models.owl.owl_md import OWLMD
+    from effects.models.sklearn_learner import SklearnLearner
+    from effects.models.xgb_s_learner import XGBSLearner
+    from effects.models.xgb_t_learner import XGBTLearner
     from effects.progress import report_progress
-    from effects.simulation import SETTINGS, Simulation, simulate
-    from effects.sklearn_learner import SklearnLearner
-    from effects.storage import load
-    from effects.xgb_s_learner import XGBSLearner
-    from effects.xgb_t_learner import XGBTLearner
+    from effects.simulation.trials import SETTINGS, Simulation, simulate
+    from effects.storage.model_file import load
 
 __all__ = [
     "L1PLS",
@@ -64,27 +64,27 @@ __all__ = [
 
 # Loaded when first used: scikit-learn alone takes longer to import than a small allocation takes to run.
 _HOMES = {
-    "CausalMLAdapter": "adapters",
-    "DoubleEncoder": "dem.estimator",
-    "Dragonnet": "neural.dragonnet",
-    "EconMLAdapter": "adapters",
-    "Ensemble": "ensemble",
+    "CausalMLAdapter": "models.adapters",
+    "DoubleEncoder": "models.dem.estimator",
+    "Dragonnet": "models.neural.dragonnet",
+    "EconMLAdapter": "models.adapters",
+    "Ensemble": "models.ensemble",
     "Estimator": "base",
-    "L1PLS": "l1pls",
-    "MOWL": "owl.mowl",
-    "OWLDL": "owl.owl_dl",
-    "OWLMD": "owl.owl_md",
-    "Outside": "outside",
-    "SETTINGS": "simulation",
-    "Simulation": "simulation",
-    "SklearnLearner": "sklearn_learner",
-    "TARNet": "neural.tarnet",
-    "XGBSLearner": "xgb_s_learner",
-    "XGBTLearner": "xgb_t_learner",
-    "label_effects": "adapters",
-    "load": "storage",
+    "L1PLS": "models.l1pls",
+    "MOWL": "models.owl.mowl",
+    "OWLDL": "models.owl.owl_dl",
+    "OWLMD": "models.owl.owl_md",
+    "Outside": "models.outside",
+    "SETTINGS": "simulation.trials",
+    "Simulation": "simulation.trials",
+    "SklearnLearner": "models.sklearn_learner",
+    "TARNet": "models.neural.tarnet",
+    "XGBSLearner": "models.xgb_s_learner",
+    "XGBTLearner": "models.xgb_t_learner",
+    "label_effects": "models.adapters",
+    "load": "storage.model_file",
     "report_progress": "progress",
-    "simulate": "simulation",
+    "simulate": "simulation.trials",
 }
 
 

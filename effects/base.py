@@ -11,10 +11,10 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
-from effects.covariates import warn_of_unseen
+from effects.data.covariates import warn_of_unseen
+from effects.data.trial import Trial, read_trial
 from effects.errors import TrialError
-from effects.propensity import Propensities, propensities, warn_of_poor_overlap
-from effects.trial import Trial, read_trial
+from effects.nuisance.propensity import Propensities, propensities, warn_of_poor_overlap
 
 _BATCH = 8192
 _AVERAGED_ROWS = 5000
@@ -212,7 +212,7 @@ class EffectModel(BaseEstimator, ABC):
 
     def save(self, path: str | os.PathLike[str] | IO[bytes]) -> None:
         """Write a model file for `effects.load`, whole or not at all, to a path or a binary file object."""
-        from effects.storage import save
+        from effects.storage.model_file import save
 
         check_is_fitted(self, "state_")
         save(self, path)

@@ -41,8 +41,8 @@ def compare_command(
     that crashes or times out is a row. Proofs that disagree are an error, with exit status 1.
     """
     from allocate.cli.output import Output
-    from allocate.comparison.drawing import comparison_figure
-    from allocate.plots import check_picture, picture
+    from allocate.render.comparison_plot import comparison_figure
+    from allocate.render.plots import check_picture, picture
 
     options["id_column"] = id_option(options["id_column"], no_id)
     check_picture(plot)

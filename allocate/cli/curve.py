@@ -40,7 +40,7 @@ def curve_command(
     noisy effects do not flatter, use allocate evaluate on the trial.
     """
     from allocate.cli.output import Output
-    from allocate.plots import check_picture, curve_figure, picture
+    from allocate.render.plots import check_picture, curve_figure, picture
 
     options["id_column"] = id_option(options["id_column"], no_id)
     check_picture(plot)

@@ -65,7 +65,7 @@ def evaluate_command(
     options["id_column"] = id_option(options["id_column"], no_id)
     options["budget_per_person"] = options["budget_per_person"] or None
     if plot is not None:
-        from allocate.plots import check_picture
+        from allocate.render.plots import check_picture
 
         check_picture(plot)
     destination = Output(output, summary, [trial, costs], words=0, report=report, plot=plot)

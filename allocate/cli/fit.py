@@ -24,8 +24,8 @@ def fit_command(trial: str, output: str, no_id: bool, id_column: str | None, **o
     taken for a covariate: leave out any that was measured after treatment.
     """
     limit_threads()
-    from allocate.files.destinations import check_destinations, write_all
-    from allocate.trials.summary import describe_model
+    from allocate.io.files.destinations import check_destinations, write_all
+    from allocate.render.text.models import describe_model
 
     (destination,) = check_destinations([output], [trial])
     if destination.is_terminal:

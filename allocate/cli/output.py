@@ -9,9 +9,9 @@ import pyarrow as pa
 
 from allocate.errors import printable
 from allocate.figures import aligned
-from allocate.files.destinations import Destination, Writer, check_destinations, write_all, writer_of
-from allocate.files.writing import check_format, write_table
-from allocate.tables import arrow
+from allocate.io.files.destinations import Destination, Writer, check_destinations, write_all, writer_of
+from allocate.io.files.writing import check_format, write_table
+from allocate.io.tables import arrow
 
 _WHOLE_ON_TERMINAL = 40
 _HEAD = 10

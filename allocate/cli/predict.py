@@ -31,9 +31,9 @@ def predict_command(
     outcome-weighted models write scores in no unit instead, and owl-dl a recommended treatment.
     """
     limit_threads()
+    from allocate.api.predicting import fitted_model, in_pieces
     from allocate.cli.output import Output
-    from allocate.predicting import fitted_model, in_pieces
-    from allocate.trials.summary import describe_effects
+    from allocate.render.text.models import describe_effects
 
     destination = Output(output, None, [model, people], words=1)
     fitted = fitted_model(model)

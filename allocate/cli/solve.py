@@ -65,9 +65,9 @@ def solve_command(
     The plan goes to standard output or -o, and the summary to standard error.
     """
     from allocate.cli.output import Output
-    from allocate.files.destinations import check_folder
-    from allocate.files.writing import is_parquet_name
-    from allocate.streaming.choosing import is_dataset, is_remote
+    from allocate.io.files.destinations import check_folder
+    from allocate.io.files.writing import is_parquet_name
+    from allocate.streaming.placement import is_dataset, is_remote
 
     options["id_column"] = id_option(options["id_column"], no_id)
     inputs = [path for path in (effects, costs, options["groups"]) if path is not None]

@@ -5,15 +5,15 @@ import pickle
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from allocate.budget import Amount
+from allocate.api.solving import check_settings
 from allocate.comparison.agreement import contradiction, tolerance
+from allocate.comparison.baselines import Greedy, Uniform
 from allocate.comparison.isolation import run_apart
 from allocate.comparison.methods import Arrays, Method, Outcome, Solver, title
-from allocate.comparison.result import Comparison, runs_of
-from allocate.comparison.thumb import Greedy, Uniform
 from allocate.errors import AllocateError, InputError, listed, quoted
-from allocate.matched import pose
-from allocate.solving import check_settings
+from allocate.inputs.matched import pose
+from allocate.options.amounts import Amount
+from allocate.results.comparison import Comparison, runs_of
 from effects.labels import text_of
 from solvers import BACKENDS, Backend
 

@@ -1,6 +1,6 @@
 """What a budgeted plan is worth, judged on trial data that did not choose it. Start at `evaluating.py`."""
 
-from allocate.evaluation.evaluating import evaluate
-from allocate.evaluation.result import Evaluation
+from allocate.api.evaluating import evaluate
+from allocate.api.evaluation import Evaluation
 
 __all__ = ["Evaluation", "evaluate"]

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from allocate.errors import listed
-from allocate.evaluation.estimate import Estimate
-from allocate.evaluation.judging import Judge, Judgement
-from allocate.evaluation.limited import LimitedJudge
+from allocate.evaluation.constrained_value import LimitedJudge
+from allocate.evaluation.policy_value import Judge, Judgement
 from allocate.figures import money
+from allocate.results.estimate import Estimate
 from effects.errors import warn
 from effects.labels import text_of
-from effects.propensity import FLOOR
+from effects.nuisance.propensity import FLOOR
 
 # An arm worth fewer rows than the first gets a warning. Below the second, its noise cannot be measured.
 _FEW_ROWS, _TOO_FEW_ROWS = 30, 5

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from effects.data.trial import Trial
 from effects.labels import text_of
-from effects.trial import Trial
 
 _MOST_COVARIATES = 10
 _DAYS_A_YEAR = 365.2425

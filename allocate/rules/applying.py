@@ -9,21 +9,21 @@ from typing import Any, Literal
 
 import numpy as np
 
-from allocate.budget import Amount
+from allocate.api.rules import Rule
 from allocate.errors import InputError, counted
 from allocate.figures import figure
-from allocate.files.reading import Dialect, Sheet
-from allocate.limits.usage import title
-from allocate.matched import Matched
-from allocate.matching.groups import given_groups
-from allocate.matching.inputs import is_path, load
-from allocate.matching.roles import ColumnNames
-from allocate.rules.decisions import Decision, Decisions
+from allocate.inputs.forms import is_path, load
+from allocate.inputs.groups import given_groups
+from allocate.inputs.matched import Matched
+from allocate.inputs.roles import ColumnNames
+from allocate.io.files.reading import Dialect, Sheet
+from allocate.options.amounts import Amount
+from allocate.results.decisions import Decision, Decisions
+from allocate.results.limits import title
 from allocate.rules.draws import draws_of
 from allocate.rules.limits import BUDGET, Limit, uses_of
 from allocate.rules.lottery import net_of_limits, play, taken
 from allocate.rules.newcomers import check_grouping, group_codes, match_person, match_table
-from allocate.rules.rule import Rule
 from allocate.rules.spending import cut_back, left_of, read_cap, total_of
 from effects.labels import fold, key_of
 

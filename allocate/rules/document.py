@@ -15,7 +15,7 @@ from allocate.rules.lottery import Entry
 from effects.labels import fold, key_of
 
 if TYPE_CHECKING:
-    from allocate.rules.rule import Rule
+    from allocate.api.rules import Rule
 
 FORMAT = 1
 _KIND = "allocate rule"

@@ -6,8 +6,8 @@ Saved rules rely on it, so it never changes. docs/rules.md defines it, and a tes
 import numpy as np
 import pyarrow as pa
 
-from allocate.tables import arrow
-from allocate.tables.hashing import GOLDEN, hash_spans
+from allocate.io.tables import arrow
+from allocate.io.tables.hashing import GOLDEN, hash_spans
 
 _MOST_DIGITS = 3
 

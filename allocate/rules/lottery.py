@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from allocate.tables import arrow
+from allocate.io.tables import arrow
 
 # For each limit, what a treatment uses of it: (treatments,) or (people, treatments). The first is the cost.
 # A floor's use is negative.

@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from allocate.api.rules import Rule
 from allocate.rules.limits import BUDGET, Limit, Quota, rounded
 from allocate.rules.lottery import Entry, Uses, choose, members, part_of, taken
 from allocate.rules.pricing import budget_lottery, group_lotteries
-from allocate.rules.rule import Rule
 from effects.labels import text_of
 
 if TYPE_CHECKING:
     import solvers
-    from allocate.plan import Plan
+    from allocate.results.plan import Plan
 
 
 def rule_of(plan: "Plan") -> Rule:

@@ -8,22 +8,22 @@ from typing import Any
 
 import numpy as np
 
-from allocate.budget import Budget
+from allocate.api.rules import Rule
 from allocate.errors import InputError, listed, quoted
 from allocate.figures import money
-from allocate.limits.stated import Limit, Terms
-from allocate.matched import Matched
-from allocate.matching.costs import Costs, check_priced, match_costs, price_treatments
-from allocate.matching.grid import NOT_ELIGIBLE, Grid
-from allocate.matching.groups import Groups, column_groups, long_groups
-from allocate.matching.inputs import is_long, long_layout, match, read_effects
-from allocate.matching.labels import positions_by_key
-from allocate.matching.people import People
-from allocate.matching.resources import kept_columns, lists_no_cost, read_resource
-from allocate.matching.roles import ColumnNames
-from allocate.rules.rule import Rule
-from allocate.tables import arrow
-from allocate.tables.table import Column, Table
+from allocate.inputs.costs import Costs, check_priced, match_costs, price_treatments
+from allocate.inputs.forms import is_long, long_layout, match, read_effects
+from allocate.inputs.grid import NOT_ELIGIBLE, Grid
+from allocate.inputs.groups import Groups, column_groups, long_groups
+from allocate.inputs.labels import positions_by_key
+from allocate.inputs.matched import Matched
+from allocate.inputs.people import People
+from allocate.inputs.resources import kept_columns, lists_no_cost, read_resource
+from allocate.inputs.roles import ColumnNames
+from allocate.io.tables import arrow
+from allocate.io.tables.table import Column, Table
+from allocate.options.amounts import Budget
+from allocate.options.terms import Limit, Terms
 from effects.labels import fold, key_of, text_of
 
 log = logging.getLogger("allocate")
@@ -184,7 +184,7 @@ def _person(id: Hashable) -> People:
     else:
         import pandas as pd
 
-        from allocate.tables.frames import series_column
+        from allocate.io.tables.frames import series_column
 
         column = series_column("id", pd.Series([id]))
     return People.from_table(Table("effects", [column], lambda _: "the person"), 0)

@@ -7,9 +7,9 @@ from fractions import Fraction
 import numpy as np
 
 import solvers
-from allocate.budget import Amount, Budget
 from allocate.errors import AllocateError, InfeasibleError, InputError, quoted
 from allocate.figures import money
+from allocate.options.amounts import Amount, Budget
 from allocate.rules.lottery import taken
 
 _MOST_PLACES = 15

@@ -6,19 +6,19 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from allocate import sizes
 from allocate.errors import InputError
-from allocate.limits.stated import Terms
-from allocate.matching.costs import PriceList, match_costs
-from allocate.matching.everything import has_no_costs, match_all, without
-from allocate.matching.grid import Grid, array_grid
-from allocate.matching.groups import group_columns, in_order
-from allocate.matching.inputs import long_layout, prices_for
-from allocate.matching.people import People
-from allocate.matching.resources import holder, read_resource
-from allocate.matching.roles import ColumnNames, wide_columns
+from allocate.inputs.costs import PriceList, match_costs
+from allocate.inputs.forms import long_layout, prices_for
+from allocate.inputs.grid import Grid, array_grid
+from allocate.inputs.groups import group_columns, in_order
+from allocate.inputs.matching import has_no_costs, match_all, without
+from allocate.inputs.people import People
+from allocate.inputs.resources import holder, read_resource
+from allocate.inputs.roles import ColumnNames, wide_columns
+from allocate.io import sizes
+from allocate.io.tables.table import Table
+from allocate.options.terms import Terms
 from allocate.streaming.layouts import COST, Joined, Wide, check_cells
-from allocate.tables.table import Table
 from effects.labels import NONE, canonical_order, fold, key_of, text_of
 
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from allocate.files.dataset import HEAD_ROWS
-from allocate.matching.people import has_plain_index
-from allocate.tables.table import Table
+from allocate.inputs.people import has_plain_index
+from allocate.io.files.dataset import HEAD_ROWS
+from allocate.io.tables.table import Table
 
 
 class Held:
@@ -16,7 +16,7 @@ class Held:
     def __init__(self, table: Table) -> None:
         self._given = table
         if table.index is not None and not has_plain_index(table) and table.find("id") is None:
-            from allocate.tables.frames import series_column
+            from allocate.io.tables.frames import series_column
 
             table = replace(table, columns=[series_column("id", table.index), *table.columns])
         self._table, self.locate = table, table.locate

@@ -6,11 +6,11 @@ import numpy as np
 import pyarrow as pa
 
 from allocate.errors import InputError, quoted
-from allocate.files.dataset import Batch, Dataset
-from allocate.matching.people import People
+from allocate.inputs.people import People
+from allocate.io.files.dataset import Batch, Dataset
+from allocate.io.tables import arrow
+from allocate.io.tables.hashing import hashes_of, mixed
 from allocate.streaming.passes import Progress, in_order
-from allocate.tables import arrow
-from allocate.tables.hashing import hashes_of, mixed
 
 # One number is kept for each id, up to this many at once. More take several readings of the column.
 AT_ONCE = 1 << 26

@@ -10,18 +10,18 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from allocate.errors import InputError
-from allocate.files.dataset import Dataset
-from allocate.matching.people import People
+from allocate.inputs.people import People
+from allocate.io.files.dataset import Dataset
+from allocate.io.tables import arrow
+from allocate.io.tables.hashing import hashes_of
+from allocate.io.tables.stacking import stacked
+from allocate.io.tables.table import Column, Table
 from allocate.streaming.held import Held
 from allocate.streaming.ids import of_one_type
 from allocate.streaming.kept import Kept
 from allocate.streaming.layouts import Block, Joined
 from allocate.streaming.passes import Progress, in_order
 from allocate.streaming.spill import Spill
-from allocate.tables import arrow
-from allocate.tables.hashing import hashes_of
-from allocate.tables.stacking import stacked
-from allocate.tables.table import Column, Table
 from solvers.parts import OPEN, Outcome, Part
 
 T = TypeVar("T")

@@ -10,17 +10,17 @@ import pyarrow as pa
 
 import solvers
 from allocate.errors import InputError
-from allocate.faults import describe_cell
-from allocate.limits.binding import counted_treatments
-from allocate.limits.stated import Terms
-from allocate.matching.costs import Costs
-from allocate.matching.everything import match_all
-from allocate.matching.grid import NOT_ELIGIBLE, Grid
-from allocate.matching.groups import Groups, column_groups, table_groups
-from allocate.matching.people import People
-from allocate.matching.roles import ColumnNames
-from allocate.tables import arrow
-from allocate.tables.table import Table
+from allocate.inputs.costs import Costs
+from allocate.inputs.faults import describe_cell
+from allocate.inputs.grid import NOT_ELIGIBLE, Grid
+from allocate.inputs.groups import Groups, column_groups, table_groups
+from allocate.inputs.limits import counted_treatments
+from allocate.inputs.matching import match_all
+from allocate.inputs.people import People
+from allocate.inputs.roles import ColumnNames
+from allocate.io.tables import arrow
+from allocate.io.tables.table import Table
+from allocate.options.terms import Terms
 from effects.labels import NONE, fold, key_of, text_of
 from solvers.parts import Part
 

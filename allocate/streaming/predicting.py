@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterator
 import pandas as pd
 import pyarrow as pa
 
-from allocate.files.dataset import Dataset
+from allocate.inputs.trials.reading import Id
+from allocate.io.files.dataset import Dataset
+from allocate.io.tables import arrow
+from allocate.io.tables.frames import frame_to_arrow
+from allocate.io.tables.table import Table
 from allocate.streaming.ids import check_ids, of_one_type
 from allocate.streaming.passes import Progress
-from allocate.tables import arrow
-from allocate.tables.frames import frame_to_arrow
-from allocate.tables.table import Table
-from allocate.trials.reading import Id
 
 # A model makes several copies of its rows, and may widen them much.
 BATCH_ROWS = 100_000

@@ -12,25 +12,25 @@ import numpy as np
 
 import solvers
 from allocate.errors import InputError
-from allocate.faults import translated
-from allocate.files.dataset import Dataset
-from allocate.files.reading import Dialect, Sheet
-from allocate.limits.binding import bind
-from allocate.limits.stated import Terms
-from allocate.matching.everything import check_group_options
-from allocate.matching.groups import groups_table
-from allocate.matching.inputs import is_path, load
-from allocate.matching.roles import ColumnNames
-from allocate.plan import headline
+from allocate.inputs.faults import translated
+from allocate.inputs.forms import is_path, load
+from allocate.inputs.groups import groups_table
+from allocate.inputs.limits import bind
+from allocate.inputs.matching import check_group_options
+from allocate.inputs.roles import ColumnNames
+from allocate.io.files.dataset import Dataset
+from allocate.io.files.reading import Dialect, Sheet
+from allocate.options.terms import Terms
+from allocate.render.text.plans import Context
+from allocate.results.plan import headline
 from allocate.streaming.arranging import Request, arrange
-from allocate.streaming.choosing import is_dataset, is_remote, is_spark_frame
 from allocate.streaming.held import Held
 from allocate.streaming.joined import JoinedParts
 from allocate.streaming.layouts import Wide
-from allocate.streaming.plan import Source, StreamedPlan
+from allocate.streaming.placement import is_dataset, is_remote, is_spark_frame
 from allocate.streaming.quiet import warnings_once
+from allocate.streaming.rows import Source, StreamedPlan
 from allocate.streaming.wide import WideParts
-from allocate.summary import Context
 from effects.labels import NONE, key_of
 from solvers.parts import Part, solve_parts
 

@@ -10,14 +10,14 @@ import numpy as np
 import pyarrow as pa
 
 import solvers
-from allocate.files.dataset import Batch, Dataset
-from allocate.matching.grid import LONG_FORM
+from allocate.inputs.grid import LONG_FORM
+from allocate.io.files.dataset import Batch, Dataset
+from allocate.io.tables.table import Table
 from allocate.streaming.ids import check_ids, of_one_type
 from allocate.streaming.kept import Kept
 from allocate.streaming.layouts import COST, Block, Wide, taken
 from allocate.streaming.passes import Progress, in_order
 from allocate.streaming.spill import Spill
-from allocate.tables.table import Table
 from solvers.parts import OPEN, Outcome, Part
 
 T = TypeVar("T")

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from allocate.comparison.methods import title
-from allocate.comparison.result import Run, duration, megabytes, percent
-from allocate.plots import COLOURS, PALE, panels
+from allocate.render.plots import COLOURS, PALE, panels
+from allocate.results.comparison import Run, duration, megabytes, percent
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -24,8 +24,8 @@ import solvers
 from allocate.cli import main
 from allocate.comparison import comparing, isolation
 from allocate.comparison.agreement import contradiction, tolerance
+from allocate.comparison.baselines import Greedy, Uniform
 from allocate.comparison.methods import Arrays, Outcome, Solver
-from allocate.comparison.thumb import Greedy, Uniform
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 

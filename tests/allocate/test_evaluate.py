@@ -10,14 +10,14 @@ import pytest
 from scipy.optimize import linprog
 
 import allocate
-from allocate.evaluation.choosing import best_lottery, best_plan
-from allocate.evaluation.estimate import Estimate
 from allocate.evaluation.findings import verdict
-from allocate.evaluation.judging import Judge, Judgement
+from allocate.evaluation.policies import best_lottery, best_plan
+from allocate.evaluation.policy_value import Judge, Judgement
+from allocate.results.estimate import Estimate
 from benchmarks import coverage
 from effects import L1PLS, OWLDL, OWLMD, EffectsWarning, simulate
-from effects.crossfit import cross_fit
-from effects.trial import read_trial
+from effects.data.trial import read_trial
+from effects.nuisance.crossfit import cross_fit
 
 FAST = L1PLS(penalty=0.01)
 COSTS = {"a": 1, "b": 2, "c": 3}

@@ -13,9 +13,9 @@ from scipy.optimize import linprog
 
 import allocate
 from allocate.cli import main
-from allocate.evaluation.limits import Limits
-from allocate.limits.stated import Terms
-from allocate.matching.groups import Groups
+from allocate.evaluation.constraints import Limits
+from allocate.inputs.groups import Groups
+from allocate.options.terms import Terms
 from tests.allocate.test_evaluate import ByX, NeverFitted, line, numbers
 from tests.allocate.test_report import EXAMPLES, rows, words
 

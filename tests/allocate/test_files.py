@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from allocate import sizes
+from allocate.io import sizes
 
 EFFECTS = "id,none,email,call\n007,0,0.5,1200.25\nZoë,0,1.5,\n009,0,-2.5,3\n"
 COSTS = "treatment,cost\nemail,1.5\ncall,4\n"

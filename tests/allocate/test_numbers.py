@@ -8,10 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from allocate import InputError
-from allocate.files.delimited import read_delimited
-from allocate.files.reading import Dialect
-from allocate.tables import arrow
-from allocate.tables.table import Column, Table
+from allocate.io.files.delimited import read_delimited
+from allocate.io.files.reading import Dialect
+from allocate.io.tables import arrow
+from allocate.io.tables.table import Column, Table
 
 
 def read(*cells, **hints):

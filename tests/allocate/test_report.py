@@ -14,7 +14,8 @@ from click.testing import CliRunner
 
 import allocate
 from allocate.cli import main
-from allocate.reports import evaluation_page, plan_page, wording
+from allocate.render.pages import wording
+from allocate.reports import evaluation_page, plan_page
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 EFFECTS = {"none": [0, 0, 0], "email": [2, 1, 3], "call": [5, 6, 4]}

@@ -8,8 +8,8 @@ import pytest
 from click.testing import CliRunner
 
 import allocate
-from allocate import curves
 from allocate.cli import main
+from allocate.planning import curves
 from allocate.reports import plan_page
 from tests.allocate.test_report import COSTS, EFFECTS, EXAMPLES, read, rows, words
 

@@ -9,9 +9,9 @@ from sklearn.linear_model import LogisticRegression
 import effects
 from effects import TrialError
 from effects.catalog import create
-from effects.owl.classifier import fit_classifier, scores
-from effects.owl.mowl import _logistic
-from effects.owl.owl_md import _deviance
+from effects.models.owl.classifier import fit_classifier, scores
+from effects.models.owl.mowl import _logistic
+from effects.models.owl.owl_md import _deviance
 
 NAMES = ["tarnet", "dragonnet", "owl-md", "mowl", "mowl-kernel", "owl-dl"]
 SMALL = effects.simulate(1, 100, random_state=0)

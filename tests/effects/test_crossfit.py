@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 from effects import L1PLS, EffectsWarning, Ensemble, Outside, TrialError, simulate
-from effects.crossfit import cross_fit
-from effects.propensity import fit_propensities
-from effects.trial import read_trial
+from effects.data.trial import read_trial
+from effects.nuisance.crossfit import cross_fit
+from effects.nuisance.propensity import fit_propensities
 
 MODEL = L1PLS(penalty=0.02, random_state=0)
 

@@ -4,7 +4,7 @@ import pytest
 from scipy.optimize import minimize
 
 from effects import L1PLS, Ensemble, TrialError, simulate
-from effects.ensemble import _best_mix
+from effects.models.ensemble import _best_mix
 
 pytestmark = pytest.mark.filterwarnings("ignore:Propensities near zero")
 TRIAL = simulate(1, 1500, confounded=True, random_state=0)

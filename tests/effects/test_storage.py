@@ -13,7 +13,8 @@ import pandas as pd
 import pytest
 
 import effects
-from effects import ModelFileError, archive
+from effects import ModelFileError
+from effects.storage import archive
 
 FOLDER = Path(__file__).with_name("samples")
 SAMPLES = sorted(FOLDER.glob("*.zip"))

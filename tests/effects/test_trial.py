@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from effects import L1PLS, SETTINGS, EffectsWarning, TrialError, simulate
-from effects.propensity import propensities
-from effects.trial import read_trial
+from effects.data.trial import read_trial
+from effects.nuisance.propensity import propensities
 
 TRIAL = simulate("yes_or_no", 120, random_state=0)
 Y = TRIAL.X["x1"] + np.random.default_rng(0).normal(size=120)

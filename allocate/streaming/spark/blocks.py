@@ -8,14 +8,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from allocate.errors import InputError, quoted
+from allocate.io.tables import arrow
+from allocate.io.tables.hashing import hashes_of
+from allocate.io.tables.table import Table
 from allocate.streaming.joined import unmatched
 from allocate.streaming.layouts import Block, Joined, Wide
 from allocate.streaming.quiet import warnings_once
 from allocate.streaming.spark.failures import Failure
 from allocate.streaming.spark.frames import table_of
-from allocate.tables import arrow
-from allocate.tables.hashing import hashes_of
-from allocate.tables.table import Table
 
 BLOCK_BYTES = 1 << 24
 

@@ -12,12 +12,12 @@ import pyspark
 from pyspark.sql import SparkSession
 
 from allocate.errors import InputError, quoted
-from allocate.streaming.choosing import is_spark_frame
 from allocate.streaming.layouts import Joined, Wide
+from allocate.streaming.placement import is_spark_frame
 from allocate.streaming.spark.failures import spark_errors
 from allocate.streaming.spark.frames import Frame
 from allocate.streaming.spark.parts import SparkParts
-from allocate.streaming.spark.plan import SparkPlan
+from allocate.streaming.spark.rows import SparkPlan
 
 
 class Cluster:

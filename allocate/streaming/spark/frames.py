@@ -11,11 +11,11 @@ from pyspark.sql import functions as F
 from pyspark.sql.types import IntegralType
 
 from allocate.errors import InputError, printable
-from allocate.files.dataset import HEAD_ROWS, Dataset
-from allocate.streaming.choosing import is_remote
+from allocate.io.files.dataset import HEAD_ROWS, Dataset
+from allocate.io.tables import arrow
+from allocate.io.tables.table import Column, Table
 from allocate.streaming.held import Held
-from allocate.tables import arrow
-from allocate.tables.table import Column, Table
+from allocate.streaming.placement import is_remote
 from effects.labels import fold, text_of
 
 _INFERENCE = "spark.sql.sources.partitionColumnTypeInference.enabled"

@@ -13,13 +13,13 @@ from pyspark import StorageLevel
 from pyspark.sql import functions as F
 
 from allocate.errors import InputError, quoted
-from allocate.matching.grid import LONG_FORM
+from allocate.inputs.grid import LONG_FORM
+from allocate.io.tables import arrow
 from allocate.streaming.layouts import Block, Joined, Wide
 from allocate.streaming.passes import Progress
 from allocate.streaming.spark.blocks import Reader, Side
 from allocate.streaming.spark.failures import Failure
 from allocate.streaming.spark.frames import Frame
-from allocate.tables import arrow
 from effects.labels import text_of
 from solvers.parts import OPEN, Outcome, Part
 

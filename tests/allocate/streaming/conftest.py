@@ -1,6 +1,6 @@
 import pytest
 
-from allocate.files import dataset
+from allocate.io.files import dataset
 from allocate.streaming import joined
 from solvers.parts import pricing, survey
 

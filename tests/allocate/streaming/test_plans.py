@@ -11,8 +11,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import allocate
-from allocate.files import dataset
-from allocate.streaming import choosing, joined, passes
+from allocate.io.files import dataset
+from allocate.streaming import joined, passes, placement
 from solvers.parts import limits, survey
 from tests.allocate.streaming.tables import COSTS, LABELS, PRICES, folder, long_form, people
 
@@ -82,7 +82,7 @@ def test_the_command_writes_the_plan_that_memory_gives(run, tmp_path, flag, outp
 
 
 def test_a_large_table_streams_by_itself_and_shows_progress(tmp_path, monkeypatch, caplog):
-    monkeypatch.setattr(choosing, "STREAM_CELLS", 1000)
+    monkeypatch.setattr(placement, "STREAM_CELLS", 1000)
     monkeypatch.setattr(passes, "QUIET_SECONDS", 0)
     people().to_parquet(tmp_path / "one.parquet", row_group_size=50)
     with caplog.at_level(logging.INFO, "allocate"):

@@ -8,7 +8,7 @@ import pytest
 from click.testing import CliRunner
 
 import allocate
-from allocate import predicting
+from allocate.api import predicting
 from allocate.cli import main
 from tests.allocate.streaming.tables import folder
 

@@ -9,8 +9,8 @@ from pathlib import Path
 import pandas as pd
 
 import effects
-from effects.archive import FORMAT
 from effects.catalog import create
+from effects.storage.archive import FORMAT
 
 if __name__ == "__main__":
     path = Path(__file__).with_name(f"{sys.argv[1]}-format-{FORMAT}.zip")

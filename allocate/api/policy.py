@@ -1,0 +1,158 @@
+"""A model of effects and a price list, which together make plans for new people."""
+
+import os
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any, Self
+
+import pandas as pd
+
+import effects
+from allocate.api.fitting import as_input_errors, new_model
+from allocate.api.predicting import predict
+from allocate.api.solving import solve
+from allocate.errors import InputError
+from allocate.inputs.forms import check_costs, is_path
+from allocate.inputs.roles import ColumnNames
+from allocate.io.files.reading import Dialect, Sheet
+from allocate.options.amounts import Amount
+from allocate.policy_file import read_policy, write_policy
+from allocate.results.plan import Plan
+from effects.base import output_of
+from effects.data.treatments import arms_in
+from effects.labels import key_of
+
+
+class Policy:
+    """From a trial to a plan.
+
+    Parameters
+    ----------
+    costs : path, DataFrame, Series or dict
+        As in `solve`.
+    model : effects.Estimator or str, optional
+        ``DoubleEncoder()`` by default. `fit` works on a copy. With one that is already fitted, skip `fit`.
+        A model that gives scores is allocated on them, and the plan's summary says so. One that only
+        recommends is refused.
+
+    Attributes
+    ----------
+    model_ : effects.Estimator
+        The copy that `fit` fitted.
+
+    Examples
+    --------
+    >>> from effects import L1PLS, simulate
+    >>> trial = simulate("yes_or_no", 500, random_state=0)
+    >>> policy = Policy({"a": 1, "b": 2}, L1PLS(random_state=0))
+    >>> plan = policy.fit(trial.X, trial.y, treatment=trial.treatment).allocate(trial.X, budget=100)
+    >>> plan.status, plan.total_cost
+    ('optimal', 100.0)
+    """
+
+    def __init__(self, costs: Any, model: Any = None) -> None:
+        self.costs = costs
+        self.model = model
+
+    def fit(self, X: Any, y: Any, treatment: Any, **keywords: Any) -> Self:
+        """Check that every arm has a cost, then fit the model, which also gets the `keywords`."""
+        model = new_model("dem" if self.model is None else self.model)
+        _require_numbers(model)
+        # Only the built-in door takes 0/1 frames, blank outcomes and the keywords.
+        if not hasattr(type(model), "covariate_kinds_") and (keywords or getattr(treatment, "ndim", 1) > 1):
+            model = effects.Outside(model)
+        with as_input_errors():
+            if arms := list({key_of(label): label for label in arms_in(treatment)}.values()):
+                check_costs(arms, "the trial", self.costs)
+            model.fit(X, y, treatment=treatment, **keywords)
+        self.model_ = model
+        return self
+
+    def predict(self, X: Any) -> pd.DataFrame:
+        """Return each person's effect of each treatment. X may also be the path of a file of people."""
+        model = self._fitted()
+        if is_path(X):
+            return predict(model, X)
+        with as_input_errors():
+            table = model.predict(X)
+        if not isinstance(table, pd.DataFrame):
+            raise InputError(
+                f"{type(model).__name__}.predict must return a frame with a column for each treatment label. "
+                "See effects.label_effects, EconMLAdapter and CausalMLAdapter."
+            )
+        return table
+
+    def allocate(self, X: Any, budget: Amount | None = None, **keywords: Any) -> Plan:
+        """Return the best plan for these people. The `keywords` are those of `solve`.
+
+        `group_column` names a column of X, unless `groups` is given.
+        """
+        if keywords.get("group_column") is not None and keywords.get("groups") is None:
+            keywords["groups"] = X
+        model = getattr(self, "model_", self.model)
+        if keywords.get("minimize") and getattr(model, "minimize_", False):
+            raise InputError(
+                "The model was fitted with minimize, so its effects are reductions and larger is better. "
+                "Leave out minimize here."
+            )
+        plan = solve(self.predict(X), self.costs, budget, **keywords)
+        return replace(plan, _context=replace(plan._context, scores=output_of(model) == "scores"))
+
+    def save(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        id_column: Hashable = None,
+        treatment_column: Hashable = None,
+        cost_column: Hashable = None,
+        encoding: str | None = None,
+        separator: str | None = None,
+        decimal: str | None = None,
+        costs_sheet: str | None = None,
+    ) -> None:
+        """Write the fitted model and the costs to one file, which holds no code.
+
+        Costs in a file are copied in, with any resources beside them. The keywords say how to read the
+        costs, as in `solve`.
+
+        Examples
+        --------
+        >>> import pathlib, tempfile
+        >>> from effects import L1PLS, simulate
+        >>> trial = simulate("yes_or_no", 200, random_state=0)
+        >>> policy = Policy({"a": 1, "b": 2}, L1PLS()).fit(trial.X, trial.y, treatment=trial.treatment)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     policy.save(path := pathlib.Path(folder, "policy.zip"))
+        ...     Policy.load(path).costs
+        {'a': 1.0, 'b': 2.0}
+        """
+        names = ColumnNames(id_column, treatment_column, None, cost_column)
+        dialect, sheet = Dialect(encoding, separator, decimal), Sheet(costs_sheet, "costs", "--costs-sheet")
+        write_policy(path, self._fitted(), self.costs, names, dialect, sheet)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Open what `save` wrote. A file that is damaged or from a later release is an `InputError`.
+
+        A price list comes back as a dict, or as a frame if it has resources beside the cost. Costs by person
+        come back as a frame, and an array as an array.
+        """
+        costs, model = read_policy(path)
+        policy = cls(costs, model)
+        policy.model_ = model
+        return policy
+
+    def _fitted(self) -> Any:
+        model = getattr(self, "model_", self.model)
+        if model is None or isinstance(model, str):
+            raise InputError("The policy is not fitted. Call fit first, or give it a fitted model.")
+        _require_numbers(model)
+        return model
+
+
+def _require_numbers(model: Any) -> None:
+    if output_of(model) == "recommendations":
+        raise InputError(
+            f"{type(model).__name__} only recommends: it has no number for each treatment to weigh against "
+            "its cost. Call its recommend(X), or give Policy another model, such as effects.DoubleEncoder()."
+        )

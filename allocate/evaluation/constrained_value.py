@@ -1,0 +1,136 @@
+"""Judging under limits beside the budget: what changes from `judging.py`."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+import solvers
+from allocate.evaluation.constraints import Limits
+from allocate.evaluation.policy_value import WINDOW, WINDOW_ROWS, Judge, Judgement
+
+# A group with fewer rows than this at a limit's margin shares one return on it with the other small groups.
+_OWN_RETURN_ROWS = 40
+# The lottery's prices stand a little off the best. One that moves less of the predictions' spread is 0.
+_NO_PRICE = 5e-3
+
+
+@dataclass(frozen=True, eq=False)
+class LimitedJudge(Judge):
+    """Each fold keeps to every limit on its own, and so does each group's part of a fold."""
+
+    limits: Limits
+    _found: dict[float, list[solvers.PriceLottery]] = field(default_factory=dict)
+
+    def at(self, budget: float) -> Judgement:
+        return LimitedJudgement(self, budget)
+
+    def prices(self, budget: float) -> list[solvers.PriceLottery]:
+        if budget not in self._found:
+            self._found[budget] = [
+                self.limits.prices(self.fit.predictions[rows], self.limits.codes[rows], budget)
+                for rows in self.fit.folds
+            ]
+        return self._found[budget]
+
+    def plan(self, budget: float) -> np.ndarray:
+        plan = np.empty_like(self.fit.predictions)
+        for rows, prices in zip(self.fit.folds, self.prices(budget), strict=True):
+            plan[rows] = self.limits.plan(self.fit.predictions[rows], self.limits.codes[rows], prices)
+        return plan
+
+    def probed_plans(self, budget: float) -> np.ndarray:
+        codes, tables = (
+            self.limits.codes[self.fit.probe],
+            zip(self.fit.probed, self.prices(budget), strict=True),
+        )
+        return np.array([self.limits.plan(table, codes, prices) for table, prices in tables])
+
+    def lotteries(self, budget: float) -> np.ndarray:
+        """Folds by groups by treatments."""
+        folds = zip(self.fit.arm_values, self.fit.folds, strict=True)
+        return np.array(
+            [self.limits.lotteries(values, self.limits.codes[rows], budget) for values, rows in folds]
+        )
+
+    @property
+    def group(self) -> np.ndarray:
+        return self.limits.codes
+
+    @cached_property
+    def least_spend(self) -> float:
+        """With a margin, since a fold at its very least spend may have no plan once limits are rounded."""
+        least = max(self.limits.least_spend(self.limits.codes[rows]) for rows in self.fit.folds)
+        return least + 1e-7 * float(np.ptp(self.costs)) * (least > self.costs.min())
+
+
+class LimitedJudgement(Judgement):
+    _judge: LimitedJudge
+
+    def _budget_term(self, scores: np.ndarray) -> np.ndarray:
+        """Σ λ·(use − amount) over the limits that bind.
+
+        Each λ is a return as the scores measure it: a regression of the change in score on the change in
+        use, over the moves that a little more or less of a limit would bring about.
+        """
+        rows, before, after, changes, excess = self._moves
+        if not len(rows):
+            return np.zeros(len(scores))
+        # Limits that bind the same moves cannot be told apart, and need not be.
+        return excess @ np.linalg.lstsq(changes, scores[rows, after] - scores[rows, before], rcond=1e-6)[0]
+
+    @cached_property
+    def _moves(self) -> tuple[np.ndarray, ...]:
+        """The moves' rows, old and new treatments; their change in each use; and each row's excess use."""
+        limits, predictions = self._judge.limits, self._fit.predictions
+        prices = np.empty((len(predictions), len(limits.uses)))
+        for rows, lottery in zip(self._fit.folds, self._judge.prices(self.budget), strict=True):
+            prices[rows] = np.einsum("dg,dgl->gl", lottery.shares, lottery.prices)[limits.codes[rows]]
+        net, spans = predictions - prices @ limits.uses, np.ptp(limits.uses, axis=1)
+        choice, losses = net.argmax(axis=1), net.max(axis=1, keepdims=True) - net
+        amounts = limits.table(self.budget)[:, limits.codes].T
+        binds = (prices * spans > _NO_PRICE * np.ptp(predictions, axis=1).mean()) & np.isfinite(amounts)
+        binding = np.flatnonzero(binds.any(axis=0))
+        if not len(binding):
+            return (np.zeros(0),) * 5
+        moves = [
+            _nearest(
+                losses,
+                limits.uses[limit] - limits.uses[limit][choice, None],
+                prices[:, limit],
+                binds[:, limit],
+            )
+            for limit in binding
+        ]
+        rows, after = np.concatenate(moves, axis=1)
+        changes, excess = [], []
+        for limit, (own, _) in zip(binding, moves, strict=True):
+            use = limits.uses[limit] / spans[limit]
+            over = np.where(binds[:, limit], self.plan @ use - amounts[:, limit] / spans[limit], 0.0)
+            large = np.bincount(limits.codes[own], minlength=len(limits.groups)) >= _OWN_RETURN_ROWS
+            pool = np.where(large[limits.codes] & limits.by_group[limit], limits.codes, -1)
+            for members in (binds[:, limit] & (pool == each) for each in np.unique(pool)):
+                changes.append((use[after] - use[choice[rows]]) * members[rows])
+                excess.append(over * members)
+        return rows, choice[rows], after, np.column_stack(changes), np.column_stack(excess)
+
+
+def _nearest(losses: np.ndarray, more: np.ndarray, prices: np.ndarray, binds: np.ndarray) -> np.ndarray:
+    """The rows that first change as one price rises or falls, as many each way, over their new treatments.
+
+    `more` is how much more of the limit each treatment uses than the row's own.
+    """
+    ways = []
+    for change, reach in ((more, prices), (-more, math.inf)):
+        shifts = np.divide(losses, change, out=np.full_like(losses, np.inf), where=change > 0)
+        first = shifts.min(axis=1)
+        rows = np.flatnonzero(binds & np.isfinite(first) & (first <= reach))
+        ways.append((rows, first[rows], shifts[rows].argmin(axis=1)))
+    count = max(int(WINDOW * min(len(rows) for rows, _, _ in ways)), WINDOW_ROWS)
+    # Tied rows go in together, since their order follows their outcomes.
+    moves = [
+        np.array([rows, after])[:, first <= np.sort(first)[:count].max(initial=0)]
+        for rows, first, after in ways
+    ]
+    return np.concatenate(moves, axis=1)

@@ -1,0 +1,205 @@
+"""The value of the plan at one budget, and of the blind lottery, by scores that chose neither."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from allocate.evaluation.policies import best_lottery, best_plan
+from allocate.results.estimate import Estimate
+from effects.nuisance.crossfit import CrossFit
+
+# The return on money is measured over this share of the way to the nearer end of the curve, and over
+# enough of it to change the treatment of at least so many rows.
+WINDOW, WINDOW_ROWS = 0.25, 10
+
+
+@dataclass(frozen=True, eq=False)
+class Judge:
+    """A cross-fitted trial and its treatments' costs."""
+
+    fit: CrossFit
+    costs: np.ndarray
+
+    def at(self, budget: float) -> "Judgement":
+        return Judgement(self, budget)
+
+    def plan(self, budget: float) -> np.ndarray:
+        """Rows by treatments. Each fold spends its own budget, as two models' predictions do not compare."""
+        plan = np.empty_like(self.fit.predictions)
+        for rows in self.fit.folds:
+            plan[rows] = best_plan(self.fit.predictions[rows], self.costs, budget)
+        return plan
+
+    def probed_plans(self, budget: float) -> np.ndarray:
+        """Every fold's plan for the same sample of rows."""
+        return np.array([best_plan(table, self.costs, budget) for table in self.fit.probed])
+
+    def lotteries(self, budget: float) -> np.ndarray:
+        """Folds by groups by treatments."""
+        return np.array([[best_lottery(values, self.costs, budget)] for values in self.fit.arm_values])
+
+    @property
+    def group(self) -> np.ndarray:
+        """Each row's group. There is one unless a limit is by group."""
+        return np.zeros(len(self.fit.trial), np.intp)
+
+    @cached_property
+    def least_spend(self) -> float:
+        return float(self.costs.min())
+
+    @cached_property
+    def fold(self) -> np.ndarray:
+        """Each row's fold."""
+        fold = np.empty(len(self.fit.trial), int)
+        for k, rows in enumerate(self.fit.folds):
+            fold[rows] = k
+        return fold
+
+    @cached_property
+    def chances(self) -> np.ndarray:
+        return self.fit.chances.clipped
+
+    @cached_property
+    def residual_variance(self) -> float:
+        arm = self.fit.trial.arm
+        return float(np.square(self.fit.corrections * self.chances[np.arange(len(arm)), arm]).mean())
+
+    def fold_means(self, values: np.ndarray) -> np.ndarray:
+        return np.array([values[rows].mean(axis=0) for rows in self.fit.folds])
+
+    def centred(self, table: np.ndarray) -> np.ndarray:
+        """Each row less the mean of those in its fold and group."""
+        _, cell, sizes = np.unique(
+            self.group * len(self.fit.folds) + self.fold, return_inverse=True, return_counts=True
+        )
+        return table - np.array([np.bincount(cell, column) / sizes for column in table.T]).T[cell]
+
+    @cached_property
+    def full_spends(self) -> np.ndarray:
+        """What each fold's plan spends on a row when there is no limit."""
+        return self.fold_means(self.plan(np.inf) @ self.costs)
+
+    def useful_budgets(self, count: int) -> list[float]:
+        """Even steps from the least spend to where neither the plan nor the lottery has a use for more."""
+        blind = self.fold_means(self.lotteries(np.inf)[self.fold, self.group] @ self.costs)
+        least, most = self.least_spend, max(self.full_spends.max(), blind.max(), self.least_spend)
+        most = self.costs.max() if np.isclose(most, least, rtol=1e-9, atol=0) else most
+        return sorted({max(float(f"{step:.12g}"), float(least)) for step in np.linspace(least, most, count)})
+
+
+class Judgement:
+    """The estimates at one budget per row, in the units of `Trial.y`."""
+
+    def __init__(self, judge: Judge, budget: float) -> None:
+        self._judge, self._fit, self.budget = judge, judge.fit, budget
+        self.plan = judge.plan(budget)
+        lotteries = judge.lotteries(budget)
+        self.uniform = lotteries[judge.fold, judge.group]  # in the shape of the plan
+        self.shares, self.uniform_shares = self.plan.mean(axis=0), self.uniform.mean(axis=0)
+        # Every fold's plan for the same sample of people, and its lottery in the same shape.
+        self._plans = judge.probed_plans(budget)
+        self._blind = lotteries[:, judge.group[judge.fit.probe]]
+
+    @property
+    def lotteries(self) -> np.ndarray:
+        """Folds by treatments: the uniform spend's shares."""
+        return self._judge.fold_means(self.uniform)
+
+    def value(self) -> Estimate:
+        return self._estimate(self.plan, self._fit.scores, self._plans)
+
+    def uniform_value(self) -> Estimate:
+        return self._estimate(self.uniform, self._fit.scores, self._blind, priced=False)
+
+    def gain_over_uniform(self) -> Estimate:
+        return self._estimate(self.plan - self.uniform, self._fit.scores, self._plans - self._blind)
+
+    def gain_over_shuffled(self) -> Estimate:
+        """The gain over the plan's own treatments dealt at random within groups: 0 unless effects vary."""
+        return self._estimate(
+            self._judge.centred(self.plan),
+            self._judge.centred(self._fit.scores),
+            self._plans - self._plans.mean(axis=1, keepdims=True),
+        )
+
+    def paper_value(self) -> Estimate | None:
+        """The mean outcome of those whom the trial gave what the plan gives; None if fewer than two."""
+        trial = self._fit.trial
+        given = np.arange(len(trial)), trial.arm
+        agrees = self.plan[given]
+        if len(np.unique(trial.group[agrees > 0])) < 2:
+            return None
+        mean, errors = float(np.average(trial.y, weights=agrees)), np.zeros_like(self.plan)
+        errors[given] = (trial.y - mean) / agrees.mean()
+        return self._estimate(self.plan, errors, self._plans).rescaled(1.0, mean)
+
+    def _estimate(
+        self, weights: np.ndarray, scores: np.ndarray, by_fold: np.ndarray, priced: bool = True
+    ) -> Estimate:
+        """The mean weighted score. `by_fold` holds every fold's weights for one sample of rows."""
+        terms = np.einsum("ij,ij->i", weights, scores)
+        influence = terms - self._budget_term(scores) if priced else terms
+        inflation = 1 + self._unsettled(weights, influence, by_fold) ** 2 / 2
+        person = self._fit.trial.group
+        totals = np.bincount(person, influence - influence.mean())  # one person's rows count as one draw
+        spread = totals @ totals * len(totals) / (len(totals) - 1) + self._unseen_row(weights)
+        return Estimate.from_error(terms.mean(), math.sqrt(inflation * spread) / len(terms), len(totals))
+
+    def _unseen_row(self, weights: np.ndarray) -> float:
+        """The variance that one more row would add, had it got a treatment that the weights depend on.
+
+        A plan may part from the lottery for only a few people, none of whom got either treatment. Their
+        scores then echo the model, with no noise, and would confirm any gain that it predicts.
+        """
+        chances, sizes = self._judge.chances, np.abs(weights)
+        expected_rows = np.einsum("ij,ij->", sizes, chances)
+        if expected_rows == 0:
+            return 0.0
+        noise = self._judge.residual_variance * np.einsum("ij,ij->", sizes, sizes / chances)
+        return float(noise * sizes.max() / expected_rows)
+
+    def _budget_term(self, scores: np.ndarray) -> np.ndarray:
+        """λ·(cost − budget): a row that takes more than its share takes it from those at the margin.
+
+        λ is the return on money as the scores measure it. The plan's own price will not do: it is only as
+        true as the model, and may be in no unit.
+        """
+        if not self._binds.any():
+            return np.zeros(len(scores))
+        overspend = (self.plan @ self._judge.costs - self.budget) * self._binds
+        return np.einsum("ij,ij->", self._margin, scores) * overspend
+
+    @cached_property
+    def _binds(self) -> np.ndarray:
+        """Whether the plan for each row's fold would spend more if it could."""
+        return (self.budget < self._judge.full_spends)[self._judge.fold]
+
+    @cached_property
+    def _margin(self) -> np.ndarray:
+        """How the plan changes for a unit of money, around this budget."""
+        judge, budget = self._judge, self.budget
+        least, most = judge.costs.min(), judge.full_spends.max()
+        step = max(WINDOW * min(budget - least, most - budget), WINDOW_ROWS * (most - least) / len(self.plan))
+        change = (judge.plan(budget + step) - judge.plan(budget - step)) * self._binds[:, None]
+        spent = change.sum(axis=0) @ judge.costs
+        return change / spent if spent > 0 else np.zeros_like(change)
+
+    def _unsettled(self, weights: np.ndarray, influence: np.ndarray, by_fold: np.ndarray) -> float:
+        """The share of the variance, ρ, that comes from choices which another trial would not repeat.
+
+        Each fold helps to choose the others' plans, so the folds' errors are correlated where choices follow
+        noise. That adds nothing if all plans agree, and for choices linear in the noise it doubles the
+        variance. Two folds' terms are linked only through choices unsettled in both, hence ρ². Its factor
+        of ½ was settled by simulation.
+        """
+        fit, variance = self._fit, influence.var()
+        rarity = 1 / self._judge.chances[fit.probe]
+        whole = (np.square(by_fold).mean(axis=0) * rarity).sum()
+        if whole == 0 or variance == 0:
+            return 0.0
+        # The folds' models share most of their rows. Those of separate trials would disagree this much more.
+        differing = (by_fold.var(axis=0, ddof=1) * rarity).sum() * np.sqrt(len(by_fold) - 1)
+        noise = np.square(weights[np.arange(len(weights)), fit.trial.arm] * fit.corrections).mean()
+        return float(min(differing / whole, 1) * min(noise / variance, 1))

@@ -1,0 +1,1 @@
+"""Tables to checked inputs: effects, costs, limits, groups and trials. Start at `matched.py`."""

@@ -1,0 +1,148 @@
+"""The cost of each treatment in the effects, from prices of treatments, of components, or by person."""
+
+import logging
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, replace
+from decimal import Decimal
+
+import numpy as np
+
+from allocate.errors import InputError, listed, quoted
+from allocate.inputs.grid import Grid
+from allocate.inputs.labels import components, positions_by_key
+from allocate.io.tables import arrow
+from allocate.io.tables.table import Table
+from effects.labels import NONE, Key, fold, key_of, text_of
+
+log = logging.getLogger("allocate")
+
+_PRICE_ADVICE = "Give each treatment a number, 0 if it is free."
+
+
+@dataclass(frozen=True)
+class PriceList:
+    """One price for everyone, for each treatment or component that it lists."""
+
+    source: str
+    labels: list[Hashable]
+    values: np.ndarray
+    place: Callable[[int], str]
+    noun: str = "cost of"
+
+    @classmethod
+    def from_rows(cls, table: Table, labels: Sequence[Hashable], cost_column: int) -> "PriceList":
+        for row, label in enumerate(labels):
+            if not text_of(label).strip():
+                raise InputError(f"{table.place(row)}: the treatment is blank. Name it, or delete the row.")
+        positions_by_key(labels, table.place)
+        values = table.numbers([cost_column], _PRICE_ADVICE, money=True)[:, 0]
+        return cls(table.source, list(labels), values, lambda row: table.place(row, cost_column))
+
+    @classmethod
+    def from_one_row(cls, grid: Grid) -> "PriceList":
+        return cls(grid.source, grid.labels, grid.values[0], lambda position: grid.place(0, position))
+
+
+@dataclass(frozen=True)
+class Costs:
+    values: np.ndarray  # (treatments,) or (people, treatments), in the order of the effects
+    place: Callable[[int, int], str]  # (person, treatment) -> where that stands in the input
+
+
+def unused(priced: Sequence[Hashable], labels: Sequence[Hashable]) -> list[Hashable]:
+    """Return the priced labels that no treatment draws on."""
+    positions = {key_of(label): position for position, label in enumerate(priced)}
+    used = {part for label in labels for part in _parts(key_of(label), positions)}
+    return [label for label in priced if key_of(label) not in used and key_of(label) != NONE]
+
+
+def check_priced(labels: Sequence[Hashable], source: str, costs: PriceList | Grid, advice: str = "") -> None:
+    """Name every treatment that has no cost, beside the costs that belong to no treatment."""
+    positions = {key_of(label): position for position, label in enumerate(costs.labels)}
+    missing: dict[Key, str] = {}
+    for label in labels:
+        typed = {fold(part): part.strip() for part in text_of(label).split("+")}
+        for part in _parts(key_of(label), positions):
+            if part not in positions:
+                missing.setdefault(part, typed.get(part[0], text_of(label)))
+    if missing:
+        spare = unused(costs.labels, labels)
+        raise InputError(
+            f"{costs.source} has no cost for {listed(list(missing.values()))}, which {source} names"
+            + (f", and has a cost for {listed(spare)}, which it does not" if spare else "")
+            + f". Mend the spelling, add the cost, or take the treatment out. {advice}".rstrip()
+        )
+
+
+def match_costs(effects: Grid, costs: PriceList | Grid) -> Costs:
+    """Give each treatment its own cost if it has one, and otherwise the sum of its components'."""
+    check_priced(effects.labels, effects.source, costs)
+    if spare := unused(costs.labels, effects.labels):
+        log.warning(
+            "%s: no treatment in %s uses the cost of %s.", costs.source, effects.source, listed(spare)
+        )
+    return price_treatments(effects, costs)
+
+
+def price_treatments(effects: Grid, costs: PriceList | Grid) -> Costs:
+    """The same, once every treatment is known to have a cost."""
+    positions = {key_of(label): position for position, label in enumerate(costs.labels)}
+    recipes = [[positions[part] for part in _parts(key, positions)] for key in effects.keys]
+    if isinstance(costs, PriceList):
+        return _from_prices(costs, recipes)
+    return _by_person(effects, costs, recipes)
+
+
+def _parts(key: Key, positions: dict[Key, int]) -> list[Key]:
+    return [key] if key in positions else components(key)
+
+
+def _from_prices(prices: PriceList, recipes: list[list[int]]) -> Costs:
+    free = [key_of(label) == NONE for label in prices.labels]
+    prices = replace(prices, values=np.where(np.isnan(prices.values) & free, 0.0, prices.values))
+    for position in sorted({position for recipe in recipes for position in recipe}):
+        if not np.isfinite(price := prices.values[position]):
+            raise InputError(
+                f"{prices.place(position)}: the {prices.noun} {quoted(prices.labels[position])} is "
+                f"{'blank' if np.isnan(price) else 'infinite'}. {_PRICE_ADVICE}"
+            )
+    # In floating point, 0.1 + 0.2 would cost more than 0.3.
+    sums = [float(sum(Decimal(str(prices.values[position])) for position in recipe)) for recipe in recipes]
+    return Costs(np.array(sums), lambda _, treatment: prices.source)
+
+
+def _by_person(effects: Grid, costs: Grid, recipes: list[list[int]]) -> Costs:
+    rows = effects.people.rows_in(costs.people, effects.source, costs.source)
+    if rows is None and recipes == [[j] for j in range(len(costs.labels))]:
+        values = (costs.with_none(0.0) if NONE in costs.keys else costs).values
+    else:
+        values = np.empty_like(effects.values)
+
+        def fill(treatment: int) -> None:
+            column = _decimal_sum(costs.values[:, recipes[treatment]])
+            if key_of(effects.labels[treatment]) == NONE:
+                column = np.where(np.isnan(column), 0.0, column)
+            values[:, treatment] = column if rows is None else column[rows]
+
+        arrow.in_threads(fill, range(len(recipes)))
+
+    def place(person: int, treatment: int) -> str:
+        row = person if rows is None else int(rows[person])
+        faulty = (j for j in recipes[treatment] if not np.isfinite(costs.values[row, j]))
+        return costs.place(row, next(faulty, None))
+
+    return Costs(values, place)
+
+
+def _decimal_sum(parts: np.ndarray) -> np.ndarray:
+    """Sum each row as money: exactly, wherever its amounts have few enough decimals."""
+    with np.errstate(all="ignore"):
+        total = parts.sum(axis=1)
+        if parts.shape[1] > 1:
+            for scale in (1e2, 1e6, 1e10):
+                whole = np.rint(parts * scale)
+                exact = (whole / scale == parts).all(axis=1) & (np.abs(whole).sum(axis=1) < 2**53)
+                total = np.where(exact, whole.sum(axis=1) / scale, total)
+                if (exact | np.isnan(total)).all():
+                    break
+    return total

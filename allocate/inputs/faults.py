@@ -1,0 +1,85 @@
+"""The solvers' errors count rows and columns. These name them."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+
+import numpy as np
+
+import solvers
+from allocate.errors import AllocateError, InfeasibleError, InputError, TimeLimitError, quoted
+from allocate.figures import money
+from allocate.inputs.costs import Costs
+from allocate.inputs.grid import Grid
+from allocate.inputs.limits import Bound
+from allocate.results.limits import no_plan
+
+
+@contextmanager
+def translated(
+    describe: Callable[[solvers.ProblemError], str],
+    limits: Callable[[], Sequence[Bound]],
+    may_skip: Callable[[], bool],
+) -> Iterator[None]:
+    """`may_skip` says whether everyone may go untreated already."""
+    try:
+        yield
+    except solvers.ProblemError as error:
+        raise InputError(describe(error)) from None
+    except solvers.InfeasibleError as error:
+        raise _infeasible(error, limits(), may_skip()) from None
+    except solvers.TimeLimitError:
+        raise TimeLimitError(
+            "No plan was found in time. Raise --time-limit, or use the default solver."
+        ) from None
+    except solvers.SolverError as error:
+        raise AllocateError(f"The solver failed: {error}") from error
+
+
+def _infeasible(error: solvers.InfeasibleError, limits: Sequence[Bound], may_skip: bool) -> InfeasibleError:
+    hint = "pass --allow-none if people may go untreated, with effect 0"
+    if error.conflict:
+        kinds = {"budget" if one.limit is None else limits[one.limit].limit.kind for one in error.conflict}
+        return no_plan(error, limits, "" if may_skip or kinds == {"at_least"} else f"Or {hint}.")
+    return InfeasibleError(
+        f"No plan fits a budget of {money(error.budget)}: the least possible spend, with everyone on their "
+        f"cheapest treatment, is {money(error.least_spend)}. Raise the budget"
+        + ("." if may_skip else f", or {hint}."),
+        error.least_spend,
+    )
+
+
+def describe_cell(
+    error: solvers.ProblemError,
+    grid: Grid,
+    costs: Costs,
+    resources: Mapping[int, tuple[str, Costs]],
+    order: np.ndarray | None = None,
+) -> str:
+    """`resources` goes by the limit's number. `order` has the grid's row for each of the problem's."""
+    name, treatment = "cost of", error.treatment
+    for number, (resource, use) in resources.items():
+        if error.table == f"limits[{number}]":
+            costs, name = use, f"use of {quoted(resource)} for"
+    if error.person is None:
+        if treatment is None:
+            return str(error)
+        return f"{costs.place(0, treatment)}, the {name} {quoted(grid.labels[treatment])}: {error.reason}"
+    person = error.person if order is None else int(order[error.person])
+    who = f"person {grid.people.show(person)}"
+    if treatment is None:
+        return (
+            f"{grid.place(person, None)}: {who} has no treatment that they may get. Fill in an effect, "
+            "delete the person, or pass --allow-none."
+        )
+    if error.table == "effects":
+        place, name, value = grid.place(person, treatment), "effect of", grid.values[person, treatment]
+    else:
+        place, value = (
+            costs.place(person, treatment),
+            np.broadcast_to(costs.values, grid.values.shape)[person, treatment],
+        )
+    fault = "missing" if np.isnan(value) else "infinite" if np.isinf(value) else "too large"
+    return (
+        f"{place}: the {name} {quoted(grid.labels[treatment])} for {who} is {fault}. Give a finite number of "
+        "ordinary size, or leave the effect blank if this person may not get it."
+    )

@@ -1,0 +1,133 @@
+"""Each person's group, from a column of the effects or from a table of its own."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from allocate.errors import InputError, listed, quoted
+from allocate.inputs.forms import is_path, load_table
+from allocate.inputs.grid import Grid
+from allocate.inputs.people import People, first_rows
+from allocate.inputs.roles import ColumnNames, is_id_name, is_index_name
+from allocate.io import sizes
+from allocate.io.files.reading import Dialect, Sheet
+from allocate.io.tables import arrow
+from allocate.io.tables.frames import is_labelled
+from allocate.io.tables.table import Column, Table
+from effects.labels import fold, text_of
+
+
+@dataclass(frozen=True)
+class Groups:
+    labels: list[str]  # each as first typed, in an order that depends on the labels alone
+    codes: np.ndarray  # (people,), positions in `labels`
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        return dict(
+            zip(self.labels, np.bincount(self.codes, minlength=len(self.labels)).tolist(), strict=True)
+        )
+
+
+def in_order(spellings: Sequence[str]) -> list[str]:
+    """Return one spelling of each group: numbers by size, then words."""
+    firsts: dict[str, str] = {}
+    for spelling in spellings:
+        firsts.setdefault(fold(spelling), spelling)
+    return [firsts[key] for key in sorted(firsts, key=lambda k: (not k.isdigit(), len(k) * k.isdigit(), k))]
+
+
+def column_groups(table: Table, column: int) -> Groups:
+    """Return each row's group. Letter case and spaces do not tell groups apart."""
+    codes, distinct = arrow.encode(table.text(column))
+    sizes.check_groups(table.place(column=column), len(distinct))
+    spellings = distinct.to_pylist()
+    if "" in spellings:
+        row = int((codes == spellings.index("")).argmax())
+        raise InputError(
+            f'{table.place(row, column)}: the group is blank. Give the person a group, such as "unknown".'
+        )
+    labels = in_order(spellings)
+    positions = {fold(label): position for position, label in enumerate(labels)}
+    return Groups(labels, np.array([positions[fold(spelling)] for spelling in spellings])[codes])
+
+
+def long_groups(table: Table, column: int, id_column: int | None) -> Groups:
+    """The same for each person, where people have several rows."""
+    rows = column_groups(table, column)
+    person_of, people = People.from_table(table, id_column).distinct()
+    firsts = first_rows(person_of, len(people))
+    codes = rows.codes[firsts]
+    if (row := arrow.first_true(codes[person_of] != rows.codes)) is not None:
+        person = int(person_of[row])
+        here, before = quoted(rows.labels[rows.codes[row]]), quoted(rows.labels[codes[person]])
+        raise InputError(
+            f"{table.place(row, column)}: person {people.show(person)} is in {here} here, and in {before} in "
+            f"{table.locate(int(firsts[person]))}. Give each person one group."
+        )
+    return Groups(rows.labels, codes)
+
+
+def given_groups(data: Any, column: Hashable, grid: Grid, names: ColumnNames, dialect: Dialect) -> Groups:
+    """Read groups from a file, a frame, a Series or a dict, by id; or from a bare list, by position."""
+    if not is_path(data) and not is_labelled(data):
+        return _by_position(data, len(grid.people))
+    return table_groups(groups_table(data, dialect), column, grid, names)
+
+
+def groups_table(data: Any, dialect: Dialect) -> Table:
+    if not is_path(data) and not is_labelled(data):
+        raise InputError("Beyond memory, groups are matched by id. Give them as a table with ids.")
+    if isinstance(data, Mapping) and not any(np.ndim(value) for value in data.values()):
+        data = {"id": list(data), "group": list(data.values())}
+    if getattr(data, "ndim", 2) == 1:
+        data = data.rename("group")
+    return load_table(data, "groups", dialect, Sheet(None, "groups"))
+
+
+def table_groups(table: Table, column: Hashable, grid: Grid, names: ColumnNames) -> Groups:
+    own, id_column = group_columns(table, column, grid.people, names)
+    groups, people = column_groups(table, own), People.from_table(table, id_column)
+    people.check_unique(table, "")
+    rows = grid.people.rows_in(people, grid.source, table.source)
+    return groups if rows is None else Groups(groups.labels, groups.codes[rows])
+
+
+def group_columns(
+    table: Table, column: Hashable, people: People, names: ColumnNames
+) -> tuple[int, int | None]:
+    """Return the column of groups in a table of their own, and its id column if it has one."""
+    own = table.require(column, "--group-column") if column is not None and len(table.columns) > 1 else None
+    id_column = _id_column(table, own, people, names)
+    if own is None:
+        others = [j for j, name in enumerate(table.names) if j != id_column and not is_index_name(name)]
+        if len(table.columns) > 1 and len(others) != 1:
+            raise InputError(
+                f"{table.source} has the columns {listed(table.names)}. Name the groups' with --group-column."
+            )
+        own = others[0] if others else 0
+    return own, id_column
+
+
+def _id_column(table: Table, group: int | None, people: People, names: ColumnNames) -> int | None:
+    same_index = table.index is not None and table.index.equals(people.original)
+    if len(table.columns) == 1 or same_index or names.id is False:
+        return None
+    named = [table.find(name) for name in (names.id, people.name, "id") if name is not None]
+    guessed = [j for j, name in enumerate(table.names) if is_id_name(name)]
+    first = [0] if table.index is None and not people.numbered else []
+    return next((j for j in (*named, *guessed, *first) if j is not None and j != group), None)
+
+
+def _by_position(data: Any, people: int) -> Groups:
+    values = np.asarray(data)
+    if values.shape != (people,):
+        raise InputError(
+            f"groups has the shape {values.shape}. It needs one group for each of {people:,} people."
+        )
+    whole = values.dtype.kind in "iu"
+    given = values if isinstance(data, np.ndarray) else data
+    cells = arrow.from_numpy(values) if whole else arrow.strings([text_of(value) for value in given])
+    return column_groups(Table("groups", [Column("group", cells)], lambda row: f"position {row}"), 0)

@@ -1,0 +1,69 @@
+"""Further resources, such as hours: columns that stand beside the costs and are read as they are."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from allocate.errors import InputError, listed, quoted
+from allocate.inputs.costs import Costs, PriceList, price_treatments
+from allocate.inputs.forms import is_long, long_layout, prices_for
+from allocate.inputs.grid import Grid, long_grids
+from allocate.inputs.roles import ColumnNames, is_index_name
+from allocate.io.tables.table import Table
+
+Input = Table | np.ndarray | None
+
+
+def kept_columns(table: Table, aside: Sequence[Hashable], names: ColumnNames) -> list[int]:
+    """The columns that are left to be ids, treatments, effects and costs. A cost may be a resource too."""
+    gone = {table.find(name) for name in aside}
+    if gone - {None}:
+        gone.discard(names.find(table, "cost"))
+    return [j for j in range(len(table.columns)) if j not in gone]
+
+
+def lists_no_cost(costs: Table, names: ColumnNames) -> bool:
+    """Whether nothing but labels and ids is left of a table of resources."""
+    taken = (names.find(costs, "treatment"), names.find_id(costs), costs.find("id"))
+    return all(j in taken or is_index_name(name) for j, name in enumerate(costs.names))
+
+
+def holder(name: str, effects: Input, costs: Input, names: ColumnNames) -> Table:
+    """Return the table with this resource's column."""
+    if (
+        isinstance(effects, Table)
+        and (column := effects.find(name)) is not None
+        and not is_long(effects, names)
+    ):
+        raise InputError(
+            f"{effects.place(column=column)} has one figure for each person, but a resource needs one for "
+            "each treatment, beside the cost. To limit the people on a treatment, use --at-most."
+        )
+    for table in (costs, effects):
+        if isinstance(table, Table) and table.find(name) is not None:
+            return table
+    table = costs if costs is not None else effects
+    found = f" The columns of {table.source} are {listed(table.names)}." if isinstance(table, Table) else ""
+    raise InputError(
+        f"A limit names the resource {quoted(name)}, but there is no such column.{found} Add it beside the "
+        "cost, in a list of treatments or in the long form. To limit a number of people, use --at-most."
+    )
+
+
+def read_resource(
+    name: str, effects: Input, costs: Input, aside: Sequence[Hashable], names: ColumnNames, grid: Grid
+) -> Costs:
+    """Return what each treatment uses. A combination with no row of its own uses the sum of its parts."""
+    table = holder(name, effects, costs, names)
+    column, kept = table.require(name, "--limit"), kept_columns(table, aside, names)
+    prices: PriceList | Grid
+    if table is effects and (layout := long_layout(table.select(kept), names)):
+        (prices,) = long_grids(table.select([*kept, column]), *layout, [len(kept)], money=[True])
+    else:
+        cost = names.find(table, "cost")
+        own = table.select([*(j for j in kept if j not in (cost, column)), column])
+        prices = prices_for(grid, grid.labels, own, replace(names, cost=name))
+    if isinstance(prices, PriceList):
+        prices = replace(prices, noun=f"use of {quoted(name)} for")
+    return price_treatments(grid, prices)

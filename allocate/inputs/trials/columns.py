@@ -1,0 +1,108 @@
+"""What a column holds, a number, a date or a category, and its values as that kind."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from allocate.errors import InputError, quoted
+from allocate.io.tables import arrow
+from allocate.io.tables.dates import is_date, parse_dates
+from allocate.io.tables.numbers import Cells
+from allocate.io.tables.spelling import spell_cell
+from allocate.io.tables.table import Table
+from effects.labels import YES_NO, fold
+
+_SAMPLE = 500
+
+
+def kind_of(table: Table, column: int) -> str:
+    """What most cells hold decides, so that one slip is an error and does not make a category of the rest."""
+    source = table.columns[column]
+    if isinstance(getattr(source.original, "dtype", None), pd.CategoricalDtype):
+        return "category"
+    if arrow.is_number(source.cells.type):
+        return "number"
+    codes, distinct = arrow.encode(table.text(column))
+    # The commonest texts and a sample of the rest, in an order that does not depend on the rows'.
+    counts = pd.Series(np.bincount(codes), distinct.to_pylist()).sort_index()
+    sample = counts.iloc[:: max(len(counts) // _SAMPLE, 1)]
+    votes = {"category": 0, "number": 0, "date": 0}
+    for text, count in (sample.to_dict() | counts.nlargest(20).to_dict()).items():
+        spelling = spell_cell(text)
+        if not (spelling and spelling.blank):
+            votes["number" if spelling else "date" if is_date(text) else "category"] += count
+    return max(votes, key=lambda kind: votes[kind]) if any(votes.values()) else "number"
+
+
+def read_columns(table: Table, kinds: Mapping[int, str], advice: str) -> dict[int, Any]:
+    """Read each column as its kind. Numbers go together, as one may settle another's decimal mark."""
+    values: dict[int, Any] = {}
+    for column, kind in kinds.items():
+        if kind == "category":
+            values[column] = np.array([text or None for text in table.text(column).to_pylist()], object)
+        elif kind == "date":
+            values[column] = parse_dates(
+                Cells(table.text(column), partial(table.place, column=column)), advice
+            )
+        elif (flags := _yes_or_no(table, column)) is not None:
+            values[column] = flags
+    numeric = [column for column in kinds if column not in values]
+    for column, numbers in zip(numeric, table.numbers(numeric, advice).T, strict=True):
+        if (row := arrow.first_true(np.isinf(numbers))) is not None:
+            raise InputError(f"{table.place(row, column)}: the number is infinite. {advice}")
+        values[column] = numbers
+    return values
+
+
+def holds_flags(table: Table, column: int) -> bool:
+    """Whether the column says yes or no, and nothing else."""
+    flags = _flags(table, column)[~table.columns[column].blank()]
+    return len(flags) > 0 and not np.isnan(flags).any()
+
+
+def read_flags(table: Table, column: int, needed: np.ndarray) -> np.ndarray:
+    """Read a column of 0 and 1, or yes and no, that must be filled in the `needed` rows."""
+    flags = _flags(table, column)
+    if (row := arrow.first_true(np.isnan(flags) & needed)) is not None:
+        raise InputError(
+            f"{table.place(row, column)}: {quoted(table.text(column)[row].as_py())} is not 0 or 1. "
+            "--treatment takes one column of labels, or several 0/1 columns with no blanks."
+        )
+    return flags
+
+
+def _is_blank(cell: str) -> bool:
+    spelling = spell_cell(cell)
+    return spelling is not None and spelling.blank
+
+
+def _flags(table: Table, column: int) -> np.ndarray:
+    codes, texts = arrow.encode(table.text(column))
+    return np.array([_flag(text) for text in texts.to_pylist()], float)[codes]
+
+
+def _flag(text: str) -> float:
+    whole, _, decimals = fold(text).replace(",", ".").partition(".")
+    return np.nan if decimals.strip("0") else YES_NO.get(whole, np.nan)
+
+
+def _yes_or_no(table: Table, column: int) -> np.ndarray | None:
+    """A column that answers in words, as 1 and 0; None if it does not."""
+    head = table.head(column)
+    words = sum(fold(cell) in YES_NO and not cell.isdigit() for cell in head)
+    others = sum(np.isnan(_flag(cell)) and not _is_blank(cell) for cell in head)
+    if words <= others:
+        return None
+    flags, text = _flags(table, column), table.text(column)
+    for row in np.flatnonzero(np.isnan(flags)):
+        cell = text[row].as_py()
+        if not _is_blank(cell):
+            raise InputError(
+                f"{table.place(int(row), column)}: "
+                f"{quoted(cell)} is not yes or no, like the rest of its column. "
+                "Leave the cell blank if the answer is unknown."
+            )
+    return flags

@@ -1,0 +1,1 @@
+"""Bytes to tables and back, with no knowledge of effects or costs."""

@@ -1,0 +1,148 @@
+"""The door for every input file: fetch its bytes, unpack them, and tell the format from the content."""
+
+import codecs
+import gzip
+import io
+import os
+import stat
+import sys
+import zlib
+from dataclasses import dataclass, replace
+from typing import IO
+
+from allocate.errors import InputError, printable, quoted
+from allocate.io import sizes
+from allocate.io.files.decoding import to_utf8
+from allocate.io.files.delimited import read_delimited
+from allocate.io.tables.table import Table
+
+_PIECE = 8 * 2**20
+_PARQUET = b"PAR1\x15"
+_DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}
+_SEPARATORS = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " "}
+_UNREAD_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password",
+    b"%PDF": "a PDF document",
+    b"\xfd7zXZ": "packed with xz",
+    b"\x28\xb5\x2f\xfd": "packed with zstd",
+    b"BZh91AY": "packed with bzip2",
+    b"ARROW1": "a Feather file",
+}
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """The user's word on what files may leave open. What a file proves about itself comes first."""
+
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.encoding is not None:
+            try:
+                "".encode(codecs.lookup(self.encoding).name)
+            except (LookupError, TypeError, ValueError):
+                raise InputError(
+                    f"--encoding {quoted(self.encoding)} is unknown. Use a name such as cp1252 or shift_jis."
+                ) from None
+        if self.separator is not None:
+            separator = _SEPARATORS.get(self.separator, str(self.separator))
+            if len(separator) != 1 or not separator.isascii() or separator in '"\r\n\0':
+                raise InputError(f"--separator must be one character or tab, not {quoted(self.separator)}.")
+            object.__setattr__(self, "separator", separator)
+        if self.decimal is not None:
+            if self.decimal not in _DECIMALS:
+                raise InputError(f"--decimal must be point or comma, not {quoted(self.decimal)}.")
+            object.__setattr__(self, "decimal", _DECIMALS[self.decimal])
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Which sheet of a workbook to read."""
+
+    name: str | None = None  # the user's choice
+    usual: str = ""  # the name that settles it among several
+    flag: str = "--sheet"
+
+
+def read_table(path: str | os.PathLike[str], dialect: Dialect, sheet: Sheet) -> Table:
+    """Read CSV or TSV, gzipped or not, a Parquet file or folder, or a workbook. "-" is standard input."""
+    path = os.fspath(path)
+    if path != "-" and os.path.isdir(path):
+        from allocate.io.files.dataset import Dataset
+
+        return replace(Dataset(path).whole(), decimal=dialect.decimal)
+    source = "standard input" if path == "-" else printable(path, 300)
+    data = _fetch(path, source)
+    if data.startswith(b"\x1f\x8b"):
+        data = _gunzip(data, source)
+    for magic, kind in _UNREAD_FORMATS.items():
+        if data.startswith(magic):
+            raise InputError(f"{source} is {kind}. Save it as CSV, Parquet or a plain .xlsx workbook.")
+    if data.startswith(b"PK\x03\x04"):
+        from allocate.io.files.workbook import read_workbook
+
+        table = read_workbook(data, source, sheet)
+    elif sheet.name is not None:
+        raise InputError(f"{source} is not a workbook, so it has no sheets. Leave out {sheet.flag}.")
+    elif data.startswith(_PARQUET):
+        from allocate.io.files.parquet import read_parquet
+
+        table = read_parquet(data, source)
+    else:
+        table = read_delimited(to_utf8(data, source, dialect.encoding), source, dialect)
+    table.decimal = dialect.decimal
+    return table
+
+
+def is_parquet(path: str | os.PathLike[str]) -> bool:
+    """Whether this is a Parquet file that can be read more than once."""
+    try:
+        if not os.path.isfile(path):
+            return False
+        with open(path, "rb") as file:
+            return file.read(len(_PARQUET)) == _PARQUET
+    except (OSError, ValueError):
+        return False
+
+
+def _fetch(path: str, source: str) -> bytes:
+    try:
+        if path == "-":
+            if sys.stdin is None:
+                raise InputError("Standard input is closed. Name a file instead of -.")
+            return _drain(sys.stdin.buffer, source)
+        with open(path, "rb") as file:
+            status = os.fstat(file.fileno())
+            if not stat.S_ISREG(status.st_mode):
+                return _drain(file, source)
+            sizes.check_bytes(source, status.st_size, sizes.FILE_BYTES)
+            return file.read()
+    except FileNotFoundError:
+        raise InputError(f"{source}: there is no such file. Check its name and folder.") from None
+    except OSError as error:
+        raise InputError(f"{source} cannot be read: {error.strerror or error}.") from None
+
+
+def _drain(stream: IO[bytes], source: str) -> bytes:
+    data = io.BytesIO()
+    while piece := stream.read(_PIECE):
+        data.write(piece)
+        sizes.check_bytes(source, data.tell(), sizes.FILE_BYTES)
+        if data.tell() == _PIECE and piece.count(0) == _PIECE:
+            break  # a device with no end; the decoder will say that it holds no text
+    return data.getvalue()
+
+
+def _gunzip(packed: bytes, source: str) -> bytes:
+    stream, data = io.BytesIO(packed), io.BytesIO()
+    try:
+        with gzip.GzipFile(fileobj=stream) as file:
+            while piece := file.read(_PIECE):
+                data.write(piece)
+                sizes.check_packing(source, stream.tell(), data.tell())
+                sizes.check_bytes(source, data.tell(), sizes.FILE_BYTES)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"{source} is a damaged gzip file ({error}). Copy or export it again.") from None
+    return data.getvalue()

@@ -1,0 +1,59 @@
+"""Python objects as tables: frames, Series, dicts and Arrow tables."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from allocate.errors import InputError, quoted
+from allocate.io.tables.table import Column, Table
+from effects.labels import text_of
+
+
+def is_labelled(data: object) -> bool:
+    """Whether `frame_table` takes this object; if not, it can only be an array."""
+    return isinstance(data, Mapping) or hasattr(data, "iloc") or hasattr(data, "__arrow_c_stream__")
+
+
+def frame_table(data: Any, source: str) -> Table:
+    """Return the table of a pandas frame or Series, a dict of columns, or a frame that speaks Arrow."""
+    import pandas as pd
+
+    if not isinstance(data, pd.DataFrame | pd.Series | Mapping) and hasattr(data, "__arrow_c_stream__"):
+        try:
+            data = pa.table(data).to_pandas()
+        except (pa.ArrowException, TypeError) as error:
+            raise InputError(f"{source} is not a table of named columns: {error}") from None
+    try:
+        frame = pd.DataFrame(dict(data) if isinstance(data, Mapping) else data)
+    except (ValueError, TypeError) as error:
+        raise InputError(
+            f"{source} is not a table: {error}. Give each column one value for each person."
+        ) from None
+    columns = [series_column(label, frame.iloc[:, j]) for j, label in enumerate(frame.columns)]
+    index = frame.index
+    return Table(source, columns, lambda row: f"row {quoted(index[row])}", index=index)
+
+
+def series_column(label: Hashable, values: Any) -> Column:
+    """Return the column of a pandas Series or Index."""
+    import pandas as pd
+
+    original = pd.Index(values, tupleize_cols=False) if values.dtype == object else values
+    if isinstance(values, pd.MultiIndex):
+        values, original = values.to_flat_index(), values
+    if values.dtype != object or pd.api.types.infer_dtype(values) == "string":
+        try:
+            return replace(Column.from_arrow(label, pa.array(values, from_pandas=True)), original=original)
+        except (pa.ArrowException, TypeError, UnicodeError):
+            pass  # a type that Arrow lacks, such as sparse or complex, goes value by value
+    objects: Any = np.where(pd.isna(values), None, values.to_numpy(dtype=object))
+    return replace(Column.from_values(label, objects.tolist()), original=original)
+
+
+def frame_to_arrow(frame: Any) -> pa.Table:
+    """Return a frame with its index in front, as the column id."""
+    columns = [pa.array(frame.index), *(pa.array(values) for _, values in frame.items())]
+    return pa.Table.from_arrays(columns, names=["id", *map(text_of, frame.columns)])

@@ -1,0 +1,248 @@
+"""The one form that every input takes before anything gives its columns a meaning."""
+
+import math
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from functools import partial
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from allocate.errors import InputError, listed, quoted
+from allocate.io.tables import arrow
+from allocate.io.tables.numbers import Cells, parse_columns, parse_plain
+from effects.labels import fold, text_of
+
+
+@dataclass(frozen=True)
+class Column:
+    """One column: text as typed, or numbers where the source stores numbers."""
+
+    label: Hashable
+    cells: pa.Array | pa.ChunkedArray
+    # In a column of both kinds, `cells` is text and this holds the cells stored as numbers; NaN elsewhere.
+    stored: np.ndarray | None = None
+    # The caller's own pandas values, so that ids and labels go back as the objects that came.
+    original: Any = None
+
+    @classmethod
+    def from_values(cls, label: Hashable, values: Sequence[object]) -> "Column":
+        """Build a column from Python values of any mix of types."""
+        numeric = [
+            type(value) is float or (isinstance(value, Real | Decimal) and not isinstance(value, bool))
+            for value in values
+        ]
+        pairs = zip(values, numeric, strict=True)
+        stored = np.array([_to_float(value) if number else np.nan for value, number in pairs], np.float64)
+        return cls(label, arrow.strings([_to_text(value) for value in values]), stored)
+
+    @classmethod
+    def from_arrow(cls, label: Hashable, cells: pa.Array | pa.ChunkedArray) -> "Column":
+        """Build a column from Arrow values of any type."""
+        if pa.types.is_dictionary(cells.type):
+            cells = cells.cast(cells.type.value_type)
+        if arrow.is_number(cells.type) or arrow.is_text(cells.type):
+            return cls(label, cells)
+        try:
+            text = arrow.as_text(cells)
+        except pa.ArrowException:
+            return cls.from_values(label, cells.to_pylist())
+        return cls(label, text, parse_plain(text) if pa.types.is_decimal(cells.type) else None)
+
+    @property
+    def name(self) -> str:
+        return text_of(self.label).strip()
+
+    def blank(self) -> np.ndarray:
+        """Return a mask of the empty cells."""
+        if arrow.is_number(self.cells.type):
+            return arrow.to_numpy(pc.is_null(self.cells, nan_is_null=True), bool)
+        return arrow.to_numpy(pc.binary_length(pc.utf8_trim_whitespace(self.cells)), np.int64) == 0
+
+    def take(self, rows: np.ndarray) -> "Column":
+        return Column(
+            self.label,
+            self.cells.take(arrow.from_numpy(rows)),
+            None if self.stored is None else self.stored[rows],
+            None if self.original is None else self.original.take(rows),
+        )
+
+
+def _to_text(value: object) -> str:
+    """Bytes that are no text, such as a hash that serves as an id, are written in hexadecimal."""
+    if not isinstance(value, bytes):
+        return text_of(value)
+    try:
+        return value.decode()
+    except UnicodeDecodeError:
+        return value.hex()
+
+
+def _to_float(value: Any) -> float:
+    try:
+        # A float32 0.1 stands for the decimal that it prints as.
+        return float(str(value) if isinstance(value, np.float32) else value)
+    except OverflowError:
+        return math.inf if value > 0 else -math.inf
+
+
+@dataclass
+class Table:
+    """Named columns of equal length, which know where each cell came from.
+
+    Columns are addressed by position, since a file may repeat a name or leave one out.
+    """
+
+    source: str  # the file's name, or the argument's
+    columns: list[Column]
+    locate: Callable[[int], str]  # row -> "line 14"
+    decimal: str | None = None  # the user's word on the decimal mark
+    comma_likely: bool = False  # whether anything so far hints at decimal commas
+    # Where a reader has parsed columns of plain numbers on the way in: the same table, all as text.
+    as_typed: "Callable[[], Table] | None" = None
+    has_gaps: bool = False  # whether rows of empty cells were dropped from among the others
+    index: Any = None  # the pandas index, if this was a frame
+    # Columns that folders' names give, which count only if asked for.
+    incidental: frozenset[str] = frozenset()
+    lost_index: str | None = None  # the name of a pandas index whose values the file does not hold
+
+    def __len__(self) -> int:
+        return len(self.columns[0].cells) if self.columns else 0
+
+    @property
+    def names(self) -> list[str]:
+        return [column.name for column in self.columns]
+
+    def place(self, row: int | None = None, column: int | None = None) -> str:
+        """Name a row, a column or a cell for a message."""
+        parts = [self.source]
+        if row is not None:
+            parts.append(self.locate(row))
+        if column is not None:
+            name = self.columns[column].name
+            parts.append(f"column {quoted(name) if name else column + 1}")
+        return ", ".join(parts)
+
+    def find(self, name: Hashable) -> int | None:
+        """Return the position of the column of this name, whatever its case and spaces."""
+        wanted = fold(text_of(name))
+        found = [position for position, own in enumerate(self.names) if fold(own) == wanted]
+        if len(found) > 1:
+            raise InputError(f"{self.source} has {len(found)} columns named {quoted(name)}. Keep one.")
+        return found[0] if found else None
+
+    def require(self, name: Hashable, flag: str) -> int:
+        position = self.find(name)
+        if position is None:
+            raise InputError(
+                f"{self.source} has no column {quoted(name)}, which {flag} names. "
+                f"Its columns are {listed(self.names)}."
+            )
+        return position
+
+    def check_may_be_numbered(self) -> None:
+        """Row numbers in place of lost ids would pass for those ids, and name the wrong people."""
+        if self.lost_index is not None:
+            raise InputError(
+                f"{self.source} has lost its ids: pandas only noted the range of the index "
+                f"{quoted(self.lost_index)}, and the rows were then split or filtered. Write it again after "
+                "reset_index(), or pass --no-id to number the rows as they now stand."
+            )
+
+    def text(self, column: int) -> pa.Array:
+        """Return a column as typed, without outer spaces; an empty cell is ""."""
+        cells = self.columns[column].cells
+        if self.as_typed and not arrow.is_text(cells.type):
+            return self.as_typed().text(column)
+        return pc.utf8_trim_whitespace(arrow.as_shown(cells))
+
+    def head(self, column: int, rows: int = 1000) -> list[str]:
+        """Return a column's first cells that are not empty: enough to tell what it holds."""
+        cells = pc.utf8_trim_whitespace(arrow.as_shown(self.columns[column].cells[:rows]))
+        return [cell for cell in cells.to_pylist() if cell]
+
+    def numbers(
+        self, columns: Sequence[int], advice: str = "", *, money: bool | Sequence[bool] = False
+    ) -> np.ndarray:
+        """Return these columns as one Fortran-ordered float64 array, NaN where blank.
+
+        `advice` ends the message for a cell that is no number. With `money`, for all columns or for each, a
+        float32 0.1 is read as the decimal that it prints as. Finding decimal commas sets `comma_likely`.
+        """
+        matrix = np.empty((len(self), len(columns)), order="F")
+        typed = [j for j, c in enumerate(columns) if arrow.is_text(self.columns[c].cells.type)]
+
+        is_money = [money] * len(columns) if isinstance(money, bool) else money
+
+        def copy(j: int) -> None:
+            _copy_numbers(self.columns[columns[j]].cells, matrix[:, j], is_money[j])
+
+        arrow.in_threads(copy, set(range(len(columns))) - set(typed))
+        cells = arrow.in_threads(self._unparsed, [columns[j] for j in typed])
+        # Columns parsed on the way in have shown that the decimal mark is a point.
+        point = self.as_typed is not None and len(typed) < len(columns)
+        parsed: list[Any] = [None]
+        if point or not (self.comma_likely or self.decimal == ","):
+            parsed = arrow.in_threads(lambda column: parse_plain(column.text), cells)
+        if any(values is None for values in parsed):
+            if self.as_typed and point:
+                return self.as_typed().numbers(columns, advice)
+            parsed, mark = parse_columns(
+                cells, decimal=self.decimal, comma_likely=self.comma_likely, advice=advice
+            )
+            self.comma_likely |= mark == ","
+        for j, values in zip(typed, parsed, strict=True):
+            column = self.columns[columns[j]]
+            stored = _stored_money(column) if is_money[j] else column.stored
+            matrix[:, j] = values if stored is None else np.where(np.isnan(stored), values, stored)
+        return matrix
+
+    def _unparsed(self, column: int) -> Cells:
+        text, stored = self.text(column), self.columns[column].stored
+        if stored is not None:
+            text = pc.if_else(arrow.from_numpy(np.isnan(stored)), text, arrow.string(""))
+        return Cells(text, partial(self.place, column=column))
+
+    def select(self, columns: Sequence[int]) -> "Table":
+        as_typed = self.as_typed
+        return replace(
+            self,
+            columns=[self.columns[j] for j in columns],
+            as_typed=(lambda: as_typed().select(columns)) if as_typed else None,
+        )
+
+    def take(self, rows: np.ndarray) -> "Table":
+        """Return these rows, which keep their places in messages."""
+        locate, as_typed = self.locate, self.as_typed
+        return replace(
+            self,
+            columns=[column.take(rows) for column in self.columns],
+            locate=lambda row: locate(int(rows[row])),
+            as_typed=(lambda: as_typed().take(rows)) if as_typed else None,
+            index=None if self.index is None else self.index.take(rows),
+        )
+
+
+def _stored_money(column: Column) -> np.ndarray | None:
+    """In a column of several types, only a cell's text tells which decimal a float32 stood for."""
+    if (stored := column.stored) is None:
+        return None
+    with np.errstate(over="ignore"):
+        rows = np.flatnonzero(stored == stored.astype(np.float32))
+    if (printed := parse_plain(arrow.as_text(column.cells.take(arrow.from_numpy(rows))))) is not None:
+        stored = stored.copy()
+        stored[rows] = printed
+    return stored
+
+
+def _copy_numbers(cells: pa.Array | pa.ChunkedArray, out: np.ndarray, money: bool) -> None:
+    start = 0
+    for chunk in cells.chunks if isinstance(cells, pa.ChunkedArray) else [cells]:
+        if money and pa.types.is_float32(chunk.type):
+            chunk = chunk.cast(pa.string())
+        out[start : start + len(chunk)] = arrow.to_numpy(chunk, np.float64, np.nan)
+        start += len(chunk)

@@ -1,1 +1,0 @@
-"""Tables to arrays of effects and costs, matched by id and by label."""

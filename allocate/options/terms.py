@@ -1,0 +1,179 @@
+"""The budget and the limits as the user states them, checked before any table is read."""
+
+import math
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, Literal
+
+from allocate.errors import InputError, printable, quoted
+from allocate.options.amounts import Amount, Budget, exact_amount
+from effects.labels import fold, key_of, text_of
+
+Kind = Literal["budget", "limit", "at_most", "at_least"]
+# What each keyword for a limit takes: a dict by name, or the flag's own text, once or in a list.
+Given = Mapping[Any, Any] | Sequence[str] | str | None
+KEYWORDS = (
+    "limit", "at_most", "at_least", "group_budget", "group_limit", "group_at_most", "group_at_least",
+)  # fmt: skip
+EVERY = "*"
+_PER_PERSON = "/person"
+_EXAMPLES = {"budget": "1000", "limit": "hours=600", "at_most": "call=100", "at_least": "call=20%"}
+
+
+@dataclass(frozen=True)
+class Limit:
+    """One resource, cap or floor, over everyone or within each group."""
+
+    kind: Kind
+    name: str  # of the resource, treatment or component, as typed; "" for a budget
+    by_group: bool
+    quotas: Mapping[str, Budget]  # by group as typed; EVERY is each group that is not named, or everyone
+
+    @property
+    def flag(self) -> str:
+        return f"--{'group-' * self.by_group}{self.kind.replace('_', '-')}"
+
+    @property
+    def counts_people(self) -> bool:
+        return self.kind in ("at_most", "at_least")
+
+    @property
+    def sign(self) -> int:
+        """Times this, it is an upper limit."""
+        return -1 if self.kind == "at_least" else 1
+
+    def amount(self, people: int, group: str = EVERY) -> Fraction | float:
+        """The amount for this many people. A share of people is rounded to the side that keeps to it."""
+        own = [quota for name, quota in self.quotas.items() if fold(name) == fold(group)]
+        quota = own[0] if own else self.quotas.get(EVERY)
+        if quota is None or quota.amount is None:
+            return -math.inf if self.kind == "at_least" else math.inf
+        total = quota.total(people)
+        if not self.counts_people:
+            return total
+        return Fraction(math.ceil(total) if self.kind == "at_least" else math.floor(total))
+
+
+@dataclass(frozen=True)
+class Terms:
+    """All that a plan must keep to."""
+
+    budget: Budget
+    limits: tuple[Limit, ...] = ()
+
+    @classmethod
+    def from_options(cls, budget: Amount | None, per_person: Amount | None, **given: Any) -> "Terms":
+        """`given` holds any of `KEYWORDS`, as in `allocate.solve`."""
+        limits = tuple(limit for keyword in KEYWORDS for limit in _limits(keyword, given.get(keyword)))
+        if limits and budget is None and per_person is None:
+            return cls(Budget(None, False), limits)
+        return cls(Budget.from_options(budget, per_person), limits)
+
+    @property
+    def resources(self) -> list[str]:
+        """The names of the columns that the limits draw on."""
+        return list({fold(one.name): one.name for one in self.limits if one.kind == "limit"}.values())
+
+    @property
+    def by_group(self) -> bool:
+        return any(limit.by_group for limit in self.limits)
+
+    @property
+    def needs_costs(self) -> bool:
+        return not self.limits or self.budget.amount is not None or any(not x.name for x in self.limits)
+
+
+NO_TERMS = Terms(Budget(None, False))
+
+
+def _limits(keyword: str, given: Any) -> list[Limit]:
+    kind: Any = keyword.removeprefix("group_")
+    blank = Limit(kind, "", kind != keyword, {})
+    found: dict[object, tuple[str, dict[str, Budget]]] = {}
+    for group, name, amount in _entries(blank, given):
+        if kind != "budget" and not name:
+            raise _misspelt(blank, amount)
+        _, quotas = found.setdefault(key_of(name) if blank.counts_people else fold(name), (name, {}))
+        subject = ":".join(part for part in ("" if group == EVERY else group, name) if part)
+        if fold(group) in map(fold, quotas):
+            raise InputError(f"{blank.flag} is given twice for {quoted(subject or 'every group')}. Keep one.")
+        quotas[group] = _quota(kind, amount, f"{blank.flag} {printable(subject)}".rstrip())
+    return [Limit(kind, name, blank.by_group, quotas) for name, quotas in found.values()]
+
+
+def _entries(blank: Limit, given: Any) -> Iterator[tuple[str, str, Any]]:
+    """Yield each group, name and amount."""
+    if given is None:
+        return
+    if isinstance(given, list | tuple | str):
+        yield from (_parsed(blank, text) for text in ([given] if isinstance(given, str) else given))
+    elif blank.kind == "budget":
+        yield from ((group, "", amount) for group, amount in _by_group(given))
+    elif hasattr(given, "items"):
+        for name, amounts in given.items():
+            for group, amount in _by_group(amounts) if blank.by_group else [(EVERY, amounts)]:
+                yield group, _text(name), amount
+    else:
+        raise _misspelt(blank, given)
+
+
+def _by_group(given: Any) -> list[tuple[str, Any]]:
+    return (
+        [(_text(k), amount) for k, amount in given.items()] if hasattr(given, "items") else [(EVERY, given)]
+    )
+
+
+def _parsed(blank: Limit, text: object) -> tuple[str, str, str]:
+    if not isinstance(text, str):
+        raise _misspelt(blank, text)
+    subject, _, amount = (part.strip() for part in text.rpartition("="))
+    if blank.kind == "budget":
+        return subject or EVERY, "", amount
+    if blank.by_group and ":" in subject:
+        group, _, name = subject.partition(":")
+        return group.strip(), name.strip(), amount
+    return EVERY, subject, amount
+
+
+def _text(name: Hashable) -> str:
+    return text_of(name).strip()
+
+
+def _misspelt(blank: Limit, given: object) -> InputError:
+    example = _EXAMPLES[blank.kind]
+    one_group = f", or north{':' if '=' in example else '='}{example} for one group" if blank.by_group else ""
+    return InputError(f"{blank.flag} is {quoted(given)}. Write it as in {blank.flag} {example}{one_group}.")
+
+
+def _quota(kind: Kind, given: Any, flag: str) -> Budget:
+    text = fold(given) if isinstance(given, str) else None
+    per_person = text is not None and text.endswith(_PER_PERSON)
+    if kind in ("budget", "limit"):
+        if text is not None and text.endswith("%"):
+            raise InputError(
+                f"{flag} is {quoted(given)}. Give a total, or an average as in 0.5{_PER_PERSON}."
+            )
+        return Budget(
+            exact_amount(given if text is None else text.removesuffix(_PER_PERSON), flag), per_person
+        )
+    percent = text is not None and text.endswith("%")
+    advice = f"{flag} is {quoted(given)}. Give a whole number of people, or a share from 0% to 100%."
+    try:
+        amount = exact_amount(
+            given if text is None else text.removesuffix("%" if percent else _PER_PERSON), flag
+        )
+    except InputError:
+        raise InputError(advice) from None
+    if amount is None:
+        if kind == "at_least" or percent or per_person:
+            raise InputError(advice)
+        return Budget(None, False)
+    if percent or per_person:
+        if not 0 <= (share := amount / (100 if percent else 1)) <= 1:
+            raise InputError(advice)
+        return Budget(share, True)
+    if amount < 0 or amount.denominator != 1:
+        hint = f' For a share, write "{float(amount * 100):g}%".' if 0 < amount < 1 else ""
+        raise InputError(advice + hint)
+    return Budget(amount, False)

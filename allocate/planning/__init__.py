@@ -1,0 +1,1 @@
+"""Plans and budget curves for people who fit in memory."""

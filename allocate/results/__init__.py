@@ -1,0 +1,1 @@
+"""Frozen records of what was found. None of their methods reads, draws or solves."""

@@ -1,0 +1,1 @@
+"""A trial, checked once at the door. Start at `trial.py`."""

@@ -1,0 +1,147 @@
+"""A trial's arms, and the components that each is made of."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from effects.data.covariates import as_frame
+from effects.errors import TrialError, named
+from effects.labels import NONE, YES_NO, Key, canonical_order, fold, key_of, text_of
+
+MOST_ARMS = 2000
+
+
+@dataclass(frozen=True)
+class Treatments:
+    """The arms in a fixed order, with labels as typed. `control` is the arm with no treatment, if any."""
+
+    labels: list[Any]
+    control: int | None
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    @cached_property
+    def keys(self) -> list[Key]:
+        return [NONE if arm == self.control else key_of(label) for arm, label in enumerate(self.labels)]
+
+    @cached_property
+    def components(self) -> dict[str, str]:
+        """Each component's folded name, in order, and its name as typed."""
+        typed = {
+            fold(part): part.strip()
+            for label in self.labels
+            for part in [text_of(label), *text_of(label).split("+")]
+        }
+        return {name: typed.get(name, name) for name in sorted({part for key in self.keys for part in key})}
+
+    @cached_property
+    def design(self) -> np.ndarray:
+        """The paper's A: a row for each arm, and a 0/1 column for each component."""
+        return self.design_of(self.keys)
+
+    def design_of(self, keys: list[Key]) -> np.ndarray:
+        return np.array([[name in key for name in self.components] for key in keys], float)
+
+    def find(self, label: Hashable) -> int | None:
+        key = key_of(label)
+        if self.control is not None and key == key_of(self.labels[self.control]):
+            return self.control
+        return self.keys.index(key) if key in self.keys else None
+
+    def require(self, labels: Iterable[Hashable], where: str) -> list[int]:
+        arms = {label: self.find(label) for label in labels}
+        if unknown := [label for label, arm in arms.items() if arm is None]:
+            raise TrialError(
+                f"{where} names {named(unknown)}, which the trial never gave. "
+                f"Its arms are {named(self.labels, 20)}."
+            )
+        return [arm for arm in arms.values() if arm is not None]
+
+
+def as_labels(treatment: pd.Series | pd.DataFrame) -> pd.Series:
+    """One label for each row; 0/1 columns become labels such as ``a+b`` and ``none``."""
+    if isinstance(treatment, pd.Series):
+        return treatment
+    if treatment.shape[1] == 1 and not {
+        fold(text_of(v)) for v in treatment.iloc[:, 0].dropna().unique()
+    } <= set(YES_NO):
+        return treatment.iloc[:, 0]
+    names = [text_of(name).strip() for name in treatment.columns]
+    if len(set(map(fold, names))) < len(names) or any(len(key_of(name)) > 1 or not name for name in names):
+        raise TrialError(
+            f"treatment: the columns {named(names)} must each name one different component, with no +."
+        )
+    flags = np.empty(treatment.shape, bool)
+    for j, name in enumerate(names):
+        codes, values = pd.factorize(treatment.iloc[:, j], use_na_sentinel=False)
+        given = np.array([YES_NO.get(fold(text_of(value)), -1) for value in values])[codes]
+        if (given < 0).any():
+            row = int((given < 0).argmax())
+            raise TrialError(
+                f"treatment, row {named([treatment.index[row]])}, column {named([name])}: "
+                f"{named([treatment.iloc[row, j]])} is not 0 or 1. Give 0/1 columns, or one column of labels."
+            )
+        flags[:, j] = given
+    order = sorted((j for j in range(len(names)) if key_of(names[j]) != NONE), key=lambda j: fold(names[j]))
+    rows, codes = np.unique(flags, axis=0, return_inverse=True)
+    labels = np.array(["+".join(names[j] for j in order if row[j]) or "none" for row in rows], object)
+    return pd.Series(labels[codes.ravel()], treatment.index)
+
+
+def arms_in(treatment: Any) -> list[Any]:
+    """The labels in what `fit` takes as the treatment, before any work. Faults are left for `fit` to name."""
+    try:
+        table = as_frame(treatment).dropna()
+        is_table = isinstance(treatment, pd.DataFrame | dict) or table.shape[1] != 1
+        labels = as_labels(table if is_table else table.iloc[:, 0]).unique().tolist()
+    except (ValueError, TypeError):
+        return []
+    labels = [label for label in labels if text_of(label).strip()]
+    return [labels[position] for position in canonical_order(labels)]
+
+
+def read_arms(labels: pd.Series, control: Hashable) -> tuple[Treatments, np.ndarray]:
+    """The trial's arms, and each row's."""
+    codes, typed = pd.factorize(labels)
+    values = [value.item() if isinstance(value, np.generic) else value for value in typed]
+    blank = np.append([not text_of(value).strip() for value in values], True)[codes]
+    if blank.any():
+        raise TrialError(
+            f"treatment, row {named([labels.index[blank.argmax()]])}: there is no treatment "
+            f'({blank.sum():,} such rows). Write "none" for people who got none, or drop the rows. '
+            'pandas reads the word "None" as missing unless given keep_default_na=False.'
+        )
+    # Of several spellings the commonest stands, whatever the order of the rows.
+    counts = np.bincount(codes)
+    spelling: dict[Key, Any] = {}
+    for code in sorted(range(len(values)), key=lambda code: (-counts[code], text_of(values[code]))):
+        value = values[code]
+        spelling.setdefault(
+            key_of(value), value if isinstance(value, int | float) else text_of(value).strip()
+        )
+    names = list(spelling.values())
+    if len(names) < 2:
+        raise TrialError(f"treatment: every row has {named(names)}. Effects need at least two arms.")
+    if len(names) > MOST_ARMS or (len(names) > 20 and len(names) > len(labels) / 2):
+        raise TrialError(
+            f"treatment: there are {len(names):,} arms in {len(labels):,} rows; the limit is "
+            f"{MOST_ARMS:,}, and "
+            "half the rows. Check that this is the right column, and group doses into a few levels."
+        )
+    names = [names[position] for position in canonical_order(names)]
+    arms = {key_of(name): arm for arm, name in enumerate(names)}
+    untreated = arms.get(NONE)
+    if control is not None:
+        (chosen,) = Treatments(names, untreated).require([control], "control")
+        if untreated not in (None, chosen):
+            raise TrialError(
+                f"control is {named([control])}, but {named([names[untreated]])} is no treatment too. "
+                "Keep one."
+            )
+        untreated = chosen
+    return Treatments(names, untreated), np.array([arms[key_of(value)] for value in values])[codes]

@@ -1,0 +1,96 @@
+"""From a trial to a fitted Double Encoder Model: nuisances, training, a check on held-out rows, search."""
+
+from typing import Any
+
+import numpy as np
+
+from effects.data.trial import Trial
+from effects.models.dem.baseline import fit_baseline, predict_baseline
+from effects.models.dem.features import expand, learn_basis
+from effects.models.dem.fitted import Fitted
+from effects.models.dem.network import encode_covariates
+from effects.models.dem.settings import Settings, draw
+from effects.models.dem.training import DivergedError, Rows, find_device, train
+from effects.progress import steps
+
+_VALIDATION_FOLDS = 5
+# A penalty shrinks even clear signals a little, which held-out rows may undo up to this factor.
+_MOST_STRETCH = 1.2
+
+
+def fit(trial: Trial, weight: np.ndarray, given: dict[str, Any], rng: np.random.Generator) -> Fitted:
+    """Train once. `weight` holds the stabilised inverse propensities."""
+    settings, device = Settings.complete(given, len(trial)), find_device(given["device"])
+    baseline = fit_baseline(trial, rng) if settings.baseline == "network" else []
+    basis = learn_basis(settings.encoder, trial.X)
+    # Each member leaves out one fold, which makes members differ and gives every row an unbiased fit.
+    held_out = np.zeros((1, len(trial)), bool)
+    if settings.members > 1:
+        held_out = trial.folds(max(settings.members, 5), rng) == np.arange(settings.members)[:, None]
+    rows = Rows(
+        features=expand(basis, trial.X, np.float32),
+        group=basis["group"],
+        target=trial.y - predict_baseline(baseline, trial.X),
+        arm=trial.arm,
+        weight=weight**settings.weighting,
+        held_out=held_out,
+        design=trial.treatments.design,
+        frequency=trial.counts / len(trial),
+    )
+    weights = train(rows, settings, device, rng)
+    fitted = Fitted(basis, weights, baseline, settings.baseline == "joint", rows.frequency, np.zeros(1), 1.0)
+    return _calibrated(fitted, rows, trial.group) if held_out.any() else fitted
+
+
+def _calibrated(fitted: Fitted, rows: Rows, person: np.ndarray) -> Fitted:
+    """Scale the differences between people by how well they predict rows that were held out.
+
+    Where they predict nothing the scale is 0, and everyone gets the average effects.
+    """
+    beta, batches = (
+        fitted.centred(rows.design),
+        np.array_split(np.arange(len(person)), len(person) // 8192 + 1),
+    )
+    centre = sum(encode_covariates(fitted.weights, rows.features[batch])[1].sum(axis=1) for batch in batches)
+    centre = np.asarray(centre, float)[:, None] / len(person)
+    varying, left = np.zeros(len(person)), np.zeros(len(person))
+    for batch in batches:
+        baseline, alpha = encode_covariates(fitted.weights, rows.features[batch])
+        own, held_out = beta[:, rows.arm[batch]], rows.held_out[:, batch]
+        varying[batch] = (((alpha - centre) * own).sum(axis=2) * held_out).sum(axis=0)
+        left[batch] = rows.target[batch] - (
+            (baseline * fitted.joint + (centre * own).sum(axis=2)) * held_out
+        ).sum(axis=0)
+    size = float(rows.weight @ varying**2) or 1.0
+    slope = float(rows.weight @ (varying * left)) / size
+    error = (
+        float(np.linalg.norm(np.bincount(person, rows.weight * varying * (left - slope * varying)))) / size
+    )
+    # James and Stein's shrinkage: a slope within its standard error of 0 counts as 0.
+    scale = min(slope - error**2 / slope, _MOST_STRETCH) if slope > error else 0.0
+    return fitted._replace(centre=centre, scale=scale)
+
+
+def search(
+    trial: Trial, weight: np.ndarray, given: dict[str, Any], rng: np.random.Generator
+) -> tuple[Fitted, dict[str, Any]]:
+    """Train on four fifths under random settings, and keep the fit whose rule does best on the rest."""
+    out = trial.folds(_VALIDATION_FOLDS, rng) == 0
+    training, validation = trial.take(np.flatnonzero(~out)), trial.take(np.flatnonzero(out))
+    inverse = (weight / trial.counts[trial.arm])[out]
+    best: tuple[float, Fitted, dict[str, Any]] | None = None
+    for _ in steps(range(given["search"])):
+        drawn = draw(given, rng)
+        try:
+            fitted = fit(training, weight[~out], drawn, rng)
+        except DivergedError:
+            continue
+        # The paper's value: the mean outcome of those who happened to get what the rule recommends.
+        agree = fitted.outcomes(validation.X, trial.treatments.design).argmax(axis=1) == validation.arm
+        value = np.average(validation.y[agree], weights=inverse[agree]) if agree.any() else -np.inf
+        if best is None or value > best[0]:
+            best = value, fitted, drawn
+    if best is None:
+        raise DivergedError("DoubleEncoder: training diverged under every setting tried. Raise search.")
+    _, fitted, drawn = best
+    return fitted, {name: value for name, value in drawn.items() if given[name] is None and value is not None}

@@ -1,0 +1,93 @@
+"""An estimator from outside, behind the same door as ours."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from effects.base import EffectModel, Estimator, output_of
+from effects.data.trial import Trial
+from effects.errors import TrialError, named
+from effects.models.sklearn_learner import seeded_clone
+from effects.nuisance.propensity import Propensities
+
+
+class Outside(EffectModel):
+    """Give any `Estimator` the checks, labels and keywords of the built-in models.
+
+    A copy of it is fitted on the covariates as given, the outcome (negated if lower is better), and labels.
+    Its columns are
+    matched by label, and an arm that it lacks gets the person's mean over the others.
+
+    Parameters
+    ----------
+    estimator : Estimator
+    random_state : int, optional
+
+    Examples
+    --------
+    >>> class Means:
+    ...     def fit(self, X, y, treatment):
+    ...         self.means = y.groupby(treatment).mean()
+    ...     def predict(self, X):
+    ...         return pd.DataFrame(self.means.to_dict(), X.index)
+    >>> model = Outside(Means()).fit([[0]] * 8, [1, 3] * 4, treatment=["none", "call"] * 4)
+    >>> model.predict([[0]]).to_dict("list")
+    {'none': [0.0], 'call': [2.0]}
+    """
+
+    def __init__(self, estimator: Estimator, random_state: Any = None) -> None:
+        self.estimator = estimator
+        self.random_state = random_state
+
+    @property
+    def gives(self) -> str:  # type: ignore[override]
+        """What the estimator says that it gives, or else effects."""
+        return output_of(self.estimator)
+
+    @property
+    def _knows_outcomes(self) -> bool:
+        return False
+
+    def predict_outcomes(self, X: Any) -> pd.DataFrame:
+        """Refuse: an `Estimator` gives only the differences between arms."""
+        raise TrialError("An estimator from outside gives effects, not outcomes. Use predict.")
+
+    def _fit(self, trial: Trial, chances: Propensities, rng: np.random.Generator) -> dict[str, Any]:
+        if isinstance(self.estimator, type) or not isinstance(self.estimator, Estimator):
+            raise TrialError(
+                "estimator must be an object with fit(X, y, treatment) and predict(X), not "
+                f"{self.estimator!r}."
+            )
+        estimator = seeded_clone(self.estimator, rng)
+        labels = pd.Series(trial.treatments.labels).iloc[trial.arm].reset_index(drop=True)
+        estimator.fit(
+            trial.frame.reset_index(drop=True),
+            pd.Series(trial.offset + trial.scale * trial.y),
+            treatment=labels,
+        )
+        return {"estimator": estimator}
+
+    def _outcomes(self, X: np.ndarray, frame: pd.DataFrame) -> np.ndarray:
+        """Right up to a shift for each person."""
+        name, frame = type(self.state_["estimator"]).__name__, frame.reset_index(drop=True)
+        table = self.state_["estimator"].predict(frame)
+        if not isinstance(table, pd.DataFrame) or not table.index.sort_values().equals(frame.index):
+            raise TrialError(
+                f"{name}.predict must return a frame with X's index and a column for each treatment label. "
+                "effects.label_effects makes one from an array."
+            )
+        arms = [self._arms.find(label) for label in table.columns]
+        found = [arm for arm in arms if arm is not None]
+        if not found or len(set(found)) < len(found):
+            raise TrialError(
+                f"{name}.predict has the columns {named(table.columns)}. Give one for each of "
+                f"{named(self._arms.labels, 20)}."
+            )
+        values = table.sort_index().loc[:, [arm is not None for arm in arms]].to_numpy(float)
+        if not np.isfinite(values).all():
+            raise TrialError(f"{name}.predict gave a blank or infinite effect. Give a number in every cell.")
+        outcomes = np.repeat(values.mean(axis=1, keepdims=True), len(self._arms), axis=1)
+        outcomes[:, found] = values
+        scale = self._scale if self.gives == "effects" else 1.0
+        return (outcomes - outcomes.mean(axis=1, keepdims=True)) / (scale or 1.0)

@@ -1,0 +1,1 @@
+"""Simulated trials, in worlds whose truth is known."""
