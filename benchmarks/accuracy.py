@@ -81,8 +81,10 @@ def misled(baseline: str, right_propensities: bool, n: int, seed: int) -> float:
     trial = simulate("yes_or_no", n, confounded=True, random_state=seed)
     # Scaling up the confounder's part in the outcome makes the bias plain at these sizes.
     trial.y[:] += trial.X["x3"].clip(-2, 2)
-    chances = trial.propensity if right_propensities else dict(trial.treatment.value_counts(normalize=True))
-    model = fit(DoubleEncoder(baseline=baseline, weighting=1), trial, seed, propensity=chances)
+    propensities = (
+        trial.propensity if right_propensities else dict(trial.treatment.value_counts(normalize=True))
+    )
+    model = fit(DoubleEncoder(baseline=baseline, weighting=1), trial, seed, propensity=propensities)
     return error(model, simulate("yes_or_no", NEW_PEOPLE, random_state=[seed, 1]))
 
 

@@ -14,7 +14,7 @@ import pandas as pd
 import effects
 from allocate.evaluation.findings import verdict
 from allocate.evaluation.policies import best_plan
-from allocate.evaluation.policy_value import Judge, Judgement
+from allocate.evaluation.policy_value import Evaluator, PolicyValue
 from effects.catalog import create
 from effects.data.trial import read_trial
 from effects.nuisance.crossfit import cross_fit
@@ -60,7 +60,7 @@ def draw(case: Case, people: int, rng: np.random.Generator) -> effects.Simulatio
     return replace(world, y=world.y + world.treatment.map(shift), outcomes=world.outcomes + shift)
 
 
-def judged(case: Case, model: Any, rng: np.random.Generator) -> Judge:
+def evaluator_of(case: Case, model: Any, rng: np.random.Generator) -> Evaluator:
     world = draw(case, case.people, rng)
     person = np.repeat(np.arange(case.people), case.repeats)
     y = world.y.to_numpy()[person] + (case.repeats > 1) * rng.normal(0, 0.5, len(person))
@@ -69,15 +69,19 @@ def judged(case: Case, model: Any, rng: np.random.Generator) -> Judge:
         warnings.simplefilter("ignore", effects.EffectsWarning)
         trial = read_trial(X, y, treatment, groups=person)
         fit = cross_fit(model, trial, FOLDS)
-    return Judge(fit, np.array([total(PRICES, label) for label in trial.treatments.labels]))
+    return Evaluator(fit, np.array([total(PRICES, label) for label in trial.treatments.labels]))
 
 
-def truth(case: Case, judge: Judge, lotteries: np.ndarray, rng: np.random.Generator) -> tuple[float, float]:
+def truth(
+    case: Case, evaluator: Evaluator, lotteries: np.ndarray, rng: np.random.Generator
+) -> tuple[float, float]:
     """The true value of the folds' plans and of their lotteries, on new people."""
-    new, trial = draw(case, NEW_PEOPLE, rng), judge.fit.trial
+    new, trial = draw(case, NEW_PEOPLE, rng), evaluator.fit.trial
     outcomes, frame = new.outcomes[trial.treatments.labels].to_numpy(), trial.covariates.select(new.X)
     X = trial.covariates.encode(frame)
-    plans = [best_plan(model._outcomes(X, frame), judge.costs, case.budget) for model in judge.fit.models]
+    plans = [
+        best_plan(model._outcomes(X, frame), evaluator.costs, case.budget) for model in evaluator.fit.models
+    ]
     value = (np.mean(plans, axis=0) * outcomes).sum(axis=1).mean()
     return value, lotteries.mean(axis=0) @ outcomes.mean(axis=0)
 
@@ -86,20 +90,20 @@ def run(case: Case, name: str, seed: int) -> dict[str, float]:
     """One trial: whether each interval covers its truth, and whether a gain is claimed."""
     rng = np.random.default_rng(seed)
     model = effects.L1PLS(folds=3) if name == "l1pls" else create(name)
-    judge = judged(case, model.set_params(random_state=seed), rng)
-    judgement, trial = Judgement(judge, case.budget), judge.fit.trial
-    value, uniform = truth(case, judge, judgement.lotteries, rng)
-    gain = judgement.gain_over_uniform().rescaled(trial.scale)
+    evaluator = evaluator_of(case, model.set_params(random_state=seed), rng)
+    valued, trial = PolicyValue(evaluator, case.budget), evaluator.fit.trial
+    value, uniform = truth(case, evaluator, valued.lotteries, rng)
+    gain = valued.gain_over_uniform().rescaled(trial.scale)
     pairs = {
-        "Value": (judgement.value().rescaled(trial.scale, trial.offset), value),
-        "Uniform value": (judgement.uniform_value().rescaled(trial.scale, trial.offset), uniform),
+        "Value": (valued.value().rescaled(trial.scale, trial.offset), value),
+        "Uniform value": (valued.uniform_value().rescaled(trial.scale, trial.offset), uniform),
         "Gain": (gain, value - uniform),
     }
     # Where the plan is the lottery, the interval is the one point 0, and the truth is 0 but for rounding.
     covered = {name: found.low - 1e-9 <= true <= found.high + 1e-9 for name, (found, true) in pairs.items()}
     return covered | {
         "Gain's interval above 0": gain.low > 0,
-        '"Targeting helps"': verdict(gain, judgement.gain_over_shuffled(), [], False).startswith("Targeting"),
+        '"Targeting helps"': verdict(gain, valued.gain_over_shuffled(), [], False).startswith("Targeting"),
         "True gain": value - uniform,
         "Estimated gain": gain.estimate,
     }

@@ -14,7 +14,8 @@ from sklearn.utils.validation import check_is_fitted
 from effects.data.covariates import warn_of_unseen
 from effects.data.trial import Trial, read_trial
 from effects.errors import TrialError
-from effects.nuisance.propensity import Propensities, propensities, warn_of_poor_overlap
+from effects.nuisance.propensity import Propensities, find_propensities, warn_of_poor_overlap
+from effects.storage import model_file
 
 _BATCH = 8192
 _AVERAGED_ROWS = 5000
@@ -105,10 +106,10 @@ class EffectModel(BaseEstimator, ABC):
         """
         rng = self._generator()
         trial = read_trial(X, y, treatment, propensity, groups, control, minimize)
-        chances = propensities(trial, rng)
-        overlap = chances.overlap(trial)
+        propensities = find_propensities(trial, rng)
+        overlap = propensities.overlap(trial)
         warn_of_poor_overlap(overlap)
-        self._learn(trial, chances, rng)
+        self._learn(trial, propensities, rng)
         self.overlap_, self.minimize_ = overlap, bool(minimize)
         self.averages_ = self._averages(trial)
         name = getattr(groups, "name", None) or trial.frame.index.name
@@ -137,9 +138,9 @@ class EffectModel(BaseEstimator, ABC):
         columns = {"mean_outcome": (-means if self.minimize_ else means) + 0.0, "average_effect": effects}
         return pd.DataFrame(columns, self.overlap_.index)
 
-    def _learn(self, trial: Trial, chances: Propensities, rng: np.random.Generator) -> Self:
+    def _learn(self, trial: Trial, propensities: Propensities, rng: np.random.Generator) -> Self:
         """Fit behind the door. In a fold of a trial, an arm may have no rows."""
-        self.state_ = self._fit(trial, chances, rng)
+        self.state_ = self._fit(trial, propensities, rng)
         self._arms, self._encoding = trial.treatments, trial.covariates
         self._offset, self._scale = trial.offset, trial.scale
         self.ignored_, self.rows_, self.rows_without_outcome_ = (
@@ -150,7 +151,7 @@ class EffectModel(BaseEstimator, ABC):
         return self
 
     @abstractmethod
-    def _fit(self, trial: Trial, chances: Propensities, rng: np.random.Generator) -> dict[str, Any]:
+    def _fit(self, trial: Trial, propensities: Propensities, rng: np.random.Generator) -> dict[str, Any]:
         """Return what `_outcomes` needs."""
 
     @abstractmethod
@@ -212,10 +213,8 @@ class EffectModel(BaseEstimator, ABC):
 
     def save(self, path: str | os.PathLike[str] | IO[bytes]) -> None:
         """Write a model file for `effects.load`, whole or not at all, to a path or a binary file object."""
-        from effects.storage.model_file import save
-
         check_is_fitted(self, "state_")
-        save(self, path)
+        model_file.save(self, path)
 
     def _ranking(self, X: Any) -> pd.DataFrame:
         return self._table(X, lambda matrix, frame: self._effects(self._outcomes(matrix, frame)))

@@ -24,6 +24,10 @@ MODELS: Mapping[str, str] = MappingProxyType(
 _SETTINGS = {"mowl-kernel": {"kernel": "rbf"}}
 
 
+def class_named(name: str) -> Any:
+    return getattr(import_module("effects"), name)
+
+
 def create(name: str) -> Any:
     """A new estimator, with the settings that its short name stands for."""
-    return getattr(import_module("effects"), MODELS[name])(**_SETTINGS.get(name, {}))
+    return class_named(MODELS[name])(**_SETTINGS.get(name, {}))

@@ -15,11 +15,11 @@ import effects
 from allocate.api.evaluation import Evaluation, Facts
 from allocate.api.fitting import as_input_errors, seeded_model
 from allocate.errors import InputError
-from allocate.evaluation.constrained_value import LimitedJudge
+from allocate.evaluation.constrained_value import ConstrainedEvaluator
 from allocate.evaluation.constraints import Limits, check_per_person
 from allocate.evaluation.feasibility import check_affordable, check_feasible, read_budgets, read_costs
 from allocate.evaluation.findings import Reporter
-from allocate.evaluation.policy_value import Judge
+from allocate.evaluation.policy_value import Evaluator
 from allocate.evaluation.profiles import describe_groups
 from allocate.inputs.forms import is_path
 from allocate.inputs.groups import Groups, column_groups
@@ -173,23 +173,23 @@ def evaluate(
 
     with as_input_errors(), _noting_warnings(said):
         fit = cross_fit(estimator, trial, folds)
-        judge = Judge(fit, prices) if limits is None else LimitedJudge(fit, prices, limits)
+        evaluator = Evaluator(fit, prices) if limits is None else ConstrainedEvaluator(fit, prices, limits)
         if limits and members:
             for rows in fit.folds:
                 check_feasible(limits, min(budgets), limits.codes[rows], "with one fold's mix of groups")
-        overlap = judge.fit.chances.overlap(trial)
+        overlap = evaluator.fit.propensities.overlap(trial)
         warn_of_poor_overlap(overlap)
-        reporter, findings, profile = Reporter(judge, overlap, bool(minimize)), [], None
+        reporter, findings, profile = Reporter(evaluator, overlap, bool(minimize)), [], None
         for budget in budgets:
-            judged = judge.at(budget)
-            reporter.caution(judged)
-            findings.append(reporter.finding(judged))
-            profile = profile or describe_groups(trial, judged.plan)
+            valued = evaluator.at(budget)
+            reporter.caution(valued)
+            findings.append(reporter.finding(valued))
+            profile = profile or describe_groups(trial, valued.plan)
     people, outcome = int(trial.group.max()) + 1, None if outcome is None else text_of(outcome)
-    points = judge.useful_budgets(_LIMITED_CURVE_POINTS if limits else _CURVE_POINTS)
+    points = evaluator.useful_budgets(_LIMITED_CURVE_POINTS if limits else _CURVE_POINTS)
     return Evaluation(
         _findings=findings,
-        _curve=[reporter.point(judge.at(budget)) for budget in points],
+        _curve=[reporter.point(evaluator.at(budget)) for budget in points],
         _overlap=overlap.rename(index=text_of).reset_index().to_dict("records"),
         _groups=profile or {},
         _warnings=said,

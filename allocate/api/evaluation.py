@@ -135,7 +135,7 @@ class Evaluation:
         from allocate.render import plots
 
         plots.check_picture(name)
-        return plots.picture(plots.honest_curve_figure(self.summary()), name)
+        return plots.picture(plots.qini_figure(self.summary()), name)
 
     def _write(self, path: str | os.PathLike[str], content: str | bytes) -> None:
         (destination,) = check_destinations([os.fspath(path)], list(self._inputs))

@@ -1,4 +1,4 @@
-"""The rules of thumb: what people do without a solver."""
+"""Greedy and uniform baselines: what people do without a solver."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -18,7 +18,7 @@ class Greedy:
     """From everyone's cheapest treatment, go down all others by extra effect per extra cost.
 
     Each is given if it beats what the person has by then, and fits. Where the start breaks a limit, such as
-    a floor, an earlier pass down the same list takes the moves that mend it.
+    a floor, an earlier pass down the same list takes the moves that repair it.
     """
 
     name: str = "greedy"
@@ -33,8 +33,8 @@ class Greedy:
         # The second try is for a plan that only rounding let in.
         for leeway in (ROUNDING, -ROUNDING):
             ledger, choice = Ledger(problem, leeway), start.copy()
-            for mending in (True, False):
-                _go_down(problem, ledger, cells, choice, mending)
+            for repairing in (True, False):
+                _go_down(problem, ledger, cells, choice, repairing)
                 if (ledger.room(choice) < 0).any():
                     return Outcome("no plan", note="It cannot keep to the budget and the limits.")
             if outcome := audit(problem, choice):
@@ -92,19 +92,19 @@ def _undominated(merit: np.ndarray, problem: solvers.Problem) -> np.ndarray:
 
 
 def _go_down(
-    problem: solvers.Problem, ledger: Ledger, cells: np.ndarray, choice: np.ndarray, mending: bool
+    problem: solvers.Problem, ledger: Ledger, cells: np.ndarray, choice: np.ndarray, repairing: bool
 ) -> None:
     """Change `choice`, cell by cell. No move breaks a limit, or takes a broken one further."""
     effects, room = problem.effects, ledger.room(choice)
     for first in range(0, len(cells), _BLOCK):
-        if mending and (room >= 0).all():
+        if repairing and (room >= 0).all():
             return
         people, treatments = np.divmod(cells[first : first + _BLOCK], effects.shape[1])
         accounts, wanted = ledger.accounts(people), ledger.uses(people, treatments)
         held = ledger.uses(people, choice[people])
         # Most cells can be turned down a block at a time, and most others by their tightest account.
         extra, free = wanted - held, room[accounts]
-        if mending:
+        if repairing:
             hopeful = np.flatnonzero(((free < 0) & (extra < 0)).any(axis=1))
         else:
             better = effects[people, treatments] > effects[people, choice[people]]
@@ -117,7 +117,7 @@ def _go_down(
                 continue
             change = wanted[cell] - moved[person] if person in moved else extra[cell]
             changes = list(zip(accounts[cell].tolist(), change.tolist(), strict=True))
-            if mending:
+            if repairing:
                 useful = any(more < 0 and left[at] < 0 for at, more in changes)
             else:
                 useful = effects[person, treatments[cell]] > effects[person, choice[person]]

@@ -1,4 +1,4 @@
-"""Judging under limits beside the budget: what changes from `judging.py`."""
+"""Policy values under limits beside the budget: what changes from `policy_value.py`."""
 
 import math
 from dataclasses import dataclass, field
@@ -8,7 +8,7 @@ import numpy as np
 
 import solvers
 from allocate.evaluation.constraints import Limits
-from allocate.evaluation.policy_value import WINDOW, WINDOW_ROWS, Judge, Judgement
+from allocate.evaluation.policy_value import WINDOW, WINDOW_ROWS, Evaluator, PolicyValue
 
 # A group with fewer rows than this at a limit's margin shares one return on it with the other small groups.
 _OWN_RETURN_ROWS = 40
@@ -17,14 +17,14 @@ _NO_PRICE = 5e-3
 
 
 @dataclass(frozen=True, eq=False)
-class LimitedJudge(Judge):
+class ConstrainedEvaluator(Evaluator):
     """Each fold keeps to every limit on its own, and so does each group's part of a fold."""
 
     limits: Limits
     _found: dict[float, list[solvers.PriceLottery]] = field(default_factory=dict)
 
-    def at(self, budget: float) -> Judgement:
-        return LimitedJudgement(self, budget)
+    def at(self, budget: float) -> PolicyValue:
+        return ConstrainedValue(self, budget)
 
     def prices(self, budget: float) -> list[solvers.PriceLottery]:
         if budget not in self._found:
@@ -65,8 +65,8 @@ class LimitedJudge(Judge):
         return least + 1e-7 * float(np.ptp(self.costs)) * (least > self.costs.min())
 
 
-class LimitedJudgement(Judgement):
-    _judge: LimitedJudge
+class ConstrainedValue(PolicyValue):
+    _evaluator: ConstrainedEvaluator
 
     def _budget_term(self, scores: np.ndarray) -> np.ndarray:
         """Σ λ·(use − amount) over the limits that bind.
@@ -83,9 +83,9 @@ class LimitedJudgement(Judgement):
     @cached_property
     def _moves(self) -> tuple[np.ndarray, ...]:
         """The moves' rows, old and new treatments; their change in each use; and each row's excess use."""
-        limits, predictions = self._judge.limits, self._fit.predictions
+        limits, predictions = self._evaluator.limits, self._fit.predictions
         prices = np.empty((len(predictions), len(limits.uses)))
-        for rows, lottery in zip(self._fit.folds, self._judge.prices(self.budget), strict=True):
+        for rows, lottery in zip(self._fit.folds, self._evaluator.prices(self.budget), strict=True):
             prices[rows] = np.einsum("dg,dgl->gl", lottery.shares, lottery.prices)[limits.codes[rows]]
         net, spans = predictions - prices @ limits.uses, np.ptp(limits.uses, axis=1)
         choice, losses = net.argmax(axis=1), net.max(axis=1, keepdims=True) - net

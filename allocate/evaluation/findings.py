@@ -1,4 +1,4 @@
-"""What a judgement shows, in the outcome's units: the figures, the verdict and the cautions."""
+"""What a policy value shows, in the outcome's units: the figures, the verdict and the cautions."""
 
 import math
 from dataclasses import dataclass
@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from allocate.errors import listed
-from allocate.evaluation.constrained_value import LimitedJudge
-from allocate.evaluation.policy_value import Judge, Judgement
+from allocate.evaluation.constrained_value import ConstrainedEvaluator
+from allocate.evaluation.policy_value import Evaluator, PolicyValue
 from allocate.figures import money
 from allocate.results.estimate import Estimate
 from effects.errors import warn
@@ -53,7 +53,7 @@ class Finding:
 
 @dataclass(frozen=True)
 class Point:
-    """A point of the honest curve."""
+    """A point of the Qini curve."""
 
     budget_per_person: float
     value: Estimate
@@ -63,56 +63,56 @@ class Point:
 
 @dataclass(frozen=True, eq=False)
 class Reporter:
-    """Turns judgements into findings."""
+    """Turns policy values into findings."""
 
-    judge: Judge
+    evaluator: Evaluator
     overlap: pd.DataFrame
     minimize: bool
 
-    def point(self, judged: Judgement) -> Point:
-        gain = judged.gain_over_uniform().rescaled(self.judge.fit.trial.scale)
+    def point(self, valued: PolicyValue) -> Point:
+        gain = valued.gain_over_uniform().rescaled(self.evaluator.fit.trial.scale)
         return Point(
-            judged.budget, self._outcome(judged.value()), self._outcome(judged.uniform_value()), gain
+            valued.budget, self._outcome(valued.value()), self._outcome(valued.uniform_value()), gain
         )
 
-    def finding(self, judged: Judgement) -> Finding:
-        point, paper = self.point(judged), judged.paper_value()
-        shuffled = judged.gain_over_shuffled().rescaled(self.judge.fit.trial.scale)
-        unmeasured, limits = self._resting_on(judged, _TOO_FEW_ROWS), self._uses(judged)
+    def finding(self, valued: PolicyValue) -> Finding:
+        point, paper = self.point(valued), valued.paper_value()
+        shuffled = valued.gain_over_shuffled().rescaled(self.evaluator.fit.trial.scale)
+        unmeasured, limits = self._resting_on(valued, _TOO_FEW_ROWS), self._uses(valued)
         return Finding(
-            budget_per_person=judged.budget if judged.budget < math.inf else None,
-            spend_per_person=min(float(f"{judged.shares @ self.judge.costs:.12g}"), judged.budget),
+            budget_per_person=valued.budget if valued.budget < math.inf else None,
+            spend_per_person=min(float(f"{valued.shares @ self.evaluator.costs:.12g}"), valued.budget),
             value=point.value,
             uniform_value=point.uniform_value,
             gain_over_uniform=point.gain_over_uniform,
             gain_over_shuffled=shuffled,
             paper_value=paper and self._outcome(paper),
             verdict=verdict(point.gain_over_uniform, shuffled, unmeasured, self.minimize, bool(limits)),
-            shares=self._by_label(judged.shares),
-            uniform_shares=self._by_label(judged.uniform_shares),
+            shares=self._by_label(valued.shares),
+            uniform_shares=self._by_label(valued.uniform_shares),
             limits=limits,
         )
 
-    def caution(self, judged: Judgement) -> None:
+    def caution(self, valued: PolicyValue) -> None:
         """Warn where the trial says too little about what the plan or the lottery does."""
-        fit = self.judge.fit
-        at = f"At {money(judged.budget)} per person" if judged.budget < math.inf else "With no budget"
+        fit = self.evaluator.fit
+        at = f"At {money(valued.budget)} per person" if valued.budget < math.inf else "With no budget"
         if (people := int(fit.trial.group.max()) + 1) < _FEW_PEOPLE:
             warn(f"The trial has only {people} people, so the intervals are rough.")
-        sizes = np.bincount(self.judge.group)
+        sizes = np.bincount(self.evaluator.group)
         small = sizes[sizes < _FEW_TO_CHOOSE_FROM * len(fit.folds)].sum() / sizes.sum()
         if len(sizes) > 1 and small > _MUCH:
             warn(
                 f"{small:.0%} of the rows are in groups with under {_FEW_TO_CHOOSE_FROM} rows in a fold. A "
                 "plan has few to choose from there, so the gain may be understated. Merge small groups."
             )
-        if thin := self._resting_on(judged, _FEW_ROWS):
+        if thin := self._resting_on(valued, _FEW_ROWS):
             warn(
                 f"{at}, the result rests on arms worth fewer than {_FEW_ROWS} rows each: {listed(thin)}. "
                 "The intervals may be too short."
             )
-        unlikely = fit.chances.raw < FLOOR * fit.chances.frequency
-        for name, given in (("plan", judged.plan), ("best uniform spend", judged.uniform)):
+        unlikely = fit.propensities.raw < FLOOR * fit.propensities.frequency
+        for name, given in (("plan", valued.plan), ("best uniform spend", valued.uniform)):
             if (share := given[unlikely].sum() / len(given)) > _MUCH:
                 warn(
                     f"{at}, the {name} gives {share:.0%} of people a treatment that the trial almost never "
@@ -120,15 +120,15 @@ class Reporter:
                     "the intervals leave out."
                 )
 
-    def _uses(self, judged: Judgement) -> list[Use]:
-        if not isinstance(self.judge, LimitedJudge):
+    def _uses(self, valued: PolicyValue) -> list[Use]:
+        if not isinstance(self.evaluator, ConstrainedEvaluator):
             return []
-        limits, found = self.judge.limits, []
+        limits, found = self.evaluator.limits, []
         for limit, use, amounts in zip(limits.stated, limits.uses[1:], limits.amounts, strict=True):
             codes, groups = (limits.codes, limits.groups) if limit.by_group else (0 * limits.codes, [None])
             sign = -1 if limit.kind == "at_least" else 1
             means = [
-                np.bincount(codes, each @ use) / np.bincount(codes) for each in (judged.plan, judged.uniform)
+                np.bincount(codes, each @ use) / np.bincount(codes) for each in (valued.plan, valued.uniform)
             ]
             for group, *figures in zip(groups, amounts[: len(groups)], *means, strict=True):
                 if math.isfinite(figures[0]):
@@ -136,14 +136,14 @@ class Reporter:
                     found.append(Use(limit.name or "budget", limit.kind, group, amount, used, uniform))
         return found
 
-    def _resting_on(self, judged: Judgement, rows: int) -> list[str]:
+    def _resting_on(self, valued: PolicyValue, rows: int) -> list[str]:
         """The arms in use that are worth fewer rows than this, if together they matter."""
-        shares = np.maximum(judged.shares, judged.uniform_shares)
+        shares = np.maximum(valued.shares, valued.uniform_shares)
         thin = (self.overlap["effective_rows"].to_numpy() < rows - 1e-6) & (shares > 0)
         return list(map(text_of, self.overlap.index[thin])) if shares[thin].sum() > _MUCH else []
 
     def _outcome(self, estimate: Estimate) -> Estimate:
-        trial, sign = self.judge.fit.trial, -1 if self.minimize else 1
+        trial, sign = self.evaluator.fit.trial, -1 if self.minimize else 1
         return estimate.rescaled(sign * trial.scale, sign * trial.offset)
 
     def _by_label(self, shares: np.ndarray) -> dict[str, float]:

@@ -1,4 +1,7 @@
-"""The value of the plan at one budget, and of the blind lottery, by scores that chose neither."""
+"""The policy value of the plan at one budget, and of the blind lottery, by AIPW scores that chose neither.
+
+Over budgets, the values trace the Qini curve for several arms (Sverdrup, Wu, Athey and Wager, 2025).
+"""
 
 import math
 from dataclasses import dataclass
@@ -16,14 +19,14 @@ WINDOW, WINDOW_ROWS = 0.25, 10
 
 
 @dataclass(frozen=True, eq=False)
-class Judge:
+class Evaluator:
     """A cross-fitted trial and its treatments' costs."""
 
     fit: CrossFit
     costs: np.ndarray
 
-    def at(self, budget: float) -> "Judgement":
-        return Judgement(self, budget)
+    def at(self, budget: float) -> "PolicyValue":
+        return PolicyValue(self, budget)
 
     def plan(self, budget: float) -> np.ndarray:
         """Rows by treatments. Each fold spends its own budget, as two models' predictions do not compare."""
@@ -58,13 +61,13 @@ class Judge:
         return fold
 
     @cached_property
-    def chances(self) -> np.ndarray:
-        return self.fit.chances.clipped
+    def propensities(self) -> np.ndarray:
+        return self.fit.propensities.clipped
 
     @cached_property
     def residual_variance(self) -> float:
         arm = self.fit.trial.arm
-        return float(np.square(self.fit.corrections * self.chances[np.arange(len(arm)), arm]).mean())
+        return float(np.square(self.fit.corrections * self.propensities[np.arange(len(arm)), arm]).mean())
 
     def fold_means(self, values: np.ndarray) -> np.ndarray:
         return np.array([values[rows].mean(axis=0) for rows in self.fit.folds])
@@ -89,23 +92,23 @@ class Judge:
         return sorted({max(float(f"{step:.12g}"), float(least)) for step in np.linspace(least, most, count)})
 
 
-class Judgement:
+class PolicyValue:
     """The estimates at one budget per row, in the units of `Trial.y`."""
 
-    def __init__(self, judge: Judge, budget: float) -> None:
-        self._judge, self._fit, self.budget = judge, judge.fit, budget
-        self.plan = judge.plan(budget)
-        lotteries = judge.lotteries(budget)
-        self.uniform = lotteries[judge.fold, judge.group]  # in the shape of the plan
+    def __init__(self, evaluator: Evaluator, budget: float) -> None:
+        self._evaluator, self._fit, self.budget = evaluator, evaluator.fit, budget
+        self.plan = evaluator.plan(budget)
+        lotteries = evaluator.lotteries(budget)
+        self.uniform = lotteries[evaluator.fold, evaluator.group]  # in the shape of the plan
         self.shares, self.uniform_shares = self.plan.mean(axis=0), self.uniform.mean(axis=0)
         # Every fold's plan for the same sample of people, and its lottery in the same shape.
-        self._plans = judge.probed_plans(budget)
-        self._blind = lotteries[:, judge.group[judge.fit.probe]]
+        self._plans = evaluator.probed_plans(budget)
+        self._blind = lotteries[:, evaluator.group[evaluator.fit.probe]]
 
     @property
     def lotteries(self) -> np.ndarray:
         """Folds by treatments: the uniform spend's shares."""
-        return self._judge.fold_means(self.uniform)
+        return self._evaluator.fold_means(self.uniform)
 
     def value(self) -> Estimate:
         return self._estimate(self.plan, self._fit.scores, self._plans)
@@ -119,8 +122,8 @@ class Judgement:
     def gain_over_shuffled(self) -> Estimate:
         """The gain over the plan's own treatments dealt at random within groups: 0 unless effects vary."""
         return self._estimate(
-            self._judge.centred(self.plan),
-            self._judge.centred(self._fit.scores),
+            self._evaluator.centred(self.plan),
+            self._evaluator.centred(self._fit.scores),
             self._plans - self._plans.mean(axis=1, keepdims=True),
         )
 
@@ -153,11 +156,11 @@ class Judgement:
         A plan may part from the lottery for only a few people, none of whom got either treatment. Their
         scores then echo the model, with no noise, and would confirm any gain that it predicts.
         """
-        chances, sizes = self._judge.chances, np.abs(weights)
-        expected_rows = np.einsum("ij,ij->", sizes, chances)
+        propensities, sizes = self._evaluator.propensities, np.abs(weights)
+        expected_rows = np.einsum("ij,ij->", sizes, propensities)
         if expected_rows == 0:
             return 0.0
-        noise = self._judge.residual_variance * np.einsum("ij,ij->", sizes, sizes / chances)
+        noise = self._evaluator.residual_variance * np.einsum("ij,ij->", sizes, sizes / propensities)
         return float(noise * sizes.max() / expected_rows)
 
     def _budget_term(self, scores: np.ndarray) -> np.ndarray:
@@ -168,22 +171,22 @@ class Judgement:
         """
         if not self._binds.any():
             return np.zeros(len(scores))
-        overspend = (self.plan @ self._judge.costs - self.budget) * self._binds
+        overspend = (self.plan @ self._evaluator.costs - self.budget) * self._binds
         return np.einsum("ij,ij->", self._margin, scores) * overspend
 
     @cached_property
     def _binds(self) -> np.ndarray:
         """Whether the plan for each row's fold would spend more if it could."""
-        return (self.budget < self._judge.full_spends)[self._judge.fold]
+        return (self.budget < self._evaluator.full_spends)[self._evaluator.fold]
 
     @cached_property
     def _margin(self) -> np.ndarray:
         """How the plan changes for a unit of money, around this budget."""
-        judge, budget = self._judge, self.budget
-        least, most = judge.costs.min(), judge.full_spends.max()
+        evaluator, budget = self._evaluator, self.budget
+        least, most = evaluator.costs.min(), evaluator.full_spends.max()
         step = max(WINDOW * min(budget - least, most - budget), WINDOW_ROWS * (most - least) / len(self.plan))
-        change = (judge.plan(budget + step) - judge.plan(budget - step)) * self._binds[:, None]
-        spent = change.sum(axis=0) @ judge.costs
+        change = (evaluator.plan(budget + step) - evaluator.plan(budget - step)) * self._binds[:, None]
+        spent = change.sum(axis=0) @ evaluator.costs
         return change / spent if spent > 0 else np.zeros_like(change)
 
     def _unsettled(self, weights: np.ndarray, influence: np.ndarray, by_fold: np.ndarray) -> float:
@@ -195,7 +198,7 @@ class Judgement:
         of ½ was settled by simulation.
         """
         fit, variance = self._fit, influence.var()
-        rarity = 1 / self._judge.chances[fit.probe]
+        rarity = 1 / self._evaluator.propensities[fit.probe]
         whole = (np.square(by_fold).mean(axis=0) * rarity).sum()
         if whole == 0 or variance == 0:
             return 0.0

@@ -113,7 +113,7 @@ def _draw_shares(axes: "Axes", curve: "Curve") -> None:
     axes.yaxis.set_major_formatter(lambda value, _: f"{value:.0%}")
 
 
-def honest_curve_figure(summary: Mapping[str, Any]) -> "Figure":
+def qini_figure(summary: Mapping[str, Any]) -> "Figure":
     """From an evaluation's summary: the value with and without targeting, over the gain, with their bands."""
     figure, (top, bottom) = panels(2, sharex=True, height_ratios=(3, 2))
     budgets = [point["budget_per_person"] for point in summary["curve"]]

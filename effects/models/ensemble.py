@@ -1,4 +1,7 @@
-"""`Ensemble`: several estimators, weighted by how well they predict effects on held-out rows."""
+"""`Ensemble`: several estimators, weighted by how well they predict effects on held-out rows.
+
+This is stacking on the R-loss (Nie and Wager, 2021).
+"""
 
 from collections.abc import Sequence
 from copy import deepcopy
@@ -92,7 +95,7 @@ class Ensemble(EffectModel):
                 )
         return models
 
-    def _fit(self, trial: Trial, chances: Propensities, rng: np.random.Generator) -> dict[str, Any]:
+    def _fit(self, trial: Trial, propensities: Propensities, rng: np.random.Generator) -> dict[str, Any]:
         given = self._candidates()
         models = [model if isinstance(model, EffectModel) else Outside(model) for model in given]
         # The final fits get the random numbers that each model would get alone.
@@ -104,14 +107,16 @@ class Ensemble(EffectModel):
             if part is None:
                 weights, losses = _weigh(trial, level, effect)
                 chosen = [model for model, weight in zip(models, weights, strict=True) if weight > 0]
-                members = [clone(model)._learn(trial, chances, deepcopy(alone)) for model in steps(chosen)]
+                members = [
+                    clone(model)._learn(trial, propensities, deepcopy(alone)) for model in steps(chosen)
+                ]
                 continue
             inside, out = np.flatnonzero(fold != part), np.flatnonzero(fold == part)
             rest, held = trial.take(inside), trial.take(out)
             for j, model in enumerate(steps(models)):
-                fitted = clone(model)._learn(rest, chances.take(inside), rng)
+                fitted = clone(model)._learn(rest, propensities.take(inside), rng)
                 outcomes = fitted._outcomes(held.X, held.frame)
-                level[out, j] = (outcomes * chances.raw[out]).sum(axis=1)
+                level[out, j] = (outcomes * propensities.raw[out]).sum(axis=1)
                 effect[out, j] = outcomes[np.arange(len(out)), held.arm] - level[out, j]
         names = [type(model).__name__ for model in given]
         names = [

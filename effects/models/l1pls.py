@@ -48,7 +48,7 @@ class L1PLS(EffectModel):
         self.folds = folds
         self.random_state = random_state
 
-    def _fit(self, trial: Trial, chances: Propensities, rng: np.random.Generator) -> dict[str, Any]:
+    def _fit(self, trial: Trial, propensities: Propensities, rng: np.random.Generator) -> dict[str, Any]:
         folds, terms = whole("folds", self.folds, 2), _terms(trial)
         problem = _Lasso(trial, terms)
         if self.penalty is None:

@@ -53,7 +53,7 @@ class Outside(EffectModel):
         """Refuse: an `Estimator` gives only the differences between arms."""
         raise TrialError("An estimator from outside gives effects, not outcomes. Use predict.")
 
-    def _fit(self, trial: Trial, chances: Propensities, rng: np.random.Generator) -> dict[str, Any]:
+    def _fit(self, trial: Trial, propensities: Propensities, rng: np.random.Generator) -> dict[str, Any]:
         if isinstance(self.estimator, type) or not isinstance(self.estimator, Estimator):
             raise TrialError(
                 "estimator must be an object with fit(X, y, treatment) and predict(X), not "

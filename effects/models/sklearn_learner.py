@@ -42,7 +42,7 @@ class SklearnLearner(EffectModel):
         self.kind = kind
         self.random_state = random_state
 
-    def _fit(self, trial: Trial, chances: Propensities, rng: np.random.Generator) -> dict[str, Any]:
+    def _fit(self, trial: Trial, propensities: Propensities, rng: np.random.Generator) -> dict[str, Any]:
         if self.kind not in ("T", "S"):
             raise TrialError(f'kind must be "T" or "S", not {self.kind!r}.')
         regressor = self.regressor

@@ -49,7 +49,7 @@ class XGBSLearner(BoostedModel):
         self.folds = folds
         self.random_state = random_state
 
-    def _fit(self, trial: Trial, chances: Propensities, rng: np.random.Generator) -> dict[str, Any]:
+    def _fit(self, trial: Trial, propensities: Propensities, rng: np.random.Generator) -> dict[str, Any]:
         self._check()
         inputs = np.column_stack([trial.X, trial.treatments.design[trial.arm]])
         booster = self._boost(inputs, trial.y - trial.y.mean(), trial.folds(self.folds, rng), rng)

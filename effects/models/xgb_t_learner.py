@@ -47,7 +47,7 @@ class XGBTLearner(BoostedModel):
         self.folds = folds
         self.random_state = random_state
 
-    def _fit(self, trial: Trial, chances: Propensities, rng: np.random.Generator) -> dict[str, Any]:
+    def _fit(self, trial: Trial, propensities: Propensities, rng: np.random.Generator) -> dict[str, Any]:
         self._check()
         means, boosters = arm_means(trial), []
         for arm in steps(range(len(means))):

@@ -1,15 +1,18 @@
-"""Cross-fitting: for each row of a trial, predictions and doubly robust scores from models without it."""
+"""For each row of a trial, predictions and AIPW scores from models that were fitted without it.
+
+The scores are those of Robins, Rotnitzky and Zhao (1994), cross-fitted as in Chernozhukov et al. (2018).
+"""
 
 from dataclasses import dataclass
 from numbers import Integral
+from typing import Any
 
 import numpy as np
 from sklearn.base import clone
 
-from effects.base import EffectModel
+from effects.catalog import create
 from effects.data.trial import Trial
 from effects.errors import TrialError, named, warn
-from effects.models.l1pls import L1PLS
 from effects.nuisance.propensity import Propensities, fit_propensities
 from effects.progress import steps
 
@@ -27,18 +30,18 @@ class CrossFit:
 
     trial: Trial
     folds: list[np.ndarray]  # the rows of each fold
-    models: list[EffectModel]  # for each fold, the model that never saw it
+    models: list[Any]  # for each fold, the model that never saw it
     predictions: np.ndarray  # rows by arms, larger for better arms: these decide
-    scores: np.ndarray  # rows by arms: these judge
+    scores: np.ndarray  # rows by arms: these evaluate
     corrections: np.ndarray  # each row's (y − μ̂) / p̂, for its own arm: the noise in its scores
-    chances: Propensities
+    propensities: Propensities
     arm_values: np.ndarray  # folds by arms: each arm's mean score, from the other folds alone
     probe: np.ndarray  # a sample of the rows
     probed: np.ndarray  # every fold's predictions for that sample, which show how far the models agree
 
 
-def cross_fit(model: EffectModel, trial: Trial, folds: int) -> CrossFit:
-    """Fit a copy of `model` without each fold in turn. Its `random_state` also draws the folds.
+def cross_fit(model: Any, trial: Trial, folds: int) -> CrossFit:
+    """Fit a copy of an `EffectModel` without each fold in turn. Its `random_state` also draws the folds.
 
     μ̂ is the model's own. Where it has none, as it gives only scores or differences, an `L1PLS` stands in.
     """
@@ -56,15 +59,15 @@ def cross_fit(model: EffectModel, trial: Trial, folds: int) -> CrossFit:
     for k, out in enumerate(steps(held)):
         inside = np.flatnonzero(fold != k)
         rest = trial.take(inside)
-        chances = fit_propensities(rest, rng, relaxed=True)(trial)
-        learners = [model] if model._knows_outcomes else [model, L1PLS()]
-        fitted = [clone(learner)._learn(rest, chances.take(inside), rng) for learner in steps(learners)]
+        propensities = fit_propensities(rest, rng, relaxed=True)(trial)
+        learners = [model] if model._knows_outcomes else [model, create("l1pls")]
+        fitted = [clone(learner)._learn(rest, propensities.take(inside), rng) for learner in steps(learners)]
         tables = [_predict(learner, trial, order) for learner in fitted]
-        judged, noise = _scores(trial, tables[-1], chances)
-        predictions[out], scores[out], raw[out] = tables[0][out], judged[out], chances.raw[out]
+        scored, noise = _scores(trial, tables[-1], propensities)
+        predictions[out], scores[out], raw[out] = tables[0][out], scored[out], propensities.raw[out]
         corrections[out] = noise[out]
         models.append(fitted[0])
-        arm_values.append(judged[inside].mean(axis=0))
+        arm_values.append(scored[inside].mean(axis=0))
         probed.append(tables[0][probe])
     frequency = trial.counts / len(trial) if trial.propensity is None else trial.propensity.mean(axis=0)
     return CrossFit(
@@ -74,7 +77,7 @@ def cross_fit(model: EffectModel, trial: Trial, folds: int) -> CrossFit:
         predictions=predictions,
         scores=scores,
         corrections=corrections,
-        chances=Propensities(raw, frequency),
+        propensities=Propensities(raw, frequency),
         arm_values=np.array(arm_values),
         probe=probe,
         probed=np.array(probed),
@@ -98,7 +101,7 @@ def _warn_of_absent_arms(trial: Trial, fold: np.ndarray) -> None:
         warn(f"All rows of {named(absent, 20)} fall in one fold, whose model had to guess at them.")
 
 
-def _predict(model: EffectModel, trial: Trial, order: np.ndarray) -> np.ndarray:
+def _predict(model: Any, trial: Trial, order: np.ndarray) -> np.ndarray:
     table = np.empty((len(trial), len(trial.treatments)))
     for start in range(0, len(order), _BATCH):
         rows = order[start : start + _BATCH]
@@ -108,8 +111,8 @@ def _predict(model: EffectModel, trial: Trial, order: np.ndarray) -> np.ndarray:
     return table
 
 
-def _scores(trial: Trial, outcomes: np.ndarray, chances: Propensities) -> tuple[np.ndarray, np.ndarray]:
+def _scores(trial: Trial, outcomes: np.ndarray, propensities: Propensities) -> tuple[np.ndarray, np.ndarray]:
     given = np.arange(len(trial)), trial.arm
-    scores, corrections = outcomes.copy(), (trial.y - outcomes[given]) / chances.clipped[given]
+    scores, corrections = outcomes.copy(), (trial.y - outcomes[given]) / propensities.clipped[given]
     scores[given] += corrections
     return scores, corrections

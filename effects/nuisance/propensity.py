@@ -1,4 +1,7 @@
-"""Each row's probability of each arm: known, or from a multinomial logit with a group lasso."""
+"""Each row's probability of each arm: known, or from a multinomial logit with a group lasso.
+
+The penalty is that of Yuan and Lin (2006), and is minimised by FISTA (Beck and Teboulle, 2009).
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -60,7 +63,7 @@ def warn_of_poor_overlap(overlap: pd.DataFrame) -> None:
         )
 
 
-def propensities(trial: Trial, rng: np.random.Generator) -> Propensities:
+def find_propensities(trial: Trial, rng: np.random.Generator) -> Propensities:
     return fit_propensities(trial, rng)(trial)
 
 

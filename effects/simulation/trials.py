@@ -95,13 +95,13 @@ def simulate(setting: int | str, n: int, *, confounded: bool = False, random_sta
     if isinstance(setting, Integral):  # the paper's baseline is the mean over arms
         effects -= effects.mean(axis=1, keepdims=True)
     outcomes = people.baseline[:, None] + effects
-    chances = softmax(np.outer(people.confounder * confounded, np.arange(len(people.arms))), axis=1)
-    arm = (chances.cumsum(axis=1)[:, :-1] < rng.random((n, 1))).sum(axis=1)
+    propensities = softmax(np.outer(people.confounder * confounded, np.arange(len(people.arms))), axis=1)
+    arm = (propensities.cumsum(axis=1)[:, :-1] < rng.random((n, 1))).sum(axis=1)
     if people.noise is None:
         outcomes = expit(outcomes)
         y = (rng.random(n) < outcomes[np.arange(n), arm]).astype(float)
     else:
         y = outcomes[np.arange(n), arm] + people.noise
     labels = np.array(["+".join(letters) or "none" for letters in people.arms])
-    truth = (pd.DataFrame(table, columns=labels) for table in (outcomes, chances))
+    truth = (pd.DataFrame(table, columns=labels) for table in (outcomes, propensities))
     return Simulation(people.X, pd.Series(y, name="y"), pd.Series(labels[arm], name="treatment"), *truth)

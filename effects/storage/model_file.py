@@ -1,4 +1,7 @@
-"""Models to files and back. A file holds numbers and text, and can name only the classes in the catalog."""
+"""Models to files and back. A file holds numbers and text, and can name only the classes in the catalog.
+
+Models are known here by name alone, so that `EffectModel.save` can call down into this module.
+"""
 
 import contextlib
 import math
@@ -11,9 +14,7 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
-import effects
-from effects.base import EffectModel
-from effects.catalog import MODELS
+from effects.catalog import MODELS, class_named
 from effects.data.covariates import Covariate, Covariates
 from effects.data.treatments import Treatments
 from effects.errors import MissingExtraError, ModelFileError, named
@@ -34,7 +35,7 @@ _AT_THE_DOOR = {"minimize": "minimize_", "id_column": "id_column_"}
 _BY_ARM = {"overlap": "overlap_", "averages": "averages_"}
 
 
-def save(model: EffectModel, file: File) -> None:
+def save(model: Any, file: File) -> None:
     arrays: list[np.ndarray] = []
     data = archive.pack(_encode(model, arrays), arrays)
     if not isinstance(file, str | os.PathLike):
@@ -59,7 +60,7 @@ def save(model: EffectModel, file: File) -> None:
             os.unlink(draft)
 
 
-def load(file: File) -> EffectModel:
+def load(file: File) -> Any:
     """Open a model that `save` or ``allocate fit`` wrote. No code in the file is run.
 
     Parameters
@@ -112,7 +113,7 @@ class _UnknownModelError(Exception):
     pass
 
 
-def _try_out(model: EffectModel) -> None:
+def _try_out(model: Any) -> None:
     """Predict for people of whom nothing is known, which touches every array."""
     frame = pd.DataFrame(np.nan, range(2), [column.name for column in model._encoding.columns])
     outcomes = model._outcomes(model._encoding.encode(frame), frame)
@@ -141,7 +142,7 @@ def _encode(value: Any, arrays: list[np.ndarray]) -> Any:
     kind = type(value)
     if (kind.__module__, kind.__name__) == ("torch", "device"):
         return str(value)
-    if kind.__name__ in MODELS.values() and kind is getattr(effects, kind.__name__):
+    if kind.__name__ in MODELS.values() and kind is class_named(kind.__name__):
         return {"model": {name: _encode(part, arrays) for name, part in _parts(value).items()}}
     raise ModelFileError(
         f"A {kind.__name__} cannot be saved: a model file holds no code, so it takes only "
@@ -150,7 +151,7 @@ def _encode(value: Any, arrays: list[np.ndarray]) -> Any:
     )
 
 
-def _parts(model: EffectModel) -> dict[str, Any]:
+def _parts(model: Any) -> dict[str, Any]:
     parts = {"class": type(model).__name__, "settings": model.get_params(deep=False)}
     if hasattr(model, "state_"):
         parts |= {"treatments": asdict(model._arms), "covariates": asdict(model._encoding)}
@@ -174,10 +175,10 @@ def _decode(value: Any, arrays: list[np.ndarray]) -> Any:
     return {"float": float, "tuple": tuple, "dict": dict}[kind](_decode(content, arrays))
 
 
-def _model(parts: dict[str, Any]) -> EffectModel:
+def _model(parts: dict[str, Any]) -> Any:
     if parts["class"] not in MODELS.values():
         raise _UnknownModelError(parts["class"])
-    model = getattr(effects, parts["class"])(**parts["settings"])
+    model = class_named(parts["class"])(**parts["settings"])
     if "state" in parts:
         covariates = parts["covariates"]
         model._arms = Treatments(**parts["treatments"])

@@ -32,19 +32,19 @@ def _econml(name: str, seed: int) -> Any:
     from sklearn.ensemble import HistGradientBoostingRegressor, RandomForestRegressor
     from sklearn.linear_model import LogisticRegression
 
-    outcome, chances = (
+    outcome, propensities = (
         HistGradientBoostingRegressor(max_depth=3, random_state=seed),
         LogisticRegression(C=0.1),
     )
     if name == "forest":
         model = CausalForestDML(
-            model_y=outcome, model_t=chances, discrete_treatment=True, n_jobs=1, random_state=seed
+            model_y=outcome, model_t=propensities, discrete_treatment=True, n_jobs=1, random_state=seed
         )
     else:
         final = RandomForestRegressor(30, min_samples_leaf=20, max_features=0.5, random_state=seed)
         model = DRLearner(
             model_regression=outcome,
-            model_propensity=chances,
+            model_propensity=propensities,
             model_final=final,
             min_propensity=0.01,
             random_state=seed,

@@ -62,8 +62,8 @@ def read_trial(table: Table, names: TrialColumns) -> dict[str, Any]:
     if not arms:
         raise InputError("--treatment names no column. Give one column of labels, or several 0/1 columns.")
     given = () if names.propensity is None else names.propensity.items()
-    chances = {label: _probability(table, label, value) for label, value in given}
-    by_row = [value for value in chances.values() if isinstance(value, int)]
+    propensities = {label: _probability(table, label, value) for label, value in given}
+    by_row = [value for value in propensities.values() if isinstance(value, int)]
     chosen = _positions(table, names.covariates, "--covariates")
     categorical = _positions(table, names.categorical, "--categorical")
     parts = {"--outcome": [outcome], "--treatment": arms, "--propensity": by_row, "--covariates": chosen}
@@ -88,8 +88,8 @@ def read_trial(table: Table, names: TrialColumns) -> dict[str, Any]:
         arguments["groups"] = pd.Series(people.ids.to_pylist(), name=text_of(people.name).strip() or None)
     if names.control is not None:
         arguments["control"] = names.control
-    if chances:
-        columns = {label: values[p] if isinstance(p, int) else p for label, p in chances.items()}
+    if propensities:
+        columns = {label: values[p] if isinstance(p, int) else p for label, p in propensities.items()}
         arguments["propensity"] = pd.DataFrame(columns, index)
     return arguments
 

@@ -8,7 +8,7 @@ from allocate.render.pages.charts import Scale, embedded
 from allocate.render.pages.limits import shortlist
 from allocate.render.pages.page import render
 from allocate.render.pages.wording import places
-from allocate.render.plots import honest_curve_figure
+from allocate.render.plots import qini_figure
 from effects.labels import NONE, key_of
 
 _MOST_ROWS = 20
@@ -45,7 +45,7 @@ def evaluation_page(summary: Mapping[str, Any]) -> str:
         value_scale=Scale.over(value[end] for value in values for end in ("low", "high")),
         gain_scale=Scale.over([0, *(gain[end] for gain in gains for end in ("low", "high"))]),
         shares=_shares(summary["shares"], summary["uniform_shares"]),
-        chart=embedded(honest_curve_figure(summary)) if len(summary["curve"]) > 1 else None,
+        chart=embedded(qini_figure(summary)) if len(summary["curve"]) > 1 else None,
         overlap=overlap[:_MOST_ROWS],
         most_warnings=_MOST_ROWS,
         **_groups(summary["groups"]),

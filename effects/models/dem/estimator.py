@@ -167,8 +167,8 @@ class DoubleEncoder(EffectModel):
     def _fitted(self) -> Fitted:
         return Fitted(*(self.state_[name] for name in Fitted._fields))
 
-    def _fit(self, trial: Trial, chances: Propensities, rng: np.random.Generator) -> dict[str, Any]:
-        given, weight = self.get_params(), chances.weights(trial.arm)
+    def _fit(self, trial: Trial, propensities: Propensities, rng: np.random.Generator) -> dict[str, Any]:
+        given, weight = self.get_params(), propensities.weights(trial.arm)
         check(given)
         optional("torch")
         from effects.models.dem.fitting import fit, search

@@ -33,7 +33,7 @@ class Dragonnet(TARNet):
     (300, 6)
     """
 
-    def _fit(self, trial: Trial, chances: Propensities, rng: np.random.Generator) -> dict[str, Any]:
+    def _fit(self, trial: Trial, propensities: Propensities, rng: np.random.Generator) -> dict[str, Any]:
         frequency = _frequency(trial)
         weights = self._train(trial, [trial.y, trial.arm, frequency[trial.arm]], rng)
         return {"weights": weights, "frequency": frequency}
@@ -52,10 +52,12 @@ class Dragonnet(TARNet):
         X, y, arm, frequency = batch
         representation = represent(weights, X, torch)
         outcome = own_arm(heads(weights, representation, torch), arm)
-        log_chance = own_arm(linear(weights, "propensity", representation).log_softmax(2), arm)
-        targeted = outcome + weights["fluctuation"][:, arm] / (log_chance.exp() / frequency).clip(min=FLOOR)
+        log_propensity = own_arm(linear(weights, "propensity", representation).log_softmax(2), arm)
+        targeted = outcome + weights["fluctuation"][:, arm] / (log_propensity.exp() / frequency).clip(
+            min=FLOOR
+        )
         errors = (targeted - y).square()
-        return ((outcome - y).square() + errors - log_chance) / 2, errors
+        return ((outcome - y).square() + errors - log_propensity) / 2, errors
 
     def _outcomes(self, X: np.ndarray, frame: pd.DataFrame) -> np.ndarray:
         weights = self.state_["weights"]

@@ -39,7 +39,7 @@ class TARNet(Network):
     ['none', 'a', 'b', 'c', 'b+c', 'a+b+c']
     """
 
-    def _fit(self, trial: Trial, chances: Propensities, rng: np.random.Generator) -> dict[str, Any]:
+    def _fit(self, trial: Trial, propensities: Propensities, rng: np.random.Generator) -> dict[str, Any]:
         return {"weights": self._train(trial, [trial.y, trial.arm], rng)}
 
     def _new_outputs(

@@ -61,12 +61,12 @@ class MOWL(EffectModel):
         self.folds = folds
         self.random_state = random_state
 
-    def _fit(self, trial: Trial, chances: Propensities, rng: np.random.Generator) -> dict[str, Any]:
+    def _fit(self, trial: Trial, propensities: Propensities, rng: np.random.Generator) -> dict[str, Any]:
         if self.kernel not in ("linear", "rbf"):
             raise TrialError(f'kernel must be "linear" or "rbf", not {self.kernel!r}.')
         penalty = None if self.penalty is None else positive("penalty", self.penalty)
         fold = trial.folds(whole("folds", self.folds, 2), rng)
-        X, weights = bounded(trial.X), outcome_weights(trial, chances, rng)
+        X, weights = bounded(trial.X), outcome_weights(trial, propensities, rng)
         if self.kernel == "linear" or not X.shape[1]:
             return fit_classifier(X, weights, _logistic, fold, penalty)._asdict()
         fits = []

@@ -36,8 +36,8 @@ class OWLDL(Network):
 
     gives = "recommendations"
 
-    def _fit(self, trial: Trial, chances: Propensities, rng: np.random.Generator) -> dict[str, Any]:
-        weights, design = outcome_weights(trial, chances, rng), trial.treatments.design
+    def _fit(self, trial: Trial, propensities: Propensities, rng: np.random.Generator) -> dict[str, Any]:
+        weights, design = outcome_weights(trial, propensities, rng), trial.treatments.design
         # The loss adds up over components, so a row needs only the weight for and against each.
         return {"weights": self._train(trial, [weights @ design, weights @ (1 - design)], rng)}
 

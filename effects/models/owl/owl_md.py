@@ -44,10 +44,10 @@ class OWLMD(EffectModel):
         self.folds = folds
         self.random_state = random_state
 
-    def _fit(self, trial: Trial, chances: Propensities, rng: np.random.Generator) -> dict[str, Any]:
+    def _fit(self, trial: Trial, propensities: Propensities, rng: np.random.Generator) -> dict[str, Any]:
         penalty = None if self.penalty is None else positive("penalty", self.penalty)
         fold = trial.folds(whole("folds", self.folds, 2), rng)
-        weights = outcome_weights(trial, chances, rng)
+        weights = outcome_weights(trial, propensities, rng)
         return fit_classifier(bounded(trial.X), weights, _deviance, fold, penalty)._asdict()
 
     def _outcomes(self, X: np.ndarray, frame: pd.DataFrame) -> np.ndarray:

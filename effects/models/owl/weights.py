@@ -10,7 +10,7 @@ from effects.models.owl.kernel import Kernel
 from effects.nuisance.propensity import Propensities
 
 
-def outcome_weights(trial: Trial, chances: Propensities, rng: np.random.Generator) -> np.ndarray:
+def outcome_weights(trial: Trial, propensities: Propensities, rng: np.random.Generator) -> np.ndarray:
     """Rows by arms, at least 0, with a mean of 1 for a row's sum.
 
     Arm a gains μₐ + 1[A = a]·(y − μₐ − m(x)) / pₐ(x), where μₐ is its mean and m the baseline. Taking off
@@ -20,7 +20,7 @@ def outcome_weights(trial: Trial, chances: Propensities, rng: np.random.Generato
     residual = trial.y - means[trial.arm]
     residual = residual - _baseline(bounded(trial.X), residual, rng)
     gains = np.tile(means, (len(trial), 1))
-    gains[rows, trial.arm] += residual / chances.clipped[rows, trial.arm]
+    gains[rows, trial.arm] += residual / propensities.clipped[rows, trial.arm]
     gains -= gains.min(axis=1, keepdims=True)
     total = gains.sum(axis=1).mean()
     return gains / total if total > 0 else np.full_like(gains, 1 / len(means))

@@ -17,11 +17,11 @@ def linear_trial(n, arms, seed=0, confounded=False):
     X = pd.DataFrame(rng.uniform(-1, 1, (n, 2)), columns=["x", "z"])
     parts = {"a": X.x, "b": 1 - X.z, "c": 0.5 + 0 * X.x, "none": 0 * X.x}
     truth = pd.DataFrame({arm: sum(parts[p] for p in arm.split("+")) + 2 * (arm == "a+b") for arm in arms})
-    chances = np.exp(np.outer(X.z * confounded, np.linspace(0, 1.5, len(arms))))
-    chances /= chances.sum(axis=1, keepdims=True)
-    arm = (chances.cumsum(axis=1)[:, :-1] < rng.random((n, 1))).sum(axis=1)
+    propensities = np.exp(np.outer(X.z * confounded, np.linspace(0, 1.5, len(arms))))
+    propensities /= propensities.sum(axis=1, keepdims=True)
+    arm = (propensities.cumsum(axis=1)[:, :-1] < rng.random((n, 1))).sum(axis=1)
     y = 3 * X.z + truth.to_numpy()[np.arange(n), arm] + rng.normal(0, 0.3, n)
-    return X, y, np.array(arms)[arm], truth, pd.DataFrame(chances, columns=arms)
+    return X, y, np.array(arms)[arm], truth, pd.DataFrame(propensities, columns=arms)
 
 
 def error(predicted, truth):
@@ -120,9 +120,9 @@ def test_either_a_right_baseline_or_right_propensities_is_enough():
     X, y, arm, truth, right = linear_trial(8000, ["none", "a"], confounded=True)
     wrong = {"none": 0.5, "a": 0.5}
 
-    def fit(baseline, chances):
+    def fit(baseline, propensities):
         model = DoubleEncoder(baseline=baseline, weighting=1, epochs=20, members=2, random_state=0)
-        return error(model.fit(X, y, arm, propensity=chances).predict(X).a, truth.a)
+        return error(model.fit(X, y, arm, propensity=propensities).predict(X).a, truth.a)
 
     assert max(fit("constant", right), fit("joint", wrong)) < 0.2
     assert fit("constant", wrong) > 0.8

@@ -17,7 +17,7 @@ from allocate.cli import main
 from allocate.render.pages import wording
 from allocate.reports import evaluation_page, plan_page
 
-EXAMPLES = Path(__file__).parents[2] / "examples"
+EXAMPLES = Path(__file__).parents[3] / "examples"
 EFFECTS = {"none": [0, 0, 0], "email": [2, 1, 3], "call": [5, 6, 4]}
 COSTS = {"email": 1, "call": 4}
 

@@ -30,8 +30,13 @@ COSTS = {"a": 1.5, "b.2": 4}
 ENVIRONMENT = {
     "SPARK_LOCAL_IP": "127.0.0.1",
     "JAVA_TOOL_OPTIONS": "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC",
-    "PYTHONPATH": str(Path(__file__).parents[2]),
+    "PYTHONPATH": str(Path(__file__).parents[3]),
 }
+
+
+@pytest.fixture
+def small_batches():
+    """Spark makes its own batches, so the folder's fixture is switched off."""
 
 
 @pytest.fixture(scope="module")

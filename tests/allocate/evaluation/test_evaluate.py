@@ -12,7 +12,7 @@ from scipy.optimize import linprog
 import allocate
 from allocate.evaluation.findings import verdict
 from allocate.evaluation.policies import best_lottery, best_plan
-from allocate.evaluation.policy_value import Judge, Judgement
+from allocate.evaluation.policy_value import Evaluator, PolicyValue
 from allocate.results.estimate import Estimate
 from benchmarks import coverage
 from effects import L1PLS, OWLDL, OWLMD, EffectsWarning, simulate
@@ -107,7 +107,7 @@ def test_the_standard_error_allows_for_the_budget(model):
     """Who is treated adds 10 to the spread of the scores, but the budget fixes how many are."""
     trial = read_trial(*line(4000, level=20, noise=0.1))
     fit = cross_fit(allocate.fitting.seeded_model(model, 0), trial, 2)
-    se = trial.scale * Judgement(Judge(fit, np.array([0.0, 2.0])), 1).value().se
+    se = trial.scale * PolicyValue(Evaluator(fit, np.array([0.0, 2.0])), 1).value().se
     # The variance of max(x − 1/2, 0) is 5/192, and the noise is weighted by 1 / (1/2).
     assert se == pytest.approx(math.sqrt((5 / 192 + 2 * 0.1**2) / 4000), rel=0.15)
 
@@ -134,7 +134,7 @@ def test_a_few_people_whom_the_trial_did_not_test_cannot_confirm_a_predicted_gai
     predictions, scores = np.tile([0.0, -1, -1], (300, 1)), fit.scores.copy()
     predictions[few, 1], scores[few, :2] = 0.2, [0, 0.2]
     fit = replace(fit, predictions=predictions, scores=scores, arm_values=np.tile([0.0, -1, -1], (2, 1)))
-    gain = Judgement(Judge(fit, np.array([0.0, 1, 1])), 1).gain_over_uniform()
+    gain = PolicyValue(Evaluator(fit, np.array([0.0, 1, 1])), 1).gain_over_uniform()
     assert gain.estimate == pytest.approx(10 * 0.2 / 300)
     assert gain.low < 0
 
@@ -187,12 +187,12 @@ def test_intervals_cover_the_truth_and_no_gain_is_found_where_effects_are_consta
     case, covered, claimed = coverage.Case("no_effect", people=300, constant=True), [], []
     for seed in range(40):
         rng = np.random.default_rng(seed)
-        judge = coverage.judged(case, L1PLS(penalty=0.05, random_state=seed), rng)
-        judged, trial = Judgement(judge, 1.0), judge.fit.trial
+        evaluator = coverage.evaluator_of(case, L1PLS(penalty=0.05, random_state=seed), rng)
+        valued, trial = PolicyValue(evaluator, 1.0), evaluator.fit.trial
         effects = [coverage.total(coverage.CONSTANT, label) for label in trial.treatments.labels]
-        value = judged.value().rescaled(trial.scale, trial.offset)
-        covered.append(value.low < 1 + judged.shares @ effects < value.high)  # the baseline's mean is 1
-        claimed.append(judged.gain_over_uniform().low > 0)
+        value = valued.value().rescaled(trial.scale, trial.offset)
+        covered.append(value.low < 1 + valued.shares @ effects < value.high)  # the baseline's mean is 1
+        claimed.append(valued.gain_over_uniform().low > 0)
     assert sum(covered) >= 35
     assert sum(claimed) <= 3
 

@@ -13,7 +13,7 @@ import allocate
 from allocate.cli import main
 from allocate.rules import document
 
-SAMPLES = Path(__file__).parent / "samples"
+SAMPLES = Path(__file__).parents[1] / "samples"
 SAMPLE = (SAMPLES / "rule-format-1.json").read_text("utf-8")
 EFFECTS = "id,email,call\nann,4,7\nbo,1,6\ncy,3,3.5\n"
 COSTS = "treatment,cost\nemail,2\ncall,5\n"

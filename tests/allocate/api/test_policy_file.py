@@ -13,7 +13,7 @@ import allocate
 import effects
 from allocate import policy_file
 
-SAMPLES = Path(__file__).parent / "samples"
+SAMPLES = Path(__file__).parents[1] / "samples"
 TRIAL = effects.simulate("yes_or_no", 300, random_state=0)
 PEOPLE = TRIAL.X[:20].set_axis(pd.Index([f"{row:03}" for row in range(20)], name="id"))
 BY_PERSON = pd.DataFrame(np.random.default_rng(0).uniform(1, 3, (20, 2)), PEOPLE.index, ["a", "b"])

@@ -16,7 +16,7 @@ import effects
 from effects import ModelFileError
 from effects.storage import archive
 
-FOLDER = Path(__file__).with_name("samples")
+FOLDER = Path(__file__).parents[1] / "samples"
 SAMPLES = sorted(FOLDER.glob("*.zip"))
 PEOPLE = pd.read_csv(FOLDER / "people.csv")
 GOOD = (FOLDER / "l1pls-format-1.zip").read_bytes()

@@ -6,7 +6,7 @@ import pytest
 
 from effects import L1PLS, SETTINGS, EffectsWarning, TrialError, simulate
 from effects.data.trial import read_trial
-from effects.nuisance.propensity import propensities
+from effects.nuisance.propensity import find_propensities
 
 TRIAL = simulate("yes_or_no", 120, random_state=0)
 Y = TRIAL.X["x1"] + np.random.default_rng(0).normal(size=120)
@@ -35,9 +35,9 @@ def test_estimated_propensities_are_near_the_true_ones(confounded, most):
     world = simulate(1, 4000, confounded=confounded, random_state=0)
     trial = read_trial(world.X, world.y, world.treatment)
     truth = world.propensity.loc[trial.frame.index, trial.treatments.labels].to_numpy()
-    chances = propensities(trial, np.random.default_rng(0))
-    assert np.abs(chances.raw - truth).mean() < most
-    assert chances.weights(trial.arm).mean() == pytest.approx(1, abs=0.1)
+    propensities = find_propensities(trial, np.random.default_rng(0))
+    assert np.abs(propensities.raw - truth).mean() < most
+    assert propensities.weights(trial.arm).mean() == pytest.approx(1, abs=0.1)
     assert not confounded or np.abs(truth.mean(axis=0) - truth).mean() > 2 * most
 
 

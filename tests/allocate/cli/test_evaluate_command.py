@@ -70,8 +70,8 @@ def test_the_options_of_fit_reach_the_evaluation(world):
         True,
         [],
     )
-    chances = {arm["treatment"]: arm["least_propensity"] for arm in summary["overlap"]}
-    assert chances == pytest.approx({"usual": 0.4, "a": 0.3, "b": 0.3})
+    propensities = {arm["treatment"]: arm["least_propensity"] for arm in summary["overlap"]}
+    assert propensities == pytest.approx({"usual": 0.4, "a": 0.3, "b": 0.3})
 
 
 @pytest.mark.parametrize(

@@ -40,11 +40,11 @@ def test_a_folds_outcomes_do_not_reach_its_own_models():
 
 def test_scores_follow_the_formula_with_known_probabilities():
     world = simulate("yes_or_no", 90, random_state=0)
-    chances = {"b": 0.2, "none": 0.5, "a": 0.3}
-    fit = cross_fit(MODEL, trial := trial_of(world, propensity=chances), 3)
+    propensities = {"b": 0.2, "none": 0.5, "a": 0.3}
+    fit = cross_fit(MODEL, trial := trial_of(world, propensity=propensities), 3)
     for row in range(len(trial)):
         expected, arm = fit.predictions[row].copy(), trial.arm[row]
-        expected[arm] += (trial.y[row] - expected[arm]) / chances[trial.treatments.labels[arm]]
+        expected[arm] += (trial.y[row] - expected[arm]) / propensities[trial.treatments.labels[arm]]
         assert fit.scores[row] == pytest.approx(expected)
 
 

@@ -11,7 +11,7 @@ import allocate
 from allocate.cli import main
 from allocate.planning import curves
 from allocate.reports import plan_page
-from tests.allocate.test_report import COSTS, EFFECTS, EXAMPLES, read, rows, words
+from tests.allocate.render.test_report import COSTS, EFFECTS, EXAMPLES, read, rows, words
 
 
 @pytest.mark.parametrize("minimize", [False, True])

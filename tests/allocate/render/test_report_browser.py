@@ -10,7 +10,7 @@ from playwright.sync_api import sync_playwright
 
 import allocate
 from allocate.reports import evaluation_page, plan_page
-from tests.allocate.test_report import EXAMPLES, evaluation, interval
+from tests.allocate.render.test_report import EXAMPLES, evaluation, interval
 
 LABELS = [
     "<b>",

@@ -207,9 +207,11 @@ def test_outcomes_of_any_scale_and_lower_is_better(name, scale):
 def test_a_yes_or_no_outcome(name):
     model, rates = new(name).fit(X, Y > 5.5, treatment=A), (Y > 5.5).groupby(A).mean()
     if model.gives != "effects":
-        chances = pd.DataFrame(norm.cdf(TRUTH.add(X["score"] - 0.5, axis=0) / 0.3), X.index, TRUTH.columns)
+        propensities = pd.DataFrame(
+            norm.cdf(TRUTH.add(X["score"] - 0.5, axis=0) / 0.3), X.index, TRUTH.columns
+        )
         given = pd.get_dummies(model.recommend(X)).reindex(columns=TRUTH.columns, fill_value=False)
-        assert (chances * given).sum(axis=1).mean() > chances.mean().max()
+        assert (propensities * given).sum(axis=1).mean() > propensities.mean().max()
         return
     table = model.predict(X)
     assert table.mean().to_dict() == pytest.approx((rates - rates["none"]).to_dict(), abs=0.12)

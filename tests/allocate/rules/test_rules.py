@@ -23,7 +23,7 @@ from benchmarks.rules import trial
 PRICES = {"email": 1, "call": 4}
 # The manual's own code, in whole numbers and plain Python: `draw` and `decide`.
 MANUAL: dict = {}
-_PAGE = (Path(__file__).parents[2] / "docs" / "rules.md").read_text("utf-8")
+_PAGE = (Path(__file__).parents[3] / "docs" / "rules.md").read_text("utf-8")
 exec(next(code for code in re.findall(r"```python\n(.*?)```", _PAGE, re.S) if "def draw" in code), MANUAL)
 
 

@@ -16,8 +16,8 @@ from allocate.cli import main
 from allocate.evaluation.constraints import Limits
 from allocate.inputs.groups import Groups
 from allocate.options.terms import Terms
-from tests.allocate.test_evaluate import ByX, NeverFitted, line, numbers
-from tests.allocate.test_report import EXAMPLES, rows, words
+from tests.allocate.evaluation.test_evaluate import ByX, NeverFitted, line, numbers
+from tests.allocate.render.test_report import EXAMPLES, rows, words
 
 HOURS = pd.DataFrame({"treatment": ["a"], "cost": [2], "hours": [0.5]})
 

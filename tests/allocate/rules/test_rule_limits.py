@@ -13,7 +13,7 @@ from click.testing import CliRunner
 import allocate
 from allocate.cli import main
 from benchmarks.rules import LIMITED, limited_trial
-from tests.allocate.test_rules import MANUAL, alike
+from tests.allocate.rules.test_rules import MANUAL, alike
 
 COSTS = pd.DataFrame({"treatment": ["email", "call"], "cost": [1, 4], "hours": [0.1, 0.5]})
 LIMITS = {
