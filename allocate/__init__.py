@@ -1,5 +1,7 @@
 """With this budget, who should get which treatment?
 
+Examples
+--------
 >>> import allocate
 >>> plan = allocate.solve({"none": [0, 0], "call": [5, 6]}, {"call": 4}, budget=5)
 >>> plan.assignment.tolist()
@@ -10,18 +12,19 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from allocate.errors import AllocateError, InfeasibleError, InputError, TimeLimitError
+from allocate.lazy import from_api
+from allocate.shadowing import check_packages
 
 if TYPE_CHECKING:
+    from allocate.api.comparing import Comparison, compare
+    from allocate.api.curves import Curve, curve
+    from allocate.api.evaluating import Evaluation, evaluate
     from allocate.api.fitting import fit
+    from allocate.api.plan import Plan
     from allocate.api.policy import Policy
     from allocate.api.predicting import predict, write_effects
+    from allocate.api.rules import Rule, apply
     from allocate.api.solving import solve
-    from allocate.comparison.comparing import compare
-    from allocate.evaluation import Evaluation, evaluate
-    from allocate.planning.curves import Curve, curve
-    from allocate.results.comparison import Comparison
-    from allocate.results.plan import Plan
-    from allocate.rules import Rule, apply
 
 __all__ = [
     "AllocateError",
@@ -44,31 +47,33 @@ __all__ = [
     "write_effects",
 ]
 
-# Loaded when first used, so that `allocate --help` waits for no numerical library.
-_HOMES = {
-    "Comparison": "allocate.results.comparison",
-    "Curve": "allocate.planning.curves",
-    "Evaluation": "allocate.evaluation",
-    "Plan": "allocate.results.plan",
-    "Policy": "allocate.api.policy",
-    "Rule": "allocate.rules",
-    "apply": "allocate.rules",
-    "compare": "allocate.comparison.comparing",
-    "curve": "allocate.planning.curves",
-    "evaluate": "allocate.evaluation",
-    "fit": "allocate.api.fitting",
-    "predict": "allocate.api.predicting",
-    "solve": "allocate.api.solving",
-    "write_effects": "allocate.api.predicting",
-}
+check_packages()
+
+_find = from_api(
+    __name__,
+    {
+        "Comparison": "comparing",
+        "Curve": "curves",
+        "Evaluation": "evaluating",
+        "Plan": "plan",
+        "Policy": "policy",
+        "Rule": "rules",
+        "apply": "rules",
+        "compare": "comparing",
+        "curve": "curves",
+        "evaluate": "evaluating",
+        "fit": "fitting",
+        "predict": "predicting",
+        "solve": "solving",
+        "write_effects": "predicting",
+    },
+)
 
 
 def __getattr__(name: str) -> Any:
     if name == "__version__":
         return import_module("importlib.metadata").version("allocate")
-    if name not in _HOMES:
-        raise AttributeError(f"module 'allocate' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+    return import_module("allocate.reports") if name == "reports" else _find(name)
 
 
 def __dir__() -> list[str]:

@@ -27,6 +27,10 @@ class InputError(AllocateError, ValueError):
     """
 
 
+class KeywordError(InputError, TypeError):
+    """A function was given a keyword that it does not take."""
+
+
 class InfeasibleError(AllocateError):
     """No plan fits the budget and the limits.
 

@@ -1,6 +1,9 @@
-"""Numbers and columns as a summary writes them."""
+"""Numbers, limits and columns as messages and summaries write them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from allocate.errors import printable
 
 
 def money(amount: float) -> str:
@@ -18,13 +21,18 @@ def figure(value: float) -> str:
     return f"{value:,.0f}" if 1e5 <= abs(value) < 1e15 else f"{value:,.6g}"
 
 
+def significant(value: float, digits: int) -> float:
+    """Round to so many digits, and -0.0 to 0.0."""
+    return float(f"{value:.{digits}g}") + 0.0
+
+
 def rounded(value: float, digits: int = 3) -> str:
     """Write a rough figure, such as a price, with no exponent at ordinary sizes.
 
     >>> rounded(1.9512), rounded(1068.4)
     ('1.95', '1,070')
     """
-    return figure(float(f"{value:.{digits}g}"))
+    return figure(significant(value, digits))
 
 
 def aligned(rows: Sequence[Sequence[str]], words: int) -> list[str]:
@@ -37,3 +45,14 @@ def aligned(rows: Sequence[Sequence[str]], words: int) -> list[str]:
         )
         for row in rows
     ]
+
+
+def limit_title(one: Any) -> str:
+    """Name anything with a limit's `name`, `kind` and `group`, as in "people on call in north"."""
+    name = printable(one.name, 40)
+    subject = f"people on {name}" if one.kind.startswith("at_") else "spend" if one.kind == "budget" else name
+    return subject if one.group is None else f"{subject} in {printable(one.group, 40)}"
+
+
+def allowance(one: Any, write: Callable[[float], str] = money) -> str:
+    return f"{'at least' if one.kind == 'at_least' else 'at most'} {write(one.amount)}"

@@ -1,5 +1,7 @@
 """Trial data in, a labelled table of each person's effect of each treatment out.
 
+Examples
+--------
 >>> import effects
 >>> trial = effects.simulate("yes_or_no", 300, random_state=0)
 >>> model = effects.L1PLS(random_state=0).fit(trial.X, trial.y, treatment=trial.treatment)

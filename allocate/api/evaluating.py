@@ -1,43 +1,61 @@
-"""`allocate.evaluate`: check the input, cross-fit, then judge each budget."""
+"""`allocate.evaluate`: what a budgeted plan is worth, from a trial."""
 
-import math
-import os
-import warnings
-from collections.abc import Hashable, Iterable, Iterator
-from contextlib import contextmanager
-from dataclasses import replace
+from collections.abc import Hashable, Iterable
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
-import effects
-from allocate.api.evaluation import Evaluation, Facts
-from allocate.api.fitting import as_input_errors, seeded_model
-from allocate.errors import InputError
-from allocate.evaluation.constrained_value import ConstrainedEvaluator
-from allocate.evaluation.constraints import Limits, check_per_person
-from allocate.evaluation.feasibility import check_affordable, check_feasible, read_budgets, read_costs
-from allocate.evaluation.findings import Reporter
-from allocate.evaluation.policy_value import Evaluator
-from allocate.evaluation.profiles import describe_groups
-from allocate.inputs.forms import is_path
-from allocate.inputs.groups import Groups, column_groups
-from allocate.inputs.matching import check_group_options
-from allocate.inputs.roles import ColumnNames
-from allocate.inputs.trials import reading
-from allocate.io.files.reading import Dialect
-from allocate.io.tables.table import Table
+from allocate.api.records import published
+from allocate.evaluation.evaluating import evaluate_plans
+from allocate.evaluation.feasibility import read_terms
+from allocate.inputs.models import seeded_model
+from allocate.io.files.destinations import Pathlike, write_file
 from allocate.options.amounts import Amount
-from allocate.options.terms import Given, Terms
-from effects.data.trial import Trial, read_trial
-from effects.labels import text_of
-from effects.nuisance.crossfit import cross_fit
-from effects.nuisance.propensity import warn_of_poor_overlap
+from allocate.options.keywords import public
+from allocate.options.reading import Id, Reading
+from allocate.options.terms import Given
+from allocate.options.trial import Names, TrialColumns
+from allocate.render.plots import picture, qini_figure
+from allocate.render.text.evaluations import describe_evaluation
+from allocate.results.evaluation import EvaluationRecord
 
-_CURVE_POINTS, _LIMITED_CURVE_POINTS = 21, 11
+
+class Evaluation(EvaluationRecord):
+    """What a budgeted plan is worth, from `evaluate`. Print it for a summary in words.
+
+    The attributes are for the first budget given; `budgets` has them all. Each estimate has the fields
+    ``estimate``, ``se``, ``low`` and ``high``, the last two for a 95% interval.
+
+    Examples
+    --------
+    >>> import allocate, effects
+    >>> trial = effects.simulate("yes_or_no", 400, random_state=0)
+    >>> result = allocate.evaluate(
+    ...     "l1pls", trial.X, trial.y, trial.treatment, costs={"a": 1, "b": 2}, budget_per_person=[0.5, 0]
+    ... )
+    >>> result.budgets["budget_per_person"].tolist(), result.summary()["budgets"][1]["shares"]
+    ([0.5, 0.0], {'none': 1.0, 'a': 0.0, 'b': 0.0})
+    """
+
+    def report(self, path: Pathlike) -> None:
+        """Write one self-contained HTML page."""
+        write_file(path, self._page(), self._inputs)
+
+    def plot(self, path: Pathlike) -> None:
+        """Draw the curve with its band, in the format that the file's name ends in."""
+        write_file(path, picture(qini_figure(self.summary()), path), self._inputs)
+
+    def __str__(self) -> str:
+        return describe_evaluation(self)
+
+    def __repr__(self) -> str:
+        return f"<Evaluation: {self.verdict}>"
+
+    def _page(self) -> str:
+        from allocate.render.pages.evaluations import evaluation_page
+
+        return evaluation_page(self.summary())
 
 
+@public
 def evaluate(
     model: Any,
     X: Any,
@@ -60,10 +78,10 @@ def evaluate(
     minimize: bool = False,
     folds: int = 5,
     seed: int | None = None,
-    covariates: reading.Names | None = None,
-    ignore: reading.Names | None = None,
-    categorical: reading.Names | None = None,
-    id_column: reading.Id = None,
+    covariates: Names | None = None,
+    ignore: Names | None = None,
+    categorical: Names | None = None,
+    id_column: Id = None,
     treatment_column: Hashable = None,
     cost_column: Hashable = None,
     encoding: str | None = None,
@@ -132,153 +150,9 @@ def evaluate(
     >>> result.gain_over_uniform.low > 0, result.verdict[:15]
     (True, 'Targeting helps')
     """
-    budgets, terms = _terms(
-        budget_per_person,
-        group_column,
-        limit=limit,
-        at_most=at_most,
-        at_least=at_least,
-        group_budget=group_budget,
-        group_limit=group_limit,
-        group_at_most=group_at_most,
-        group_at_least=group_at_least,
+    (budgets, terms), reading = read_terms(locals()), Reading.among(locals())
+    columns = TrialColumns.among(locals() | {"outcome": y})
+    found = evaluate_plans(
+        seeded_model(model, seed), X, groups, costs, columns, budgets, terms, reading, folds
     )
-    dialect = Dialect(encoding, separator, decimal)
-    estimator = seeded_model(model, seed)
-    name = type(estimator.estimator if isinstance(estimator, effects.Outside) else estimator).__name__
-    if estimator.gives == "recommendations":
-        raise InputError(
-            f"{name} only recommends: it has no number for each treatment to weigh against its cost, so it "
-            "makes no plan for a budget. Choose another model, such as dem."
-        )
-    paths = [os.fspath(data) for data in (X, costs) if is_path(data)]
-    if paths == ["-", "-"]:
-        raise InputError("Only one table can come from standard input. Name a file for the other.")
-    columns = reading.TrialColumns(y, treatment, covariates, ignore, categorical, id_column, control)
-    source, arguments, members = _arguments(X, columns, groups, propensity, group_column, dialect, sheet)
-    outcome = y if isinstance(y, str) else getattr(y, "name", None)
-
-    said: list[str] = []
-    with as_input_errors(source), _noting_warnings(said):
-        trial = read_trial(**arguments, minimize=minimize)
-    labels = trial.treatments.labels
-    names = ColumnNames(None, treatment_column, None, cost_column)
-    prices, resources = read_costs(costs, labels, terms, names, dialect, costs_sheet)
-    check_affordable(budgets, prices, labels)
-    limits = None
-    if terms.limits:
-        members = members and _in_trials_order(members, arguments["X"].index, trial)
-        limits = Limits.bound(terms, labels, prices, resources, members, len(trial))
-        check_feasible(limits, min(budgets), limits.codes, "on the trial's arms")
-
-    with as_input_errors(), _noting_warnings(said):
-        fit = cross_fit(estimator, trial, folds)
-        evaluator = Evaluator(fit, prices) if limits is None else ConstrainedEvaluator(fit, prices, limits)
-        if limits and members:
-            for rows in fit.folds:
-                check_feasible(limits, min(budgets), limits.codes[rows], "with one fold's mix of groups")
-        overlap = evaluator.fit.propensities.overlap(trial)
-        warn_of_poor_overlap(overlap)
-        reporter, findings, profile = Reporter(evaluator, overlap, bool(minimize)), [], None
-        for budget in budgets:
-            valued = evaluator.at(budget)
-            reporter.caution(valued)
-            findings.append(reporter.finding(valued))
-            profile = profile or describe_groups(trial, valued.plan)
-    people, outcome = int(trial.group.max()) + 1, None if outcome is None else text_of(outcome)
-    points = evaluator.useful_budgets(_LIMITED_CURVE_POINTS if limits else _CURVE_POINTS)
-    return Evaluation(
-        _findings=findings,
-        _curve=[reporter.point(evaluator.at(budget)) for budget in points],
-        _overlap=overlap.rename(index=text_of).reset_index().to_dict("records"),
-        _groups=profile or {},
-        _warnings=said,
-        _facts=Facts(people, len(trial), int(folds), name, outcome, bool(minimize)),
-        _inputs=tuple(path if path == "-" else os.path.abspath(path) for path in paths),
-    )
-
-
-def _terms(budget_per_person: Any, group_column: Hashable, **given: Any) -> tuple[list[float], Terms]:
-    """The budgets, and the limits with the least of them."""
-    limits = Terms.from_options(math.inf, None, **given).limits
-    budgets = [math.inf] if limits and budget_per_person is None else read_budgets(budget_per_person)
-    terms = replace(Terms.from_options(None, min(budgets)), limits=limits)
-    check_per_person(terms)
-    if terms.by_group and group_column is None:
-        flag = next(limit.flag for limit in limits if limit.by_group)
-        raise InputError(f"{flag} needs each row's group. Name a column of the trial with --group-column.")
-    if group_column is not None and not limits:
-        raise InputError("--group-column is given, but no limit is by group. Add one, or leave it out.")
-    check_group_options(terms, None, group_column)
-    return budgets, terms
-
-
-def _arguments(
-    X: Any,
-    columns: reading.TrialColumns,
-    groups: Any,
-    propensity: Any,
-    group_column: Hashable,
-    dialect: Dialect,
-    sheet: str | None,
-) -> tuple[str | None, dict[str, Any], Groups | None]:
-    """From either form of input: the trial's name in messages, the arguments of `fit`, and the groups."""
-    if isinstance(columns.outcome, str):
-        if groups is not None:
-            raise InputError(
-                "With a whole trial in one table, name the people's column in id_column, not groups."
-            )
-        given: Any = columns.treatment
-        if getattr(given, "ndim", 0) and not isinstance(given, pd.Index):
-            raise InputError(
-                "y names a column, so treatment must too. Give both as names, or both as values."
-            )
-        columns = replace(columns, propensity=propensity)
-        table = reading.open_table(X, "trial", dialect, sheet)
-        members = None if group_column is None else _groups(table, group_column)
-        return table.source, reading.read_trial(table, columns), members
-    unused = {name: getattr(columns, name) for name in ("covariates", "ignore", "categorical", "id_column")}
-    unused |= {"sheet": sheet, "a path": X if is_path(X) else None}
-    if name := next((name for name, value in unused.items() if value is not None), None):
-        raise InputError(
-            f"With {name}, X is the whole trial: give y and treatment as the names of its columns."
-        )
-    data = {"X": X, "y": columns.outcome, "treatment": columns.treatment}
-    data |= {"groups": groups, "propensity": propensity, "control": columns.control}
-    if group_column is None:
-        return None, data, None
-    if not isinstance(X, pd.DataFrame):
-        raise InputError(f"group_column names a column of X, so X must be a frame, not a {type(X).__name__}.")
-    labelled = {name: part for name, part in data.items() if isinstance(part, pd.Series | pd.DataFrame)}
-    if isinstance(propensity, pd.Series):  # which goes by arm
-        del labelled["propensity"]
-    if not X.index.is_unique and all(part.index.equals(X.index) for part in labelled.values()):
-        data |= {name: part.reset_index(drop=True) for name, part in labelled.items()}
-    return None, data, _groups(reading.open_table(X, "X", dialect, None), group_column)
-
-
-def _groups(table: Table, column: Hashable) -> Groups:
-    return column_groups(table, table.require(column, "--group-column"))
-
-
-def _in_trials_order(groups: Groups, index: pd.Index, trial: Trial) -> Groups:
-    """A trial sorts its rows and drops those with no outcome, but they keep their index."""
-    present, codes = np.unique(groups.codes[index.get_indexer(trial.frame.index)], return_inverse=True)
-    return Groups([groups.labels[code] for code in present], codes)
-
-
-@contextmanager
-def _noting_warnings(said: list[str]) -> Iterator[None]:
-    """Keep the warnings about the data for the summary, and pass each on once, not once a fold."""
-    caught: list[warnings.WarningMessage] = []
-    try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", effects.EffectsWarning)
-            yield
-    finally:
-        for warning in caught:
-            if not issubclass(warning.category, effects.EffectsWarning):
-                warnings.warn_explicit(warning.message, warning.category, warning.filename, warning.lineno)
-            elif str(warning.message) not in said:
-                said.append(str(warning.message))
-                warnings.warn(warning.message, stacklevel=4)
+    return published(Evaluation, found)

@@ -1,20 +1,17 @@
 """`allocate.fit`: from the tables that people keep to a model."""
 
-import inspect
-from collections.abc import Hashable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Hashable, Mapping
 from typing import Any
 
-from sklearn.base import clone
-from sklearn.exceptions import NotFittedError
-
-import effects
-from allocate.errors import InputError, listed, quoted
-from allocate.inputs.trials.reading import Id, Names, TrialColumns, open_table, read_trial
-from allocate.io.files.reading import Dialect
-from effects.catalog import create
+from allocate.inputs.loading import load_table
+from allocate.inputs.models import as_input_errors, seeded_model
+from allocate.inputs.trials.reading import trial_arguments
+from allocate.options.keywords import public
+from allocate.options.reading import Id, Reading
+from allocate.options.trial import Names, TrialColumns
 
 
+@public
 def fit(
     trial: Any,
     *,
@@ -74,53 +71,8 @@ def fit(
     {'none': 10.0, 'call': 14.0}
     """
     estimator = seeded_model(model, seed)
-    names = TrialColumns(outcome, treatment, covariates, ignore, categorical, id_column, control, propensity)
-    table = open_table(trial, "trial", Dialect(encoding, separator, decimal), sheet)
-    arguments = read_trial(table, names)
+    names, reading = TrialColumns.among(locals()), Reading.among(locals())
+    table = load_table(trial, "trial", reading)
+    arguments = trial_arguments(table, names, reading.id_column)
     with as_input_errors(table.source):
         return estimator.fit(**arguments, minimize=minimize)
-
-
-def seeded_model(model: Any, seed: int | None) -> Any:
-    """Return a new estimator that takes our keywords, seeded by `seed`, its own seed, or else 0."""
-    estimator = new_model(model)
-    if not hasattr(type(estimator), "covariate_kinds_"):
-        estimator = effects.Outside(estimator)
-    if seed is not None or estimator.random_state is None:
-        estimator.random_state = 0 if seed is None else seed
-    return estimator
-
-
-def new_model(model: Any) -> Any:
-    """Return the estimator of this name, or an untouched copy of the one given."""
-    if isinstance(model, str):
-        if model.lower() not in effects.MODELS:
-            raise InputError(
-                f"There is no model {quoted(model)}. Choose one of {listed(list(effects.MODELS), most=20)}."
-            )
-        with as_input_errors():
-            return create(model.lower())
-    if isinstance(model, type) or not isinstance(model, effects.Estimator) or not _takes_treatment(model):
-        raise InputError(
-            "model must be an estimator such as effects.L1PLS(), with fit(X, y, treatment) and "
-            "predict(X), not "
-            f"{quoted(model)}. For other libraries' models, see effects.SklearnLearner, EconMLAdapter and "
-            "CausalMLAdapter."
-        )
-    return clone(model, safe=False)
-
-
-def _takes_treatment(model: Any) -> bool:
-    return "treatment" in inspect.signature(model.fit).parameters and not hasattr(model, "control_name")
-
-
-@contextmanager
-def as_input_errors(source: str | None = None) -> Iterator[None]:
-    """Raise the errors of the effects package as this one's."""
-    try:
-        yield
-    except effects.EffectsError as error:
-        place = f"{source}: " if source and isinstance(error, effects.TrialError) else ""
-        raise InputError(f"{place}{error}") from None
-    except NotFittedError:
-        raise InputError("The model is not fitted. Call fit first.") from None

@@ -2,22 +2,23 @@
 
 import os
 from collections.abc import Hashable
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any, Self
 
 import pandas as pd
 
 import effects
-from allocate.api.fitting import as_input_errors, new_model
+from allocate.api.plan import Plan
 from allocate.api.predicting import predict
 from allocate.api.solving import solve
 from allocate.errors import InputError
-from allocate.inputs.forms import check_costs, is_path
-from allocate.inputs.roles import ColumnNames
-from allocate.io.files.reading import Dialect, Sheet
+from allocate.inputs.models import as_input_errors, new_model
+from allocate.io.files.paths import is_path
 from allocate.options.amounts import Amount
-from allocate.policy_file import read_policy, write_policy
-from allocate.results.plan import Plan
+from allocate.options.keywords import check_keywords, public
+from allocate.options.reading import Reading
+from allocate.policies.costs import check_costs
+from allocate.policies.file import read_policy, write_policy
 from effects.base import output_of
 from effects.data.treatments import arms_in
 from effects.labels import key_of
@@ -34,6 +35,8 @@ class Policy:
         ``DoubleEncoder()`` by default. `fit` works on a copy. With one that is already fitted, skip `fit`.
         A model that gives scores is allocated on them, and the plan's summary says so. One that only
         recommends is refused.
+    id_column, treatment_column, cost_column, encoding, separator, decimal, costs_sheet : optional
+        How to read the costs, as in `solve`. They hold for `fit`, `allocate` and `save`.
 
     Attributes
     ----------
@@ -50,7 +53,21 @@ class Policy:
     ('optimal', 100.0)
     """
 
-    def __init__(self, costs: Any, model: Any = None) -> None:
+    @public
+    def __init__(
+        self,
+        costs: Any,
+        model: Any = None,
+        *,
+        id_column: Hashable = None,
+        treatment_column: Hashable = None,
+        cost_column: Hashable = None,
+        encoding: str | None = None,
+        separator: str | None = None,
+        decimal: str | None = None,
+        costs_sheet: str | None = None,
+    ) -> None:
+        self._reading = Reading.among(locals())
         self.costs = costs
         self.model = model
 
@@ -63,7 +80,7 @@ class Policy:
             model = effects.Outside(model)
         with as_input_errors():
             if arms := list({key_of(label): label for label in arms_in(treatment)}.values()):
-                check_costs(arms, "the trial", self.costs)
+                check_costs(arms, self.costs, self._reading)
             model.fit(X, y, treatment=treatment, **keywords)
         self.model_ = model
         return self
@@ -87,6 +104,7 @@ class Policy:
 
         `group_column` names a column of X, unless `groups` is given.
         """
+        check_keywords("Policy.allocate", keywords, solve)
         if keywords.get("group_column") is not None and keywords.get("groups") is None:
             keywords["groups"] = X
         model = getattr(self, "model_", self.model)
@@ -95,9 +113,13 @@ class Policy:
                 "The model was fitted with minimize, so its effects are reductions and larger is better. "
                 "Leave out minimize here."
             )
-        plan = solve(self.predict(X), self.costs, budget, **keywords)
+        table, keywords = self.predict(X), keywords | asdict(self._reading.updated(keywords))
+        if (name := self._reading.id_column) and name == keywords["id_column"]:
+            table = table.rename_axis(name).reset_index()  # the ids have one name in both tables
+        plan = solve(table, self.costs, budget, **keywords)
         return replace(plan, _context=replace(plan._context, scores=output_of(model) == "scores"))
 
+    @public
     def save(
         self,
         path: str | os.PathLike[str],
@@ -113,7 +135,7 @@ class Policy:
         """Write the fitted model and the costs to one file, which holds no code.
 
         Costs in a file are copied in, with any resources beside them. The keywords say how to read the
-        costs, as in `solve`.
+        costs, where the policy was not told.
 
         Examples
         --------
@@ -126,9 +148,7 @@ class Policy:
         ...     Policy.load(path).costs
         {'a': 1.0, 'b': 2.0}
         """
-        names = ColumnNames(id_column, treatment_column, None, cost_column)
-        dialect, sheet = Dialect(encoding, separator, decimal), Sheet(costs_sheet, "costs", "--costs-sheet")
-        write_policy(path, self._fitted(), self.costs, names, dialect, sheet)
+        write_policy(path, self._fitted(), self.costs, self._reading.updated(locals()))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:

@@ -10,17 +10,20 @@ from typing import Any, NamedTuple
 import pandas as pd
 import pyarrow as pa
 
-import effects
-from allocate.api.fitting import as_input_errors
 from allocate.errors import InputError, listed
-from allocate.inputs.forms import is_path
-from allocate.inputs.trials.reading import Id, Names, as_list, open_table, people_id_column, read_people
-from allocate.io.files.destinations import check_destinations, write_all
-from allocate.io.files.reading import Dialect
+from allocate.inputs.loading import load_table
+from allocate.inputs.models import as_input_errors, fitted_model
+from allocate.inputs.trials.reading import as_list, people_id_column, read_people
+from allocate.io.files.destinations import Pathlike, check_destinations, write_all
+from allocate.io.files.paths import input_paths, is_dataset
+from allocate.io.files.reading import check_sheet
 from allocate.io.files.writing import check_format, write_table
 from allocate.io.tables.frames import frame_to_arrow
 from allocate.io.tables.table import Table
-from allocate.streaming.placement import is_dataset, measured
+from allocate.options.keywords import public
+from allocate.options.reading import Id, Reading
+from allocate.options.trial import Names
+from allocate.streaming.placement import measured
 from allocate.streaming.quiet import Repeats
 
 # Parquet with more rows than this is predicted in batches, if the effects go to a file.
@@ -35,6 +38,7 @@ class Pieces(NamedTuple):
     tables: Iterator[pa.Table]
 
 
+@public
 def predict(
     model: Any,
     people: Any,
@@ -72,11 +76,23 @@ def predict(
     >>> predict(model, {"id": ["007"]}).round().to_dict("index")
     {'007': {'none': 0.0, 'call': 4.0}}
     """
-    dialect, model = Dialect(encoding, separator, decimal), fitted_model(model)
-    return _predict(model, treatments, open_table(people, "people", dialect, sheet), id_column)
+    reading, model = Reading.among(locals()), fitted_model(model)
+    return _predict(model, treatments, load_table(people, "people", reading), reading.id_column)
 
 
-def write_effects(model: Any, people: Any, path: str | os.PathLike[str], **keywords: Any) -> None:
+@public
+def write_effects(
+    model: Any,
+    people: Any,
+    path: Pathlike,
+    *,
+    treatments: Names | None = None,
+    id_column: Id = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+) -> None:
     """Write what `predict` returns to a file, as the command does. The keywords are the same.
 
     Large Parquet is read and written in batches, so the people need not fit in memory.
@@ -91,44 +107,33 @@ def write_effects(model: Any, people: Any, path: str | os.PathLike[str], **keywo
     ...     path.read_text().splitlines()[0]
     'id,none,call'
     """
+    reading = Reading.among(locals())
     check_format(name := os.fspath(path))
-    (destination,) = check_destinations([name], [os.fspath(one) for one in (model, people) if is_path(one)])
-    write_all(
-        [(destination, partial(write_table, in_pieces(fitted_model(model), people, **keywords).tables, name))]
-    )
+    (destination,) = check_destinations([name], input_paths(model, people))
+    pieces = in_pieces(fitted_model(model), people, treatments, reading)
+    write_all([(destination, partial(write_table, pieces.tables, name))])
 
 
-def in_pieces(model: Any, people: Any, **keywords: Any) -> Pieces:
+def in_pieces(model: Any, people: Any, treatments: Names | None, reading: Reading) -> Pieces:
     if not is_dataset(people) or len(measured(people)) <= STREAM_ROWS:
-        frame = predict(model, people, **keywords)
+        frame = _predict(model, treatments, load_table(people, "people", reading), reading.id_column)
         return Pieces(len(frame), frame.shape[1], iter([frame_to_arrow(frame)]))
     from allocate.io.files.dataset import Dataset
     from allocate.streaming.predicting import predicted_batches
 
-    dataset, decimal = Dataset(people), Dialect(decimal=keywords.get("decimal")).decimal
-    position = people_id_column(
-        dataset.head, model.covariate_kinds_, keywords.get("id_column"), model.id_column_
-    )
+    check_sheet(people, reading.sheet_of("people"))
+    dataset = Dataset(people)
+    position = people_id_column(dataset.head, model.covariate_kinds_, reading.id_column, model.id_column_)
 
     repeats = Repeats()
 
     def on_batch(table: Table, id_column: Id) -> pd.DataFrame:
         with repeats.dropped():
-            return _predict(model, keywords.get("treatments"), replace(table, decimal=decimal), id_column)
+            return _predict(model, treatments, replace(table, decimal=reading.decimal), id_column)
 
     on_batch(dataset.head, False)  # a missing covariate shows before the ids are checked
     first = next(tables := predicted_batches(dataset, position, on_batch))
     return Pieces(len(dataset), first.num_columns - 1, chain([first], tables))
-
-
-def fitted_model(model: Any) -> Any:
-    with as_input_errors():
-        model = effects.load(model) if is_path(model) else model
-    if not hasattr(model, "covariate_kinds_"):
-        raise InputError(
-            "model must be a model file, or a fitted model of the effects package. Fit it with allocate.fit."
-        )
-    return model
 
 
 def _predict(model: Any, treatments: Names | None, table: Table, id_column: Id) -> pd.DataFrame:

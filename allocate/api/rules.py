@@ -1,24 +1,60 @@
-"""The rule, as people hold it."""
+"""`Rule` and `allocate.apply`: deciding for people who come later."""
 
-import os
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, field
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from allocate.io.files.destinations import write_file, writer_of
+from allocate.api.records import WithRows, published
+from allocate.io.files.destinations import Pathlike, write_file
+from allocate.io.files.paths import input_paths
 from allocate.options.amounts import Amount
+from allocate.options.keywords import check_keywords, public
+from allocate.options.reading import Id, Reading
+from allocate.render.text.decisions import describe_decisions
+from allocate.results.decisions import Decision, DecisionsRecord
+from allocate.results.plan import PlanRecord
+from allocate.results.rule import RuleRecord
 from allocate.rules import document
-from allocate.rules.limits import Limit, Quota
-from allocate.rules.lottery import Entry
-from effects.labels import fold
-
-if TYPE_CHECKING:
-    from allocate.results.decisions import Decision, Decisions
+from allocate.rules.applying import apply_rule, decide
+from allocate.rules.making import make_rule
+from allocate.rules.spending import read_cap
 
 
-@dataclass(frozen=True, kw_only=True)
-class Rule:
+class Decisions(DecisionsRecord, WithRows):
+    """One treatment for each person, as `allocate.apply` returns it. Printing it gives the summary.
+
+    Unlike a `Plan` it comes with no proof: `solve` may do a little better for the same money.
+
+    Attributes
+    ----------
+    total_effect, total_cost : float
+    counts : dict
+        The number of people on each treatment.
+    drifted : bool
+        Whether the rule's spend or its use of a limit, before any cap, is further from what it expects than
+        chance explains.
+    limits : tuple
+        As in `Plan.limits`, for each further limit and each group that someone is in. The `amount` is scaled
+        to these people. Each also says whether it `drifted`.
+    cut_back : int
+        The number of people whom the cap moved to a cheaper treatment.
+    left : Decimal or None
+        The exact rest of the cap, for the next batch.
+
+    Examples
+    --------
+    >>> import allocate
+    >>> rule = allocate.solve({"call": [1, 5]}, {"call": 4}, budget=4, allow_none=True).rule()
+    >>> allocate.apply(rule, {"id": ["cy", "di"], "call": [0.5, 6]}).to_frame()
+       id treatment  effect  cost
+    0  cy      none     0.0   0.0
+    1  di      call     6.0   4.0
+    """
+
+    def __str__(self) -> str:
+        return describe_decisions(self)
+
+
+class Rule(RuleRecord):
     """A way to decide for new people, one at a time, at a plan's prices. `Plan.rule` makes one.
 
     A person gets the treatment with the largest effect less price times cost, and less the price times the
@@ -48,48 +84,6 @@ class Rule:
     (1.2, 'call')
     """
 
-    treatments: tuple[str, ...]
-    costs: Mapping[str, float] | None
-    minimize: bool
-    allow_none: bool
-    _scores: bool = field(repr=False)
-    _sizes: tuple[tuple[str | None, int], ...] = field(repr=False)  # the plan's people by group, or in None
-    _limits: tuple[Limit, ...] = field(repr=False)  # the budget, and then the others
-    _lotteries: tuple[tuple[Entry, ...], ...] = field(repr=False)  # for each of `_sizes`
-
-    @property
-    def budget_per_person(self) -> float:
-        return self._budget.per_person
-
-    @property
-    def shadow_price(self) -> float:
-        return self._budget.shadow_price
-
-    @property
-    def expected_cost_per_person(self) -> float:
-        return self._budget.mean
-
-    @cached_property
-    def groups(self) -> tuple[str, ...]:
-        return tuple(name for name, _ in self._sizes if name is not None)
-
-    @property
-    def _budget(self) -> Quota:
-        return self._limits[0].quotas[0]
-
-    @cached_property
-    def _people(self) -> int:
-        return sum(size for _, size in self._sizes)
-
-    @cached_property
-    def _group_codes(self) -> dict[str, int]:
-        return {fold(name): code for code, name in enumerate(self.groups)}
-
-    @property
-    def _resources(self) -> dict[str, Limit]:
-        """A limit on each resource, by the resource's folded name."""
-        return {fold(limit.name): limit for limit in self._limits if limit.kind == "limit"}
-
     def decide(
         self,
         effects: Any,
@@ -99,7 +93,7 @@ class Rule:
         group: Hashable = None,
         resources: Mapping[str, Any] | None = None,
         cap: Amount | None = None,
-    ) -> "Decision":
+    ) -> Decision:
         """Decide for one person, exactly as `apply` would.
 
         Parameters
@@ -138,14 +132,11 @@ class Rule:
         >>> rule.decide({"call": 9}, "bo", cap=first.left).treatment
         'none'
         """
-        from allocate.rules.applying import decide
-
         return decide(self, effects, id, costs, group, resources, cap)
 
-    def apply(self, effects: Any, costs: Any = None, **keywords: Any) -> "Decisions":
+    def apply(self, effects: Any, costs: Any = None, **keywords: Any) -> Decisions:
         """Decide for a table of people. The arguments are those of `allocate.apply`."""
-        from allocate.rules.applying import apply
-
+        check_keywords("Rule.apply", keywords, apply)
         return apply(self, effects, costs, **keywords)
 
     def to_json(self) -> str:
@@ -157,11 +148,81 @@ class Rule:
         """Read what `to_json` returned."""
         return cls(**document.read(text, "The text"))
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: Pathlike) -> None:
         """Write the file that ``--save-rule`` writes, whole or not at all."""
-        write_file(path, writer_of(self.to_json()))
+        write_file(path, self.to_json())
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> "Rule":
+    def load(cls, path: Pathlike) -> "Rule":
         """Open a rule file. One that is damaged, edited or from a later release is an `InputError`."""
         return cls(**document.read_file(path))
+
+
+def rule_of(plan: PlanRecord) -> Rule:
+    """Return the rule behind a plan. It rests on the relaxation, which is the same for every back-end."""
+    return published(Rule, make_rule(plan))
+
+
+@public
+def apply(
+    rule: Rule | Pathlike,
+    effects: Any,
+    costs: Any = None,
+    *,
+    cap: Amount | None = None,
+    groups: Any = None,
+    group_column: Hashable = None,
+    id_column: Id = None,
+    treatment_column: Hashable = None,
+    effect_column: Hashable = None,
+    cost_column: Hashable = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    costs_sheet: str | None = None,
+) -> Decisions:
+    """Decide for new people by a rule. Unless a cap binds, each decision rests on that person's row alone.
+
+    Parameters
+    ----------
+    rule : Rule or path
+    effects : path, DataFrame, Series, dict or array
+        As in `solve`, with the rule's treatments.
+    costs : path, DataFrame, Series, dict or array, optional
+        Needed only if the rule has no price list. They replace the one that it has. The same goes for a
+        resource, which is a column beside the cost.
+    cap : float, Decimal or Fraction, optional
+        The most to spend on these people in all. Where the rule would spend more, those who lose least by
+        it get a cheaper treatment. It caps nothing but money, and goes before the rule's other limits.
+    groups, group_column : optional
+        As in `solve`, where the rule has limits by group.
+    id_column, treatment_column, effect_column, cost_column : optional
+    encoding, separator, decimal, sheet, costs_sheet : str, optional
+        As in `solve`.
+
+    Returns
+    -------
+    Decisions
+        With `assignment`, `total_effect`, `total_cost`, `limits`, `drifted`, `to_frame` and `summary`.
+
+    Raises
+    ------
+    InputError
+        An input or a setting is wrong.
+    InfeasibleError
+        Even the cheapest treatments are over the cap.
+
+    Examples
+    --------
+    >>> import allocate
+    >>> rule = allocate.solve({"call": [1, 5]}, {"call": 4}, budget=4, allow_none=True).rule()
+    >>> newcomers = {"id": ["cy", "di", "ed"], "call": [7, 0.5, 9]}
+    >>> apply(rule, newcomers).assignment.tolist()
+    ['call', 'none', 'call']
+    >>> apply(rule, newcomers, cap=5).assignment.tolist()
+    ['none', 'none', 'call']
+    """
+    most, reading, inputs = read_cap(cap), Reading.among(locals()), input_paths(rule, effects, costs, groups)
+    rule = rule if isinstance(rule, Rule) else Rule.load(rule)
+    return published(Decisions, apply_rule(rule, effects, costs, groups, reading, most, inputs))

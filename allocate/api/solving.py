@@ -1,23 +1,22 @@
-"""`allocate.solve`: read, match, solve, and put the answer back in the user's terms."""
+"""`allocate.solve`: gather the keywords, match the inputs, and solve where the people fit."""
 
-import math
 from collections.abc import Hashable
-from numbers import Real
-from typing import Any, Literal
-
-import numpy as np
+from typing import Any
 
 import solvers
-from allocate.errors import InputError, listed, quoted
-from allocate.inputs.matched import Matched, read_matched
+from allocate.api.plan import Plan
+from allocate.api.records import published
+from allocate.inputs.matching import read_matched
 from allocate.options.amounts import Amount
+from allocate.options.keywords import public
+from allocate.options.reading import Id, Reading
+from allocate.options.solving import Solving
 from allocate.options.terms import Given, Terms
-from allocate.render.text.plans import Context
-from allocate.results.plan import Plan, headline
+from allocate.planning.solving import solve_matched
 from allocate.streaming.placement import where_to_solve
-from effects.labels import NONE
 
 
+@public
 def solve(
     effects: Any,
     costs: Any = None,
@@ -41,7 +40,7 @@ def solve(
     spark: Any = None,
     allow_none: bool = False,
     minimize: bool = False,
-    id_column: Hashable | Literal[False] = None,
+    id_column: Id = None,
     treatment_column: Hashable = None,
     effect_column: Hashable = None,
     cost_column: Hashable = None,
@@ -118,86 +117,9 @@ def solve(
     >>> solve(effects, {"email": 1, "call": 4}, budget=6, at_most={"email": 1}).assignment.tolist()
     ['none', 'call', 'email']
     """
-    check_settings(solver, time_limit, gap)
-    terms = Terms.from_options(
-        budget, budget_per_person, limit=limit, at_most=at_most, at_least=at_least, group_budget=group_budget,
-        group_limit=group_limit, group_at_most=group_at_most, group_at_least=group_at_least,
-    )  # fmt: skip
-    reading: dict[str, Any] = {
-        "groups": groups,
-        "group_column": group_column,
-        "allow_none": allow_none,
-        "minimize": minimize,
-        "id_column": id_column,
-        "treatment_column": treatment_column,
-        "effect_column": effect_column,
-        "cost_column": cost_column,
-        "encoding": encoding,
-        "separator": separator,
-        "decimal": decimal,
-        "sheet": sheet,
-        "costs_sheet": costs_sheet,
-    }
-    if where_to_solve(effects, stream, spark, presolve) != "memory":
-        from allocate.streaming.solving import solve_streamed
+    solving, terms, reading = Solving.among(locals()), Terms.among(locals()), Reading.among(locals())
+    if where_to_solve(effects, solving) == "memory":
+        return published(Plan, solve_matched(read_matched(effects, costs, groups, terms, reading), solving))
+    from allocate.streaming.solving import solve_streamed
 
-        settings = {"solver": solver, "time_limit": time_limit, "gap": gap}
-        return solve_streamed(effects, costs, terms, settings, spark, **reading)
-    matched = read_matched(effects, costs, terms, **reading)
-    with matched.in_users_terms():
-        problem = matched.problem(matched.budget)
-        solution = solvers.solve(problem, solver, presolve=presolve, time_limit=time_limit, gap=gap)
-        free = solvers.Problem(problem.effects, problem.costs, math.inf) if problem.limits else problem
-        unlimited = solvers.solve(free.with_budget(math.inf))
-    return _plan(matched, problem, float(matched.budget), solution, unlimited)
-
-
-def check_settings(solver: object, time_limit: object, gap: object) -> None:
-    """Refuse a wrong setting before a large file is read."""
-    if isinstance(solver, str) and solver not in solvers.BACKENDS:
-        raise InputError(f"There is no solver {quoted(solver)}. Choose one of {listed(solvers.BACKENDS)}.")
-    if time_limit is not None and not (isinstance(time_limit, Real) and float(time_limit) >= 0):
-        raise InputError(
-            f"--time-limit is {quoted(time_limit)}. Give a number of seconds, or inf for no limit."
-        )
-    if not (isinstance(gap, Real) and 0 <= float(gap) < math.inf):
-        raise InputError(f"--gap is {quoted(gap)}. Give a share of 0 or more, such as 0.001 for 0.1%.")
-
-
-def _plan(
-    matched: Matched,
-    problem: solvers.Problem,
-    budget: float,
-    solution: solvers.Solution,
-    unlimited: solvers.Solution,
-) -> Plan:
-    grid, costs, order, sign = matched.grid, matched.costs, matched.order, matched.sign
-    choice = solution.choice if order is None else solution.choice[np.argsort(order)]
-    everyone = np.arange(len(choice))
-    splits = [
-        (grid.people.ids[person if order is None else order[person]].as_py(), grid.labels[treatment], share)
-        for person, treatment, share in solution.splits
-    ]
-    counts = np.bincount(choice, minlength=len(grid.labels))
-    # Adding 0.0 turns -0.0 into 0.0.
-    return Plan(
-        **headline(solution, sign, matched.limits),
-        budget=budget,
-        counts=dict(zip(grid.labels, counts.tolist(), strict=True)),
-        _people=grid.people,
-        _choice=choice,
-        _effects=grid.values[everyone, choice] + 0.0,
-        _costs=(costs.values[choice] if costs.values.ndim == 1 else costs.values[everyone, choice]) + 0.0,
-        _context=Context(
-            minimize=sign < 0,
-            unlimited_effect=sign * unlimited.value + 0.0,
-            unlimited_cost=unlimited.cost,
-            ineligible=int(np.count_nonzero(np.isnan(grid.values))),
-            has_free=NONE in grid.keys or bool((costs.values <= 0).any()),
-            splits=splits,
-            allow_none=matched.allow_none,
-            limits=matched.limits,
-        ),
-        _inputs=matched.inputs,
-        _problem=problem,
-    )
+    return published(Plan, solve_streamed(effects, costs, groups, terms, reading, solving))

@@ -5,25 +5,30 @@ from typing import Any
 import click
 
 import allocate
-from allocate.cli.options import column_options, dialect_options, groups_option, id_option
+from allocate.cli.options import (
+    column_options,
+    costs_sheet_option,
+    dialect_options,
+    groups_option,
+    output_option,
+    summary_option,
+)
 
 
 @click.command("apply", short_help="Decide for new people by a saved rule.")
 @click.argument("rule")
 @click.argument("effects")
 @click.argument("costs", required=False)
-@click.option(
-    "-o", "--output", metavar="FILE", default="-", help="Write the plan here: .csv, .tsv or .parquet."
-)
-@click.option("--summary", metavar="FILE", help="Write the summary here as JSON.")
+@output_option("plan")
+@summary_option
 @click.option("--cap", metavar="TOTAL", help="A hard cap: the most to spend on these people in all.")
 @click.option("--group-column", "--group", metavar="NAME", help="The column of each person's group.")
 @groups_option
 @column_options
 @dialect_options
-@click.option("--costs-sheet", metavar="NAME", help="The sheet to read in the workbook of costs.")
+@costs_sheet_option
 def apply_command(
-    rule: str, effects: str, costs: str | None, output: str, summary: str | None, no_id: bool, **options: Any
+    rule: str, effects: str, costs: str | None, output: str, summary: str | None, **options: Any
 ) -> None:
     """Decide for each new person on their own, by the RULE that --save-rule wrote.
 
@@ -36,7 +41,6 @@ def apply_command(
     """
     from allocate.cli.output import Output
 
-    options["id_column"] = id_option(options["id_column"], no_id)
     destination = Output(output, summary, [rule, effects, costs, options["groups"]])
     decisions = allocate.apply(rule, effects, costs, **options)
     destination.write(decisions.to_arrow(), decisions.summary())

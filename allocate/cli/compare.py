@@ -6,15 +6,22 @@ from typing import Any
 import click
 
 import allocate
-from allocate.cli.options import budget_options, groups_option, id_option, limit_options, table_options
+from allocate.cli.options import (
+    budget_options,
+    groups_option,
+    limit_options,
+    output_option,
+    plot_option,
+    table_options,
+)
 
 
 @click.command("compare", short_help="Run every back-end and the rules of thumb on one problem.")
 @click.argument("effects")
 @click.argument("costs", required=False)
 @budget_options
-@click.option("-o", "--output", metavar="FILE", help="Write the comparison here: .csv, .tsv or .parquet.")
-@click.option("--plot", metavar="FILE", help="Draw it here: .png, .svg or .pdf.")
+@output_option("comparison", None)
+@plot_option
 @click.option(
     "--solvers",
     metavar="A,B",
@@ -31,7 +38,6 @@ def compare_command(
     output: str | None,
     plot: str | None,
     solvers: tuple[str, ...],
-    no_id: bool,
     **options: Any,
 ) -> None:
     """Show the status, effect, gap, time and peak memory of each back-end, with and without presolve, and
@@ -42,10 +48,8 @@ def compare_command(
     """
     from allocate.cli.output import Output
     from allocate.render.comparison_plot import comparison_figure
-    from allocate.render.plots import check_picture, picture
+    from allocate.render.plots import picture
 
-    options["id_column"] = id_option(options["id_column"], no_id)
-    check_picture(plot)
     # On a terminal, the table for people says it all.
     if output is None and not (sys.stdout and sys.stdout.isatty()):
         output = "-"

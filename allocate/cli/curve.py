@@ -5,17 +5,22 @@ from typing import Any
 import click
 
 import allocate
-from allocate.cli.options import groups_option, id_option, limit_options, table_options
+from allocate.cli.options import (
+    groups_option,
+    limit_options,
+    output_option,
+    plot_option,
+    summary_option,
+    table_options,
+)
 
 
 @click.command("curve", short_help="Show what each budget buys.")
 @click.argument("effects")
 @click.argument("costs", required=False)
-@click.option(
-    "-o", "--output", metavar="FILE", default="-", help="Write the curve here: .csv, .tsv or .parquet."
-)
-@click.option("--plot", metavar="FILE", help="Draw it here: .png, .svg or .pdf.")
-@click.option("--summary", metavar="FILE", help="Write the summary here as JSON.")
+@output_option("curve")
+@plot_option
+@summary_option
 @click.option(
     "--points", metavar="N", type=int, help="So many budgets, evenly spaced: 101, or 11 under limits."
 )
@@ -30,7 +35,6 @@ def curve_command(
     plot: str | None,
     summary: str | None,
     budgets: tuple[str, ...],
-    no_id: bool,
     **options: Any,
 ) -> None:
     """Trace the best total effect, and each treatment's share, from the least spend to where more buys
@@ -40,10 +44,8 @@ def curve_command(
     noisy effects do not flatter, use allocate evaluate on the trial.
     """
     from allocate.cli.output import Output
-    from allocate.render.plots import check_picture, curve_figure, picture
+    from allocate.render.plots import curve_figure, picture
 
-    options["id_column"] = id_option(options["id_column"], no_id)
-    check_picture(plot)
     destination = Output(output, summary, [effects, costs, options["groups"]], words=0, plot=plot)
     curve = allocate.curve(effects, costs, budgets=budgets or None, **options)
     destination.write(curve.to_arrow(), curve.summary(), plot=lambda: picture(curve_figure(curve), str(plot)))

@@ -6,10 +6,11 @@ import click
 
 import allocate
 from allocate.cli.options import (
+    costs_sheet_option,
     dialect_options,
-    id_option,
     per_person_limit_options,
     report_option,
+    summary_option,
     trial_options,
 )
 from allocate.cli.progress import shown_progress
@@ -26,7 +27,7 @@ from allocate.cli.running import limit_threads
     help="The most to spend on average; inf for no limit. Repeat it for several budgets.",
 )
 @click.option("-o", "--output", metavar="FILE", help="Write the curve here: .csv, .tsv or .parquet, or -.")
-@click.option("--summary", metavar="FILE", help="Write the summary here as JSON.")
+@summary_option
 @report_option
 @click.option("--plot", metavar="FILE", help="Draw the curve with its band here, such as curve.png.")
 @click.option("--folds", metavar="N", type=click.IntRange(2), default=5, help="The folds: 5 unless given.")
@@ -35,7 +36,7 @@ from allocate.cli.running import limit_threads
 @click.option("--treatment-column", metavar="NAME", help="The treatments in COSTS.")
 @click.option("--cost-column", metavar="NAME", help="The costs in COSTS.")
 @dialect_options
-@click.option("--costs-sheet", metavar="NAME", help="The sheet to read in the workbook of costs.")
+@costs_sheet_option
 def evaluate_command(
     trial: str,
     costs: str | None,
@@ -45,7 +46,6 @@ def evaluate_command(
     summary: str | None,
     report: str | None,
     plot: str | None,
-    no_id: bool,
     **options: Any,
 ) -> None:
     """Estimate a budgeted plan's mean outcome, and its gain over spending the same without targeting.
@@ -61,13 +61,9 @@ def evaluate_command(
     import pyarrow as pa
 
     from allocate.cli.output import Output
+    from allocate.render.plots import picture, qini_figure
 
-    options["id_column"] = id_option(options["id_column"], no_id)
     options["budget_per_person"] = options["budget_per_person"] or None
-    if plot is not None:
-        from allocate.render.plots import check_picture
-
-        check_picture(plot)
     destination = Output(output, summary, [trial, costs], words=0, report=report, plot=plot)
     with shown_progress("Evaluating"):
         result = allocate.evaluate(model, trial, outcome, costs=costs, **options)
@@ -75,6 +71,6 @@ def evaluate_command(
         pa.table(result.curve.to_dict("list")),
         result.summary(),
         report=result._page,
-        plot=lambda: result._picture(plot or ""),
+        plot=lambda: picture(qini_figure(result.summary()), str(plot)),
     )
     click.echo(str(result), err=True)

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 import allocate
-from allocate.cli.options import dialect_options, id_option, trial_options
+from allocate.cli.options import dialect_options, trial_options
 from allocate.cli.progress import shown_progress
 from allocate.cli.running import limit_threads
 
@@ -17,7 +17,7 @@ from allocate.cli.running import limit_threads
 )
 @trial_options
 @dialect_options
-def fit_command(trial: str, output: str, no_id: bool, id_column: str | None, **options: Any) -> None:
+def fit_command(trial: str, output: str, **options: Any) -> None:
     """Fit a model of effects to a trial, for allocate predict.
 
     TRIAL has a row for each person, with the outcome, the treatment, and covariates. Every other column is
@@ -31,6 +31,6 @@ def fit_command(trial: str, output: str, no_id: bool, id_column: str | None, **o
     if destination.is_terminal:
         raise click.UsageError("A model is not text. Give -o a file name, such as model.zip.")
     with shown_progress("Fitting"):
-        model = allocate.fit(trial, id_column=id_option(id_column, no_id), **options)
+        model = allocate.fit(trial, **options)
     write_all([(destination, model.save)])
     click.echo(describe_model(model), err=True)

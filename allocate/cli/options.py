@@ -1,7 +1,8 @@
 """Options shared by the subcommands. Each is the Python keyword of the same name."""
 
 from collections.abc import Callable
-from typing import Any, Literal
+from functools import wraps
+from typing import Any
 
 import click
 
@@ -19,11 +20,21 @@ def _together(*options: Callable[[Command], Command]) -> Callable[[Command], Com
     return decorate
 
 
-def id_option(id_column: str | None, no_id: bool) -> str | Literal[False] | None:
-    """Return the keyword `id_column` for the two flags."""
-    if no_id and id_column is not None:
-        raise click.UsageError("Give either --id-column or --no-id, not both.")
-    return False if no_id else id_column
+def _one_id(command: Command) -> Command:
+    """Make the keyword `id_column` of its two flags."""
+
+    @wraps(command)
+    def run(no_id: bool, id_column: str | None, **options: Any) -> Any:
+        if no_id and id_column is not None:
+            raise click.UsageError("Give either --id-column or --no-id, not both.")
+        return command(id_column=False if no_id else id_column, **options)
+
+    return run
+
+
+def output_option(what: str, default: str | None = "-") -> Callable[[Command], Command]:
+    meaning = f"Write the {what} here: .csv, .tsv or .parquet."
+    return click.option("-o", "--output", metavar="FILE", default=default, help=meaning)
 
 
 def _probabilities(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> dict[str, str] | None:
@@ -39,11 +50,17 @@ def _joined(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> st
     return ",".join(given) if given else None
 
 
+summary_option = click.option("--summary", metavar="FILE", help="Write the summary here as JSON.")
+plot_option = click.option("--plot", metavar="FILE", help="Draw it here: .png, .svg or .pdf.")
+costs_sheet_option = click.option(
+    "--costs-sheet", metavar="NAME", help="The sheet to read in the workbook of costs."
+)
 report_option = click.option("--report", metavar="FILE", help="Write a page to show or print here, as HTML.")
 
 id_options = _together(
     click.option("--id-column", "--id", metavar="NAME", help="The column of ids."),
     click.option("--no-id", is_flag=True, help="There is no id column: number the people from 0."),
+    _one_id,
 )
 
 trial_options = _together(
@@ -148,5 +165,5 @@ table_options = _together(
     click.option("--minimize", is_flag=True, help="Smaller effects are better."),
     column_options,
     dialect_options,
-    click.option("--costs-sheet", metavar="NAME", help="The sheet to read in the workbook of costs."),
+    costs_sheet_option,
 )

@@ -10,7 +10,7 @@ import pyarrow as pa
 from allocate.errors import printable
 from allocate.figures import aligned
 from allocate.io.files.destinations import Destination, Writer, check_destinations, write_all, writer_of
-from allocate.io.files.writing import check_format, write_table
+from allocate.io.files.writing import check_format, check_picture, write_table
 from allocate.io.tables import arrow
 
 _WHOLE_ON_TERMINAL = 40
@@ -32,6 +32,7 @@ class Output:
         **others: str | None,
     ) -> None:
         self._words = words  # the leading columns that hold text
+        check_picture(others.get("plot"))
         check_format(table or "")
         names = {"table": table, "summary": summary, **others}
         wanted = {role: name for role, name in names.items() if name is not None}

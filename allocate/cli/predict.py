@@ -4,16 +4,14 @@ from typing import Any
 
 import click
 
-from allocate.cli.options import dialect_options, id_option, id_options
+from allocate.cli.options import dialect_options, id_options, output_option
 from allocate.cli.running import limit_threads
 
 
 @click.command("predict", short_help="Predict new people's effects with a fitted model.")
 @click.argument("model")
 @click.argument("people")
-@click.option(
-    "-o", "--output", metavar="FILE", default="-", help="Write the effects here: .csv, .tsv or .parquet."
-)
+@output_option("effects")
 @click.option(
     "--treatments",
     metavar="A,B,A+B",
@@ -21,9 +19,7 @@ from allocate.cli.running import limit_threads
 )
 @id_options
 @dialect_options
-def predict_command(
-    model: str, people: str, output: str, no_id: bool, id_column: str | None, **options: Any
-) -> None:
+def predict_command(model: str, people: str, output: str, treatments: str | None, **options: Any) -> None:
     """Write each person's effect of each treatment, ready to allocate.
 
     MODEL comes from allocate fit. PEOPLE has a row for each person, with the covariates that the model was
@@ -31,12 +27,14 @@ def predict_command(
     outcome-weighted models write scores in no unit instead, and owl-dl a recommended treatment.
     """
     limit_threads()
-    from allocate.api.predicting import fitted_model, in_pieces
+    from allocate.api.predicting import in_pieces
     from allocate.cli.output import Output
+    from allocate.inputs.models import fitted_model
+    from allocate.options.reading import Reading
     from allocate.render.text.models import describe_effects
 
     destination = Output(output, None, [model, people], words=1)
     fitted = fitted_model(model)
-    pieces = in_pieces(fitted, people, id_column=id_option(id_column, no_id), **options)
+    pieces = in_pieces(fitted, people, treatments, Reading(**options))
     destination.write(pieces.tables, {}, rows=pieces.people)
     click.echo(describe_effects(fitted, pieces.people, pieces.treatments), err=True)

@@ -1,6 +1,5 @@
 """`allocate solve`, the default command."""
 
-from importlib import import_module
 from typing import Any
 
 import click
@@ -9,9 +8,10 @@ import allocate
 from allocate.cli.options import (
     budget_options,
     groups_option,
-    id_option,
     limit_options,
+    output_option,
     report_option,
+    summary_option,
     table_options,
 )
 
@@ -20,10 +20,8 @@ from allocate.cli.options import (
 @click.argument("effects")
 @click.argument("costs", required=False)
 @budget_options
-@click.option(
-    "-o", "--output", metavar="FILE", default="-", help="Write the plan here: .csv, .tsv or .parquet."
-)
-@click.option("--summary", metavar="FILE", help="Write the summary here as JSON.")
+@output_option("plan")
+@summary_option
 @report_option
 @click.option("--save-rule", metavar="FILE", help="Write a rule for new people here, for allocate apply.")
 @click.option("--solver", metavar="auto|dp|cpsat|milp|lp", default="auto", help="The back-end.")
@@ -53,7 +51,6 @@ def solve_command(
     report: str | None,
     save_rule: str | None,
     no_presolve: bool,
-    no_id: bool,
     **options: Any,
 ) -> None:
     """Give each person one treatment, for the largest total effect within the budget and the limits.
@@ -64,12 +61,12 @@ def solve_command(
 
     The plan goes to standard output or -o, and the summary to standard error.
     """
+    from allocate.api.plan import plan_page
     from allocate.cli.output import Output
     from allocate.io.files.destinations import check_folder
+    from allocate.io.files.paths import is_dataset, is_remote
     from allocate.io.files.writing import is_parquet_name
-    from allocate.streaming.placement import is_dataset, is_remote
 
-    options["id_column"] = id_option(options["id_column"], no_id)
     inputs = [path for path in (effects, costs, options["groups"]) if path is not None]
     on_spark = options["spark"] is not None and (is_dataset(effects) or is_remote(effects))
     # Spark writes Parquet itself, as a folder.
@@ -78,12 +75,12 @@ def solve_command(
         check_folder(output, inputs)
     destination = Output(None if apart else output, summary, inputs, report=report, rule=save_rule)
     plan = allocate.solve(effects, costs, presolve=not no_presolve, **options)
-    with plan._written_apart(output):
+    with plan._rows.written_apart(output, plan._inputs):
         destination.write(
-            plan._tables(),
+            plan._rows.tables(),
             plan.summary(),
             rows=plan.people,
-            report=lambda: import_module("allocate.reports").plan_page(plan),
+            report=lambda: plan_page(plan),
             rule=lambda: plan.rule().to_json(),
         )
     click.echo(str(plan), err=True)

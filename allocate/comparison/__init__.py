@@ -1,1 +1,1 @@
-"""The back-ends and the rules of thumb, side by side on one problem. Start at `comparing.py`."""
+"""The back-ends and the baselines, side by side on one problem. Start at `comparing.py`."""

@@ -5,7 +5,8 @@ from itertools import permutations
 
 import numpy as np
 
-from allocate.comparison.methods import Method, Outcome, title
+from allocate.comparison.methods import Method, Outcome
+from allocate.results.comparison import title
 
 # The solvers prove to about 1e-12 of the effects' size, where those are not whole numbers.
 _RELATIVE = 1e-11

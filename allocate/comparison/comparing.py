@@ -1,19 +1,19 @@
-"""`allocate.compare`: run each method on the user's problem, and check that they agree."""
+"""Run each method on the user's problem, and check that they agree."""
 
 import logging
 import pickle
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from allocate.api.solving import check_settings
 from allocate.comparison.agreement import contradiction, tolerance
 from allocate.comparison.baselines import Greedy, Uniform
 from allocate.comparison.isolation import run_apart
-from allocate.comparison.methods import Arrays, Method, Outcome, Solver, title
+from allocate.comparison.methods import Arrays, Method, Outcome, Solver
+from allocate.comparison.runs import runs_of
 from allocate.errors import AllocateError, InputError, listed, quoted
-from allocate.inputs.matched import pose
-from allocate.options.amounts import Amount
-from allocate.results.comparison import Comparison, runs_of
+from allocate.inputs.matched import Matched
+from allocate.render.text.comparisons import comparison_table
+from allocate.results.comparison import ComparisonRecord, title
 from effects.labels import text_of
 from solvers import BACKENDS, Backend
 
@@ -23,49 +23,10 @@ NAMES = (*BACKENDS, "greedy", "uniform")
 log = logging.getLogger("allocate")
 
 
-def compare(
-    effects: Any,
-    costs: Any = None,
-    budget: Amount | None = None,
-    *,
-    solvers: str | Backend | Sequence[str | Backend] | None = None,
-    time_limit: float | None = None,
-    **keywords: Any,
-) -> Comparison:
-    """Run the back-ends, with and without presolve, and two rules of thumb, each in a process of its own.
-
-    Parameters
-    ----------
-    effects, costs, budget
-        As in `solve`.
-    solvers : list, optional
-        Only these: any of "auto", "dp", "cpsat", "milp", "lp", "greedy" and "uniform", and objects that
-        meet `solvers.Backend`.
-    time_limit : float, optional
-        Seconds for each run; 10 unless given. A run that overshoots by 3 s is stopped.
-    **keywords
-        Those of `solve` that give limits, name columns or settle how a file is read, and
-        `budget_per_person`, `allow_none` and `minimize`.
-
-    Raises
-    ------
-    InputError, InfeasibleError
-        As in `solve`. A run that crashes, times out or does not apply is a row, not an error.
-    AllocateError
-        One run's plan is better than another's proof allows.
-
-    Examples
-    --------
-    >>> effects = {"none": [0, 0], "email": [3, 1], "call": [2, 8]}
-    >>> result = compare(effects, {"email": 1, "call": 4}, budget=4, solvers=["greedy"])
-    >>> result.to_frame()[["solver", "status", "total_effect", "total_cost"]]
-       solver    status  total_effect  total_cost
-    0  greedy  feasible           4.0         2.0
-    """
-    check_settings("auto", time_limit, 0.0)
+def compare_methods(
+    matched: Matched, wanted: list[str | Backend] | None, time_limit: float | None
+) -> ComparisonRecord:
     seconds = TIME_LIMIT if time_limit is None else float(time_limit)
-    wanted = None if solvers is None else _checked(solvers)
-    matched = pose(effects, costs, budget, **keywords)
     results: list[tuple[Method, Outcome]] = []
     with matched.in_users_terms():
         problem = matched.problem(matched.budget)
@@ -83,18 +44,18 @@ def compare(
         if not any(outcome.has_plan for _, outcome in results):
             _raise_if_infeasible(results, arrays, seconds)
     allowed = tolerance(problem.effects)
-    comparison = Comparison(
-        runs=runs_of(results, allowed, matched.sign),
+    comparison = ComparisonRecord(
+        runs=runs_of(results, allowed, matched.terms.sign),
         people=len(problem.effects),
         treatments=problem.effects.shape[1],
         time_limit=seconds,
-        minimize=matched.minimize,
+        minimize=matched.terms.minimize,
         _inputs=matched.inputs,
     )
-    if fault := contradiction(results, allowed, matched.sign):
+    if fault := contradiction(results, allowed, matched.terms.sign):
         raise AllocateError(
             f"The solvers disagree: {fault} Plans are checked, so that proof is wrong. Use another solver "
-            f"for this problem, and report the fault.\n\n{comparison._table()}"
+            f"for this problem, and report the fault.\n\n{comparison_table(comparison)}"
         )
     return comparison
 
@@ -123,7 +84,7 @@ def _raise_if_infeasible(results: Sequence[tuple[Method, Outcome]], arrays: Arra
         raise proof
 
 
-def _checked(given: Any) -> list[str | Backend]:
+def wanted_solvers(given: Any) -> list[str | Backend]:
     """Refuse a wrong choice before a large file is read."""
     wanted: list[str | Backend] = []
     for item in given if isinstance(given, Iterable) and not isinstance(given, str | Backend) else [given]:

@@ -54,10 +54,6 @@ class Method(Protocol):
     def run(self, problem: solvers.Problem, seconds: float) -> Outcome: ...
 
 
-def title(name: str, presolve: bool | None) -> str:
-    return f"{name}, no presolve" if presolve is False else name
-
-
 @dataclass(frozen=True)
 class Solver:
     name: str

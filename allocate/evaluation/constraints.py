@@ -13,7 +13,7 @@ import solvers
 from allocate.errors import AllocateError, InputError
 from allocate.inputs.groups import Groups
 from allocate.inputs.limits import bind
-from allocate.options.terms import Limit, Terms
+from allocate.options.terms import StatedLimit, Terms
 
 # Shares are rounded to whole people. Of so many, that changes nothing.
 _MANY = 10**12
@@ -36,7 +36,7 @@ def check_per_person(terms: Terms) -> None:
 class Limits:
     """Limit 0 is the budget, whose amount is given with each question. A floor's figures are negated."""
 
-    stated: tuple[Limit, ...]  # the others
+    stated: tuple[StatedLimit, ...]  # the others
     uses: np.ndarray  # limits by arms
     amounts: np.ndarray  # the others by groups; infinite for no limit
     groups: Sequence[str | None]

@@ -8,21 +8,35 @@ from typing import Any
 import numpy as np
 
 from allocate.errors import InfeasibleError, InputError, printable, quoted
-from allocate.evaluation.constraints import Limits
+from allocate.evaluation.constraints import Limits, check_per_person
 from allocate.figures import money
-from allocate.inputs.costs import PriceList, match_costs
-from allocate.inputs.forms import load, prices_for
-from allocate.inputs.grid import array_grid
-from allocate.inputs.resources import kept_columns, lists_no_cost, read_resource
-from allocate.inputs.roles import ColumnNames
-from allocate.io.files.reading import Dialect, Sheet
+from allocate.inputs.faults import Conflict
+from allocate.inputs.forms import check_names
+from allocate.inputs.grid import Grid, stand_in
+from allocate.inputs.loading import load
+from allocate.inputs.matching import COST, check_group_options, read_prices, shared_prices
 from allocate.options.amounts import Budget
+from allocate.options.reading import Reading
 from allocate.options.terms import Terms
-from allocate.results.limits import Conflict
-from effects.labels import fold
 
 
-def read_budgets(given: Any) -> list[float]:
+def read_terms(arguments: Mapping[str, Any]) -> tuple[list[float], Terms]:
+    """From the arguments of `evaluate`: the budgets, and the terms with the least of them."""
+    terms = Terms.among({**arguments, "budget_per_person": math.inf})
+    limits, given, group_column = terms.limits, arguments["budget_per_person"], arguments["group_column"]
+    budgets = [math.inf] if limits and given is None else _budgets(given)
+    terms = replace(terms, budget=Budget.from_options(None, min(budgets)))
+    check_per_person(terms)
+    if terms.by_group and group_column is None:
+        flag = next(limit.flag for limit in limits if limit.by_group)
+        raise InputError(f"{flag} needs each row's group. Name a column of the trial with --group-column.")
+    if group_column is not None and not limits:
+        raise InputError("--group-column is given, but no limit is by group. Add one, or leave it out.")
+    check_group_options(terms, None, group_column)
+    return budgets, terms
+
+
+def _budgets(given: Any) -> list[float]:
     """One amount or several, each once and in the order given."""
     single = isinstance(given, str | Mapping) or not np.iterable(given)
     amounts = [given] if single else list(given)
@@ -32,14 +46,10 @@ def read_budgets(given: Any) -> list[float]:
 
 
 def read_costs(
-    costs: Any,
-    labels: Sequence[Hashable],
-    terms: Terms,
-    names: ColumnNames,
-    dialect: Dialect,
-    sheet: str | None,
+    costs: Any, labels: Sequence[Hashable], terms: Terms, reading: Reading
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """The cost of each of a trial's arms, and its use of each resource, by folded name."""
+    reading = replace(reading, id_column=None, group_column=None)  # those are the trial's
     advice = "Give one cost for each treatment or component, in a dict or under the columns treatment,cost."
     free = np.zeros(len(labels))
     if costs is None:
@@ -48,26 +58,15 @@ def read_costs(
                 f"A budget or a resource needs the costs, with any resource beside them. {advice}"
             )
         return free, {}
-    table = load(costs, "cost", dialect, Sheet(sheet, "costs", "--costs-sheet"))
+    table = load(costs, "cost", reading)
     if isinstance(table, np.ndarray):
         raise InputError(f"costs must name the treatments, as a trial's arms have no order. {advice}")
-    for flag, name in (("--treatment-column", names.treatment), ("--cost-column", names.cost)):
-        if name is not None:
-            table.require(name, flag)
-    arms = replace(array_grid(np.zeros((1, len(labels))), "the trial"), labels=list(labels))
-    bare = table.select(kept_columns(table, terms.resources, names))
-    prices = (
-        None
-        if not terms.needs_costs and lists_no_cost(bare, names)
-        else prices_for(arms, labels, bare, names)
-    )
-    if prices is not None and not isinstance(prices, PriceList):
+    check_names(table, None, reading)
+    arms = stand_in("the trial", labels)
+    if isinstance(read_prices(arms, table, reading, terms), Grid):
         raise InputError(f"{table.source} has costs by person, which evaluate does not take. {advice}")
-    resources = {
-        fold(name): read_resource(name, None, table, terms.resources, names, arms).values
-        for name in terms.resources
-    }
-    return free if prices is None else match_costs(arms, prices).values, resources
+    prices = shared_prices(arms, table, terms, reading)
+    return prices.pop(COST, free), prices
 
 
 def check_feasible(limits: Limits, budget: float, codes: np.ndarray, where: str) -> None:

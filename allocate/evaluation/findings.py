@@ -11,6 +11,7 @@ from allocate.evaluation.constrained_value import ConstrainedEvaluator
 from allocate.evaluation.policy_value import Evaluator, PolicyValue
 from allocate.figures import money
 from allocate.results.estimate import Estimate
+from allocate.results.evaluation import Finding, Point, TrialUse
 from effects.errors import warn
 from effects.labels import text_of
 from effects.nuisance.propensity import FLOOR
@@ -20,45 +21,6 @@ _FEW_ROWS, _TOO_FEW_ROWS = 30, 5
 _FEW_PEOPLE = 100
 _FEW_TO_CHOOSE_FROM = 10  # rows of one group in one fold
 _MUCH = 0.05  # of the people
-
-
-@dataclass(frozen=True)
-class Use:
-    """One limit in one group: its amount, and what the plan and the uniform spend use, all per person."""
-
-    name: str
-    kind: str
-    group: str | None
-    amount: float
-    use: float
-    uniform_use: float
-
-
-@dataclass(frozen=True)
-class Finding:
-    """The results at one budget. The fields are those of an entry in the summary's ``budgets``."""
-
-    budget_per_person: float | None
-    spend_per_person: float
-    value: Estimate
-    uniform_value: Estimate
-    gain_over_uniform: Estimate
-    gain_over_shuffled: Estimate
-    paper_value: Estimate | None
-    verdict: str
-    shares: dict[str, float]
-    uniform_shares: dict[str, float]
-    limits: list[Use]
-
-
-@dataclass(frozen=True)
-class Point:
-    """A point of the Qini curve."""
-
-    budget_per_person: float
-    value: Estimate
-    uniform_value: Estimate
-    gain_over_uniform: Estimate
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,7 +82,7 @@ class Reporter:
                     "the intervals leave out."
                 )
 
-    def _uses(self, valued: PolicyValue) -> list[Use]:
+    def _uses(self, valued: PolicyValue) -> list[TrialUse]:
         if not isinstance(self.evaluator, ConstrainedEvaluator):
             return []
         limits, found = self.evaluator.limits, []
@@ -133,7 +95,7 @@ class Reporter:
             for group, *figures in zip(groups, amounts[: len(groups)], *means, strict=True):
                 if math.isfinite(figures[0]):
                     amount, used, uniform = (float(f"{sign * figure:.6g}") + 0.0 for figure in figures)
-                    found.append(Use(limit.name or "budget", limit.kind, group, amount, used, uniform))
+                    found.append(TrialUse(limit.name or "budget", limit.kind, group, amount, used, uniform))
         return found
 
     def _resting_on(self, valued: PolicyValue, rows: int) -> list[str]:

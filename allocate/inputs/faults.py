@@ -2,16 +2,34 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from typing import NamedTuple
 
 import numpy as np
 
 import solvers
 from allocate.errors import AllocateError, InfeasibleError, InputError, TimeLimitError, quoted
-from allocate.figures import money
+from allocate.figures import allowance, limit_title, money
 from allocate.inputs.costs import Costs
 from allocate.inputs.grid import Grid
 from allocate.inputs.limits import Bound
-from allocate.results.limits import no_plan
+
+_MOST_ROWS = 20
+
+
+class Conflict(NamedTuple):
+    """One of the limits that cannot all hold, named as in `Plan.limits`.
+
+    Attributes
+    ----------
+    enough : float or None
+        An amount to which easing this limit alone ends the conflict; None where none was found.
+    """
+
+    name: str
+    kind: str
+    group: str | None
+    amount: float
+    enough: float | None
 
 
 @contextmanager
@@ -39,13 +57,36 @@ def _infeasible(error: solvers.InfeasibleError, limits: Sequence[Bound], may_ski
     hint = "pass --allow-none if people may go untreated, with effect 0"
     if error.conflict:
         kinds = {"budget" if one.limit is None else limits[one.limit].limit.kind for one in error.conflict}
-        return no_plan(error, limits, "" if may_skip or kinds == {"at_least"} else f"Or {hint}.")
+        return _no_plan(error, limits, "" if may_skip or kinds == {"at_least"} else f"Or {hint}.")
     return InfeasibleError(
         f"No plan fits a budget of {money(error.budget)}: the least possible spend, with everyone on their "
         f"cheapest treatment, is {money(error.least_spend)}. Raise the budget"
         + ("." if may_skip else f", or {hint}."),
         error.least_spend,
     )
+
+
+def _no_plan(error: solvers.InfeasibleError, limits: Sequence[Bound], advice: str) -> InfeasibleError:
+    """Name the limits that conflict, and how far each would have to give."""
+    conflict, lines = [], []
+    for one in error.conflict:
+        if one.limit is None:
+            flag, own = "--budget", Conflict("budget", "budget", None, error.budget, one.enough)
+        else:
+            bound, row = limits[one.limit], one.group or 0
+            flag, name, amount = bound.limit.flag, bound.limit.name or "budget", float(bound.amounts[row])
+            own = Conflict(name, bound.limit.kind, bound.groups[row], amount, one.enough)
+        conflict.append(own)
+        way = ""
+        if one.enough is not None:
+            way = f": {'lower' if own.kind == 'at_least' else 'raise'} it to {money(one.enough)}"
+            way += "" if one.sufficient else ", though another conflict then remains"
+        lines.append(f"  {limit_title(own)}, {allowance(own)} ({flag}){way}")
+    if len(lines) > _MOST_ROWS:
+        lines[_MOST_ROWS - 1 :] = [f"  and {len(lines) - _MOST_ROWS + 1:,} more"]
+    head = "this limit:" if len(conflict) == 1 else "these limits at once. Ease one of them:"
+    message = "\n".join([f"No plan keeps to {head}", *lines, advice]).rstrip()
+    return InfeasibleError(message, error.least_spend, tuple(conflict))
 
 
 def describe_cell(

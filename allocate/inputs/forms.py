@@ -1,148 +1,81 @@
-"""From whatever the user holds, a path, a frame, a dict or an array, to matched effects and costs."""
+"""Effects and costs in each of their forms, wide, long, a price list or a bare array, to grids and prices."""
 
 import logging
-import os
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from allocate.errors import InputError, listed, quoted
 from allocate.inputs import roles
-from allocate.inputs.costs import Costs, PriceList, check_priced, match_costs, price_treatments, unused
-from allocate.inputs.grid import LONG_FORM, Grid, array_grid, as_array, long_grids, wide_grid
+from allocate.inputs.costs import Costs, PriceList, check_priced, match_costs, unused
+from allocate.inputs.grid import LONG_FORM, Grid, array_grid, long_grids, wide_grid
 from allocate.inputs.labels import vocabulary
+from allocate.inputs.loading import Input
 from allocate.inputs.people import has_plain_index
-from allocate.inputs.roles import ColumnNames
-from allocate.io.files.reading import Dialect, Sheet, read_table
-from allocate.io.tables.frames import frame_table, is_labelled
+from allocate.inputs.roles import column_of
 from allocate.io.tables.spelling import is_figure
 from allocate.io.tables.table import Table
+from allocate.options.reading import Reading
 from effects.labels import key_of, text_of
 
 log = logging.getLogger("allocate")
 
 
-def is_path(data: object) -> bool:
-    return isinstance(data, str | os.PathLike)
-
-
-def load(data: Any, role: str, dialect: Dialect, sheet: Sheet) -> Table | np.ndarray:
-    """Read the effects or the costs; `role` is "effect" or "cost"."""
-    source = f"{role}s"
-    if not is_path(data) and not is_labelled(data):
-        return as_array(data, source, money=role == "cost")
-    return load_table(data if is_path(data) else _as_columns(data, role), source, dialect, sheet)
-
-
-def load_table(data: Any, source: str, dialect: Dialect, sheet: Sheet) -> Table:
-    """Read a file, or a frame that messages call `source`, and refuse one with no rows."""
-    if is_path(data):
-        table = read_table(data, dialect, sheet)
-    else:
-        table = replace(frame_table(data, source), decimal=dialect.decimal)
-    if not len(table):
-        header = f" below its header {listed(table.names)}" if table.columns else ""
-        raise InputError(f"{table.source} has no rows{header}. It needs a header and at least one row.")
-    return table
-
-
-def _as_columns(data: Any, role: str) -> Any:
-    """Turn labels that a dict or an index holds into the columns that a file would have."""
-    import pandas as pd
-
-    if role == "cost" and isinstance(data, Mapping) and all(map(pd.api.types.is_scalar, data.values())):
-        data = pd.Series(list(data.values()), pd.Index(list(data), tupleize_cols=False), dtype=object)
-    if isinstance(data, pd.Series) and data.index.nlevels == 2:
-        names = ["treatment", "id"] if data.index.names[0] == "treatment" else ["id", "treatment"]
-        return data.rename_axis(names).rename(role).reset_index()
-    if isinstance(data, pd.Series) and role == "cost":
-        return pd.DataFrame({"treatment": data.index, "cost": data.array}, index=data.index.rename(None))
-    if isinstance(data, pd.DataFrame) and data.index.nlevels > 1 and "treatment" in data.index.names:
-        return data.reset_index(allow_duplicates=True)
-    return data
-
-
 def match(
-    effects: Table | np.ndarray, costs: Table | np.ndarray | None, names: ColumnNames, allow_none: bool
+    effects: Table | np.ndarray, costs: Input, reading: Reading, allow_none: bool
 ) -> tuple[Grid, Costs]:
     """Return the effects, and their costs in the same order."""
-    _check_names(effects, costs, names)
+    check_names(effects, costs, reading)
     prices: PriceList | Grid
     if isinstance(effects, np.ndarray):
         grid = array_grid(effects, "effects")
-        prices = prices_for(grid, grid.labels, costs, names)
-    elif (columns := _long_columns(effects, names)) is not None:
-        grid, prices = _match_long(effects, costs, names, *columns)
+        prices = prices_for(grid, grid.labels, costs, reading)
+    elif (columns := _long_columns(effects, reading)) is not None:
+        grid, prices = _match_long(effects, costs, reading, *columns)
     else:
-        grid, prices = _match_wide(effects, costs, names)
+        grid, prices = _match_wide(effects, costs, reading)
     if allow_none:
         grid = grid.with_none(0.0)
     return grid, match_costs(grid, prices)
 
 
 def read_effects(
-    effects: Table | np.ndarray, names: ColumnNames, labels: Sequence[Hashable]
+    effects: Table | np.ndarray, reading: Reading, labels: Sequence[Hashable]
 ) -> tuple[Grid, Grid | None]:
     """Read effects that come without a table of costs, and the costs in them if they have any.
 
     `labels` are the treatments to expect, which tell them from an id column.
     """
-    _check_names(effects, None, names)
+    check_names(effects, None, reading)
     if isinstance(effects, np.ndarray):
         return array_grid(effects, "effects"), None
-    if (columns := _long_columns(effects, names)) is None:
-        return wide_grid(effects, *roles.wide_columns(effects, names, vocabulary(labels))), None
+    if (columns := _long_columns(effects, reading)) is None:
+        return wide_grid(effects, *roles.wide_columns(effects, reading, vocabulary(labels))), None
     treatment, effect = columns
-    cost = names.find(effects, "cost")
-    id_column = _long_id(effects, names, treatment, effect, cost)
+    cost = column_of(effects, "cost", reading)
+    id_column = _long_id(effects, reading, treatment, effect, cost)
     if cost is None:
         return long_grids(effects, id_column, treatment, [effect], money=[False])[0], None
     grid, costs = long_grids(effects, id_column, treatment, [effect, cost], money=[False, True])
     return grid, costs
 
 
-def is_long(effects: Table | np.ndarray, names: ColumnNames) -> bool:
-    return isinstance(effects, Table) and _long_columns(effects, names) is not None
+def is_long(effects: Table | np.ndarray, reading: Reading) -> bool:
+    return isinstance(effects, Table) and _long_columns(effects, reading) is not None
 
 
-def long_layout(effects: Table, names: ColumnNames) -> tuple[int | None, int] | None:
+def long_layout(effects: Table, reading: Reading) -> tuple[int | None, int] | None:
     """Return the id column and the treatment column of long effects; None for wide ones."""
-    if (columns := _long_columns(effects, names)) is None:
+    if (columns := _long_columns(effects, reading)) is None:
         return None
-    return _long_id(effects, names, *columns, names.find(effects, "cost")), columns[0]
+    return _long_id(effects, reading, *columns, column_of(effects, "cost", reading)), columns[0]
 
 
-def read_prices(
-    labels: Sequence[Hashable], source: str, costs: Table, names: ColumnNames
-) -> PriceList | Grid:
-    """Read a table of costs for these treatments, before the effects exist."""
-    _check_names(costs, None, names)
-    grid = replace(array_grid(np.zeros((1, len(labels))), source), labels=list(labels))
-    prices = prices_for(grid, labels, costs, names)
-    check_priced(labels, source, prices)
-    return prices
-
-
-def check_costs(labels: Sequence[Hashable], source: str, costs: Any) -> None:
-    """Refuse costs that cannot price these treatments, before the effects exist."""
-    if costs is None:
-        raise InputError("costs is None. Give a cost for each treatment or component, as in a dict.")
-    table = load(costs, "cost", Dialect(), Sheet(None, "costs"))
-    if isinstance(table, np.ndarray) and table.ndim == 2 and table.shape[1] == len(labels):
-        return  # its rows are people who are not known yet
-    grid = replace(array_grid(np.zeros((1, len(labels))), source), labels=list(labels))
-    prices = prices_for(grid, labels, table, ColumnNames())
-    check_priced(labels, source, prices)
-    if isinstance(prices, PriceList):
-        price_treatments(grid, prices)
-
-
-def _check_names(effects: Table | np.ndarray, costs: Table | np.ndarray | None, names: ColumnNames) -> None:
+def check_names(effects: Table | np.ndarray, costs: Input, reading: Reading) -> None:
     tables = [table for table in (effects, costs) if isinstance(table, Table)]
-    for role, name in vars(names).items():
-        if name is None or name is False:
+    for role in ("id", "treatment", "effect", "cost"):
+        if (name := reading.column(role)) is None or name is False:
             continue
         if not tables:
             raise InputError(
@@ -152,13 +85,13 @@ def _check_names(effects: Table | np.ndarray, costs: Table | np.ndarray | None, 
             tables[-1 if role == "cost" else 0].require(name, f"--{role}-column")
 
 
-def _long_columns(table: Table, names: ColumnNames) -> tuple[int, int] | None:
+def _long_columns(table: Table, reading: Reading) -> tuple[int, int] | None:
     """Return the treatment and effect columns if the effects are in long form."""
-    treatment, effect = names.find(table, "treatment"), names.find(table, "effect")
+    treatment, effect = column_of(table, "treatment", reading), column_of(table, "effect", reading)
     if treatment is not None and effect is not None:
         return treatment, effect
     # A wide table may well have a column of numbers called "treatment", beside one called "control".
-    if names.effect is not None or (treatment is not None and roles.holds_words(table, treatment)):
+    if reading.effect_column is not None or (treatment is not None and roles.holds_words(table, treatment)):
         missing = "treatment" if treatment is None else "effect"
         raise InputError(
             f"{table.source} has no {missing} column; its columns are {listed(table.names)}. "
@@ -167,12 +100,12 @@ def _long_columns(table: Table, names: ColumnNames) -> tuple[int, int] | None:
     return None
 
 
-def _long_id(table: Table, names: ColumnNames, *taken: int | None) -> int | None:
-    column = roles.long_id_column(table, names, taken)
-    named = column is not None and (names.id or roles.is_id_name(table.names[column]))
+def _long_id(table: Table, reading: Reading, *taken: int | None) -> int | None:
+    column = roles.long_id_column(table, reading, taken)
+    named = column is not None and (reading.id_column or roles.is_id_name(table.names[column]))
     if table.index is not None and not named and (table.index.name is not None or not table.index.is_unique):
         return None
-    if column is None or names.id is False:
+    if column is None or reading.id_column is False:
         raise InputError(
             f"{table.source} has a row for each person and treatment, so it needs an id column; its columns "
             f"are {listed(table.names)}. Name it with --id-column."
@@ -181,10 +114,10 @@ def _long_id(table: Table, names: ColumnNames, *taken: int | None) -> int | None
 
 
 def _match_long(
-    table: Table, costs: Table | np.ndarray | None, names: ColumnNames, treatment: int, effect: int
+    table: Table, costs: Input, reading: Reading, treatment: int, effect: int
 ) -> tuple[Grid, PriceList | Grid]:
-    cost = names.find(table, "cost")
-    id_column = _long_id(table, names, treatment, effect, cost)
+    cost = column_of(table, "cost", reading)
+    id_column = _long_id(table, reading, treatment, effect, cost)
     if cost is not None and costs is None:
         grid, own_costs = long_grids(table, id_column, treatment, [effect, cost], money=[False, True])
         return grid, own_costs
@@ -196,28 +129,26 @@ def _match_long(
         log.warning("%s is not used, since %s gives the costs.", table.place(column=cost), costs.source)
     (grid,) = long_grids(table, id_column, treatment, [effect], money=[False])
     _share_hint(table, costs)
-    return grid, prices_for(grid, grid.labels, costs, names)
+    return grid, prices_for(grid, grid.labels, costs, reading)
 
 
-def _match_wide(
-    table: Table, costs: Table | np.ndarray | None, names: ColumnNames
-) -> tuple[Grid, PriceList | Grid]:
+def _match_wide(table: Table, costs: Input, reading: Reading) -> tuple[Grid, PriceList | Grid]:
     if costs is None:
         raise _no_costs(table.source)
     # The labels in the costs help to tell an id column from a treatment, so they are looked at first.
-    listing = _cost_columns(costs, table.names, names) if isinstance(costs, Table) else None
+    listing = _cost_columns(costs, table.names, reading) if isinstance(costs, Table) else None
     known = None
     if isinstance(costs, Table) and listing:
         known = {key_of(label) for label in _labels(costs, listing[0], distinct=True)}
-    id_column, columns = roles.wide_columns(table, names, known)
+    id_column, columns = roles.wide_columns(table, reading, known)
     labels = [table.columns[j].label for j in columns]
     grid = wide_grid(table, id_column, columns)
     _share_hint(table, costs)
-    prices = prices_for(grid, labels, costs, names)
+    prices = prices_for(grid, labels, costs, reading)
     long_hint = LONG_FORM if len(columns) <= 3 and len(columns) + 1 < len(table.columns) else ""
     id_hint = "If it holds the ids, pass --id-column." if id_column is None else ""
     check_priced(labels, table.source, prices, long_hint or id_hint)
-    if id_column is not None and names.id is None:
+    if id_column is not None and reading.id_column is None:
         _check_guessed_id(table, id_column, unused(prices.labels, labels), prices.source)
     return grid, prices
 
@@ -243,7 +174,7 @@ def _check_guessed_id(table: Table, column: int, spare: Sequence[Hashable], cost
     )
 
 
-def _share_hint(effects: Table, costs: Table | np.ndarray | None) -> None:
+def _share_hint(effects: Table, costs: Input) -> None:
     """Whoever wrote the effects with decimal commas may mean twelve hundred by a cost of 1.200."""
     if isinstance(costs, Table):
         costs.comma_likely |= effects.comma_likely
@@ -257,23 +188,21 @@ def _no_costs(source: str) -> InputError:
     )
 
 
-def prices_for(
-    effects: Grid, labels: Sequence[Hashable], costs: Table | np.ndarray | None, names: ColumnNames
-) -> PriceList | Grid:
+def prices_for(effects: Grid, labels: Sequence[Hashable], costs: Input, reading: Reading) -> PriceList | Grid:
     """Read the costs in whichever form they have. `labels` are the treatments in the input's order."""
     if costs is None:
         raise _no_costs(effects.source)
     if isinstance(costs, np.ndarray):
         return _unlabelled(effects, labels, costs)
-    if (listing := _cost_columns(costs, labels, names)) is None:
-        id_column, columns = roles.wide_columns(costs, names, vocabulary(labels))
+    if (listing := _cost_columns(costs, labels, reading)) is None:
+        id_column, columns = roles.wide_columns(costs, reading, vocabulary(labels))
         grid = wide_grid(costs, id_column, columns, money=True)
         return PriceList.from_one_row(grid) if len(costs) == 1 and grid.people.numbered else grid
     treatment, cost = listing
     if treatment is not None and len(_labels(costs, treatment, distinct=True)) < len(costs):
-        id_column = roles.long_id_column(costs, names, listing)
+        id_column = roles.long_id_column(costs, reading, listing)
         name = "" if id_column is None else costs.names[id_column]
-        if name and (roles.is_id_name(name) or names.id or name == text_of(effects.people.name)):
+        if name and (roles.is_id_name(name) or reading.id_column or name == text_of(effects.people.name)):
             return long_grids(costs, id_column, treatment, [cost], money=[True])[0]
     return PriceList.from_rows(costs, _labels(costs, treatment), cost)
 
@@ -297,10 +226,10 @@ def _labels(table: Table, column: int | None, *, distinct: bool = False) -> list
 
 
 def _cost_columns(
-    table: Table, labels: Sequence[Hashable], names: ColumnNames
+    table: Table, labels: Sequence[Hashable], reading: Reading
 ) -> tuple[int | None, int] | None:
     """Return the treatment column (None for a frame's index) and the cost column; None for wide costs."""
-    treatment, cost = names.find(table, "treatment"), names.find(table, "cost")
+    treatment, cost = column_of(table, "treatment", reading), column_of(table, "cost", reading)
     if treatment is not None and cost is not None:
         return treatment, cost
     known = vocabulary(labels)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from allocate.errors import InputError, quoted
-from allocate.inputs.labels import positions_by_key
+from allocate.inputs.labels import distinct_labels, positions_by_key
 from allocate.inputs.people import People, first_rows
 from allocate.io import sizes
 from allocate.io.tables import arrow
@@ -117,11 +117,7 @@ def read_labels(table: Table, column: int) -> tuple[np.ndarray, list[Hashable]]:
         )
     if (original := table.columns[column].original) is not None:
         spellings = original.take(rows).tolist()
-    firsts: dict[Key, Hashable] = {}
-    for spelling in spellings:
-        firsts.setdefault(key_of(spelling), spelling)
-    labels = list(firsts.values())
-    labels = [labels[j] for j in canonical_order(labels)]
+    labels = distinct_labels(spellings)
     positions = {key_of(label): position for position, label in enumerate(labels)}
     return np.array([positions[key_of(spelling)] for spelling in spellings])[codes], labels
 
@@ -138,6 +134,12 @@ def array_grid(values: np.ndarray, source: str) -> Grid:
         return f"{source}, row {person}" + ("" if treatment is None else f", column {treatment}")
 
     return Grid(source, People.from_count(len(values)), list(range(values.shape[1])), values, place)
+
+
+def stand_in(source: str, labels: Sequence[Hashable], id_name: str | None = None) -> Grid:
+    """One person with these treatments, for whom costs can be read before the people are known."""
+    grid = array_grid(np.zeros((1, len(labels))), source)
+    return replace(grid, labels=list(labels), people=replace(grid.people, name=id_name))
 
 
 def as_array(data: Any, source: str, *, money: bool = False) -> np.ndarray:

@@ -1,21 +1,22 @@
 """Each person's group, from a column of the effects or from a table of its own."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from allocate.errors import InputError, listed, quoted
-from allocate.inputs.forms import is_path, load_table
 from allocate.inputs.grid import Grid
+from allocate.inputs.loading import load_table
 from allocate.inputs.people import People, first_rows
-from allocate.inputs.roles import ColumnNames, is_id_name, is_index_name
+from allocate.inputs.roles import is_id_name, is_index_name
 from allocate.io import sizes
-from allocate.io.files.reading import Dialect, Sheet
+from allocate.io.files.paths import is_path
 from allocate.io.tables import arrow
 from allocate.io.tables.frames import is_labelled
 from allocate.io.tables.table import Column, Table
+from allocate.options.reading import Reading
 from effects.labels import fold, text_of
 
 
@@ -70,37 +71,33 @@ def long_groups(table: Table, column: int, id_column: int | None) -> Groups:
     return Groups(rows.labels, codes)
 
 
-def given_groups(data: Any, column: Hashable, grid: Grid, names: ColumnNames, dialect: Dialect) -> Groups:
+def given_groups(data: Any, grid: Grid, reading: Reading) -> Groups:
     """Read groups from a file, a frame, a Series or a dict, by id; or from a bare list, by position."""
-    if not is_path(data) and not is_labelled(data):
+    if not isinstance(data, Table) and not is_path(data) and not is_labelled(data):
         return _by_position(data, len(grid.people))
-    return table_groups(groups_table(data, dialect), column, grid, names)
-
-
-def groups_table(data: Any, dialect: Dialect) -> Table:
-    if not is_path(data) and not is_labelled(data):
-        raise InputError("Beyond memory, groups are matched by id. Give them as a table with ids.")
-    if isinstance(data, Mapping) and not any(np.ndim(value) for value in data.values()):
-        data = {"id": list(data), "group": list(data.values())}
-    if getattr(data, "ndim", 2) == 1:
-        data = data.rename("group")
-    return load_table(data, "groups", dialect, Sheet(None, "groups"))
-
-
-def table_groups(table: Table, column: Hashable, grid: Grid, names: ColumnNames) -> Groups:
-    own, id_column = group_columns(table, column, grid.people, names)
+    table = data if isinstance(data, Table) else groups_table(data, reading)
+    own, id_column = group_columns(table, grid.people, reading)
     groups, people = column_groups(table, own), People.from_table(table, id_column)
     people.check_unique(table, "")
     rows = grid.people.rows_in(people, grid.source, table.source)
     return groups if rows is None else Groups(groups.labels, groups.codes[rows])
 
 
-def group_columns(
-    table: Table, column: Hashable, people: People, names: ColumnNames
-) -> tuple[int, int | None]:
+def groups_table(data: Any, reading: Reading) -> Table:
+    if not is_path(data) and not is_labelled(data):
+        raise InputError("Beyond memory, groups are matched by id. Give them as a table with ids.")
+    if isinstance(data, Mapping) and not any(np.ndim(value) for value in data.values()):
+        data = {"id": list(data), "group": list(data.values())}
+    if getattr(data, "ndim", 2) == 1:
+        data = data.rename("group")
+    return load_table(data, "groups", reading)
+
+
+def group_columns(table: Table, people: People, reading: Reading) -> tuple[int, int | None]:
     """Return the column of groups in a table of their own, and its id column if it has one."""
+    column = reading.group_column
     own = table.require(column, "--group-column") if column is not None and len(table.columns) > 1 else None
-    id_column = _id_column(table, own, people, names)
+    id_column = _id_column(table, own, people, reading)
     if own is None:
         others = [j for j, name in enumerate(table.names) if j != id_column and not is_index_name(name)]
         if len(table.columns) > 1 and len(others) != 1:
@@ -111,11 +108,11 @@ def group_columns(
     return own, id_column
 
 
-def _id_column(table: Table, group: int | None, people: People, names: ColumnNames) -> int | None:
+def _id_column(table: Table, group: int | None, people: People, reading: Reading) -> int | None:
     same_index = table.index is not None and table.index.equals(people.original)
-    if len(table.columns) == 1 or same_index or names.id is False:
+    if len(table.columns) == 1 or same_index or reading.id_column is False:
         return None
-    named = [table.find(name) for name in (names.id, people.name, "id") if name is not None]
+    named = [table.find(name) for name in (reading.id_column, people.name, "id") if name is not None]
     guessed = [j for j, name in enumerate(table.names) if is_id_name(name)]
     first = [0] if table.index is None and not people.numbered else []
     return next((j for j in (*named, *guessed, *first) if j is not None and j != group), None)

@@ -9,7 +9,7 @@ import numpy as np
 
 import solvers
 from allocate.errors import InputError, listed, quoted
-from allocate.options.terms import EVERY, Limit
+from allocate.options.terms import EVERY, StatedLimit
 from effects.labels import NONE, fold, key_of, text_of
 
 log = logging.getLogger("allocate")
@@ -19,7 +19,7 @@ log = logging.getLogger("allocate")
 class Bound:
     """A limit with its amounts worked out for the people at hand."""
 
-    limit: Limit
+    limit: StatedLimit
     groups: Sequence[str | None]  # [None] for a limit over everyone
     amounts: Sequence[Fraction | float]  # for each of `groups`; infinite where there is no limit
     counted: np.ndarray | None  # for a cap or a floor, 1 for each treatment that counts
@@ -38,7 +38,7 @@ class Bound:
 
 
 def bind(
-    limits: Sequence[Limit], labels: Sequence[Hashable], people: int, sizes: Mapping[str, int]
+    limits: Sequence[StatedLimit], labels: Sequence[Hashable], people: int, sizes: Mapping[str, int]
 ) -> tuple[Bound, ...]:
     """`sizes` has the number of people in each group, in the order of the groups' codes."""
     bound = []
@@ -53,7 +53,7 @@ def bind(
     return tuple(bound)
 
 
-def counted_treatments(limit: Limit, labels: Sequence[Hashable]) -> np.ndarray:
+def counted_treatments(limit: StatedLimit, labels: Sequence[Hashable]) -> np.ndarray:
     """A component counts wherever it is given. A combination, none, or "call alone" is that treatment."""
     keys, key = [key_of(label) for label in labels], key_of(limit.name)
     counts = [own == key or (len(key) == 1 and key[0] in own) for own in keys]
@@ -67,7 +67,7 @@ def counted_treatments(limit: Limit, labels: Sequence[Hashable]) -> np.ndarray:
     return np.array(counts, np.float64)
 
 
-def _way_out(limit: Limit) -> str:
+def _way_out(limit: StatedLimit) -> str:
     if key_of(limit.name) == NONE:
         return "Pass --allow-none to add it."
     if "=" in limit.name:
@@ -77,7 +77,7 @@ def _way_out(limit: Limit) -> str:
     return f"For a resource such as hours, use --{'group-' * limit.by_group}limit."
 
 
-def _check_groups(limit: Limit, groups: Sequence[str]) -> None:
+def _check_groups(limit: StatedLimit, groups: Sequence[str]) -> None:
     known, named = {EVERY, *map(fold, groups)}, set(map(fold, limit.quotas))
     if strange := [group for group in limit.quotas if fold(group) not in known]:
         raise InputError(

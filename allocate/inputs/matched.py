@@ -1,14 +1,11 @@
-"""Effects and costs, read and matched: the step that every command on a table of effects starts with."""
+"""Effects, costs, resources and groups in one order, and the problem that they make for the solvers."""
 
-import os
-from collections.abc import Hashable, Mapping
+import math
+from collections.abc import Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
-from importlib import import_module
-from threading import Thread
-from typing import Any, Literal
 
 import numpy as np
 
@@ -16,37 +13,24 @@ import solvers
 from allocate.errors import InputError
 from allocate.inputs.costs import Costs
 from allocate.inputs.faults import describe_cell, translated
-from allocate.inputs.forms import is_path, load
 from allocate.inputs.grid import Grid
-from allocate.inputs.groups import Groups, given_groups
+from allocate.inputs.groups import Groups
 from allocate.inputs.limits import Bound, bind
-from allocate.inputs.matching import check_group_options, match_all
-from allocate.inputs.roles import ColumnNames
-from allocate.io.files.reading import Dialect, Sheet
-from allocate.options.amounts import Amount
-from allocate.options.terms import KEYWORDS, NO_TERMS, Terms
+from allocate.options.terms import Terms
 from effects.labels import NONE, fold
 
 # Up to here, sorting people by id costs little, and then the order of rows cannot break a tie.
 _MOST_SORTED = 100_000
-_LARGE_FILE_BYTES = 16 * 2**20
 
 
 @dataclass(frozen=True)
 class Matched:
     grid: Grid
     costs: Costs
-    minimize: bool
-    allow_none: bool
-    inputs: tuple[str, ...]  # the files read, which no output may replace
-    terms: Terms = NO_TERMS
+    terms: Terms
     resources: Mapping[str, Costs] = field(default_factory=dict)  # by folded name
     groups: Groups | None = None
-
-    @property
-    def sign(self) -> float:
-        """Effects times this are gains: larger is better."""
-        return -1.0 if self.minimize else 1.0
+    inputs: tuple[str, ...] = ()  # the files read, which no output may replace
 
     @cached_property
     def order(self) -> np.ndarray | None:
@@ -73,8 +57,17 @@ class Matched:
         resources = {name: ordered(use.values) for name, use in self.resources.items()}
         limits = [limit.for_solvers(limit.use(costs, resources)) for limit in self.limits]
         groups = ordered(self.groups.codes[:, None])[:, 0] if self.groups and self.terms.by_group else None
-        gains = ordered(-self.grid.values if self.minimize else self.grid.values)
+        gains = ordered(-self.grid.values if self.terms.minimize else self.grid.values)
         return solvers.Problem(gains, costs, budget, limits, groups)
+
+    def check_cells(self) -> None:
+        """Refuse what the solvers would, without solving, while the cells still know their places."""
+        uses = [(name, self.resources[fold(name)]) for name in self.terms.resources]
+        limits = [solvers.Limit(use.values, at_most=math.inf) for _, use in uses]
+        try:
+            solvers.Problem(self.grid.values, self.costs.values, math.inf, limits)
+        except solvers.ProblemError as error:
+            raise InputError(describe_cell(error, self.grid, self.costs, dict(enumerate(uses)))) from None
 
     def in_users_terms(self) -> AbstractContextManager[None]:
         """Turn the solvers' errors, which count rows and columns, into ones that name them."""
@@ -89,54 +82,3 @@ class Matched:
             lambda: self.limits,
             lambda: NONE in grid.keys and not np.isnan(grid.values[:, grid.keys.index(NONE)]).any(),
         )
-
-
-def pose(
-    effects: Any, costs: Any, budget: Amount | None, budget_per_person: Amount | None = None, **keywords: Any
-) -> Matched:
-    """Read the tables, with the budget and the limits. The keywords are those of `allocate.solve`."""
-    limits = {keyword: keywords.pop(keyword, None) for keyword in KEYWORDS}
-    return read_matched(effects, costs, Terms.from_options(budget, budget_per_person, **limits), **keywords)
-
-
-def read_matched(
-    effects: Any,
-    costs: Any = None,
-    terms: Terms = NO_TERMS,
-    /,
-    *,
-    groups: Any = None,
-    group_column: Hashable = None,
-    allow_none: bool = False,
-    minimize: bool = False,
-    id_column: Hashable | Literal[False] = None,
-    treatment_column: Hashable = None,
-    effect_column: Hashable = None,
-    cost_column: Hashable = None,
-    encoding: str | None = None,
-    separator: str | None = None,
-    decimal: str | None = None,
-    sheet: str | None = None,
-    costs_sheet: str | None = None,
-) -> Matched:
-    """The keywords are those of `allocate.solve`."""
-    dialect = Dialect(encoding, separator, decimal)
-    paths = tuple(os.fspath(data) for data in (effects, costs, groups) if is_path(data))
-    if paths.count("-") > 1:
-        raise InputError("Only one table can come from standard input. Name a file for the other.")
-    if any(os.path.isfile(path) and os.path.getsize(path) > _LARGE_FILE_BYTES for path in paths):
-        # Arrow reads without the interpreter's lock, so the solver's slow import can pass meanwhile.
-        Thread(target=import_module, args=["numba"]).start()
-    check_group_options(terms, groups, group_column)
-    tables = (
-        load(effects, "effect", dialect, Sheet(sheet, "effects")),
-        None if costs is None else load(costs, "cost", dialect, Sheet(costs_sheet, "costs", "--costs-sheet")),
-    )
-    names = ColumnNames(id_column, treatment_column, effect_column, cost_column)
-    grid, priced, resources, members = match_all(
-        *tables, names, terms, allow_none, group_column, groups is None
-    )
-    if groups is not None:
-        members = given_groups(groups, group_column, grid, names, dialect)
-    inputs = tuple(path if path == "-" else os.path.abspath(path) for path in paths)
-    return Matched(grid, priced, minimize, allow_none, inputs, terms, resources, members)

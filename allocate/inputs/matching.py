@@ -1,27 +1,91 @@
-"""Effects and costs, with the resources and the groups that stand in the same tables."""
+"""The one matching of effects, costs, resources and groups, for solving, streaming, rules and evaluation."""
 
-from collections.abc import Hashable
-from typing import Any, NamedTuple
+import os
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
+from importlib import import_module
+from threading import Thread
+from typing import Any
 
 import numpy as np
 
 from allocate.errors import InputError
-from allocate.inputs.costs import Costs
-from allocate.inputs.forms import is_long, long_layout, match, read_effects
+from allocate.inputs.costs import Costs, PriceList, match_costs
+from allocate.inputs.forms import long_layout, match, prices_for, read_effects
 from allocate.inputs.grid import Grid
-from allocate.inputs.groups import Groups, column_groups, long_groups
-from allocate.inputs.resources import Input, holder, kept_columns, lists_no_cost, read_resource
-from allocate.inputs.roles import ColumnNames
+from allocate.inputs.groups import Groups, column_groups, given_groups, long_groups
+from allocate.inputs.loading import Input, load_both
+from allocate.inputs.matched import Matched
+from allocate.inputs.resources import holder, kept_columns, lists_no_cost, read_resource, without
+from allocate.io.files.paths import input_paths
 from allocate.io.tables.table import Table
-from allocate.options.terms import Terms
+from allocate.options.reading import Reading
+from allocate.options.terms import NO_TERMS, Terms
 from effects.labels import fold
 
+# Among prices by the name of their resource, that of the costs.
+COST = ""
 
-class Everything(NamedTuple):
-    grid: Grid
-    costs: Costs
-    resources: dict[str, Costs]  # by folded name
-    groups: Groups | None
+_LARGE_FILE_BYTES = 16 * 2**20
+
+
+def read_matched(effects: Any, costs: Any, groups: Any, terms: Terms, reading: Reading) -> Matched:
+    """Read and match the tables as the user gave them."""
+    inputs = input_paths(effects, costs, groups)
+    if any(os.path.isfile(path) and os.path.getsize(path) > _LARGE_FILE_BYTES for path in inputs):
+        # Arrow reads without the interpreter's lock, so the solver's slow import can pass meanwhile.
+        Thread(target=import_module, args=["numba"]).start()
+    check_group_options(terms, groups, reading.group_column)
+    return replace(match_tables(*load_both(effects, costs, reading), groups, terms, reading), inputs=inputs)
+
+
+def match_tables(
+    effects: Table | np.ndarray,
+    costs: Input,
+    groups: Any,
+    terms: Terms,
+    reading: Reading,
+    unpriced: Callable[[Grid], Costs] | None = None,
+    expected: Sequence[Hashable] = (),
+) -> Matched:
+    """The columns of resources and groups are set aside first, so that they pass for nothing else.
+
+    `unpriced` gives the costs where no table does, and the `expected` treatments are then told from ids.
+    """
+    for name in terms.resources:
+        holder(name, effects, costs, reading)
+    bare, prices = without(effects, terms, reading), without(costs, terms, reading)
+    if _has_no_costs(prices, terms, reading) or (unpriced and prices is None):
+        grid, own = read_effects(bare, reading, expected)
+        grid = grid.with_none(0.0) if terms.allow_none else grid
+        priced = (unpriced or _free)(grid) if own is None else match_costs(grid, own)
+    else:
+        grid, priced = match(bare, prices, reading, terms.allow_none)
+    resources = {
+        fold(name): read_resource(name, effects, costs, terms, reading, grid) for name in terms.resources
+    }
+    members = _own_groups(effects, terms, reading) if groups is None else given_groups(groups, grid, reading)
+    return Matched(grid, priced, terms, resources, members)
+
+
+def read_prices(
+    arms: Grid, costs: Input, reading: Reading, terms: Terms = NO_TERMS
+) -> PriceList | Grid | None:
+    """Read the costs for a `stand_in`, before the people are known. None where they are rightly left out."""
+    bare = without(costs, terms, reading)
+    return None if _has_no_costs(bare, terms, reading) else prices_for(arms, arms.labels, bare, reading)
+
+
+def shared_prices(
+    arms: Grid, costs: Table, terms: Terms, reading: Reading, effects: Input = None
+) -> dict[str, np.ndarray]:
+    """From a price list, each treatment's `COST` and its use of each resource, by folded name."""
+    listed = read_prices(arms, costs, reading, terms)
+    prices = {} if listed is None else {COST: match_costs(arms, listed).values}
+    for name in terms.resources:
+        if holder(name, effects, costs, reading) is costs:
+            prices[fold(name)] = read_resource(name, effects, costs, terms, reading, arms).values
+    return prices
 
 
 def check_group_options(terms: Terms, groups: Any, group_column: Hashable) -> None:
@@ -38,55 +102,24 @@ def check_group_options(terms: Terms, groups: Any, group_column: Hashable) -> No
         )
 
 
-def match_all(
-    effects: Table | np.ndarray,
-    costs: Input,
-    names: ColumnNames,
-    terms: Terms,
-    allow_none: bool,
-    group_column: Hashable = None,
-    groups_in_effects: bool = True,
-) -> Everything:
-    """The columns of resources and groups are set aside first, so that they pass for nothing else."""
-    for name in terms.resources:
-        holder(name, effects, costs, names)
-    group = [] if group_column is None else [group_column]
-    aside: list[Hashable] = [*terms.resources, *group]
-    bare, prices = without(effects, aside, names), without(costs, aside, names)
-    if has_no_costs(prices, names, terms):
-        grid, priced = _match_free(bare, names, allow_none)
-    else:
-        grid, priced = match(bare, prices, names, allow_none)
-    resources = {
-        fold(name): read_resource(name, effects, costs, aside, names, grid) for name in terms.resources
-    }
-    if not group or not groups_in_effects:
-        return Everything(grid, priced, resources, None)
+def _has_no_costs(costs: Input, terms: Terms, reading: Reading) -> bool:
+    """With no budget there need be none. `costs` is what remains once the resources are set aside."""
+    return not terms.needs_costs and (
+        costs is None or (isinstance(costs, Table) and lists_no_cost(costs, reading))
+    )
+
+
+def _free(grid: Grid) -> Costs:
+    return Costs(np.zeros(len(grid.labels)), lambda *_: grid.source)
+
+
+def _own_groups(effects: Table | np.ndarray, terms: Terms, reading: Reading) -> Groups | None:
+    if reading.group_column is None:
+        return None
     if not isinstance(effects, Table):
         raise InputError("group_column names a column, but arrays have no column names. Pass groups instead.")
-    column, kept = effects.require(group_column, "--group-column"), kept_columns(effects, aside, names)
-    if (layout := long_layout(bare, names)) is None:
-        return Everything(grid, priced, resources, column_groups(effects, column))
-    return Everything(
-        grid, priced, resources, long_groups(effects.select([*kept, column]), len(kept), layout[0])
-    )
-
-
-def without(table: Any, aside: list[Hashable], names: ColumnNames) -> Any:
-    return table.select(kept_columns(table, aside, names)) if aside and isinstance(table, Table) else table
-
-
-def has_no_costs(costs: Input, names: ColumnNames, terms: Terms) -> bool:
-    """Whether costs are rightly left out. `costs` is what remains once the resources are set aside."""
-    return not terms.needs_costs and (
-        costs is None or (isinstance(costs, Table) and lists_no_cost(costs, names))
-    )
-
-
-def _match_free(effects: Table | np.ndarray, names: ColumnNames, allow_none: bool) -> tuple[Grid, Costs]:
-    """With no budget there need be no costs."""
-    if isinstance(effects, Table) and is_long(effects, names) and names.find(effects, "cost") is not None:
-        return match(effects, None, names, allow_none)
-    grid, _ = read_effects(effects, names, [])
-    grid = grid.with_none(0.0) if allow_none else grid
-    return grid, Costs(np.zeros(len(grid.labels)), lambda *_: grid.source)
+    column = effects.require(reading.group_column, "--group-column")
+    kept = kept_columns(effects, terms, reading)
+    if (layout := long_layout(effects.select(kept), reading)) is None:
+        return column_groups(effects, column)
+    return long_groups(effects.select([*kept, column]), len(kept), layout[0])

@@ -1,40 +1,45 @@
 """Further resources, such as hours: columns that stand beside the costs and are read as they are."""
 
-from collections.abc import Hashable, Sequence
 from dataclasses import replace
-
-import numpy as np
+from typing import Any
 
 from allocate.errors import InputError, listed, quoted
 from allocate.inputs.costs import Costs, PriceList, price_treatments
 from allocate.inputs.forms import is_long, long_layout, prices_for
 from allocate.inputs.grid import Grid, long_grids
-from allocate.inputs.roles import ColumnNames, is_index_name
+from allocate.inputs.loading import Input
+from allocate.inputs.roles import column_of, is_index_name
 from allocate.io.tables.table import Table
+from allocate.options.reading import Reading
+from allocate.options.terms import Terms
 
-Input = Table | np.ndarray | None
 
-
-def kept_columns(table: Table, aside: Sequence[Hashable], names: ColumnNames) -> list[int]:
+def kept_columns(table: Table, terms: Terms, reading: Reading) -> list[int]:
     """The columns that are left to be ids, treatments, effects and costs. A cost may be a resource too."""
-    gone = {table.find(name) for name in aside}
+    gone = {table.find(name) for name in (*terms.resources, reading.group_column) if name is not None}
     if gone - {None}:
-        gone.discard(names.find(table, "cost"))
+        gone.discard(column_of(table, "cost", reading))
     return [j for j in range(len(table.columns)) if j not in gone]
 
 
-def lists_no_cost(costs: Table, names: ColumnNames) -> bool:
+def without(table: Any, terms: Terms, reading: Reading) -> Any:
+    """The same as a table. Anything else is left as it is."""
+    aside = terms.resources or reading.group_column is not None
+    return table.select(kept_columns(table, terms, reading)) if aside and isinstance(table, Table) else table
+
+
+def lists_no_cost(costs: Table, reading: Reading) -> bool:
     """Whether nothing but labels and ids is left of a table of resources."""
-    taken = (names.find(costs, "treatment"), names.find_id(costs), costs.find("id"))
+    taken = (column_of(costs, "treatment", reading), column_of(costs, "id", reading), costs.find("id"))
     return all(j in taken or is_index_name(name) for j, name in enumerate(costs.names))
 
 
-def holder(name: str, effects: Input, costs: Input, names: ColumnNames) -> Table:
+def holder(name: str, effects: Input, costs: Input, reading: Reading) -> Table:
     """Return the table with this resource's column."""
     if (
         isinstance(effects, Table)
         and (column := effects.find(name)) is not None
-        and not is_long(effects, names)
+        and not is_long(effects, reading)
     ):
         raise InputError(
             f"{effects.place(column=column)} has one figure for each person, but a resource needs one for "
@@ -52,18 +57,18 @@ def holder(name: str, effects: Input, costs: Input, names: ColumnNames) -> Table
 
 
 def read_resource(
-    name: str, effects: Input, costs: Input, aside: Sequence[Hashable], names: ColumnNames, grid: Grid
+    name: str, effects: Input, costs: Input, terms: Terms, reading: Reading, grid: Grid
 ) -> Costs:
     """Return what each treatment uses. A combination with no row of its own uses the sum of its parts."""
-    table = holder(name, effects, costs, names)
-    column, kept = table.require(name, "--limit"), kept_columns(table, aside, names)
+    table = holder(name, effects, costs, reading)
+    column, kept = table.require(name, "--limit"), kept_columns(table, terms, reading)
     prices: PriceList | Grid
-    if table is effects and (layout := long_layout(table.select(kept), names)):
+    if table is effects and (layout := long_layout(table.select(kept), reading)):
         (prices,) = long_grids(table.select([*kept, column]), *layout, [len(kept)], money=[True])
     else:
-        cost = names.find(table, "cost")
+        cost = column_of(table, "cost", reading)
         own = table.select([*(j for j in kept if j not in (cost, column)), column])
-        prices = prices_for(grid, grid.labels, own, replace(names, cost=name))
+        prices = prices_for(grid, grid.labels, own, replace(reading, cost_column=name))
     if isinstance(prices, PriceList):
         prices = replace(prices, noun=f"use of {quoted(name)} for")
     return price_treatments(grid, prices)

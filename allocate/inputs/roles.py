@@ -2,12 +2,12 @@
 
 import logging
 import re
-from collections.abc import Collection, Hashable
-from dataclasses import dataclass
+from collections.abc import Collection
 
 from allocate.errors import InputError, listed, quoted
 from allocate.io.tables.spelling import is_figure
 from allocate.io.tables.table import Table
+from allocate.options.reading import Reading
 from effects.labels import NONE, Key, fold, key_of, text_of
 
 log = logging.getLogger("allocate")
@@ -25,35 +25,23 @@ _ID_NAME = re.compile(
 )
 
 
-@dataclass(frozen=True)
-class ColumnNames:
-    """The user's word on the columns. An `id` of False says that there is no id column."""
-
-    id: Hashable = None
-    treatment: Hashable = None
-    effect: Hashable = None
-    cost: Hashable = None
-
-    def find(self, table: Table, role: str) -> int | None:
-        """Return the column named for this role, or else the one with its usual name."""
-        chosen = getattr(self, role)
-        if chosen is not None and (position := table.find(chosen)) is not None:
-            return position
-        for usual in _USUAL_NAMES[role]:
-            # A unit may follow the name, as in "Cost (USD)".
-            pattern = re.compile(rf"{usual}(\(.*\)|\[.*\]|[$€£¥])?")
-            found = [j for j, name in enumerate(table.names) if pattern.fullmatch(fold(name))]
-            if len(found) > 1:
-                raise InputError(
-                    f"{table.source} has more than one {role} column: "
-                    f"{listed([table.names[j] for j in found])}. Keep one, or name it with --{role}-column."
-                )
-            if found:
-                return found[0]
-        return None
-
-    def find_id(self, table: Table) -> int | None:
-        return None if self.id is None or self.id is False else table.find(self.id)
+def column_of(table: Table, role: str, reading: Reading) -> int | None:
+    """Return the column named for this role, or else the one with its usual name. Ids have no usual one."""
+    chosen = reading.column(role)
+    if chosen is not None and chosen is not False and (position := table.find(chosen)) is not None:
+        return position
+    for usual in _USUAL_NAMES.get(role, ()):
+        # A unit may follow the name, as in "Cost (USD)".
+        pattern = re.compile(rf"{usual}(\(.*\)|\[.*\]|[$€£¥])?")
+        found = [j for j, name in enumerate(table.names) if pattern.fullmatch(fold(name))]
+        if len(found) > 1:
+            raise InputError(
+                f"{table.source} has more than one {role} column: "
+                f"{listed([table.names[j] for j in found])}. Keep one, or name it with --{role}-column."
+            )
+        if found:
+            return found[0]
+    return None
 
 
 def is_index_name(name: str) -> bool:
@@ -81,9 +69,9 @@ def _could_be_ids(table: Table, column: int) -> bool:
     return bool(cells) and (whole or 2 * len(figures) < len(cells) or holds_words(table, column))
 
 
-def long_id_column(table: Table, names: ColumnNames, taken: Collection[int | None]) -> int | None:
+def long_id_column(table: Table, reading: Reading, taken: Collection[int | None]) -> int | None:
     """Return the id column of a long table; None if it has none."""
-    for position in (names.find_id(table), table.find("id")):
+    for position in (column_of(table, "id", reading), table.find("id")):
         if position is not None:
             return position
     others = [j for j, name in enumerate(table.names) if j not in taken and name not in table.incidental]
@@ -92,10 +80,10 @@ def long_id_column(table: Table, names: ColumnNames, taken: Collection[int | Non
     return others[0] if len(others) == 1 else None
 
 
-def wide_columns(table: Table, names: ColumnNames, known: set[Key] | None) -> tuple[int | None, list[int]]:
+def wide_columns(table: Table, reading: Reading, known: set[Key] | None) -> tuple[int | None, list[int]]:
     """Return the id column of a wide table, if it has one, and the treatments' columns.
 
-    `known` holds the treatments and components that the other table names, if that is clear yet.
+    `known` holds the treatments and components that the other table reading, if that is clear yet.
     """
 
     def is_treatment(position: int) -> bool:
@@ -112,8 +100,8 @@ def wide_columns(table: Table, names: ColumnNames, known: set[Key] | None) -> tu
         if leads and not (fold(name) == "x" and known is None and table.index is not None):
             indexes.append(position)
     strangers = [j for j in strangers if j not in indexes]
-    id_column = names.find_id(table)
-    if id_column is None and names.id is not False:
+    id_column = column_of(table, "id", reading)
+    if id_column is None and reading.id_column is not False:
         id_column = _guess_id(table, strangers, indexes, known)
         if id_column is None:
             table.check_may_be_numbered()

@@ -30,6 +30,9 @@ class Budget:
         return math.inf if self.amount is None else self.amount * (people if self.per_person else 1)
 
 
+NO_BUDGET = Budget(None, False)
+
+
 def exact_amount(value: object, flag: str) -> Fraction | None:
     """Return the number as it was meant, or None for no limit."""
     if isinstance(value, Fraction):

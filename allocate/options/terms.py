@@ -7,7 +7,7 @@ from fractions import Fraction
 from typing import Any, Literal
 
 from allocate.errors import InputError, printable, quoted
-from allocate.options.amounts import Amount, Budget, exact_amount
+from allocate.options.amounts import NO_BUDGET, Budget, exact_amount
 from effects.labels import fold, key_of, text_of
 
 Kind = Literal["budget", "limit", "at_most", "at_least"]
@@ -22,7 +22,7 @@ _EXAMPLES = {"budget": "1000", "limit": "hours=600", "at_most": "call=100", "at_
 
 
 @dataclass(frozen=True)
-class Limit:
+class StatedLimit:
     """One resource, cap or floor, over everyone or within each group."""
 
     kind: Kind
@@ -57,18 +57,25 @@ class Limit:
 
 @dataclass(frozen=True)
 class Terms:
-    """All that a plan must keep to."""
+    """What a plan must keep to, and which way is better."""
 
     budget: Budget
-    limits: tuple[Limit, ...] = ()
+    limits: tuple[StatedLimit, ...] = ()
+    allow_none: bool = False
+    minimize: bool = False
 
     @classmethod
-    def from_options(cls, budget: Amount | None, per_person: Amount | None, **given: Any) -> "Terms":
-        """`given` holds any of `KEYWORDS`, as in `allocate.solve`."""
-        limits = tuple(limit for keyword in KEYWORDS for limit in _limits(keyword, given.get(keyword)))
-        if limits and budget is None and per_person is None:
-            return cls(Budget(None, False), limits)
-        return cls(Budget.from_options(budget, per_person), limits)
+    def among(cls, arguments: Mapping[str, Any]) -> "Terms":
+        """Gather the budget, the limits, `allow_none` and `minimize`, as `Group.among` does."""
+        limits = tuple(limit for keyword in KEYWORDS for limit in _limits(keyword, arguments.get(keyword)))
+        given = arguments.get("budget"), arguments.get("budget_per_person")
+        budget = NO_BUDGET if limits and all(one is None for one in given) else Budget.from_options(*given)
+        return cls(budget, limits, bool(arguments.get("allow_none")), bool(arguments.get("minimize")))
+
+    @property
+    def sign(self) -> float:
+        """Effects times this are gains: larger is better."""
+        return -1.0 if self.minimize else 1.0
 
     @property
     def resources(self) -> list[str]:
@@ -84,12 +91,12 @@ class Terms:
         return not self.limits or self.budget.amount is not None or any(not x.name for x in self.limits)
 
 
-NO_TERMS = Terms(Budget(None, False))
+NO_TERMS = Terms(NO_BUDGET)
 
 
-def _limits(keyword: str, given: Any) -> list[Limit]:
+def _limits(keyword: str, given: Any) -> list[StatedLimit]:
     kind: Any = keyword.removeprefix("group_")
-    blank = Limit(kind, "", kind != keyword, {})
+    blank = StatedLimit(kind, "", kind != keyword, {})
     found: dict[object, tuple[str, dict[str, Budget]]] = {}
     for group, name, amount in _entries(blank, given):
         if kind != "budget" and not name:
@@ -99,10 +106,10 @@ def _limits(keyword: str, given: Any) -> list[Limit]:
         if fold(group) in map(fold, quotas):
             raise InputError(f"{blank.flag} is given twice for {quoted(subject or 'every group')}. Keep one.")
         quotas[group] = _quota(kind, amount, f"{blank.flag} {printable(subject)}".rstrip())
-    return [Limit(kind, name, blank.by_group, quotas) for name, quotas in found.values()]
+    return [StatedLimit(kind, name, blank.by_group, quotas) for name, quotas in found.values()]
 
 
-def _entries(blank: Limit, given: Any) -> Iterator[tuple[str, str, Any]]:
+def _entries(blank: StatedLimit, given: Any) -> Iterator[tuple[str, str, Any]]:
     """Yield each group, name and amount."""
     if given is None:
         return
@@ -124,7 +131,7 @@ def _by_group(given: Any) -> list[tuple[str, Any]]:
     )
 
 
-def _parsed(blank: Limit, text: object) -> tuple[str, str, str]:
+def _parsed(blank: StatedLimit, text: object) -> tuple[str, str, str]:
     if not isinstance(text, str):
         raise _misspelt(blank, text)
     subject, _, amount = (part.strip() for part in text.rpartition("="))
@@ -140,7 +147,7 @@ def _text(name: Hashable) -> str:
     return text_of(name).strip()
 
 
-def _misspelt(blank: Limit, given: object) -> InputError:
+def _misspelt(blank: StatedLimit, given: object) -> InputError:
     example = _EXAMPLES[blank.kind]
     one_group = f", or north{':' if '=' in example else '='}{example} for one group" if blank.by_group else ""
     return InputError(f"{blank.flag} is {quoted(given)}. Write it as in {blank.flag} {example}{one_group}.")
@@ -168,7 +175,7 @@ def _quota(kind: Kind, given: Any, flag: str) -> Budget:
     if amount is None:
         if kind == "at_least" or percent or per_person:
             raise InputError(advice)
-        return Budget(None, False)
+        return NO_BUDGET
     if percent or per_person:
         if not 0 <= (share := amount / (100 if percent else 1)) <= 1:
             raise InputError(advice)

@@ -2,9 +2,9 @@
 
 from typing import TYPE_CHECKING
 
-from allocate.comparison.methods import title
 from allocate.render.plots import COLOURS, GREY, panels, plain
-from allocate.results.comparison import Comparison, duration, megabytes, percent
+from allocate.render.text.comparisons import duration, megabytes, percent
+from allocate.results.comparison import ComparisonRecord, title
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -13,7 +13,7 @@ _KINDS = {"optimal": ("proven best", COLOURS[0]), "feasible": ("a plan, not prov
 _OTHERWISE = ("no plan", GREY)
 
 
-def comparison_figure(comparison: Comparison) -> "Figure":
+def comparison_figure(comparison: ComparisonRecord) -> "Figure":
     """A row for each run: how far its plan is behind the best, its time and its memory."""
     from matplotlib.patches import Patch
 

@@ -8,34 +8,27 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from allocate.errors import InputError, printable
-from allocate.render.text.plans import figure as number
+from allocate.errors import printable
+from allocate.figures import figure as number
+from allocate.io.files.destinations import Pathlike
+from allocate.io.files.writing import check_picture
+from allocate.results.curve import CurveRecord
 from effects.labels import NONE, key_of, text_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from allocate.planning.curves import Curve
-
-_FORMATS = (".png", ".svg", ".pdf")
 # Okabe and Ito's colours, which people with colour blindness can tell apart.
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442")
 GREY, PALE = "#6b7280", "#d9dde3"
 
 
-def check_picture(name: str | None) -> None:
-    if name is not None and os.path.splitext(name)[1].lower() not in _FORMATS:
-        raise InputError(
-            f"{printable(name, 300)}: plots are written as .png, .svg or .pdf. Use one of those."
-        )
-
-
-def picture(figure: "Figure", name: str) -> bytes:
-    """Return the figure in the format that `name` ends in. The same figure gives the same bytes."""
+def picture(figure: "Figure", path: Pathlike) -> bytes:
+    """Return the figure in the format that `path` ends in. The same figure gives the same bytes."""
     import matplotlib
 
-    check_picture(name)
+    check_picture(name := os.fspath(path))
     kind, file = os.path.splitext(name)[1][1:].lower(), io.BytesIO()
     undated: dict[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
     with (
@@ -77,7 +70,7 @@ def plain(label: object) -> str:
     return text.replace("$", r"\$")
 
 
-def curve_figure(curve: "Curve", marked: tuple[float, float] | None = None) -> "Figure":
+def curve_figure(curve: CurveRecord, marked: tuple[float, float] | None = None) -> "Figure":
     """The total effect over the treatments' shares. `marked` is a plan's spend and effect."""
     figure, (top, bottom) = panels(2, sharex=True, height_ratios=(3, 2))
     few = len(curve.budget) < 12
@@ -94,7 +87,7 @@ def curve_figure(curve: "Curve", marked: tuple[float, float] | None = None) -> "
     return figure
 
 
-def _draw_shares(axes: "Axes", curve: "Curve") -> None:
+def _draw_shares(axes: "Axes", curve: CurveRecord) -> None:
     given = [j for j in np.argsort(-curve.shares.mean(axis=0), kind="stable") if curve.shares[:, j].any()]
     untreated = [j for j in given if key_of(curve.treatments[j]) == NONE]
     treated = [j for j in given if j not in untreated]

@@ -1,58 +1,39 @@
 """The answer: who gets what, and how good that is."""
 
 import math
-import os
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any, Self
 
+import solvers
 from allocate.inputs.limits import Bound
-from allocate.io.files.destinations import write_file, writer_of
-from allocate.render.text.plans import SCORES, Context, describe
-from allocate.results.assigned import Assigned
+from allocate.options.terms import Terms
+from allocate.results.assigned import Assigned, Assignment, InMemory
 from allocate.results.limits import LimitUse, limit_uses
 from effects.labels import text_of
 
-if TYPE_CHECKING:
-    import solvers
-    from allocate.planning.curves import Curve
-    from allocate.rules import Rule
+SCORES = "scores that only rank treatments: totals, bound and shadow price are not in outcome units"
+
+
+@dataclass(frozen=True)
+class Context:
+    """What the summary tells beyond the plan itself."""
+
+    terms: Terms
+    limits: Sequence[Bound]  # in the order of the problem's own
+    unlimited_effect: float  # of the best plan with no budget and no other limit
+    unlimited_cost: float
+    ineligible: int  # cells
+    has_free: bool
+    splits: Sequence[
+        tuple[object, Hashable, float]
+    ] = ()  # id, treatment and share in the fractional solution
+    scores: bool = False  # whether the effects are a model's scores, in no unit
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Plan(Assigned):
-    """One treatment for each person, as `allocate.solve` returns it. Printing it gives the summary.
-
-    Attributes
-    ----------
-    status : {"optimal", "feasible"}
-        "optimal" is a proof that no plan within the budget and the limits does better.
-    total_effect, total_cost, budget : float
-    bound : float
-        No plan within the budget beats this total effect.
-    gap : float
-        The distance from the total effect to the bound, as a share.
-    shadow_price : float
-        The change in total effect for each further unit of budget; negative when minimizing.
-    counts : dict
-        The number of people on each treatment.
-    limits : tuple
-        For each further limit and group: its `name`, `kind`, `group`, `amount`, `use` and `price`.
-    solver : str
-    seconds : float
-        The solver's time, without reading and writing.
-
-    Examples
-    --------
-    >>> import allocate
-    >>> plan = allocate.solve({"id": ["ann", "bo"], "call": [5, 6]}, {"call": 4}, budget=5, allow_none=True)
-    >>> plan.to_frame()
-        id treatment  effect  cost
-    0  ann      none     0.0   0.0
-    1   bo      call     6.0   4.0
-    >>> plan.counts, plan.mean_effect, plan.summary()["status"]
-    ({'none': 1, 'call': 1}, 3.0, 'optimal')
-    """
+class PlanRecord(Assigned):
+    """The figures of an `allocate.Plan`."""
 
     status: str
     budget: float
@@ -63,26 +44,51 @@ class Plan(Assigned):
     solver: str = field(repr=False)
     seconds: float = field(repr=False)
     _context: Context = field(repr=False)
-    # For the curve and the rule: gains, where larger is better, with the rows in the solvers' order.
-    _problem: "solvers.Problem" = field(repr=False)
+    # For the curve and the rule: gains, where larger is better, with the rows in the solvers' order. Of a
+    # plan beyond memory, a random sample of the people.
+    _problem: solvers.Problem = field(repr=False)
 
-    def rule(self) -> "Rule":
-        """Return the rule that decides for new people, one at a time, as this plan did for these."""
-        from allocate.rules import rule_of
+    @classmethod
+    def of(
+        cls,
+        solution: solvers.Solution,
+        context: Context,
+        counts: dict[Hashable, int],
+        rows: Assignment,
+        problem: solvers.Problem,
+        inputs: tuple[str, ...],
+    ) -> Self:
+        """Put a solution in the user's signs."""
+        sign = context.terms.sign
+        # Adding 0.0 turns -0.0 into 0.0.
+        return cls(
+            status=solution.status,
+            total_effect=sign * solution.value + 0.0,
+            total_cost=solution.cost,
+            budget=float(context.terms.budget.total(sum(counts.values()))),
+            bound=sign * solution.bound + 0.0,
+            gap=solution.gap,
+            shadow_price=sign * solution.shadow_price + 0.0,
+            limits=limit_uses(context.limits, solution.limits, sign),
+            solver=solution.solver,
+            seconds=solution.seconds,
+            _context=context,
+            counts=counts,
+            _rows=rows,
+            _problem=problem,
+            _inputs=inputs,
+        )
 
-        return rule_of(self)
+    @property
+    def _in_memory(self) -> bool:
+        return isinstance(self._rows, InMemory)
 
-    def curve(self) -> "Curve":
-        """Return the effect that each budget buys for these people."""
-        from allocate.planning.curves import curve_of
-
-        return curve_of(self)
-
-    def report(self, path: str | os.PathLike[str]) -> None:
-        """Write the page that ``--report`` writes."""
-        from allocate.reports import plan_page
-
-        write_file(path, writer_of(plan_page(self)), self._inputs)
+    @property
+    def _left(self) -> float | None:
+        """The unspent budget, to its own precision, or 5000 - 4999.9 would leave 0.100000000000364."""
+        if math.isinf(self.budget):
+            return None
+        return round(self.budget - self.total_cost, 13 - int(math.log10(abs(self.budget) or 1)))
 
     def summary(self) -> dict[str, Any]:
         """Return what ``--summary`` writes. An infinite figure, such as no budget, is None."""
@@ -100,7 +106,7 @@ class Plan(Assigned):
             "counts": {text_of(label): count for label, count in self.counts.items()},
             "solver": self.solver,
             "seconds": self.seconds,
-            "minimize": context.minimize,
+            "minimize": context.terms.minimize,
             "ineligible_cells": context.ineligible,
             "no_budget": {"total_effect": context.unlimited_effect, "total_cost": context.unlimited_cost},
         }
@@ -117,22 +123,3 @@ class Plan(Assigned):
             name: None if isinstance(value, float) and not math.isfinite(value) else value
             for name, value in summary.items()
         }
-
-    def __str__(self) -> str:
-        return describe(self, self._context, *self._by_treatment())
-
-
-def headline(solution: "solvers.Solution", sign: float, limits: Sequence[Bound]) -> dict[str, Any]:
-    """The fields of a plan that come straight from the solution. Effects times `sign` are gains."""
-    # Adding 0.0 turns -0.0 into 0.0.
-    return {
-        "status": solution.status,
-        "total_effect": sign * solution.value + 0.0,
-        "total_cost": solution.cost,
-        "bound": sign * solution.bound + 0.0,
-        "gap": solution.gap,
-        "shadow_price": sign * solution.shadow_price + 0.0,
-        "limits": limit_uses(limits, solution.limits, sign),
-        "solver": solution.solver,
-        "seconds": solution.seconds,
-    }

@@ -7,15 +7,11 @@ import os
 import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from allocate.errors import InputError, listed, printable
-from allocate.rules.limits import BUDGET, KINDS, Limit, Quota
-from allocate.rules.lottery import Entry
+from allocate.results.rule import BUDGET, KINDS, Entry, PricedLimit, Quota, RuleRecord
 from effects.labels import fold, key_of
-
-if TYPE_CHECKING:
-    from allocate.api.rules import Rule
 
 FORMAT = 1
 _KIND = "allocate rule"
@@ -32,7 +28,7 @@ _FIGURES = {
 }
 
 
-def write(rule: "Rule") -> str:
+def write(rule: RuleRecord) -> str:
     content: dict[str, Any] = {
         "kind": _KIND,
         "format": FORMAT,
@@ -60,7 +56,7 @@ def write(rule: "Rule") -> str:
     return "{\n" + ",\n".join(f'  "{name}": {_laid_out(part)}' for name, part in content.items()) + "\n}\n"
 
 
-def _written(limit: Limit) -> dict[str, Any]:
+def _written(limit: PricedLimit) -> dict[str, Any]:
     """A limit by group has a list for each figure, in the order of the groups."""
     written: dict[str, Any] = {"name": limit.name, "kind": limit.kind, "use": limit.use and list(limit.use)}
     for key, field in _FIGURES.items():
@@ -245,14 +241,14 @@ def _sizes(part: _Part) -> tuple[tuple[str | None, int], ...]:
     return tuple(zip(names, people, strict=True))
 
 
-def _limits(part: _Part, treatments: int, groups: int) -> tuple[Limit, ...]:
+def _limits(part: _Part, treatments: int, groups: int) -> tuple[PricedLimit, ...]:
     limits = tuple(_limit(item, treatments, groups) for item in part.items())
     if (limits[0].name, limits[0].kind, limits[0].by_group) != (BUDGET, BUDGET, False):
         raise part.fault(f'a list that starts with the limit "{BUDGET}"')
     return limits
 
 
-def _limit(part: _Part, treatments: int, groups: int) -> Limit:
+def _limit(part: _Part, treatments: int, groups: int) -> PricedLimit:
     if (kind := part["kind"].text()) not in KINDS:
         raise part["kind"].fault(f"one of {listed(KINDS)}")
     by_group = isinstance(part["per_person"].value, list)
@@ -263,7 +259,7 @@ def _limit(part: _Part, treatments: int, groups: int) -> Limit:
     )
     unlisted = part["use"].value is None and kind in (BUDGET, "limit")
     use = None if unlisted else tuple(map(_amount, part["use"].items(treatments)))
-    return Limit(part["name"].text(), kind, by_group, use, quotas)
+    return PricedLimit(part["name"].text(), kind, by_group, use, quotas)
 
 
 def _lottery(part: _Part, limits: int) -> tuple[Entry, ...]:

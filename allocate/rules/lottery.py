@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from allocate.io.tables import arrow
+from allocate.results.rule import Entry
 
 # For each limit, what a treatment uses of it: (treatments,) or (people, treatments). The first is the cost.
 # A floor's use is negative.
@@ -15,22 +15,9 @@ Uses = Sequence[np.ndarray]
 _BLOCK_CELLS = 2**16  # small enough to stay in the processor's cache
 
 
-@dataclass(frozen=True)
-class Entry:
-    """One outcome of a lottery."""
-
-    weight: float
-    prices: tuple[float, ...]  # by limit, in gain for each unit; infinite to use as little as possible
-
-
 def members(groups: np.ndarray | None) -> Iterator[tuple[int, np.ndarray | slice]]:
     """Yield each group that anyone is in, with its rows. With no groups, everyone is in group 0."""
-    if groups is None:
-        yield 0, slice(None)
-        return
-    order = np.argsort(groups, kind="stable")
-    present, starts = np.unique(groups[order], return_index=True)
-    yield from zip(present.tolist(), np.split(order, starts[1:]), strict=True)
+    yield from [(0, slice(None))] if groups is None else arrow.rows_by_code(groups)
 
 
 def part_of(uses: Uses, rows: np.ndarray | slice) -> Uses:

@@ -2,28 +2,31 @@
 
 import logging
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from allocate.api.rules import Rule
 from allocate.errors import InputError, listed, quoted
 from allocate.figures import money
 from allocate.inputs.costs import Costs, check_priced, match_costs, price_treatments
-from allocate.inputs.forms import is_long, long_layout, match, read_effects
+from allocate.inputs.forms import is_long
 from allocate.inputs.grid import NOT_ELIGIBLE, Grid
-from allocate.inputs.groups import Groups, column_groups, long_groups
+from allocate.inputs.groups import Groups
 from allocate.inputs.labels import positions_by_key
+from allocate.inputs.loading import Input
 from allocate.inputs.matched import Matched
+from allocate.inputs.matching import match_tables
 from allocate.inputs.people import People
-from allocate.inputs.resources import kept_columns, lists_no_cost, read_resource
-from allocate.inputs.roles import ColumnNames
+from allocate.inputs.resources import without
 from allocate.io.tables import arrow
 from allocate.io.tables.table import Column, Table
-from allocate.options.amounts import Budget
-from allocate.options.terms import Limit, Terms
+from allocate.options.amounts import NO_BUDGET
+from allocate.options.reading import Reading
+from allocate.options.terms import NO_TERMS, StatedLimit, Terms
+from allocate.results.rule import RuleRecord
 from effects.labels import fold, key_of, text_of
 
 log = logging.getLogger("allocate")
@@ -32,77 +35,49 @@ _LARGEST = 1e100
 
 
 def match_table(
-    rule: Rule,
-    effects: Table | np.ndarray,
-    costs: Table | np.ndarray | None,
-    names: ColumnNames,
-    group_column: Hashable,
-    groups_in_effects: bool,
+    rule: RuleRecord, effects: Table | np.ndarray, costs: Input, groups: Any, reading: Reading
 ) -> Matched:
     """Costs and resources come from their own table, else from the effects, else from the rule."""
     tables = [table for table in (effects, costs) if isinstance(table, Table)]
     known = [limit.name for limit in rule._resources.values()]
-    given = [name for name in known if any(table.find(name) is not None for table in tables)]
-    aside: list[Hashable] = [*given, *([] if group_column is None else [group_column])]
-    bare, prices = (
-        table.select(kept_columns(table, aside, names)) if aside and isinstance(table, Table) else table
-        for table in (effects, costs)
+    terms = _terms(rule, [name for name in known if any(table.find(name) is not None for table in tables)])
+    long = is_long(without(effects, terms, reading), reading)
+    matched = match_tables(
+        effects, costs, groups, terms, reading, partial(_own_costs, rule, long=long), rule.treatments
     )
-    assert bare is not None
-    if given and isinstance(prices, Table) and lists_no_cost(prices, names):
-        prices = None
-    matched = _match_costs(rule, bare, prices, names)
-    resources = {
-        fold(name): read_resource(name, effects, costs, aside, names, matched.grid) for name in given
-    }
-    if group_column is not None and groups_in_effects:
-        matched = replace(matched, groups=_column_of_groups(effects, group_column, aside, names))
-    return _checked(
-        _with_resources(rule, matched, resources, "in a column beside the cost, in the long form")
-    )
-
-
-def _match_costs(
-    rule: Rule, effects: Table | np.ndarray, costs: Table | np.ndarray | None, names: ColumnNames
-) -> Matched:
-    long = is_long(effects, names)
-    if costs is None:
-        return _priced(rule, *read_effects(effects, names, rule.treatments), long=long)
-    grid, given = match(effects, costs, names, rule.allow_none)
-    _check_treatments(rule, grid, long=long)
-    if rule.costs is not None and given.values.ndim == 1:
-        _compare_prices(rule.costs, grid, given)
-    return Matched(grid, given, rule.minimize, rule.allow_none, ())
-
-
-def _column_of_groups(
-    effects: Table | np.ndarray, name: Hashable, aside: list[Hashable], names: ColumnNames
-) -> Groups:
-    if not isinstance(effects, Table):
-        raise InputError("group_column names a column, but arrays have no column names. Pass groups instead.")
-    column, kept = effects.require(name, "--group-column"), kept_columns(effects, aside, names)
-    if (layout := long_layout(effects.select(kept), names)) is None:
-        return column_groups(effects, column)
-    return long_groups(effects.select([*kept, column]), len(kept), layout[0])
+    _check_treatments(rule, matched.grid, long=long)
+    if rule.costs is not None and matched.costs.values.ndim == 1:
+        _compare_prices(rule.costs, matched.grid, matched.costs)
+    return _completed(rule, matched, "in a column beside the cost, in the long form")
 
 
 def match_person(
-    rule: Rule, effects: Any, id: Hashable, costs: Any, group: Hashable, resources: Any
+    rule: RuleRecord, effects: Any, id: Hashable, costs: Any, group: Hashable, resources: Any
 ) -> Matched:
     """Read a dict or Series of effects, and perhaps one of costs and one for each resource."""
     cells, own_id = _cells(rule, effects, "effects")
     people = _person(own_id if id is None else id)
     prices = None if costs is None else _row(_cells(rule, costs, "costs")[0], people, "costs")
-    matched = _priced(rule, _row(cells, people, "effects"), prices, long=False)
-    if group is not None:
-        matched = replace(matched, groups=Groups([text_of(group)], np.zeros(1, np.intp)))
-    own = {} if resources is None else _own_resources(rule, resources, matched.grid)
-    return _checked(
-        _with_resources(rule, matched, own, "in resources, as a dict by treatment under its name")
+    grid = _row(cells, people, "effects")
+    grid = grid.with_none(0.0) if rule.allow_none else grid
+    _check_treatments(rule, grid, long=False)
+    matched = Matched(
+        grid,
+        _own_costs(rule, grid, long=False) if prices is None else match_costs(grid, prices),
+        NO_TERMS,
+        {} if resources is None else _own_resources(rule, resources, grid),
+        None if group is None else Groups([text_of(group)], np.zeros(1, np.intp)),
     )
+    return _completed(rule, matched, "in resources, as a dict by treatment under its name")
 
 
-def _own_resources(rule: Rule, resources: Any, grid: Grid) -> dict[str, Costs]:
+def _terms(rule: RuleRecord, resources: Iterable[str]) -> Terms:
+    """These set no amounts: they only name the resources to read."""
+    named = tuple(StatedLimit("limit", name, False, {}) for name in resources)
+    return Terms(NO_BUDGET, named, rule.allow_none, rule.minimize)
+
+
+def _own_resources(rule: RuleRecord, resources: Any, grid: Grid) -> dict[str, Costs]:
     if not isinstance(resources, Mapping):
         raise InputError('resources must be a dict by name, as in {"hours": {"call": 0.5}}.')
     found = {}
@@ -117,11 +92,11 @@ def _own_resources(rule: Rule, resources: Any, grid: Grid) -> dict[str, Costs]:
     return found
 
 
-def _with_resources(rule: Rule, matched: Matched, given: dict[str, Costs], where: str) -> Matched:
-    """Fill in the rule's own figures. The terms set no amounts: they only name a resource in an error."""
-    resources = dict(given)
+def _completed(rule: RuleRecord, matched: Matched, where: str) -> Matched:
+    """Fill in the rule's own figures for the resources that were not given, and check the cells."""
+    resources = dict(matched.resources)
     for key, limit in rule._resources.items():
-        if key in given:
+        if key in resources:
             continue
         if limit.use is None:
             raise InputError(
@@ -129,8 +104,8 @@ def _with_resources(rule: Rule, matched: Matched, given: dict[str, Costs], where
                 f"differed by person in the rule's plan. Give it {where}."
             )
         resources[key] = _listed(matched.grid, dict(zip(rule.treatments, limit.use, strict=True)))
-    named = tuple(Limit("limit", limit.name, False, {}) for limit in rule._resources.values())
-    return replace(matched, resources=resources, terms=Terms(Budget(None, False), named))
+    terms = _terms(rule, (limit.name for limit in rule._resources.values()))
+    return _checked(replace(matched, resources=resources, terms=terms))
 
 
 def _listed(grid: Grid, amounts: Mapping[str, float]) -> Costs:
@@ -138,7 +113,7 @@ def _listed(grid: Grid, amounts: Mapping[str, float]) -> Costs:
     return Costs(np.array([by_key[key] for key in grid.keys]), lambda *_: "the rule")
 
 
-def check_grouping(rule: Rule, given: bool, advice: str) -> None:
+def check_grouping(rule: RuleRecord, given: bool, advice: str) -> None:
     """`given` says whether the newcomers come with groups."""
     if rule.groups and not given:
         raise InputError(
@@ -148,7 +123,7 @@ def check_grouping(rule: Rule, given: bool, advice: str) -> None:
         raise InputError("Groups are given, but the rule has no limit by group. Leave them out.")
 
 
-def group_codes(rule: Rule, matched: Matched) -> np.ndarray | None:
+def group_codes(rule: RuleRecord, matched: Matched) -> np.ndarray | None:
     """Return each person's place among the rule's groups."""
     if (groups := matched.groups) is None:
         return None
@@ -162,7 +137,7 @@ def group_codes(rule: Rule, matched: Matched) -> np.ndarray | None:
     return codes
 
 
-def _cells(rule: Rule, row: Any, source: str) -> tuple[list[tuple[Hashable, Any]], Hashable]:
+def _cells(rule: RuleRecord, row: Any, source: str) -> tuple[list[tuple[Hashable, Any]], Hashable]:
     """Return the labels with their values, and the id that came with them."""
     if not isinstance(row, Mapping) and not (hasattr(row, "iloc") and row.ndim == 1):
         raise InputError(
@@ -207,21 +182,17 @@ def _plain(value: Any, source: str) -> Any:
     return float(value) if isinstance(value, np.floating) and source == "effects" else value
 
 
-def _priced(rule: Rule, grid: Grid, costs: Grid | None, *, long: bool) -> Matched:
-    if rule.allow_none:
-        grid = grid.with_none(0.0)
+def _own_costs(rule: RuleRecord, grid: Grid, *, long: bool) -> Costs:
     _check_treatments(rule, grid, long=long)
-    if costs is not None:
-        return Matched(grid, match_costs(grid, costs), rule.minimize, rule.allow_none, ())
     if rule.costs is None:
         raise InputError(
             f"{grid.source} holds no costs, and the rule has no price list, since its plan had costs by "
             "person. Give these people's costs as well."
         )
-    return Matched(grid, _listed(grid, rule.costs), rule.minimize, rule.allow_none, ())
+    return _listed(grid, rule.costs)
 
 
-def _check_treatments(rule: Rule, grid: Grid, *, long: bool) -> None:
+def _check_treatments(rule: RuleRecord, grid: Grid, *, long: bool) -> None:
     """In the long form a missing row means not eligible, so a treatment may well be absent."""
     known, given = {key_of(label) for label in rule.treatments}, set(grid.keys)
     strange = [label for label in grid.labels if key_of(label) not in known]
@@ -267,6 +238,5 @@ def _checked(matched: Matched) -> Matched:
     sizes = [abs(end.reduce(table, None)) for table in (grid.values, *uses) for end in (np.fmin, np.fmax)]
     missing = any(use.ndim == 2 and (np.isnan(use) > blank).any() for use in uses)
     if missing or not all(size <= _LARGEST for size in sizes):
-        with matched.in_users_terms():
-            matched.problem(math.inf)
+        matched.check_cells()
     return matched

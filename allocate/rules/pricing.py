@@ -6,8 +6,9 @@ import numpy as np
 
 import solvers
 from allocate.errors import AllocateError
-from allocate.rules.limits import rounded
-from allocate.rules.lottery import Entry, Uses, choose, taken
+from allocate.figures import significant
+from allocate.results.rule import Entry
+from allocate.rules.lottery import Uses, choose, taken
 
 # How far the two prices stand from the shadow price, as a share of it. The first is wide enough that a tie
 # stays a tie when effects pass through float32 or six digits of text, and costs at most that share of what
@@ -25,7 +26,7 @@ def budget_lottery(problem: solvers.Problem, shadow_price: float, budget: float)
         return _always(0.0)
     fitting = []
     for width in _WIDTHS:
-        low, high = (rounded(shadow_price * (1 + side * width), 6) for side in (-1, 1))
+        low, high = (significant(shadow_price * (1 + side * width), 6) for side in (-1, 1))
         more, less = (float(_spends(problem, price).mean()) for price in (low, high))
         if less <= budget * (1 + math.copysign(1e-14, budget)):
             if less < more and budget <= more:

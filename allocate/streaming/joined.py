@@ -32,9 +32,9 @@ BUCKET_CELLS = 1 << 22
 class JoinedParts:
     """Rows go to buckets by id, and each bucket is matched in memory. A person's key is their first row."""
 
-    def __init__(self, tables: Sequence[Dataset | Held | None], layout: Joined, decimal: str | None) -> None:
+    def __init__(self, tables: Sequence[Dataset | Held | None], layout: Joined) -> None:
         self.layout, self.progress, self._blocks = layout, Progress(), Spill()
-        self._tables, self._decimal, self._spills = tables, decimal, [Spill() for _ in tables]
+        self._tables, self._spills = tables, [Spill() for _ in tables]
         self._buckets = -(-sum(table.cells for table in tables if table) // BUCKET_CELLS)
         for side, table in enumerate(tables):
             if table is not None:
@@ -71,7 +71,7 @@ class JoinedParts:
 
         def on_block(block: Block) -> None:
             table, keys = work(block._replace(ids=of_one_type(block.ids, self._whole_ids))), block.part.keys
-            for number, rows in _split(keys // stretch):
+            for number, rows in arrow.rows_by_code(keys // stretch):
                 spill.put(number, (keys[rows], table.take(arrow.from_numpy(rows))))
 
         for _ in self._through("Writing the plan", on_block):
@@ -91,12 +91,12 @@ class JoinedParts:
             numbers, column = np.arange(first, first + len(table)), None if name is None else table.find(name)
             ids = arrow.from_numpy(numbers) if column is None else People.from_table(table, column).ids
             columns = [
-                Column(self.layout.names.id, ids),
+                Column(self.layout.reading.id_column, ids),
                 *(c for j, c in enumerate(table.columns) if j != column),
             ]
             # Ids are matched between tables whatever their letter case.
             buckets = hashes_of(pc.utf8_lower(arrow.as_text(ids))) % np.uint64(self._buckets)
-            for bucket, rows in _split(buckets):
+            for bucket, rows in arrow.rows_by_code(buckets):
                 self._spills[side].put(bucket, (numbers[rows], [own.take(rows) for own in columns]))
             first += len(table)
             self.progress.say(f"Sorting {table.source} by id", first / len(source))
@@ -108,7 +108,11 @@ class JoinedParts:
         rows, head, locate = np.concatenate([numbers for numbers, _ in pieces]), source.head, source.locate
         columns = stacked([columns for _, columns in pieces])
         table = Table(
-            head.source, columns, lambda row: locate(int(rows[row])), self._decimal, head.comma_likely
+            head.source,
+            columns,
+            lambda row: locate(int(rows[row])),
+            self.layout.reading.decimal,
+            head.comma_likely,
         )
         return rows, replace(table, incidental=head.incidental)
 
@@ -131,10 +135,3 @@ def unmatched(table: Table, other: str) -> InputError:
         f"The people do not match. {table.place(0)} has the id {People.from_table(table, 0).show(0)}, which "
         f"{other} lacks. Both need the same ids, typed the same way."
     )
-
-
-def _split(numbers: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
-    """Each number that occurs, with its rows in order."""
-    order = np.argsort(numbers.astype(np.uint16) if numbers.max() < 1 << 16 else numbers, kind="stable")
-    for rows in np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1):
-        yield int(numbers[rows[0]]), rows

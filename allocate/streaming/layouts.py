@@ -1,6 +1,5 @@
 """From a batch of rows to the solvers' part: the one reading of the columns that every batch shares."""
 
-import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -8,24 +7,20 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-import solvers
-from allocate.errors import InputError
 from allocate.inputs.costs import Costs
-from allocate.inputs.faults import describe_cell
 from allocate.inputs.grid import NOT_ELIGIBLE, Grid
-from allocate.inputs.groups import Groups, column_groups, table_groups
+from allocate.inputs.groups import Groups, column_groups
 from allocate.inputs.limits import counted_treatments
-from allocate.inputs.matching import match_all
+from allocate.inputs.matched import Matched
+from allocate.inputs.matching import COST, match_tables
 from allocate.inputs.people import People
-from allocate.inputs.roles import ColumnNames
 from allocate.io.tables import arrow
 from allocate.io.tables.table import Table
-from allocate.options.terms import Terms
+from allocate.options.reading import Reading
+from allocate.options.terms import NO_TERMS, Terms
+from allocate.results.assigned import rows_table
 from effects.labels import NONE, fold, key_of, text_of
 from solvers.parts import Part
-
-# In a layout's prices, the name of the costs among those of the resources.
-COST = ""
 
 
 class Block(NamedTuple):
@@ -39,10 +34,8 @@ class Layout:
     id: str | None  # the effects' column
     prices: Mapping[str, np.ndarray]  # the costs and resources that are the same for everyone
     groups: Sequence[str]
-    group_column: Hashable
     terms: Terms
-    minimize: bool
-    allow_none: bool
+    reading: Reading  # as every batch is to be read
 
     def _part(
         self, keys: np.ndarray, values: np.ndarray, prices: Mapping[str, np.ndarray], own: Groups | None
@@ -55,7 +48,7 @@ class Layout:
         if own is not None:
             positions = {fold(label): position for position, label in enumerate(self.groups)}
             codes = np.array([positions[fold(label)] for label in own.labels])[own.codes]
-        return Part(keys, -values if self.minimize else values, prices[COST], uses, codes)
+        return Part(keys, -values if self.terms.minimize else values, prices[COST], uses, codes)
 
     def planned(self, plan: Callable[[Part], np.ndarray], block: Block) -> pa.Table:
         choice = plan(part := block.part)
@@ -63,13 +56,9 @@ class Layout:
 
     def plan_table(self, ids: pa.Array, choice: np.ndarray, gains: np.ndarray, costs: np.ndarray) -> pa.Table:
         """The plan's rows, as `Plan.to_arrow` has them."""
-        labels = arrow.strings([text_of(label) for label in self.labels])
-        codes = arrow.from_numpy(choice.astype(np.int32, copy=False))
         # Counting from 0.0 turns -0.0 into 0.0.
-        effects = (np.subtract if self.minimize else np.add)(0.0, gains, dtype=np.float64)
-        numbers = arrow.from_numpy(effects), arrow.from_numpy(costs + 0.0)
-        columns = [ids, pa.DictionaryArray.from_arrays(codes, labels, safe=False), *numbers]
-        return pa.Table.from_arrays(columns, ["id", "treatment", "effect", "cost"])
+        effects = (np.subtract if self.terms.minimize else np.add)(0.0, gains, dtype=np.float64)
+        return rows_table(ids, self.labels, choice, effects, costs + 0.0)
 
 
 def taken(table: np.ndarray, choice: np.ndarray) -> np.ndarray:
@@ -78,24 +67,14 @@ def taken(table: np.ndarray, choice: np.ndarray) -> np.ndarray:
     return table.take(choice) if table.ndim == 1 else table[np.arange(len(table)), choice]
 
 
-def check_cells(grid: Grid, costs: Costs, resources: Mapping[str, Costs]) -> None:
-    """Refuse what the solvers would, while the cells still know their places."""
-    limits = [solvers.Limit(use.values, at_most=math.inf) for use in resources.values()]
-    try:
-        solvers.Problem(grid.values, costs.values, math.inf, limits)
-    except solvers.ProblemError as error:
-        raise InputError(describe_cell(error, grid, costs, dict(enumerate(resources.items())))) from None
-
-
 @dataclass(frozen=True, kw_only=True)
 class Wide(Layout):
     """Each row holds all that is known of one person, so any batch is a part as it stands."""
 
     columns: list[str | None]  # for each label; None for a `none` that was added
-    decimal: str | None
 
     def needed(self, names: Sequence[str], *, ids: bool) -> list[str]:
-        wanted = [*self.columns, self.id if ids else None, self.group_column]
+        wanted = [*self.columns, self.id if ids else None, self.reading.group_column]
         folded = {fold(text_of(name)) for name in wanted if name is not None}
         return [name for name in names if fold(name) in folded]
 
@@ -106,7 +85,9 @@ class Wide(Layout):
 
     def part(self, table: Table, keys: np.ndarray) -> Part:
         groups = (
-            column_groups(table, table.require(self.group_column, "--group-column")) if self.groups else None
+            column_groups(table, table.require(self.reading.group_column, "--group-column"))
+            if self.groups
+            else None
         )
         return self._part(keys, self._values(table), self.prices, groups)
 
@@ -116,7 +97,7 @@ class Wide(Layout):
             return table.place(person, None if name is None else table.find(name))
 
         grid = Grid(table.source, self.people(table, keys), self.labels, self._values(table), place)
-        check_cells(grid, Costs(self.prices[COST], lambda *_: "costs"), {})
+        Matched(grid, Costs(self.prices[COST], lambda *_: "costs"), NO_TERMS).check_cells()
 
     def _values(self, table: Table) -> np.ndarray:
         own = {
@@ -130,10 +111,10 @@ class Wide(Layout):
             for j, column in own.items():
                 values[:, j] = arrow.to_numpy(table.columns[column].cells, np.float32, np.nan)
         else:
-            values[:, list(own)] = replace(table, decimal=self.decimal).numbers(
+            values[:, list(own)] = replace(table, decimal=self.reading.decimal).numbers(
                 list(own.values()), NOT_ELIGIBLE
             )
-        if self.allow_none:
+        if self.terms.allow_none:
             none = [key_of(label) for label in self.labels].index(NONE)
             values[np.isnan(values[:, none]) if none in own else slice(None), none] = 0
         return values
@@ -143,21 +124,17 @@ class Wide(Layout):
 class Joined(Layout):
     """A person has several rows, or rows in several tables, which are first brought together."""
 
-    ids: tuple[
-        str | None, ...
-    ]  # the id column of the effects, the costs and the groups; None for row numbers
-    names: ColumnNames  # in which the id is the name that all three then share
+    # The id column of the effects, the costs and the groups; None for row numbers. Once they are brought
+    # together, all three have the name in `reading`.
+    ids: tuple[str | None, ...]
     price_list: Table | np.ndarray | None
 
     def block(self, effects: Table, costs: Table | None, groups: Table | None) -> Block:
         """The tables hold every row of some people. The keys are each person's first row in `effects`."""
-        grid, priced, resources, own = match_all(
-            effects, self.price_list if costs is None else costs, self.names, self.terms, self.allow_none,
-            self.group_column, groups is None,
-        )  # fmt: skip
-        check_cells(grid, priced, resources)
-        if groups is not None:
-            own = table_groups(groups, self.group_column, grid, self.names)
+        prices = self.price_list if costs is None else costs
+        matched = match_tables(effects, prices, groups, self.terms, self.reading)
+        matched.check_cells()
+        grid = matched.grid
         positions = {key_of(label): position for position, label in enumerate(self.labels)}
         columns = [positions[key] for key in grid.keys]
 
@@ -167,10 +144,10 @@ class Joined(Layout):
             table[:, columns] = values
             return table
 
-        found = {COST: priced, **resources}
-        prices = {
+        found = {COST: matched.costs, **matched.resources}
+        uses = {
             name: self.prices[name] if name in self.prices else padded(found[name].values) for name in found
         }
-        rows = arrow.encode(People.from_table(effects, effects.find(self.names.id)).ids)[0]
+        rows = arrow.encode(People.from_table(effects, effects.find(self.reading.id_column)).ids)[0]
         keys = np.unique(rows, return_index=True)[1]
-        return Block(grid.people.ids, self._part(keys, padded(grid.values), prices, own))
+        return Block(grid.people.ids, self._part(keys, padded(grid.values), uses, matched.groups))

@@ -5,8 +5,8 @@ import os
 from typing import Any
 
 from allocate.errors import InputError, printable
-from allocate.inputs.forms import is_path
-from allocate.io.files.reading import is_parquet
+from allocate.io.files.paths import is_dataset, is_path, is_remote
+from allocate.options.solving import Solving
 
 log = logging.getLogger("allocate")
 
@@ -18,17 +18,9 @@ def is_spark_frame(data: object) -> bool:
     return type(data).__module__.startswith("pyspark.sql") and hasattr(data, "mapInArrow")
 
 
-def is_remote(data: object) -> bool:
-    return isinstance(data, str) and "://" in data
-
-
-def is_dataset(data: Any) -> bool:
-    return is_path(data) and os.fspath(data) != "-" and (os.path.isdir(data) or is_parquet(data))
-
-
-def where_to_solve(effects: Any, stream: bool | None, spark: Any, presolve: bool) -> str:
+def where_to_solve(effects: Any, solving: Solving) -> str:
     """Return "memory", "batches" or "spark"."""
-    place = "memory"
+    place, stream, spark, presolve = "memory", solving.stream, solving.spark, solving.presolve
     if is_spark_frame(effects) or (spark is not None and (is_dataset(effects) or is_remote(effects))):
         place = "spark"
     elif spark is not None:

@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterator
 import pandas as pd
 import pyarrow as pa
 
-from allocate.inputs.trials.reading import Id
 from allocate.io.files.dataset import Dataset
 from allocate.io.tables import arrow
 from allocate.io.tables.frames import frame_to_arrow
 from allocate.io.tables.table import Table
+from allocate.options.reading import Id
 from allocate.streaming.ids import check_ids, of_one_type
 from allocate.streaming.passes import Progress
 

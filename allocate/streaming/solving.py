@@ -1,101 +1,76 @@
 """`allocate.solve` for people beyond memory."""
 
 import math
-import os
-from collections.abc import Hashable
 from contextlib import ExitStack
 from functools import partial
 from operator import add
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 import solvers
 from allocate.errors import InputError
+from allocate.figures import significant
 from allocate.inputs.faults import translated
-from allocate.inputs.forms import is_path, load
 from allocate.inputs.groups import groups_table
 from allocate.inputs.limits import bind
+from allocate.inputs.loading import load
 from allocate.inputs.matching import check_group_options
-from allocate.inputs.roles import ColumnNames
 from allocate.io.files.dataset import Dataset
-from allocate.io.files.reading import Dialect, Sheet
+from allocate.io.files.paths import input_paths, is_dataset, is_remote
+from allocate.io.files.reading import check_sheet
+from allocate.options.reading import Reading
+from allocate.options.solving import Solving
 from allocate.options.terms import Terms
-from allocate.render.text.plans import Context
-from allocate.results.plan import headline
-from allocate.streaming.arranging import Request, arrange
+from allocate.results.plan import Context, PlanRecord
+from allocate.streaming.arranging import arrange
 from allocate.streaming.held import Held
 from allocate.streaming.joined import JoinedParts
 from allocate.streaming.layouts import Wide
-from allocate.streaming.placement import is_dataset, is_remote, is_spark_frame
+from allocate.streaming.placement import is_spark_frame
 from allocate.streaming.quiet import warnings_once
-from allocate.streaming.rows import Source, StreamedPlan
+from allocate.streaming.rows import Source, Streamed
 from allocate.streaming.wide import WideParts
 from effects.labels import NONE, key_of
 from solvers.parts import Part, solve_parts
 
 
 def solve_streamed(
-    effects: Any,
-    costs: Any,
-    terms: Terms,
-    settings: dict[str, Any],
-    spark: Any,
-    *,
-    groups: Any,
-    group_column: Hashable,
-    allow_none: bool,
-    minimize: bool,
-    id_column: Hashable | Literal[False],
-    treatment_column: Hashable,
-    effect_column: Hashable,
-    cost_column: Hashable,
-    encoding: str | None,
-    separator: str | None,
-    decimal: str | None,
-    sheet: str | None,
-    costs_sheet: str | None,
-) -> StreamedPlan:
-    """`settings` are the solver's. The keywords are those of `allocate.solve`."""
-    check_group_options(terms, groups, group_column)
-    dialect, names = (
-        Dialect(encoding, separator, decimal),
-        ColumnNames(id_column, treatment_column, effect_column, cost_column),
-    )
-    request = Request(names, terms, group_column, minimize, allow_none, dialect.decimal)
-    paths = [os.fspath(data) for data in (effects, costs, groups) if is_path(data) and not is_remote(data)]
-    inputs = tuple(path if path == "-" else os.path.abspath(path) for path in paths)
-
-    def is_large(data: Any) -> bool:
-        return is_spark_frame(data) or is_remote(data) or (is_dataset(data) and costs_sheet is None)
-
+    effects: Any, costs: Any, groups: Any, terms: Terms, reading: Reading, solving: Solving
+) -> PlanRecord:
+    check_group_options(terms, groups, reading.group_column)
+    check_sheet(effects, reading.sheet_of("effects"))
+    check_sheet(costs, reading.sheet_of("costs"))
+    inputs = input_paths(effects, costs, groups)
     with warnings_once(), ExitStack() as stack:
         opener: Any = Dataset
-        if spark is not None or is_spark_frame(effects):
+        if solving.spark is not None or is_spark_frame(effects):
             from allocate.streaming.spark import open_spark
 
-            cluster = stack.enter_context(open_spark(effects, spark))
+            cluster = stack.enter_context(open_spark(effects, solving.spark))
             opener = cluster.open
         tables: list[Any] = [opener(effects), None, None]
         if costs is not None:
-            small = partial(load, costs, "cost", dialect, Sheet(costs_sheet, "costs", "--costs-sheet"))
-            tables[1] = _opened(opener, costs, "costs") if is_large(costs) else _held(small())
+            tables[1] = (
+                _opened(opener, costs, "costs") if _is_large(costs) else _held(load(costs, "cost", reading))
+            )
         if groups is not None:
             tables[2] = (
-                _opened(opener, groups, "groups") if is_large(groups) else Held(groups_table(groups, dialect))
+                _opened(opener, groups, "groups")
+                if _is_large(groups)
+                else Held(groups_table(groups, reading))
             )
-        layout = arrange(tables[0], tables[1], tables[2], request)
+        layout = arrange(tables[0], tables[1], tables[2], terms, reading)
         if isinstance(layout, Wide) or layout.price_list is not None:
             tables[1] = None
         if opener is not Dataset:
-            return _solve(cluster.parts(tables, layout, dialect.decimal), settings, inputs, cluster.plan_type)
-        source: Source
-        source = (
-            WideParts(tables[0], layout)
-            if isinstance(layout, Wide)
-            else JoinedParts(tables, layout, dialect.decimal)
-        )
-        return _solve(source, settings, inputs, StreamedPlan)
+            return _solve(cluster.parts(tables, layout), solving, inputs, cluster.rows_type)
+        source = WideParts(tables[0], layout) if isinstance(layout, Wide) else JoinedParts(tables, layout)
+        return _solve(source, solving, inputs, Streamed)
+
+
+def _is_large(data: Any) -> bool:
+    return is_spark_frame(data) or is_remote(data) or is_dataset(data)
 
 
 def _opened(opener: Any, data: Any, role: str) -> Any:
@@ -117,40 +92,29 @@ def _group_sizes(count: int, part: Part) -> np.ndarray:
     return np.bincount(part.groups, minlength=count)
 
 
-def _solve(
-    source: Source, settings: dict[str, Any], inputs: tuple[str, ...], kind: type[StreamedPlan]
-) -> StreamedPlan:
-    layout = source.layout
+def _solve(source: Source, solving: Solving, inputs: tuple[str, ...], rows: type[Streamed]) -> PlanRecord:
+    layout, terms = source.layout, source.layout.terms
     sizes = source.reduce(partial(_group_sizes, len(layout.groups)), add).tolist() if layout.groups else []
-    limits = bind(
-        layout.terms.limits, layout.labels, len(source), dict(zip(layout.groups, sizes, strict=True))
-    )
-    budget, sign = layout.terms.budget.total(len(source)), -1.0 if layout.minimize else 1.0
+    limits = bind(terms.limits, layout.labels, len(source), dict(zip(layout.groups, sizes, strict=True)))
     has_none = NONE in map(key_of, layout.labels)
     with translated(str, lambda: limits, lambda: has_none):
-        outcome = solve_parts(source, budget, [one.for_solvers(np.empty(0)) for one in limits], **settings)
+        budget, amounts = terms.budget.total(len(source)), [one.for_solvers(np.empty(0)) for one in limits]
+        outcome = solve_parts(
+            source, budget, amounts, solver=solving.solver, time_limit=solving.time_limit, gap=solving.gap
+        )
         sample = outcome.sample
         uses = [
             solvers.Limit(use * limit.limit.sign, at_most=math.inf)
             for limit, use in zip(limits, sample.uses, strict=True)
         ]
         problem = solvers.Problem(sample.effects, sample.costs, math.inf, uses)
-    return kind(
-        **headline(outcome.solution, sign, limits),
-        budget=float(budget),
-        counts=dict(zip(layout.labels, outcome.sums.counts.tolist(), strict=True)),
-        _context=Context(
-            minimize=layout.minimize,
-            unlimited_effect=sign * float(outcome.unlimited.value) + 0.0,
-            unlimited_cost=float(f"{float(outcome.unlimited.cost):.15g}"),
-            ineligible=outcome.blanks,
-            has_free=has_none or outcome.has_free,
-            splits=[],
-            allow_none=layout.allow_none,
-            limits=limits,
-        ),
-        _inputs=inputs,
-        _problem=problem,
-        _source=source,
-        _outcome=outcome,
+    context = Context(
+        terms=terms,
+        limits=limits,
+        unlimited_effect=terms.sign * float(outcome.unlimited.value) + 0.0,
+        unlimited_cost=significant(float(outcome.unlimited.cost), 15),
+        ineligible=outcome.blanks,
+        has_free=has_none or outcome.has_free,
     )
+    counts = dict(zip(layout.labels, outcome.sums.counts.tolist(), strict=True))
+    return PlanRecord.of(outcome.solution, context, counts, rows(source, outcome), problem, inputs)

@@ -11,11 +11,12 @@ import pyarrow as pa
 
 import solvers
 from allocate.inputs.grid import LONG_FORM
+from allocate.inputs.matching import COST
 from allocate.io.files.dataset import Batch, Dataset
 from allocate.io.tables.table import Table
 from allocate.streaming.ids import check_ids, of_one_type
 from allocate.streaming.kept import Kept
-from allocate.streaming.layouts import COST, Block, Wide, taken
+from allocate.streaming.layouts import Block, Wide, taken
 from allocate.streaming.passes import Progress, in_order
 from allocate.streaming.spill import Spill
 from solvers.parts import OPEN, Outcome, Part

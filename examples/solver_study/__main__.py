@@ -10,9 +10,9 @@ from allocate.comparison.agreement import beats, contradiction, tolerance
 from allocate.comparison.comparing import methods_of
 from allocate.comparison.isolation import run_apart
 from allocate.comparison.methods import Arrays, Method
+from allocate.comparison.runs import runs_of
 from allocate.io.files.destinations import write_file, writer_of
 from allocate.render.plots import picture
-from allocate.results.comparison import runs_of
 from examples.solver_study import cases, report
 from examples.solver_study.baseline import Highs
 

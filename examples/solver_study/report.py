@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
-from allocate.comparison.methods import title
 from allocate.render.plots import COLOURS, PALE, panels
-from allocate.results.comparison import Run, duration, megabytes, percent
+from allocate.render.text.comparisons import duration, megabytes, percent
+from allocate.results.comparison import Run, title
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

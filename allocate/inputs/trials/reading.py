@@ -1,62 +1,33 @@
 """Which columns of a trial, or of a table of people, play which part."""
 
 from collections.abc import Collection, Hashable, Iterable, Mapping
-from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from allocate.errors import InputError, listed, quoted
-from allocate.inputs.forms import is_path, load_table
 from allocate.inputs.people import People
 from allocate.inputs.roles import is_id_name, is_index_name
 from allocate.inputs.trials.columns import holds_flags, kind_of, read_columns, read_flags
-from allocate.io.files.reading import Dialect, Sheet
 from allocate.io.tables import arrow
-from allocate.io.tables.frames import is_labelled
 from allocate.io.tables.table import Table
+from allocate.options.reading import Id
+from allocate.options.trial import Names, TrialColumns
 from effects.labels import fold, text_of
-
-Names = str | Iterable[Hashable]
-Id = Hashable | Literal[False]
 
 # A 0/1 column with one of these names holds two labels. Under any other name it is a component.
 _NAMES_OF_ARMS = ("treatment", "treat", "trt", "arm", "group", "variant", "a", "t", "w")
 _BLANK_ADVICE = "Leave the cell blank if the value is unknown."
 
 
-@dataclass(frozen=True)
-class TrialColumns:
-    """The user's word on a trial's columns."""
-
-    outcome: Hashable
-    treatment: Names
-    covariates: Names | None = None
-    ignore: Names | None = None
-    categorical: Names | None = None
-    id_column: Id = None
-    control: Hashable = None
-    propensity: Mapping[Hashable, Any] | None = None
-
-    def __post_init__(self) -> None:
-        if self.propensity is not None and not hasattr(self.propensity, "items"):
-            raise InputError(
-                "propensity must be a dict with a probability, or a column's name, for each arm."
-            )
-
-
-def open_table(data: Any, role: str, dialect: Dialect, sheet: str | None) -> Table:
-    if not is_path(data) and not is_labelled(data):
-        raise InputError(f"{role} must be a path or a frame with named columns, not a {type(data).__name__}.")
-    return load_table(data, role, dialect, Sheet(sheet, role))
-
-
-def read_trial(table: Table, names: TrialColumns) -> dict[str, Any]:
+def trial_arguments(table: Table, names: TrialColumns, named_id: Id) -> dict[str, Any]:
     """Return the arguments of an estimator's `fit`, up to its keyword `minimize`."""
     if names.covariates is not None and names.ignore is not None:
         raise InputError("Give either --covariates or --ignore, not both.")
+    if names.propensity is not None and not hasattr(names.propensity, "items"):
+        raise InputError("propensity must be a dict with a probability, or a column's name, for each arm.")
     outcome = table.require(names.outcome, "--outcome")
     arms = _positions(table, names.treatment, "--treatment")
     if not arms:
@@ -69,7 +40,7 @@ def read_trial(table: Table, names: TrialColumns) -> dict[str, Any]:
     parts = {"--outcome": [outcome], "--treatment": arms, "--propensity": by_row, "--covariates": chosen}
     taken = [column for columns in parts.values() for column in columns]
     ignored = _positions(table, names.ignore, "--ignore")
-    id_column = _id_column(table, names.id_column, taken + ignored + categorical)
+    id_column = _id_column(table, named_id, taken + ignored + categorical)
     _check_distinct(table, parts | {"--id": [] if id_column is None else [id_column]})
     if names.covariates is None:
         chosen = _other_columns(table, {*taken, *ignored, id_column})
@@ -83,7 +54,7 @@ def read_trial(table: Table, names: TrialColumns) -> dict[str, Any]:
         "y": pd.Series(values[outcome]),
         "treatment": _treatment(table, arms, ~np.isnan(values[outcome]), names.control),
     }
-    if id_column is not None or (table.index is not None and table.index.name and names.id_column is None):
+    if id_column is not None or (table.index is not None and table.index.name and named_id is None):
         people = People.from_table(table, id_column)
         arguments["groups"] = pd.Series(people.ids.to_pylist(), name=text_of(people.name).strip() or None)
     if names.control is not None:

@@ -19,7 +19,7 @@ import pyarrow.parquet as pq
 from allocate.errors import InputError, listed, printable
 from allocate.io import sizes
 from allocate.io.files.parquet import damage_named, described_index, lost_index, stored_indexes
-from allocate.io.files.reading import is_parquet
+from allocate.io.files.paths import is_parquet
 from allocate.io.tables import arrow
 from allocate.io.tables.stacking import stacked
 from allocate.io.tables.table import Column, Table

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import islice
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -20,9 +20,7 @@ from allocate.io.files import layout
 from allocate.io.tables import arrow
 from allocate.io.tables.spelling import BLANKS, is_figure
 from allocate.io.tables.table import Column, Table
-
-if TYPE_CHECKING:
-    from allocate.io.files.reading import Dialect
+from allocate.options.reading import Reading
 
 _PLAIN = re.compile(r"-?[0-9]+(\.[0-9]+)?([eE][-+]?[0-9]+)?")
 _SURELY_DECIMAL = re.compile(r"-?(0\.[0-9]+|[0-9]+\.([0-9]{1,2}|[0-9]{4,}))")
@@ -79,13 +77,13 @@ class _Body:
         return layout.without_empty_columns(table)
 
 
-def read_delimited(data: bytes, source: str, dialect: "Dialect") -> Table:
+def read_delimited(data: bytes, source: str, reading: Reading) -> Table:
     """Read UTF-8 text with one row on each line."""
-    body, sample = _study(data, source, dialect.separator)
-    as_typed = cache(lambda: _read_as_typed(body, dialect.decimal))
+    body, sample = _study(data, source, reading.separator)
+    as_typed = cache(lambda: _read_as_typed(body, reading.decimal))
     if floats := _float_columns(sample, len(body.names)):
         try:
-            table = body.table(body.read(floats), dialect.decimal)
+            table = body.table(body.read(floats), reading.decimal)
         except pa.ArrowInvalid:
             return as_typed()
         if layout.is_tidy(table):

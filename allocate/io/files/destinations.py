@@ -13,6 +13,7 @@ from typing import IO
 
 from allocate.errors import InputError, printable
 
+Pathlike = str | os.PathLike[str]
 Writer = Callable[[IO[bytes]], object]
 
 
@@ -71,10 +72,10 @@ def writer_of(content: str | bytes) -> Writer:
     return lambda file: file.write(content.encode() if isinstance(content, str) else content)
 
 
-def write_file(path: str | os.PathLike[str], write: Writer, inputs: Sequence[str] = ()) -> None:
+def write_file(path: Pathlike, content: Writer | str | bytes, inputs: Sequence[str] = ()) -> None:
     """Check one destination and write it."""
     (destination,) = check_destinations([os.fspath(path)], inputs)
-    write_all([(destination, write)])
+    write_all([(destination, content if callable(content) else writer_of(content))])
 
 
 @contextlib.contextmanager

@@ -1,25 +1,23 @@
 """The door for every input file: fetch its bytes, unpack them, and tell the format from the content."""
 
-import codecs
 import gzip
 import io
 import os
 import stat
 import sys
 import zlib
-from dataclasses import dataclass, replace
-from typing import IO
+from dataclasses import replace
+from typing import IO, Any
 
-from allocate.errors import InputError, printable, quoted
+from allocate.errors import InputError, printable
 from allocate.io import sizes
 from allocate.io.files.decoding import to_utf8
 from allocate.io.files.delimited import read_delimited
+from allocate.io.files.paths import PARQUET, is_parquet, is_path
 from allocate.io.tables.table import Table
+from allocate.options.reading import Reading, Sheet
 
 _PIECE = 8 * 2**20
-_PARQUET = b"PAR1\x15"
-_DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}
-_SEPARATORS = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " "}
 _UNREAD_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password",
     b"%PDF": "a PDF document",
@@ -30,49 +28,13 @@ _UNREAD_FORMATS = {
 }
 
 
-@dataclass(frozen=True)
-class Dialect:
-    """The user's word on what files may leave open. What a file proves about itself comes first."""
-
-    encoding: str | None = None
-    separator: str | None = None
-    decimal: str | None = None
-
-    def __post_init__(self) -> None:
-        if self.encoding is not None:
-            try:
-                "".encode(codecs.lookup(self.encoding).name)
-            except (LookupError, TypeError, ValueError):
-                raise InputError(
-                    f"--encoding {quoted(self.encoding)} is unknown. Use a name such as cp1252 or shift_jis."
-                ) from None
-        if self.separator is not None:
-            separator = _SEPARATORS.get(self.separator, str(self.separator))
-            if len(separator) != 1 or not separator.isascii() or separator in '"\r\n\0':
-                raise InputError(f"--separator must be one character or tab, not {quoted(self.separator)}.")
-            object.__setattr__(self, "separator", separator)
-        if self.decimal is not None:
-            if self.decimal not in _DECIMALS:
-                raise InputError(f"--decimal must be point or comma, not {quoted(self.decimal)}.")
-            object.__setattr__(self, "decimal", _DECIMALS[self.decimal])
-
-
-@dataclass(frozen=True)
-class Sheet:
-    """Which sheet of a workbook to read."""
-
-    name: str | None = None  # the user's choice
-    usual: str = ""  # the name that settles it among several
-    flag: str = "--sheet"
-
-
-def read_table(path: str | os.PathLike[str], dialect: Dialect, sheet: Sheet) -> Table:
+def read_table(path: str | os.PathLike[str], reading: Reading, role: str) -> Table:
     """Read CSV or TSV, gzipped or not, a Parquet file or folder, or a workbook. "-" is standard input."""
-    path = os.fspath(path)
+    path, sheet = os.fspath(path), reading.sheet_of(role)
     if path != "-" and os.path.isdir(path):
         from allocate.io.files.dataset import Dataset
 
-        return replace(Dataset(path).whole(), decimal=dialect.decimal)
+        return replace(Dataset(path).whole(), decimal=reading.decimal)
     source = "standard input" if path == "-" else printable(path, 300)
     data = _fetch(path, source)
     if data.startswith(b"\x1f\x8b"):
@@ -85,26 +47,25 @@ def read_table(path: str | os.PathLike[str], dialect: Dialect, sheet: Sheet) -> 
 
         table = read_workbook(data, source, sheet)
     elif sheet.name is not None:
-        raise InputError(f"{source} is not a workbook, so it has no sheets. Leave out {sheet.flag}.")
-    elif data.startswith(_PARQUET):
+        raise _no_sheets(source, sheet)
+    elif data.startswith(PARQUET):
         from allocate.io.files.parquet import read_parquet
 
         table = read_parquet(data, source)
     else:
-        table = read_delimited(to_utf8(data, source, dialect.encoding), source, dialect)
-    table.decimal = dialect.decimal
+        table = read_delimited(to_utf8(data, source, reading.encoding), source, reading)
+    table.decimal = reading.decimal
     return table
 
 
-def is_parquet(path: str | os.PathLike[str]) -> bool:
-    """Whether this is a Parquet file that can be read more than once."""
-    try:
-        if not os.path.isfile(path):
-            return False
-        with open(path, "rb") as file:
-            return file.read(len(_PARQUET)) == _PARQUET
-    except (OSError, ValueError):
-        return False
+def check_sheet(path: Any, sheet: Sheet) -> None:
+    """Refuse for Parquet that is read in batches what `read_table` would."""
+    if sheet.name is not None and is_path(path) and is_parquet(path):
+        raise _no_sheets(printable(os.fspath(path), 300), sheet)
+
+
+def _no_sheets(source: str, sheet: Sheet) -> InputError:
+    return InputError(f"{source} is not a workbook, so it has no sheets. Leave out {sheet.flag}.")
 
 
 def _fetch(path: str, source: str) -> bytes:

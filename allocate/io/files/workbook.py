@@ -6,7 +6,7 @@ import posixpath
 import re
 import zipfile
 import zlib
-from typing import TYPE_CHECKING, Any
+from typing import Any
 from xml.etree import ElementTree
 
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
@@ -15,10 +15,8 @@ from allocate.errors import InputError, listed, quoted
 from allocate.io import sizes
 from allocate.io.files import layout
 from allocate.io.tables.table import Column, Table
+from allocate.options.reading import Sheet
 from effects.labels import fold, text_of
-
-if TYPE_CHECKING:
-    from allocate.io.files.reading import Sheet
 
 _CELL = re.compile(rb"<(?:\w+:)?c\s([^>/]*)>(.*?)</(?:\w+:)?c>", re.DOTALL)
 _VALUE = re.compile(rb"<(?:\w+:)?v>([^<]+)")
@@ -36,7 +34,7 @@ _DAMAGE = (
 )
 
 
-def read_workbook(data: bytes, source: str, sheet: "Sheet") -> Table:
+def read_workbook(data: bytes, source: str, sheet: Sheet) -> Table:
     try:
         archive = _open_archive(data, source)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
@@ -86,7 +84,7 @@ def _sheet_parts(archive: zipfile.ZipFile) -> dict[str, str]:
 
 
 def _choose_sheet(
-    book: CalamineWorkbook, archive: zipfile.ZipFile, parts: dict[str, str], source: str, sheet: "Sheet"
+    book: CalamineWorkbook, archive: zipfile.ZipFile, parts: dict[str, str], source: str, sheet: Sheet
 ) -> str:
     sheets = [about for about in book.sheets_metadata if about.typ == SheetTypeEnum.WorkSheet]
     if sheet.name is not None:

@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import os
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from itertools import chain
@@ -10,7 +11,8 @@ from typing import IO, Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from allocate.errors import InputError
+from allocate.errors import InputError, printable
+from allocate.io.files.destinations import Pathlike, write_file
 from allocate.io.tables import arrow
 
 _BATCH_ROWS = 2**16
@@ -26,8 +28,21 @@ def check_format(name: str) -> None:
         )
 
 
+def check_picture(name: str | None) -> None:
+    if name is not None and os.path.splitext(name)[1].lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(
+            f"{printable(name, 300)}: plots are written as .png, .svg or .pdf. Use one of those."
+        )
+
+
 def is_parquet_name(name: str) -> bool:
     return name.lower().rstrip("/").endswith((".parquet", ".pq"))
+
+
+def save_table(path: Pathlike, table: pa.Table | Iterable[pa.Table], inputs: Sequence[str]) -> None:
+    """Write a table to a file, whole or not at all."""
+    check_format(name := os.fspath(path))
+    write_file(name, partial(write_table, table, name), inputs)
 
 
 def write_table(table: pa.Table | Iterable[pa.Table], name: str, file: IO[bytes]) -> None:

@@ -2,27 +2,17 @@
 
 import textwrap
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from allocate.errors import counted, printable
-from allocate.evaluation.findings import Finding, Use
-from allocate.figures import aligned, money, rounded
-from allocate.results.limits import title as title_of
-
-if TYPE_CHECKING:
-    from allocate.api.evaluation import Evaluation
+from allocate.figures import limit_title, money, rounded
+from allocate.render.text.tables import indented
+from allocate.results.evaluation import INTERVAL, EvaluationRecord, Finding, TrialUse
 
 _MOST_ARMS = 20
 _WIDTH = 110
-INTERVAL = (
-    "Each 95% interval is for the mean outcome, or gain, that the plans fitted here (one for each fold, on "
-    "the other folds) would have on average among new people like the trial's. It is not for the best "
-    "possible plan, holds for one budget at a time, and assumes that nothing but the covariates swayed who "
-    "got which treatment in the trial."
-)
 
 
-def describe(result: "Evaluation") -> str:
+def describe_evaluation(result: EvaluationRecord) -> str:
     facts = result._facts
     size = counted(facts.people, "person", "people")
     size += f" in {facts.rows:,} rows" if facts.rows != facts.people else ""
@@ -56,18 +46,18 @@ def _budget(finding: Finding) -> Iterator[str]:
         yield _limits(finding.limits)
 
 
-def _limits(limits: list[Use]) -> str:
-    def row(one: Use) -> tuple[str, ...]:
+def _limits(limits: list[TrialUse]) -> str:
+    def row(one: TrialUse) -> tuple[str, ...]:
         figures = (one.amount, one.use, one.uniform_use)
         amount, *uses = (f"{x:.1%}" if one.kind.startswith("at_") else rounded(x, 4) for x in figures)
-        return title_of(one), f"{'at least' if one.kind == 'at_least' else 'at most'} {amount}", *uses
+        return limit_title(one), f"{'at least' if one.kind == 'at_least' else 'at most'} {amount}", *uses
 
     shown, rest = sorted(limits, key=lambda one: one.group is not None)[:_MOST_ARMS], len(limits) - _MOST_ARMS
     table = _table([("limit, per person", "allowed", "plan", "uniform"), *map(row, shown)])
     return table + f"\n  ... and {rest:,} more, which --summary lists" * (rest > 0)
 
 
-def _arms(result: "Evaluation") -> str:
+def _arms(result: EvaluationRecord) -> str:
     first = result._findings[0]
     arms = zip(first.shares.items(), first.uniform_shares.values(), result._overlap, strict=True)
     used_first = sorted(arms, key=lambda arm: -max(arm[0][1], arm[1]))
@@ -89,4 +79,4 @@ def _arms(result: "Evaluation") -> str:
 
 
 def _table(rows: list[tuple[str, ...]]) -> str:
-    return "\n".join(f"  {line}" for line in aligned(rows, words=1))
+    return "\n".join(indented(rows, 1))

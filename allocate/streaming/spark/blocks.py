@@ -35,7 +35,6 @@ class Reader:
 
     layout: Wide | Joined
     sides: Sequence[Side | None]
-    decimal: str | None
     named: list[str] = field(default_factory=list)  # the ids that a message has mentioned
 
     def blocks(self, batches: Iterator[pa.RecordBatch], *, check: bool) -> Iterator[Block | Failure]:
@@ -75,7 +74,7 @@ class Reader:
             self.named.append(table.text(0)[row].as_py())
             return f"a row with the id {quoted(self.named[-1])}"
 
-        return replace(table, locate=locate, decimal=self.decimal, incidental=side.incidental)
+        return replace(table, locate=locate, decimal=self.layout.reading.decimal, incidental=side.incidental)
 
 
 def _gathered(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.Table]:

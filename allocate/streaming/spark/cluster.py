@@ -17,11 +17,11 @@ from allocate.streaming.placement import is_spark_frame
 from allocate.streaming.spark.failures import spark_errors
 from allocate.streaming.spark.frames import Frame
 from allocate.streaming.spark.parts import SparkParts
-from allocate.streaming.spark.rows import SparkPlan
+from allocate.streaming.spark.rows import OnSpark
 
 
 class Cluster:
-    plan_type = SparkPlan
+    rows_type = OnSpark
 
     def __init__(self, session: Any, stack: ExitStack) -> None:
         self.session, self._stack = session, stack
@@ -29,12 +29,12 @@ class Cluster:
     def open(self, data: Any, role: str = "effects") -> Frame:
         return Frame(data, role) if is_spark_frame(data) else Frame.from_parquet(self.session, data)
 
-    def parts(self, tables: Sequence[Any], layout: Wide | Joined, decimal: str | None) -> SparkParts:
+    def parts(self, tables: Sequence[Any], layout: Wide | Joined) -> SparkParts:
         """They stay cached on the executors until the solve ends."""
         frames = [
             t if t is None or isinstance(t, Frame) else Frame.from_held(self.session, t) for t in tables
         ]
-        parts = SparkParts(frames, layout, decimal)
+        parts = SparkParts(frames, layout)
         self._stack.callback(parts.release)
         parts.stage()
         return parts

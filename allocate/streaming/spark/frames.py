@@ -12,10 +12,10 @@ from pyspark.sql.types import IntegralType
 
 from allocate.errors import InputError, printable
 from allocate.io.files.dataset import HEAD_ROWS, Dataset
+from allocate.io.files.paths import is_remote
 from allocate.io.tables import arrow
 from allocate.io.tables.table import Column, Table
 from allocate.streaming.held import Held
-from allocate.streaming.placement import is_remote
 from effects.labels import fold, text_of
 
 _INFERENCE = "spark.sql.sources.partitionColumnTypeInference.enabled"

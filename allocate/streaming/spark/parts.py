@@ -29,12 +29,12 @@ _AS_BYTES = "content binary"
 
 
 class SparkParts:
-    def __init__(self, frames: Sequence[Frame | None], layout: Wide | Joined, decimal: str | None) -> None:
+    def __init__(self, frames: Sequence[Frame | None], layout: Wide | Joined) -> None:
         self.layout, self.progress, self._frames = layout, Progress(), frames
         self._ids = layout.ids if isinstance(layout, Joined) else (layout.id, None, None)
         self._cached: Any = None
         self._persisted: list[Any] = []
-        self._people, self._decimal = 0, decimal
+        self._people = 0
         assert frames[0] is not None
         self._effects = frames[0]
         self._whole_ids = self._effects.has_whole_ids(layout.id)
@@ -45,7 +45,7 @@ class SparkParts:
     def stage(self) -> None:
         """Read, check and match once, and keep the parts on the executors' disks."""
         self._rows, sides = self._wide() if isinstance(self.layout, Wide) else self._joined(self.layout)
-        self._reader = Reader(self.layout, sides, self._decimal)
+        self._reader = Reader(self.layout, sides)
         packed = self._rows.mapInArrow(partial(_packed_parts, self._reader), _AS_BYTES)
         self._cached = self._persist(packed.rdd.map(itemgetter(0)))
         self._people = self._pass("Reading", len, add)
@@ -134,7 +134,7 @@ class SparkParts:
                 continue
             first = frame.position(name)
             order = [first, *(j for j in range(len(frame.names)) if j != first)]
-            names = [text_of(layout.names.id), *(frame.names[j] for j in order[1:])]
+            names = [text_of(layout.reading.id_column), *(frame.names[j] for j in order[1:])]
             sides.append(Side(frame.source, names, frame.incidental))
             by_id = frame.data.groupBy(F.lower(F.coalesce(frame.id_text(name), F.lit(""))).alias("id"))
             packed.append(by_id.agg(F.collect_list(F.struct(*(f"c{j}" for j in order))).alias(f"t{number}")))

@@ -11,7 +11,7 @@ import pytest
 
 import allocate
 import effects
-from allocate import policy_file
+from allocate.policies import file as policy_file
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 TRIAL = effects.simulate("yes_or_no", 300, random_state=0)

@@ -13,6 +13,7 @@ import allocate
 from allocate.evaluation.findings import verdict
 from allocate.evaluation.policies import best_lottery, best_plan
 from allocate.evaluation.policy_value import Evaluator, PolicyValue
+from allocate.inputs.models import seeded_model
 from allocate.results.estimate import Estimate
 from benchmarks import coverage
 from effects import L1PLS, OWLDL, OWLMD, EffectsWarning, simulate
@@ -106,7 +107,7 @@ def test_the_papers_estimator_is_the_mean_of_those_who_got_what_the_plan_gives()
 def test_the_standard_error_allows_for_the_budget(model):
     """Who is treated adds 10 to the spread of the scores, but the budget fixes how many are."""
     trial = read_trial(*line(4000, level=20, noise=0.1))
-    fit = cross_fit(allocate.fitting.seeded_model(model, 0), trial, 2)
+    fit = cross_fit(seeded_model(model, 0), trial, 2)
     se = trial.scale * PolicyValue(Evaluator(fit, np.array([0.0, 2.0])), 1).value().se
     # The variance of max(x − 1/2, 0) is 5/192, and the noise is weighted by 1 / (1/2).
     assert se == pytest.approx(math.sqrt((5 / 192 + 2 * 0.1**2) / 4000), rel=0.15)

@@ -37,7 +37,7 @@ def test_plans_and_lotteries_match_an_independent_linear_program(seed):
     rng, size = np.random.default_rng(seed), 23
     gains = rng.integers(-2, 4, (size, 3)).astype(float) if seed % 2 else rng.normal(size=(size, 3))
     costs, hours, codes = np.array([0, 1 / 3, 2]), np.array([0, 0.7, 0.2]), np.arange(size) % 2
-    terms = Terms.from_options(None, 0.8, limit="hours=0.3/person", group_at_least="s:b=35%")
+    terms = Terms.among({"budget_per_person": 0.8, "limit": "hours=0.3/person", "group_at_least": "s:b=35%"})
     limits = Limits.bound(terms, ["none", "a", "b"], costs, {"hours": hours}, Groups(["n", "s"], codes), size)
     upper = np.array([np.tile(costs, size), np.tile(hours, size), -np.outer(codes, [0, 0, 1]).ravel()])
     amounts = np.array([0.8 * size, 0.3 * size, -0.35 * codes.sum()])

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 
 from allocate import InputError
 from allocate.io.files.delimited import read_delimited
-from allocate.io.files.reading import Dialect
 from allocate.io.tables import arrow
 from allocate.io.tables.table import Column, Table
+from allocate.options.reading import Reading
 
 
 def read(*cells, **hints):
@@ -134,7 +134,7 @@ def test_the_quick_and_the_forgiving_reader_agree_to_the_bit(values):
     expected = [0.25, *values, -1]
     for last, quick in (("-1", True), ("(1)", False)):
         text = "id,x\n" + "".join(f"p,{cell}\n" for cell in (0.25, *values, last))
-        table = read_delimited(text.encode(), "file", Dialect())
+        table = read_delimited(text.encode(), "file", Reading())
         assert (table.as_typed is not None) == quick
         np.testing.assert_array_equal(table.numbers([1])[:, 0], expected)
 

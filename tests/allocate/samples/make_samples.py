@@ -6,7 +6,7 @@ import pandas as pd
 
 import allocate
 import effects
-from allocate import policy_file
+from allocate.policies import file as policy_file
 from allocate.rules import document
 
 HERE = Path(__file__).parent

@@ -13,17 +13,18 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 import effects
-from allocate.api.fitting import as_input_errors
 from allocate.errors import InputError, printable
 from allocate.inputs.costs import PriceList
-from allocate.inputs.forms import is_path, load, read_prices
 from allocate.inputs.grid import Grid
 from allocate.inputs.labels import vocabulary
-from allocate.inputs.roles import ColumnNames, is_id_name, is_index_name
+from allocate.inputs.models import as_input_errors
+from allocate.inputs.roles import column_of, is_id_name, is_index_name
 from allocate.io import sizes
 from allocate.io.files.destinations import write_file
-from allocate.io.files.reading import Dialect, Sheet
+from allocate.io.files.paths import input_paths
 from allocate.io.tables.table import Table
+from allocate.options.reading import Reading
+from allocate.policies.costs import load_costs, priced
 from effects.labels import fold, key_of, text_of
 
 FORMAT = 1
@@ -32,9 +33,7 @@ _HEADER, _MODEL, _COSTS = "policy.json", "model.zip", "costs.parquet"
 _FIRST_NAME = 30  # where a zip names its first part
 
 
-def write_policy(
-    path: str | os.PathLike[str], model: Any, costs: Any, names: ColumnNames, dialect: Dialect, sheet: Sheet
-) -> None:
+def write_policy(path: str | os.PathLike[str], model: Any, costs: Any, reading: Reading) -> None:
     """Costs are stored as they were understood, so that no later way of reading tables can change them."""
     if not hasattr(type(model), "covariate_kinds_"):
         raise InputError(
@@ -45,9 +44,7 @@ def write_policy(
     packed_model, packed_costs = io.BytesIO(), io.BytesIO()
     with as_input_errors():
         model.save(packed_model)
-    if costs is None:
-        raise InputError("costs is None. Give a cost for each treatment or component, as in a dict.")
-    form, table = _costs_table(load(costs, "cost", dialect, sheet), list(model.treatments_), names)
+    form, table = _costs_table(load_costs(costs, reading), list(model.treatments_), reading)
     pq.write_table(table, packed_costs)
     parts = {
         _HEADER: json.dumps({"kind": _KIND, "format": FORMAT, "costs": form}).encode(),
@@ -62,16 +59,16 @@ def write_policy(
                 entry.create_system, entry.external_attr = 3, 0o644 << 16
                 archive.writestr(entry, data)
 
-    write_file(path, write, [os.fspath(costs)] if is_path(costs) else [])
+    write_file(path, write, input_paths(costs))
 
 
-def _costs_table(costs: Any, labels: list[Any], names: ColumnNames) -> tuple[str, pa.Table]:
+def _costs_table(costs: Any, labels: list[Any], reading: Reading) -> tuple[str, pa.Table]:
     if isinstance(costs, np.ndarray):
         columns = {str(j): column for j, column in enumerate(np.atleast_2d(costs).T)}
         return "list" if costs.ndim == 1 else "array", pa.table(columns)
-    prices = read_prices(labels, "the model", costs, names)
+    prices = priced(labels, "the model", costs, reading)
     treatments = [text_of(label) for label in prices.labels]
-    resources = _resources(costs, prices, labels, names)
+    resources = _resources(costs, prices, labels, reading)
     if isinstance(prices, PriceList):
         return "price list", pa.table({"treatment": treatments, "cost": prices.values} | resources)
     if resources:
@@ -88,18 +85,18 @@ def _costs_table(costs: Any, labels: list[Any], names: ColumnNames) -> tuple[str
 
 
 def _resources(
-    costs: Table, prices: PriceList | Grid, labels: list[Any], names: ColumnNames
+    costs: Table, prices: PriceList | Grid, labels: list[Any], reading: Reading
 ) -> dict[str, np.ndarray]:
     """The columns of numbers beside the cost, each read as the cost is. Wide costs have none."""
-    cost = names.find(costs, "cost")
+    cost = column_of(costs, "cost", reading)
     if cost is None and any(key_of(name) in vocabulary(labels) for name in costs.names):
         return {}
-    taken, found = (cost, names.find(costs, "treatment"), names.find_id(costs)), {}
+    taken, found = (cost, column_of(costs, "treatment", reading), column_of(costs, "id", reading)), {}
     for column, name in enumerate(costs.names):
         if column in taken or fold(name) in ("cost", "treatment") or is_id_name(name) or is_index_name(name):
             continue
         try:
-            uses = read_prices(labels, "the model", costs, replace(names, cost=name))
+            uses = priced(labels, "the model", costs, replace(reading, cost_column=name))
         except InputError:  # such as a column of notes
             continue
         if uses.labels == prices.labels and uses.values.shape == prices.values.shape:

@@ -1,22 +1,63 @@
-"""`Evaluation`: what `evaluate` found."""
+"""What an evaluation found."""
 
-import os
 from copy import deepcopy
 from dataclasses import asdict, dataclass, fields
-from importlib import import_module
 from typing import Any
 
 import pandas as pd
 
-from allocate.evaluation.findings import Finding, Point, Use
-from allocate.io.files.destinations import check_destinations, write_all, writer_of
-from allocate.render.text.evaluations import INTERVAL, describe
 from allocate.results.estimate import Estimate
+
+INTERVAL = (
+    "Each 95% interval is for the mean outcome, or gain, that the plans fitted here (one for each fold, on "
+    "the other folds) would have on average among new people like the trial's. It is not for the best "
+    "possible plan, holds for one budget at a time, and assumes that nothing but the covariates swayed who "
+    "got which treatment in the trial."
+)
+
+
+@dataclass(frozen=True)
+class TrialUse:
+    """One limit in one group: its amount, and what the plan and the uniform spend use, all per person."""
+
+    name: str
+    kind: str
+    group: str | None
+    amount: float
+    use: float
+    uniform_use: float
+
+
+@dataclass(frozen=True)
+class Finding:
+    """The results at one budget. The fields are those of an entry in the summary's ``budgets``."""
+
+    budget_per_person: float | None
+    spend_per_person: float
+    value: Estimate
+    uniform_value: Estimate
+    gain_over_uniform: Estimate
+    gain_over_shuffled: Estimate
+    paper_value: Estimate | None
+    verdict: str
+    shares: dict[str, float]
+    uniform_shares: dict[str, float]
+    limits: list[TrialUse]
+
+
+@dataclass(frozen=True)
+class Point:
+    """A point of the Qini curve."""
+
+    budget_per_person: float
+    value: Estimate
+    uniform_value: Estimate
+    gain_over_uniform: Estimate
 
 
 @dataclass(frozen=True)
 class Facts:
-    """What was judged."""
+    """What was evaluated."""
 
     people: int
     rows: int
@@ -27,22 +68,8 @@ class Facts:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Evaluation:
-    """What a budgeted plan is worth, from `evaluate`. Print it for a summary in words.
-
-    The attributes are for the first budget given; `budgets` has them all. Each estimate has the fields
-    ``estimate``, ``se``, ``low`` and ``high``, the last two for a 95% interval.
-
-    Examples
-    --------
-    >>> import allocate, effects
-    >>> trial = effects.simulate("yes_or_no", 400, random_state=0)
-    >>> result = allocate.evaluate(
-    ...     "l1pls", trial.X, trial.y, trial.treatment, costs={"a": 1, "b": 2}, budget_per_person=[0.5, 0]
-    ... )
-    >>> result.budgets["budget_per_person"].tolist(), result.summary()["budgets"][1]["shares"]
-    ([0.5, 0.0], {'none': 1.0, 'a': 0.0, 'b': 0.0})
-    """
+class EvaluationRecord:
+    """The figures of an `allocate.Evaluation`."""
 
     _findings: list[Finding]
     _curve: list[Point]
@@ -94,7 +121,7 @@ class Evaluation:
     @property
     def limits(self) -> pd.DataFrame:
         """A row for each further limit and group: its `amount`, `use` and `uniform_use`, per person."""
-        return pd.DataFrame(map(asdict, self._findings[0].limits), columns=[f.name for f in fields(Use)])
+        return pd.DataFrame(map(asdict, self._findings[0].limits), columns=[f.name for f in fields(TrialUse)])
 
     @property
     def overlap(self) -> pd.DataFrame:
@@ -113,33 +140,6 @@ class Evaluation:
             "groups": deepcopy(self._groups),
             "warnings": list(self._warnings),
         }
-
-    def report(self, path: str | os.PathLike[str]) -> None:
-        """Write one self-contained HTML page."""
-        self._write(path, self._page())
-
-    def plot(self, path: str | os.PathLike[str]) -> None:
-        """Draw the curve with its band, in the format that the file's name ends in."""
-        self._write(path, self._picture(os.fspath(path)))
-
-    def __str__(self) -> str:
-        return describe(self)
-
-    def __repr__(self) -> str:
-        return f"<Evaluation: {self.verdict}>"
-
-    def _page(self) -> str:
-        return import_module("allocate.reports").evaluation_page(self.summary())
-
-    def _picture(self, name: str) -> bytes:
-        from allocate.render import plots
-
-        plots.check_picture(name)
-        return plots.picture(plots.qini_figure(self.summary()), name)
-
-    def _write(self, path: str | os.PathLike[str], content: str | bytes) -> None:
-        (destination,) = check_destinations([os.fspath(path)], list(self._inputs))
-        write_all([(destination, writer_of(content))])
 
 
 def _row(found: Finding | Point) -> dict[str, Any]:

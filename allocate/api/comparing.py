@@ -1,0 +1,115 @@
+"""`allocate.compare`: the back-ends and the baselines, side by side on one problem."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+from allocate.api.records import published
+from allocate.comparison.comparing import compare_methods, wanted_solvers
+from allocate.inputs.matching import read_matched
+from allocate.io.files.destinations import Pathlike, write_file
+from allocate.io.files.writing import save_table
+from allocate.options.amounts import Amount
+from allocate.options.keywords import public
+from allocate.options.reading import Id, Reading
+from allocate.options.solving import Solving
+from allocate.options.terms import Given, Terms
+from allocate.render.comparison_plot import comparison_figure
+from allocate.render.plots import picture
+from allocate.render.text.comparisons import describe_comparison
+from allocate.results.comparison import ComparisonRecord
+from solvers import Backend
+
+
+class Comparison(ComparisonRecord):
+    """What `allocate.compare` returns. Printing it gives the table.
+
+    Attributes
+    ----------
+    runs : tuple
+        Each has `solver`, `presolve`, `status`, `total_effect`, `total_cost`, `bound`, `gap`, `behind`,
+        `seconds`, `peak_mb` and `note`. `gap` is the share by which the run's own proof falls short, and
+        `behind` the share by which its plan falls short of the best one found.
+    people, treatments : int
+    time_limit : float
+    minimize : bool
+    """
+
+    def write(self, path: Pathlike) -> None:
+        """Write the table: CSV, TSV or Parquet by the name, whole or not at all."""
+        save_table(path, self.to_arrow(), self._inputs)
+
+    def plot(self, path: Pathlike) -> None:
+        """Draw each run's shortfall, time and memory: PNG, SVG or PDF by the name."""
+        write_file(path, picture(comparison_figure(self), path), self._inputs)
+
+    def __str__(self) -> str:
+        return describe_comparison(self)
+
+
+@public
+def compare(
+    effects: Any,
+    costs: Any = None,
+    budget: Amount | None = None,
+    *,
+    solvers: str | Backend | Sequence[str | Backend] | None = None,
+    time_limit: float | None = None,
+    budget_per_person: Amount | None = None,
+    limit: Given = None,
+    at_most: Given = None,
+    at_least: Given = None,
+    groups: Any = None,
+    group_column: Hashable = None,
+    group_budget: Given | Amount = None,
+    group_limit: Given = None,
+    group_at_most: Given = None,
+    group_at_least: Given = None,
+    allow_none: bool = False,
+    minimize: bool = False,
+    id_column: Id = None,
+    treatment_column: Hashable = None,
+    effect_column: Hashable = None,
+    cost_column: Hashable = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    costs_sheet: str | None = None,
+) -> Comparison:
+    """Run the back-ends, with and without presolve, and two rules of thumb, each in a process of its own.
+
+    Parameters
+    ----------
+    effects, costs, budget
+        As in `solve`.
+    solvers : list, optional
+        Only these: any of "auto", "dp", "cpsat", "milp", "lp", "greedy" and "uniform", and objects that
+        meet `solvers.Backend`.
+    time_limit : float, optional
+        Seconds for each run; 10 unless given. A run that overshoots by 3 s is stopped.
+    budget_per_person, limit, at_most, at_least, groups, group_column : optional
+    group_budget, group_limit, group_at_most, group_at_least : optional
+        As in `solve`.
+    allow_none, minimize, id_column, treatment_column, effect_column, cost_column : optional
+    encoding, separator, decimal, sheet, costs_sheet : str, optional
+        As in `solve`.
+
+    Raises
+    ------
+    InputError, InfeasibleError
+        As in `solve`. A run that crashes, times out or does not apply is a row, not an error.
+    AllocateError
+        One run's plan is better than another's proof allows.
+
+    Examples
+    --------
+    >>> effects = {"none": [0, 0], "email": [3, 1], "call": [2, 8]}
+    >>> result = compare(effects, {"email": 1, "call": 4}, budget=4, solvers=["greedy"])
+    >>> result.to_frame()[["solver", "status", "total_effect", "total_cost"]]
+       solver    status  total_effect  total_cost
+    0  greedy  feasible           4.0         2.0
+    """
+    solving, terms, reading = Solving.among(locals()), Terms.among(locals()), Reading.among(locals())
+    wanted = None if solvers is None else wanted_solvers(solvers)
+    matched = read_matched(effects, costs, groups, terms, reading)
+    return published(Comparison, compare_methods(matched, wanted, solving.time_limit))

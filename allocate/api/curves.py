@@ -1,0 +1,116 @@
+"""`allocate.curve`: what each budget buys."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+from allocate.api.records import published
+from allocate.inputs.matching import read_matched
+from allocate.io.files.destinations import Pathlike, write_file
+from allocate.io.files.writing import save_table
+from allocate.options.amounts import Amount
+from allocate.options.keywords import public
+from allocate.options.reading import Id, Reading
+from allocate.options.terms import Given, Terms
+from allocate.planning.curves import trace_curve, wanted_points
+from allocate.render.plots import curve_figure, picture
+from allocate.render.text.curves import describe_curve
+from allocate.results.curve import CurveRecord
+
+
+class Curve(CurveRecord):
+    """Effect against budget, as `allocate.curve` returns it. Printing it gives the summary.
+
+    Attributes
+    ----------
+    budget, total_effect, shadow_price : arrays of shape (points,)
+    shares : array of shape (points, treatments)
+        The share of people on each of `treatments`.
+    treatments : list
+    people : int
+    least_spend : float
+        The cost of the cheapest plan.
+    saturation : float
+        The budget past which more buys nothing.
+    most_above : float
+        The curve may split one person between two treatments. So it is never worse than the best plan, and
+        better by at most this much total effect.
+    limited : bool
+        Whether further limits are held at every budget. Each point is then the bound of a solve, and
+        `most_above` is the furthest that one lies from that solve's plan.
+    minimize : bool
+
+    Examples
+    --------
+    >>> curve({"none": [0, 0], "call": [4, 1]}, {"call": 2}, points=3).to_frame().iloc[:, [0, 2, 6]]
+       budget  total_effect  share_call
+    0     0.0           0.0         0.0
+    1     2.0           4.0         0.5
+    2     4.0           5.0         1.0
+    """
+
+    def write(self, path: Pathlike) -> None:
+        """Write the table: CSV, TSV or Parquet by the name, whole or not at all."""
+        save_table(path, self.to_arrow(), self._inputs)
+
+    def plot(self, path: Pathlike) -> None:
+        """Draw the curve over the treatments' shares: PNG, SVG or PDF by the name."""
+        write_file(path, picture(curve_figure(self), path), self._inputs)
+
+    def __str__(self) -> str:
+        return describe_curve(self)
+
+
+@public
+def curve(
+    effects: Any,
+    costs: Any = None,
+    *,
+    points: int | None = None,
+    budgets: Sequence[Amount] | None = None,
+    limit: Given = None,
+    at_most: Given = None,
+    at_least: Given = None,
+    groups: Any = None,
+    group_column: Hashable = None,
+    group_budget: Given | Amount = None,
+    group_limit: Given = None,
+    group_at_most: Given = None,
+    group_at_least: Given = None,
+    allow_none: bool = False,
+    minimize: bool = False,
+    id_column: Id = None,
+    treatment_column: Hashable = None,
+    effect_column: Hashable = None,
+    cost_column: Hashable = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    costs_sheet: str | None = None,
+) -> Curve:
+    """Trace the best total effect against the budget, from the least spend to where more buys nothing.
+
+    Parameters
+    ----------
+    effects, costs
+        As in `solve`.
+    points : int, optional
+        So many budgets, evenly spaced; 101 unless given, or 11 under further limits.
+    budgets : list of numbers, optional
+        These totals instead.
+    limit, at_most, at_least, groups, group_column : optional
+    group_budget, group_limit, group_at_most, group_at_least : optional
+        As in `solve`. They are held while the budget varies.
+    allow_none, minimize, id_column, treatment_column, effect_column, cost_column : optional
+    encoding, separator, decimal, sheet, costs_sheet : str, optional
+        As in `solve`.
+
+    Examples
+    --------
+    >>> result = curve({"none": [0, 0], "call": [4, 1]}, {"call": 2}, budgets=[1, 2, 100])
+    >>> result.total_effect.tolist(), result.saturation
+    ([2.0, 4.0, 5.0], 4.0)
+    """
+    terms = Terms.among(locals() | {"budget": 0})  # any budget, so that the costs are required
+    reading, wanted = Reading.among(locals()), wanted_points(points, budgets)
+    return published(Curve, trace_curve(read_matched(effects, costs, groups, terms, reading), wanted))

@@ -1,0 +1,90 @@
+"""`Plan`, and its page."""
+
+from typing import TYPE_CHECKING
+
+from allocate.api.records import WithRows, published
+from allocate.errors import AllocateError
+from allocate.io.files.destinations import Pathlike, write_file
+from allocate.render.text.plans import describe_plan
+from allocate.results.plan import PlanRecord
+
+if TYPE_CHECKING:
+    from allocate.api.curves import Curve
+    from allocate.api.rules import Rule
+
+
+class Plan(PlanRecord, WithRows):
+    """One treatment for each person, as `allocate.solve` returns it. Printing it gives the summary.
+
+    Attributes
+    ----------
+    status : {"optimal", "feasible"}
+        "optimal" is a proof that no plan within the budget and the limits does better.
+    total_effect, total_cost, budget : float
+    bound : float
+        No plan within the budget beats this total effect.
+    gap : float
+        The distance from the total effect to the bound, as a share.
+    shadow_price : float
+        The change in total effect for each further unit of budget; negative when minimizing.
+    counts : dict
+        The number of people on each treatment.
+    limits : tuple
+        For each further limit and group: its `name`, `kind`, `group`, `amount`, `use` and `price`.
+    solver : str
+    seconds : float
+        The solver's time, without reading and writing.
+
+    Examples
+    --------
+    >>> import allocate
+    >>> plan = allocate.solve({"id": ["ann", "bo"], "call": [5, 6]}, {"call": 4}, budget=5, allow_none=True)
+    >>> plan.to_frame()
+        id treatment  effect  cost
+    0  ann      none     0.0   0.0
+    1   bo      call     6.0   4.0
+    >>> plan.counts, plan.mean_effect, plan.summary()["status"]
+    ({'none': 1, 'call': 1}, 3.0, 'optimal')
+    """
+
+    def rule(self) -> "Rule":
+        """Return the rule that decides for new people, one at a time, as this plan did for these.
+
+        Beyond memory, it is made from a random sample of these.
+        """
+        from allocate.api.rules import rule_of
+
+        return rule_of(self)
+
+    def curve(self) -> "Curve":
+        """Return the effect that each budget buys for these people."""
+        from allocate.api.curves import Curve
+        from allocate.planning.curves import curve_of
+
+        return published(Curve, curve_of(self))
+
+    def report(self, path: Pathlike) -> None:
+        """Write the page that ``--report`` writes."""
+        write_file(path, plan_page(self), self._inputs)
+
+    def __str__(self) -> str:
+        return describe_plan(self)
+
+
+def plan_page(plan: Plan) -> str:
+    """Return the HTML page that ``--report`` writes for a plan. It names no person.
+
+    Examples
+    --------
+    >>> import allocate
+    >>> plan = allocate.solve({"call": [5, 6]}, {"call": 4}, budget=5, allow_none=True)
+    >>> "<h1>Spend 4 to treat 1 of 2 people</h1>" in plan_page(plan)
+    True
+    """
+    from allocate.render.pages.plans import has_costs, plan_html
+
+    try:
+        curve = plan.curve() if has_costs(plan) else None
+    except AllocateError:  # under limits the curve takes solves of its own, and the page can do without
+        curve = None
+    return plan_html(plan, curve)

@@ -1,0 +1,50 @@
+"""Public objects are records with methods that read, draw and solve."""
+
+import os
+from dataclasses import fields
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import pyarrow as pa
+
+from allocate.io.files.destinations import Pathlike
+from allocate.io.files.writing import check_format, save_table
+from allocate.results.assigned import Assigned
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+T = TypeVar("T")
+
+
+def published(kind: type[T], record: Any) -> T:
+    """The same record, as its public subclass."""
+    return kind(**{field.name: getattr(record, field.name) for field in fields(record)})
+
+
+class WithRows(Assigned):
+    """What a plan and a rule's decisions share.
+
+    Beyond memory, `write` reads the input once more, and the others load every row. On Spark, `assignment`
+    and `to_frame` give a Spark DataFrame.
+    """
+
+    @cached_property
+    def assignment(self) -> "pd.Series":
+        """Each person's treatment, indexed like the effects, or by their id column if they have one."""
+        return self._rows.series()
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Return the columns id, treatment, effect and cost, in the input's order."""
+        return self._rows.frame()
+
+    def to_arrow(self) -> pa.Table:
+        """Return the same columns as an Arrow table, with labels as text. It needs no pandas."""
+        return pa.concat_tables(self._rows.tables())
+
+    def write(self, path: Pathlike) -> None:
+        """Write the table as the command does: CSV, TSV or Parquet by the name, whole or not at all."""
+        check_format(name := os.fspath(path))
+        with self._rows.written_apart(name, self._inputs) as done:
+            if not done:
+                save_table(name, self._rows.tables(), self._inputs)

@@ -1,0 +1,69 @@
+"""The user's model, by name, as an object or in a file."""
+
+import inspect
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from sklearn.base import clone
+from sklearn.exceptions import NotFittedError
+
+import effects
+from allocate.errors import InputError, listed, quoted
+from allocate.io.files.paths import is_path
+from effects.catalog import create
+
+
+def fitted_model(model: Any) -> Any:
+    with as_input_errors():
+        model = effects.load(model) if is_path(model) else model
+    if not hasattr(model, "covariate_kinds_"):
+        raise InputError(
+            "model must be a model file, or a fitted model of the effects package. Fit it with allocate.fit."
+        )
+    return model
+
+
+def seeded_model(model: Any, seed: int | None) -> Any:
+    """Return a new estimator that takes our keywords, seeded by `seed`, its own seed, or else 0."""
+    estimator = new_model(model)
+    if not hasattr(type(estimator), "covariate_kinds_"):
+        estimator = effects.Outside(estimator)
+    if seed is not None or estimator.random_state is None:
+        estimator.random_state = 0 if seed is None else seed
+    return estimator
+
+
+def new_model(model: Any) -> Any:
+    """Return the estimator of this name, or an untouched copy of the one given."""
+    if isinstance(model, str):
+        if model.lower() not in effects.MODELS:
+            raise InputError(
+                f"There is no model {quoted(model)}. Choose one of {listed(list(effects.MODELS), most=20)}."
+            )
+        with as_input_errors():
+            return create(model.lower())
+    if isinstance(model, type) or not isinstance(model, effects.Estimator) or not _takes_treatment(model):
+        raise InputError(
+            "model must be an estimator such as effects.L1PLS(), with fit(X, y, treatment) and "
+            "predict(X), not "
+            f"{quoted(model)}. For other libraries' models, see effects.SklearnLearner, EconMLAdapter and "
+            "CausalMLAdapter."
+        )
+    return clone(model, safe=False)
+
+
+def _takes_treatment(model: Any) -> bool:
+    return "treatment" in inspect.signature(model.fit).parameters and not hasattr(model, "control_name")
+
+
+@contextmanager
+def as_input_errors(source: str | None = None) -> Iterator[None]:
+    """Raise the errors of the effects package as this one's."""
+    try:
+        yield
+    except effects.EffectsError as error:
+        place = f"{source}: " if source and isinstance(error, effects.TrialError) else ""
+        raise InputError(f"{place}{error}") from None
+    except NotFittedError:
+        raise InputError("The model is not fitted. Call fit first.") from None

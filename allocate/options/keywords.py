@@ -1,0 +1,53 @@
+"""From a public function's keywords to the groups that the layers below it take."""
+
+import inspect
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, fields
+from functools import wraps
+from typing import Any, ParamSpec, Self, TypeVar
+
+from allocate.errors import KeywordError, listed, quoted
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Group:
+    """Keywords that travel together. Each field is the keyword of the same name, and checks itself."""
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> Self:
+        """Gather the group from a function's `locals()`, so that no keyword is passed on by hand."""
+        return cls(**{field.name: arguments[field.name] for field in fields(cls) if field.name in arguments})
+
+    def updated(self, arguments: Mapping[str, Any]) -> Self:
+        """The same, with those of `arguments` that are not None."""
+        return self.among(
+            vars(self) | {name: value for name, value in arguments.items() if value is not None}
+        )
+
+
+def check_keywords(caller: str, given: Iterable[str], function: Callable[..., Any]) -> None:
+    """Refuse a keyword that `function` does not take, in the name of the one that the user called."""
+    known = [name for name in inspect.signature(function).parameters if name != "self"]
+    for name in given:
+        if name not in known:
+            from difflib import get_close_matches
+
+            close = get_close_matches(name, known, 1)
+            way_out = f"Did you mean {listed(close)}?" if close else f"It takes {listed(known, most=99)}."
+            raise KeywordError(f"{caller} has no keyword {quoted(name)}. {way_out}")
+
+
+def public(function: Callable[P, T]) -> Callable[P, T]:
+    """Answer a mistyped keyword with the right one."""
+    known = set(inspect.signature(function).parameters)
+
+    @wraps(function)
+    def checked(*arguments: P.args, **keywords: P.kwargs) -> T:
+        if not known.issuperset(keywords):
+            check_keywords(function.__qualname__.removesuffix(".__init__"), keywords, function)
+        return function(*arguments, **keywords)
+
+    return checked
