@@ -5,14 +5,21 @@
 Effect 5 for a cost of 10: proven optimal (dp)
 """
 
-from solvers.backend import Answer, Backend, Search
+from solvers.backends.protocol import Answer, Backend, Search
 from solvers.driver import BACKENDS, DEFAULT_TIME_LIMIT, solve, warm_up
-from solvers.errors import BackendError, Conflict, InfeasibleError, ProblemError, SolverError, TimeLimitError
-from solvers.frontier import Frontier, frontier
-from solvers.limit import Limit, Usage
 from solvers.lottery import PriceLottery, price_lottery
-from solvers.problem import Problem
-from solvers.solution import Solution, Split
+from solvers.mckp.frontier import Frontier, frontier
+from solvers.model.errors import (
+    BackendError,
+    Conflict,
+    InfeasibleError,
+    ProblemError,
+    SolverError,
+    TimeLimitError,
+)
+from solvers.model.limit import Limit, Usage
+from solvers.model.problem import Problem
+from solvers.model.solution import Solution, Split
 
 __all__ = [
     "BACKENDS",

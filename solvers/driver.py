@@ -9,17 +9,18 @@ from typing import cast
 
 import numpy as np
 
-from solvers import dp, lp
-from solvers.backend import Backend
-from solvers.check import Totals, totals
-from solvers.errors import BackendError, InfeasibleError, ProblemError
-from solvers.handover import Handover
-from solvers.incumbent import Incumbent
-from solvers.presolve import Searcher, solve_core, solve_whole
-from solvers.price import Relaxation, relax
-from solvers.problem import Problem
-from solvers.several.best import Settings
-from solvers.solution import Solution, Split
+from solvers.backends.adapter import Handover
+from solvers.backends.dp import search as dp
+from solvers.backends.protocol import Backend
+from solvers.mckp import rounding
+from solvers.mckp.core_search import Searcher, solve_core, solve_whole
+from solvers.mckp.incumbent import Incumbent
+from solvers.mckp.relaxation import Relaxation, relax
+from solvers.model.check import Totals, totals
+from solvers.model.errors import BackendError, InfeasibleError, ProblemError
+from solvers.model.problem import Problem
+from solvers.model.solution import Solution, Split
+from solvers.multi.incumbent import Settings
 
 BACKENDS = ("auto", "dp", "cpsat", "milp", "lp")
 DEFAULT_TIME_LIMIT = 60.0
@@ -73,7 +74,7 @@ def solve(
     name, searcher = _find(solver, bool(problem.limits))
     deadline = time.perf_counter() + seconds
     if problem.limits:
-        from solvers.several.driver import solve_several
+        from solvers.multi.solver import solve_several
 
         backend = searcher.backend if isinstance(searcher, Handover) else None
         settings = Settings(
@@ -83,7 +84,7 @@ def solve(
 
     def attempt(relaxation: Relaxation) -> tuple[Incumbent, Totals, tuple[Split, ...]]:
         best = Incumbent(problem, relaxation, _tolerance(problem, relaxation, gap))
-        splits = lp.round_down(best) if searcher is None else ()
+        splits = rounding.round_down(best) if searcher is None else ()
         if searcher is not None:
             (solve_core if presolve else solve_whole)(searcher, best, deadline)
         return best, totals(problem, best.choice()), splits
@@ -132,7 +133,7 @@ def _find(solver: str | Backend, limits: bool) -> tuple[str, Searcher | None]:
         name = solver if solver != "auto" else GENERAL if limits else "dp"
         if name in ("dp", "lp"):
             return name, dp if name == "dp" else None
-        return name, Handover(cast(Backend, import_module(f"solvers.{name}")))
+        return name, Handover(cast(Backend, import_module(f"solvers.backends.{name}")))
     if isinstance(solver, Backend) and not isinstance(solver, type):
         name = str(getattr(solver, "name", type(solver).__name__))
         if limits and not getattr(solver, "several_limits", False):

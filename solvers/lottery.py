@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers.driver import solve
-from solvers.errors import TimeLimitError
-from solvers.problem import Problem
+from solvers.model.errors import TimeLimitError
+from solvers.model.problem import Problem
 
 # How far the lottery's prices stand from the best, as a share. The first that keeps to the limits is taken.
 _WIDTHS = (2.0**-10, 2.0**-7, 2.0**-4)
@@ -44,8 +44,8 @@ def price_lottery(problem: Problem) -> PriceLottery:
     >>> round(float(lottery.shares[treats, 0].sum()), 6)
     0.4
     """
-    from solvers.several.prices import NoPlan, PriceSearch
-    from solvers.several.system import Sizes
+    from solvers.model.system import Sizes
+    from solvers.multi.column_generation import NoPlan, PriceSearch
 
     system = problem._system
     scale = np.array([one._units.scale for one in (problem, *problem._measures)])

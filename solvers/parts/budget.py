@@ -8,17 +8,17 @@ from operator import add
 import numpy as np
 
 from solvers.driver import solve
-from solvers.errors import InfeasibleError
-from solvers.limit import Amount
-from solvers.parts.gathering import Gathered, gather, gather_open
+from solvers.model.errors import InfeasibleError
+from solvers.model.limit import Amount
+from solvers.model.problem import Problem
+from solvers.numeric.units import WHOLE, Units
+from solvers.parts.core import Gathered, gather, gather_open
 from solvers.parts.measures import Measure
 from solvers.parts.outcome import Effort, Found
 from solvers.parts.part import Amended, Part, Planner
 from solvers.parts.pricing import AtPrice, find_price
 from solvers.parts.sums import Sums, add_up
 from solvers.parts.survey import Population, best_of_all, cheapest
-from solvers.problem import Problem
-from solvers.units import WHOLE, Units
 
 # Moves each way in the first core and in the largest, and moves of one change in cost in the first.
 FIRST_SIZE = 1024

@@ -7,19 +7,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from solvers.backend import Backend
+from solvers.backends.adapter import Handover
+from solvers.backends.protocol import Backend
 from solvers.driver import DEFAULT_TIME_LIMIT, _find, solve
-from solvers.errors import ProblemError
-from solvers.handover import Handover
-from solvers.limit import Amount, Limit
+from solvers.model.errors import ProblemError
+from solvers.model.limit import Amount, Limit
+from solvers.model.problem import Problem, _upper
+from solvers.model.solution import Solution
+from solvers.multi.incumbent import Settings
 from solvers.parts.budget import solve_budget
 from solvers.parts.outcome import Effort, Found, Outcome
 from solvers.parts.part import Amended, Parts
 from solvers.parts.sums import add_up
 from solvers.parts.survey import Population, best_of_all, survey
-from solvers.problem import Problem, _upper
-from solvers.several.best import Settings
-from solvers.solution import Solution
 
 
 def solve_parts(

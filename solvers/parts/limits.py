@@ -9,18 +9,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.errors import BackendError, Conflict, InfeasibleError, TimeLimitError
-from solvers.limit import Amount, Limit, Usage
+from solvers.model.errors import BackendError, Conflict, InfeasibleError, TimeLimitError
+from solvers.model.limit import Amount, Limit, Usage
+from solvers.model.problem import _upper
+from solvers.model.system import UNLIMITED, Rows, Sizes
+from solvers.multi.column_generation import FIRST_RADIUS, NoPlan, PriceSearch
+from solvers.multi.incumbent import NEGLIGIBLE, Settings
+from solvers.multi.stages import find
 from solvers.parts.budget import least_spend
-from solvers.parts.limited import AsSystem, Audit, Drawn, Limited
+from solvers.parts.limit_passes import AsSystem, Audit, Drawn, Limited
 from solvers.parts.outcome import Effort, Found
 from solvers.parts.part import Amended
 from solvers.parts.survey import Population
-from solvers.problem import _upper
-from solvers.several.best import NEGLIGIBLE, Settings
-from solvers.several.finding import find
-from solvers.several.prices import FIRST_RADIUS, NoPlan, PriceSearch
-from solvers.several.system import UNLIMITED, Rows, Sizes
 
 # People in the first core, shared among the groups, and the fewest from a group.
 FIRST_SIZE = 1 << 15

@@ -6,10 +6,17 @@ from fractions import Fraction
 
 import numpy as np
 
-from solvers.limit import Amount
+from solvers.model.limit import Amount
+from solvers.model.problem import Problem, _exact, _in_capacity
+from solvers.numeric.units import (
+    LARGEST_DECIMAL,
+    LARGEST_TOTAL,
+    LARGEST_WHOLE,
+    Units,
+    common_step,
+    decimal_units,
+)
 from solvers.parts.part import Part
-from solvers.problem import Problem, _exact, _in_capacity
-from solvers.units import LARGEST_DECIMAL, LARGEST_TOTAL, LARGEST_WHOLE, Units, common_step, decimal_units
 
 
 def common_divisor(a: Fraction, b: Fraction) -> Fraction:

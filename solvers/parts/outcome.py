@@ -6,11 +6,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from solvers.backend import Backend
-from solvers.limit import Usage
+from solvers.backends.protocol import Backend
+from solvers.model.limit import Usage
+from solvers.model.solution import Solution
 from solvers.parts.part import Part, Parts, Planner
 from solvers.parts.sums import Sums
-from solvers.solution import Solution
 
 
 @dataclass

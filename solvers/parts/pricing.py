@@ -13,13 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.hull import UNKNOWN, Steps, hull_steps
+from solvers.mckp.convex_hull import UNKNOWN, Steps, hull_steps
+from solvers.mckp.relaxation import Relaxation, _buy, _measure, _settle, _spend_error
+from solvers.parts.histogram import Crossing, Tally
 from solvers.parts.measures import Measure
 from solvers.parts.part import OPEN, Part
 from solvers.parts.sums import Sums, add_up
 from solvers.parts.survey import Population
-from solvers.parts.tally import Crossing, Tally
-from solvers.price import Relaxation, _buy, _measure, _settle, _spend_error
 
 # A bin with this few upgrades is left unbought, for the core to settle.
 LIGHT = 24

@@ -5,11 +5,11 @@ from fractions import Fraction
 
 import numpy as np
 
-from solvers.check import _two_sum
-from solvers.compiled import kernel
-from solvers.errors import BackendError
+from solvers.model.check import _two_sum
+from solvers.model.errors import BackendError
+from solvers.numeric.jit import kernel
+from solvers.numeric.units import WHOLE, Units, count
 from solvers.parts.part import Part
-from solvers.units import WHOLE, Units, count
 
 
 @dataclass(frozen=True)

@@ -10,17 +10,17 @@ from typing import TypeVar
 
 import numpy as np
 
-from solvers import tables
-from solvers.compiled import kernel
-from solvers.errors import ProblemError
-from solvers.lanes import LANES, column, if_greater, lane, splat
-from solvers.limit import Amount
+from solvers.mckp.relaxation import EPSILON
+from solvers.model import validation
+from solvers.model.errors import ProblemError
+from solvers.model.limit import Amount
+from solvers.numeric.jit import kernel
+from solvers.numeric.precision import Precision
+from solvers.numeric.simd import LANES, column, if_greater, lane, splat
+from solvers.numeric.units import WHOLE
 from solvers.parts.measures import Measure, Range, common_divisor
 from solvers.parts.part import Part, Parts
 from solvers.parts.sums import Sums, add_up
-from solvers.precision import Precision
-from solvers.price import EPSILON
-from solvers.units import WHOLE
 
 T = TypeVar("T")
 
@@ -159,10 +159,10 @@ def _argmax(scores: np.ndarray, ties: np.ndarray, choice: np.ndarray) -> None:
 
 
 def _look(people: int, part: Part) -> _Seen:
-    ranges = [Range.of(part.costs, *tables.check(part.effects, part.costs))]
+    ranges = [Range.of(part.costs, *validation.check(part.effects, part.costs))]
     for number, use in enumerate(part.uses):
         try:
-            ranges.append(Range.of(use, *tables.check(part.effects, use)))
+            ranges.append(Range.of(use, *validation.check(part.effects, use)))
         except ProblemError as error:
             reason = error.reason.replace("the cost", "the use")
             raise ProblemError(reason, f"limits[{number}]", error.person, error.treatment) from None

@@ -1,0 +1,67 @@
+"""Put cores before a `Backend` as problems of their own, and check what comes back."""
+
+import math
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from solvers.backends.protocol import Backend, Search
+from solvers.mckp.core import Core
+from solvers.mckp.fixing import Moves
+from solvers.mckp.incumbent import Incumbent
+from solvers.mckp.probing import least_plan_loss
+from solvers.model.check import checked
+from solvers.model.errors import BackendError
+
+# Moves in the first problem that a back-end is given.
+FIRST_HANDFUL = 16
+
+
+@dataclass(frozen=True)
+class Handover:
+    backend: Backend
+
+    def search_moves(self, best: Incumbent, moves: Moves, horizon: float, deadline: float) -> float:
+        shortfall = least_plan_loss(moves, best.relaxation.price, best.slack, best.room)
+        order = np.argsort(shortfall, kind="stable")
+        size, moves, shortfall = FIRST_HANDFUL, moves[order], shortfall[order]
+        while len(moves):
+            person = np.concatenate([moves.person[:size], best.people])
+            treatment = np.concatenate([moves.treatment[:size], best.treatments])
+            core = Core.of_moves(best.problem, best.relaxation.choice, best.slack, person, treatment)
+            inside = self._search(best, core, deadline)
+            outside = best.headroom_at(shortfall[size]) if size < len(moves) else 0.0
+            useful = int(np.searchsorted(shortfall, min(best.room, horizon), side="right"))
+            if outside <= max(best.tolerance, inside) or useful <= size or time.perf_counter() >= deadline:
+                return max(inside, outside)
+            size = min(2 * size, useful)
+        return 0.0
+
+    def search_everyone(self, best: Incumbent, deadline: float) -> float:
+        core = Core.of_everyone(best.problem, best.relaxation.choice, best.relaxation.slack)
+        return self._search(best, core, deadline)
+
+    def _search(self, best: Incumbent, core: Core, deadline: float) -> float:
+        base = best.relaxation.choice[core.people]
+        current = base.copy()
+        current[np.searchsorted(core.people, best.people)] = best.treatments
+        rounding = 0.0 if best.precision.step else best.precision.rounding
+        tolerance, seconds = max(best.tolerance, rounding), max(deadline - time.perf_counter(), 0.0)
+        answer = self.backend.solve(
+            core.problem, Search(core.columns(current), seconds, tolerance / core.unit)
+        )
+        if answer.choice is None:
+            return math.inf
+        plan = checked(core.problem, answer.choice)
+        if not answer.headroom >= 0:
+            raise BackendError(f"The back-end gave a headroom of {answer.headroom}, which must be 0 or more.")
+        gain, headroom = plan.value * core.unit, answer.headroom * core.unit
+        if gain < best.gain:
+            headroom -= best.gain - gain
+            if headroom < -max(tolerance, 1e-9 * best.gain):
+                return math.inf  # a bound that a known plan beats proves nothing
+        else:
+            treatments = core.chosen(plan.choice)
+            best.take(core.people[treatments != base], treatments[treatments != base], gain)
+        return headroom if headroom > rounding else 0.0

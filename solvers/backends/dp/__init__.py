@@ -1,0 +1,1 @@
+"""The dynamic programme. Start at `search.py`."""

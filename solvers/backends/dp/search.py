@@ -1,0 +1,39 @@
+"""The back-end ``dp``: an exact dynamic programme over the people nearest the margin.
+
+`solvers.mckp.relaxation` finds the shadow price and `solvers.mckp.core_search` fixes nearly everyone. The programme takes the
+rest in turn and keeps a list of undominated (cost, effect) states, never a table as long as the budget.
+"""
+
+import time
+
+from solvers.backends.dp.order import line_up
+from solvers.backends.dp.states import States
+from solvers.mckp.fixing import Moves, nearest_moves
+from solvers.mckp.incumbent import Incumbent
+
+# The most states held, run by run. A narrow run is quick, and its plan prunes the next.
+# The last is the memory limit: about 1 GB.
+WIDTHS = (1 << 16, 1 << 19, 1 << 23)
+EVERY = 1 << 40
+
+
+def search_moves(best: Incumbent, moves: Moves, horizon: float, deadline: float) -> float:
+    enough = max(best.precision.least_gain, best.tolerance) if best.tolerance else best.precision.least_gain
+    bound = best.ceiling
+    for width in WIDTHS:
+        queue = line_up(best.problem, best.relaxation, moves)
+        states = States(queue, best.relaxation.price, best.slack, best.gain, enough, width)
+        states.run(deadline)
+        if states.gain > best.gain:
+            taken = states.plan()
+            best.take(queue.moves.person[taken], queue.moves.treatment[taken], states.gain)
+        bound = min(bound, states.bound)
+        if bound - best.gain < enough or not states.thinned or time.perf_counter() >= deadline:
+            break
+        moves = moves[moves.loss <= best.room]
+    return best.precision.settle(bound - best.gain)
+
+
+def search_everyone(best: Incumbent, deadline: float) -> float:
+    moves = nearest_moves(best.problem, best.relaxation, best.room, EVERY, EVERY).moves
+    return search_moves(best, moves, best.room, deadline)

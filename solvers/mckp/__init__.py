@@ -1,0 +1,1 @@
+"""One budget: the multiple-choice knapsack problem. Start at `solver.py`."""

@@ -1,0 +1,26 @@
+"""The back-end ``lp``: the linear relaxation, rounded down so that it fits.
+
+Dominance and convex-hull filtering are in `solvers.mckp.convex_hull`, and the search for the price in `solvers.mckp.relaxation`.
+"""
+
+from fractions import Fraction
+
+from solvers.mckp.incumbent import Incumbent
+from solvers.model.solution import Split
+
+
+def round_down(best: Incumbent) -> tuple[Split, ...]:
+    """Keep the relaxation's plan under the relaxation's own bound, and return whom it splits."""
+    problem, relaxation = best.problem, best.relaxation
+    best.headroom = 0.0
+    if relaxation.split is None:
+        return ()
+    slack = float(relaxation.slack)
+    if problem._units.exact and problem.budget != problem._units.amount(problem._capacity):
+        # Fractions of people can spend the fraction of a unit that whole people cannot.
+        slack += float(Fraction(str(problem.budget)) * Fraction(problem._units.scale) - problem._capacity)
+    if relaxation.price * slack <= (0.0 if best.precision.step else best.precision.rounding):
+        return ()
+    best.headroom = relaxation.price * slack
+    person, treatment, cost = relaxation.split
+    return (Split(person, treatment, slack / cost),)

@@ -1,0 +1,1 @@
+"""What is asked and what is answered: the problem, its limits, the solution, and the check of a plan."""

@@ -1,0 +1,87 @@
+"""The one check that every plan passes, whichever back-end gave it."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from solvers.model.errors import BackendError
+from solvers.model.problem import Problem
+from solvers.numeric.jit import in_chunks, inlined, kernel
+from solvers.numeric.units import count
+
+
+@dataclass(frozen=True)
+class Totals:
+    """A plan's effect and cost, recomputed from its choices."""
+
+    choice: np.ndarray
+    value: float
+    cost: float
+    fits: bool
+
+
+def totals(problem: Problem, plan: Any) -> Totals:
+    """Add up a plan, which must give each person one eligible treatment."""
+    effects, costs, units = problem.effects, problem._table, problem._units
+    given = np.asarray(plan)
+    if given.shape != effects.shape[:1] or given.dtype.kind not in "iu":
+        raise BackendError(
+            f"The back-end gave {given.dtype} of shape {given.shape}, not a whole number for each of "
+            f"{len(effects)} people."
+        )
+    choice = np.ascontiguousarray(given, np.int64)
+    parts = in_chunks(
+        lambda rows: _add(effects[rows], costs[rows], units.scale, units.nudge, choice[rows]),
+        len(effects),
+        min(effects.shape[1], 8),
+    )
+    if not all(part[0] for part in parts):
+        raise BackendError("The back-end gave someone a treatment that they may not get.")
+    value = math.fsum(term for part in parts for term in part[1:3])
+    spend = sum(part[3] for part in parts)
+    if units.exact:
+        return Totals(choice, value, units.amount(spend), spend <= problem._capacity)
+    # Rounding up hides less than a unit a person. Closer to the budget than that, only the exact sum tells.
+    cost, fits = math.fsum(term for part in parts for term in part[4:]), spend <= problem._capacity
+    if not fits and spend <= problem._capacity + len(effects):
+        over = math.fsum([-problem.budget, *(term for part in parts for term in part[4:])])
+        if abs(over) <= 1e-18 * problem._largest * len(effects):
+            over = math.fsum(np.append(costs[np.arange(len(choice)), choice], -problem.budget))
+        fits = over <= 0
+    return Totals(choice, value, min(cost, problem.budget) if fits else cost, fits)
+
+
+def checked(problem: Problem, plan: Any) -> Totals:
+    """Add up a plan, which must also fit the budget."""
+    result = totals(problem, plan)
+    if not result.fits:
+        raise BackendError("The back-end gave a plan that is over the budget. Try the solver dp.")
+    return result
+
+
+@kernel
+def _add(
+    effects: np.ndarray, costs: np.ndarray, scale: float, nudge: float, choice: np.ndarray
+) -> tuple[bool, float, float, int, float, float]:
+    """Each float sum carries what its additions rounded away (Knuth's two-sum)."""
+    value = value_lost = cost = cost_lost = 0.0
+    spend = 0
+    for i in range(len(choice)):
+        j = choice[i]
+        if j < 0 or j >= effects.shape[1] or np.isnan(effects[i, j]):
+            return False, 0.0, 0.0, 0, 0.0, 0.0
+        spend += count(costs[i, j], scale, nudge)
+        value, lost = _two_sum(value, np.float64(effects[i, j]))
+        value_lost += lost
+        cost, lost = _two_sum(cost, costs[i, j])
+        cost_lost += lost
+    return True, value, value_lost, spend, cost, cost_lost
+
+
+@inlined
+def _two_sum(a: float, b: float) -> tuple[float, float]:
+    total = a + b
+    part = total - a
+    return total, (a - (total - part)) + (b - part)

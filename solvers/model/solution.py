@@ -1,0 +1,61 @@
+"""The solution: a plan and its proof."""
+
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from solvers.model.limit import Usage
+
+
+class Split(NamedTuple):
+    """In the fractional solution, this `share` of the `person` moves from their choice to `treatment`."""
+
+    person: int
+    treatment: int
+    share: float
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A checked plan, with how far from the best it can be.
+
+    Attributes
+    ----------
+    choice : array of shape (people,)
+        Each person's treatment, counted from 0.
+    value, cost : float
+        The plan's total effect and cost, recomputed from `choice`.
+    bound : float
+        No plan within the budget and the limits has a larger total effect.
+    status : {"optimal", "feasible"}
+        "optimal" is a proof: exact for whole-number effects, and to floating-point rounding otherwise.
+    shadow_price : float
+        The effect that a further unit of budget buys in the linear relaxation (λ).
+    solver : str
+    seconds : float
+    splits : tuple of Split
+        From ``lp`` only: what turns `choice` into the fractional solution, whose effect is `bound`.
+    limits : tuple of Usage
+        The use and the price of each of the problem's limits.
+    """
+
+    choice: np.ndarray = field(repr=False)
+    value: float
+    cost: float
+    bound: float
+    status: Literal["optimal", "feasible"]
+    shadow_price: float
+    solver: str
+    seconds: float
+    splits: tuple[Split, ...] = ()
+    limits: tuple[Usage, ...] = ()
+
+    @property
+    def gap(self) -> float:
+        """The distance from `value` to `bound`, as a share of the larger in size."""
+        return (self.bound - self.value) / (max(abs(self.bound), abs(self.value)) or 1.0)
+
+    def __str__(self) -> str:
+        proof = "proven optimal" if self.status == "optimal" else f"no plan beats {self.bound:.10g}"
+        return f"Effect {self.value:.10g} for a cost of {self.cost:.10g}: {proof} ({self.solver})"

@@ -1,0 +1,197 @@
+"""People under several limits, all written as upper limits in whole units."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+from typing import Protocol, TypeVar
+
+import numpy as np
+
+from solvers.numeric.jit import in_chunks
+from solvers.numeric.units import WHOLE, common_step
+
+T = TypeVar("T")
+
+# No plan uses this many units, so it stands for any larger amount.
+UNLIMITED = 1 << 62
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A row is one sum with its capacity: a limit on everyone, or one group's part of a limit by group."""
+
+    index: np.ndarray  # groups by limits: the row that a member's use counts towards
+    capacity: np.ndarray
+
+    @classmethod
+    def of(cls, capacities: list[list[int]]) -> "Rows":
+        """Each limit has one capacity, or one for each group."""
+        ends, groups = np.cumsum(list(map(len, capacities))), max(map(len, capacities))
+        index = [
+            np.resize(np.arange(end - len(own), end), groups)
+            for end, own in zip(ends, capacities, strict=True)
+        ]
+        return cls(np.column_stack(index), np.concatenate(capacities))
+
+    @cached_property
+    def limit(self) -> np.ndarray:
+        """Each row's limit."""
+        limit = np.empty(len(self.capacity), np.int64)
+        limit[self.index] = np.arange(self.index.shape[1])
+        return limit
+
+    @property
+    def live(self) -> np.ndarray:
+        return self.capacity < UNLIMITED
+
+    def total(self, by_group: np.ndarray) -> np.ndarray:
+        """Add up a table of groups by limits into rows."""
+        total = np.zeros(len(self.capacity), by_group.dtype)
+        np.add.at(total, self.index, by_group)
+        return total
+
+    def less(self, usage: np.ndarray) -> "Rows":
+        return replace(self, capacity=np.where(self.live, self.capacity - usage, UNLIMITED))
+
+    def only(self, rows: np.ndarray) -> "Rows":
+        return replace(self, capacity=np.where(rows, self.capacity, UNLIMITED))
+
+
+class People(Protocol):
+    """All that the passes need of a population, wherever it is kept."""
+
+    @property
+    def rows(self) -> Rows: ...
+
+    def __len__(self) -> int: ...
+
+    def sample(self) -> "System":
+        """Some people in memory, to judge sizes by."""
+
+    def reduce(self, work: Callable[["System"], T], merge: Callable[[T, T], T]) -> T:
+        """One pass: merge the results of `work` on each part, in order."""
+
+
+@dataclass(frozen=True)
+class System:
+    """People in memory."""
+
+    effects: np.ndarray
+    costs: np.ndarray  # they only break ties here
+    uses: tuple[np.ndarray, ...]  # for each limit, whole numbers: by treatment, or by person and treatment
+    groups: np.ndarray
+    rows: Rows
+    first: int = 0  # the number of the first person in the whole population
+
+    def __len__(self) -> int:
+        return len(self.effects)
+
+    def __getitem__(self, people: np.ndarray | slice) -> "System":
+        def part(table: np.ndarray) -> np.ndarray:
+            return table if table.ndim == 1 else table[people]
+
+        first = self.first + (people.start or 0) if isinstance(people, slice) else 0
+        uses = tuple(map(part, self.uses))
+        return System(self.effects[people], part(self.costs), uses, self.groups[people], self.rows, first)
+
+    def join(self, other: "System") -> "System":
+        def both(one: np.ndarray, two: np.ndarray) -> np.ndarray:
+            return one if one.ndim == 1 else np.concatenate([one, two])
+
+        uses, groups = tuple(map(both, self.uses, other.uses)), np.append(self.groups, other.groups)
+        return System(
+            both(self.effects, other.effects), both(self.costs, other.costs), uses, groups, self.rows
+        )
+
+    def sample(self) -> "System":
+        return self[:: -(-self.effects.size // (1 << 15))]
+
+    def reduce(self, work: Callable[["System"], T], merge: Callable[[T, T], T]) -> T:
+        return reduce(merge, in_chunks(lambda rows: work(self[rows]), *self.effects.shape))
+
+    def use(self, people: np.ndarray, treatments: np.ndarray) -> np.ndarray:
+        """What these cells use, as cells by limits."""
+        columns = [use[treatments] if use.ndim == 1 else use[people, treatments] for use in self.uses]
+        return np.column_stack(columns).astype(np.int64)
+
+    def usage(self, choice: np.ndarray) -> np.ndarray:
+        """What a plan uses, by group and limit."""
+        groups, width = len(self.rows.index), self.effects.shape[1]
+        counts = np.bincount(self.groups * width + choice, minlength=groups * width).reshape(groups, width)
+        usage = np.zeros((len(self.uses), groups), np.int64)
+        for total, use in zip(usage, self.uses, strict=True):
+            if use.ndim == 1:
+                total += counts @ use.astype(np.int64)
+            else:
+                np.add.at(total, self.groups, use[np.arange(len(choice)), choice].astype(np.int64))
+        return usage.T
+
+    def slack(self, choice: np.ndarray) -> np.ndarray:
+        return self.rows.capacity - self.rows.total(self.usage(choice))
+
+    def fits(self, choice: np.ndarray) -> bool:
+        return bool((self.slack(choice) >= 0).all())
+
+    def chosen(self, choice: np.ndarray) -> np.ndarray:
+        return self.effects[np.arange(len(choice)), choice].astype(np.float64)
+
+    def fingerprints(self) -> np.ndarray:
+        """A number for each person, the same for identical rows and otherwise all but random."""
+        tables = (self.effects, *(use for use in self.uses if use.ndim == 2))
+        bits = np.column_stack(
+            [fingerprint(np.asarray(table, np.float64).view(np.int64) >> 8) for table in tables]
+        )
+        return fingerprint(bits ^ (bits >> 29))
+
+    def keeping(self, cells: np.ndarray) -> "System":
+        """The same people, with only these cells eligible."""
+        return replace(self, effects=np.where(cells, self.effects, np.nan))
+
+    def tightened(self, choice: np.ndarray) -> "System":
+        """Without the capacity that no plan can use, since any two differ by a multiple of some step."""
+        steps = np.array([common_step(np.atleast_2d(use), WHOLE) for use in self.uses])
+        return replace(self, rows=self.rows.less(self.slack(choice) % steps[self.rows.limit]))
+
+    def free(self, people: np.ndarray, choice: np.ndarray) -> "System":
+        """These people, with the capacity that is left while the others keep to `choice`."""
+        part = self[people]
+        others = self.rows.total(self.usage(choice) - part.usage(choice[people]))
+        return replace(part, rows=self.rows.less(others))
+
+
+@dataclass(frozen=True)
+class Sizes:
+    """What one person's choice typically changes. The linear programmes count in these units."""
+
+    effect: float
+    use: np.ndarray  # for each row
+
+    @classmethod
+    def of(cls, people: People) -> "Sizes":
+        sample = people.sample()
+        blank = np.isnan(sample.effects)
+        uses = [_typical_difference(np.where(blank, np.nan, -use)) for use in sample.uses]
+        return cls(_typical_difference(sample.effects), np.array(uses)[people.rows.limit])
+
+    @property
+    def price(self) -> np.ndarray:
+        return self.effect / self.use
+
+
+def fingerprint(vectors: np.ndarray) -> np.ndarray:
+    """A number for each row of whole numbers. Use it only where a rare clash costs quality, never truth."""
+    return vectors @ np.cumprod(np.full(vectors.shape[1], 0x9E3779B97F4A7C1, np.int64))
+
+
+def copy_number(keys: np.ndarray) -> np.ndarray:
+    """For each entry, how many before it are equal to it."""
+    order, copy = np.argsort(keys, kind="stable"), np.empty(len(keys), np.int64)
+    copy[order] = np.arange(len(keys)) - np.searchsorted(keys[order], keys[order])
+    return copy
+
+
+def _typical_difference(table: np.ndarray) -> float:
+    """A low quantile, which markers such as -1e18 do not reach."""
+    below = np.nanmax(table, axis=1, keepdims=True).astype(np.float64) - table
+    below = below[below > 0]
+    return float(np.quantile(below, 0.3, method="lower")) if len(below) else 1.0

@@ -1,0 +1,1 @@
+"""Several limits: the multidimensional multiple-choice knapsack problem. Start at `solver.py`."""

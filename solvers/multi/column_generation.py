@@ -1,0 +1,192 @@
+"""The limits' prices, from passes that only add up.
+
+A pass at some prices gives one plan for each group, and a bound. A small linear programme finds the best mix
+of the plans so far, and its dual is the next prices (Dantzig and Wolfe). They are held to a box around the
+best prices so far, without which they swing wildly.
+"""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
+
+from solvers.model.errors import BackendError
+from solvers.model.system import People, Sizes, System
+from solvers.multi.lagrangian import Lottery, choose
+
+FIRST_RADIUS = 0.5
+# Once the box is this wide, the prices may be running away because no plan exists.
+RUNAWAY = 8.0
+WIDEST = 1e12
+MOST_PASSES = 2000
+# A price below this share of the typical one is left over from rounding.
+NOISE = 1e-11
+STEADY_ROUNDS = 12
+
+
+class NoPlan(Exception):
+    """No plan keeps to all of `rows`, a mask."""
+
+    def __init__(self, rows: np.ndarray) -> None:
+        super().__init__(rows)
+        self.rows = rows
+
+
+@dataclass(frozen=True)
+class _Plans:
+    """Each is one group's plan at some prices."""
+
+    group: np.ndarray
+    prices: np.ndarray  # plans by limits
+    value: np.ndarray
+    usage: np.ndarray  # plans by limits
+    idle: np.ndarray  # rounds since it was last in the mix
+
+    def __getitem__(self, which: np.ndarray | slice) -> "_Plans":
+        return _Plans(*(column[which] for column in vars(self).values()))
+
+    def join(self, other: "_Plans") -> "_Plans":
+        return _Plans(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
+
+
+class PriceSearch:
+    """`prices` are the best so far, for each row, and `bound` is theirs. `lottery` draws from `mixed`."""
+
+    def __init__(
+        self, people: People, sizes: Sizes, start: np.ndarray | None = None, radius: float = FIRST_RADIUS
+    ) -> None:
+        self.people, self.rows, self.sizes, self.radius = people, people.rows, sizes, radius
+        self.prices = np.zeros(len(self.rows.capacity)) if start is None else start
+        self.plans = self.centre = self.mixed = self._pass(self.prices)
+        self.bound = self._bound(self.centre, self.prices)
+        self.lottery = Lottery(np.ones((1, len(self.rows.index))), self.centre.prices[None])
+        self.passes = 1
+
+    def run(self, tolerance: float, deadline: float, grace: int = 0) -> bool:
+        """Go on until the lottery keeps to the limits within `tolerance` of the bound. Says if it does.
+
+        The deadline does not stop the first `grace` passes.
+        """
+        while self.passes < MOST_PASSES and self.radius < WIDEST:
+            prices, hope, shortfall, overuse = self._mix()
+            if overuse < 1e-6 and shortfall <= tolerance:
+                return True
+            if time.perf_counter() >= deadline and self.passes >= grace:
+                break
+            if hope <= tolerance / 8:
+                self._widen(4.0, prices)
+                if hope <= tolerance / 1000:
+                    continue
+            found = self._pass(prices)
+            self.plans, self.passes = self.plans.join(found), self.passes + 1
+            fall = self.bound - self._bound(found, prices)
+            reach = float(np.abs((prices - self.prices) / self.sizes.price).max())
+            if fall > 0:
+                self.prices, self.centre, self.bound = prices, found, self.bound - fall
+            if fall > 0.4 * hope and reach > 0.99 * self.radius:
+                self._widen(2.0, prices)
+            elif fall < 0 and hope > tolerance / 8:
+                self.radius = max(min(self.radius, 2 * reach) * (0.5 if fall < -hope else 0.8), 1e-7)
+        return False
+
+    def steady(self, width: float, rounded: Callable[[np.ndarray], np.ndarray]) -> bool:
+        """Make the lottery of prices a little way off the best, if such a one fits and loses next to nothing.
+
+        At the best prices identical people tie, and the last digit of an effect would decide for them all.
+        Random steps break those ties in some ways. The mix's own prices point to the ways that it lacks.
+        """
+        rng, before = np.random.default_rng(0), (self.plans, self.mixed, self.lottery, self.radius)
+        scale = np.where(self.prices > 1e-6 * self.sizes.price, self.prices, self.sizes.price)
+        tolerance, lacking = width / 8 * self.sizes.effect * len(self.people), np.zeros(len(scale))
+        self.plans, self.radius = self.plans[:0], 1e3
+        for _ in range(STEADY_ROUNDS):
+            for _ in range(2 * len(self.rows.index[0])):
+                step = rng.uniform(-1, 1, len(scale)) * self.rows.live
+                for way in (step, lacking + step / 16 if lacking.any() else -step):
+                    prices = np.maximum(self.prices + width * scale * way, 0)
+                    self.plans = self.plans.join(self._pass(rounded(prices)))
+            prices, _, shortfall, overuse = self._mix()
+            if overuse < 1e-6 and shortfall <= tolerance:
+                return True
+            lacking = (prices - self.prices) / scale
+            lacking /= np.abs(lacking).max() or 1.0
+        self.plans, self.mixed, self.lottery, self.radius = before
+        return False
+
+    def _pass(self, prices: np.ndarray, weight: float = 1.0) -> _Plans:
+        table = prices[self.rows.index]
+        value, usage = self.people.reduce(
+            partial(_add_up, table, weight), lambda a, b: (a[0] + b[0], a[1] + b[1])
+        )
+        return _Plans(np.arange(len(table)), table, value, usage, np.zeros(len(table), np.int64))
+
+    def _bound(self, plans: _Plans, prices: np.ndarray) -> float:
+        return float(plans.value.sum() + prices @ (self.rows.capacity - self.rows.total(plans.usage)))
+
+    def _widen(self, factor: float, prices: np.ndarray) -> None:
+        """If even the cheapest plan at some prices costs more than the capacity is worth, none fits."""
+        self.radius *= factor
+        if self.radius < RUNAWAY:
+            return
+        scaled = prices / self.sizes.price
+        prices = np.where(scaled > scaled.max() / self.radius**0.5, prices, 0.0)
+        usage = self.rows.total(self._pass(prices, 0.0).usage)
+        if prices @ (usage - self.rows.capacity) > 1e-13 * (prices @ np.abs(usage)):
+            raise NoPlan(prices > 0)
+
+    def _mix(self) -> tuple[np.ndarray, float, float, float]:
+        """Set the lottery to the best mix.
+
+        Returns its prices; how far the bound might fall there; how far the mix is below the bound; and by
+        how many people's worth it overuses a row.
+        """
+        plans, centre, rows, sizes = self.plans, self.centre, self.rows, self.sizes
+        live, count, groups = np.flatnonzero(rows.live), len(plans.group), len(rows.index)
+        # As changes to the centre's plans, and as losses at its prices, the numbers shrink with the box.
+        at, price = rows.index[plans.group], (self.prices / sizes.price)[live]
+        change = (plans.usage - centre.usage[plans.group]) / sizes.use[at]
+        gain = (plans.value - centre.value[plans.group]) / sizes.effect
+        loss = np.clip((change * (self.prices / sizes.price)[at]).sum(axis=1) - gain, 0, 1e15)
+        slack = ((rows.capacity - rows.total(centre.usage)) / sizes.use)[live]
+        cells = change.ravel(), (at.ravel(), np.arange(count).repeat(at.shape[1]))
+        uses, eye = sparse.csr_array(cells, (len(rows.capacity), count))[live], sparse.eye_array(len(live))
+        one_each = sparse.csr_array((np.ones(count), (plans.group, np.arange(count))))
+        result = linprog(
+            np.concatenate([loss / self.radius, np.ones(len(live)), np.minimum(price / self.radius, 1)]),
+            A_eq=sparse.block_array([[uses, -eye, eye], [one_each, None, None]]),
+            b_eq=np.append(slack, np.ones(groups)),
+            method="highs-ds",
+            options={"presolve": False},
+        )
+        if result.status != 0:
+            raise BackendError(f"The limits' prices were not found: {result.message}")
+        share, over, under = np.split(result.x, [count, count + len(live)])
+        prices = np.zeros(len(rows.capacity))
+        prices[live] = np.maximum(price - self.radius * result.eqlin.marginals[: len(live)], 0)
+        prices[prices < max(1e-12 * self.radius, NOISE)] = 0
+        self._keep(share)
+        shortfall = sizes.effect * (loss @ share + price @ under)
+        return prices * sizes.price, sizes.effect * self.radius * result.fun, shortfall, over.max(initial=0)
+
+    def _keep(self, share: np.ndarray) -> None:
+        """Make the lottery, and forget the plans that have long been out of it."""
+        plans, groups = self.plans, len(self.rows.index)
+        used = np.flatnonzero(share > 1e-12)
+        used = used[np.argsort(plans.group[used], kind="stable")]
+        group = plans.group[used]
+        draw = np.arange(len(used)) - np.searchsorted(group, group)
+        shares = np.zeros((draw.max() + 1, groups))
+        prices = np.repeat(self.centre.prices[None], len(shares), axis=0)
+        shares[draw, group], prices[draw, group] = share[used], plans.prices[used]
+        self.mixed, self.lottery = plans[used], Lottery(shares / shares.sum(axis=0), prices)
+        plans.idle[:] = np.where(share > 1e-12, 0, plans.idle + 1)
+        self.plans = plans[plans.idle <= 6 + 3 * plans.prices.shape[1] + 200 // groups]
+
+
+def _add_up(prices: np.ndarray, weight: float, part: System) -> tuple[np.ndarray, np.ndarray]:
+    choice = choose(part, prices, weight)
+    return np.bincount(part.groups, part.chosen(choice), len(prices)), part.usage(choice)

@@ -1,0 +1,126 @@
+"""Put ever larger cores before a general solver, until no move outside can be in a better plan."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from solvers.backends.formulation import classes
+from solvers.backends.protocol import Search
+from solvers.model.check import checked
+from solvers.model.errors import BackendError
+from solvers.model.problem import Problem
+from solvers.model.system import copy_number
+from solvers.multi.beam_search import improve
+from solvers.multi.column_generation import NoPlan
+from solvers.multi.incumbent import NEGLIGIBLE, Best, Settings
+from solvers.multi.lagrangian import losses_at
+
+FIRST_MOVES = 48
+FIRST_NODES = 2000
+# Partial plans that the first sweep keeps, and the last.
+FIRST_WIDTH = 1000
+MOST_WIDTH = 64_000
+# Identical people in a sweep.
+COPIES = 4
+# Distinct moves in a core when a proof is all that is left to gain, and moves in any core.
+MOST_FOR_PROOF = 3000
+MOST_MOVES = 1 << 20
+
+
+def search_core(best: Best, base: np.ndarray, settings: Settings) -> None:
+    """`base` stands in for the best plan until there is one."""
+    if not settings.seconds:
+        return
+    system = best.system
+    base = base if best.choice is None else best.choice
+    person, treatment, loss, rank, beyond = _moves(best, base)
+    size, nodes = FIRST_MOVES + 4 * int(np.count_nonzero(best.prices)), FIRST_NODES
+    nearest = person[copy_number(rank) < COPIES]
+    nearest = nearest[copy_number(nearest) == 0]
+    width, closed = FIRST_WIDTH, False
+    while not best.done and settings.seconds:
+        if not closed and width <= MOST_WIDTH:
+            improve(best, nearest, width, settings.deadline)
+            width *= 8
+            if best.done:
+                return
+        useful = loss <= _room(best)
+        brief = not settings.patient and best.within(NEGLIGIBLE)
+        if brief and rank[useful].max(initial=0) > MOST_FOR_PROOF and size > 4 * FIRST_MOVES:
+            return
+        inside, outside = useful & (rank < size), useful & (rank >= size)
+        plan = base if best.choice is None else best.choice
+        people = np.union1d(person[inside], np.flatnonzero(plan != base))
+        cells, own = np.zeros((len(people), system.effects.shape[1]), bool), np.arange(len(people))
+        cells[own, base[people]] = cells[own, plan[people]] = True
+        cells[np.searchsorted(people, person[inside]), treatment[inside]] = True
+        last = not outside.any() and (brief or width > MOST_WIDTH or best.choice is None)
+        bound = _search(best, plan, people, cells, settings, math.inf if last and not brief else nodes)
+        best.limit(max(bound, best.ceiling - loss[outside].min(initial=beyond)))
+        if best.bound == -math.inf:
+            raise NoPlan(system.rows.live)
+        closed = bound == -math.inf or best.precision.settle(bound - best.value) <= best.tolerance(best.gap)
+        if last or (closed and not outside.any()) or (brief and not closed):
+            return
+        size, nodes = (3 * size, nodes) if closed else (size * 3 // 2, 4 * nodes)
+
+
+def search_everyone(best: Best, base: np.ndarray, settings: Settings) -> None:
+    """The relaxation gives only the start, and a bound if time runs out."""
+    base, cells = base if best.choice is None else best.choice, ~np.isnan(best.system.effects)
+    best.limit(_search(best, base, np.arange(len(base)), cells, settings, math.inf))
+    if best.bound == -math.inf:
+        raise NoPlan(best.system.rows.live)
+
+
+def _room(best: Best) -> float:
+    """The most that a better plan's cells can lose."""
+    return best.ceiling - best.value - best.precision.least_gain + best.precision.rounding
+
+
+def _moves(best: Best, base: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, float]:
+    """The cells outside `base` that a better plan may hold, by loss, and the least loss of any left out.
+
+    A move's rank counts the distinct ones before it: those of identical people share a rank.
+    """
+    losses = losses_at(best.system, best.prices[best.system.rows.index])
+    losses[np.arange(len(base)), base] = np.inf
+    person, treatment = np.nonzero(losses <= min(_room(best), np.finfo(float).max))
+    loss = losses[person, treatment]
+    order = np.argsort(loss, kind="stable")
+    beyond = float(loss[order[MOST_MOVES]]) if len(order) > MOST_MOVES else math.inf
+    person, treatment, loss = (column[order[:MOST_MOVES]] for column in (person, treatment, loss))
+    people, row = np.unique(person, return_inverse=True)
+    kinds = classes(best.system[people])[1][row] * losses.shape[1] + treatment
+    _, first, kind = np.unique(kinds, return_index=True, return_inverse=True)
+    return person, treatment, loss, np.argsort(np.argsort(first))[kind], beyond
+
+
+def _search(
+    best: Best, base: np.ndarray, people: np.ndarray, cells: np.ndarray, settings: Settings, nodes: float
+) -> float:
+    """Offer the back-end's plan of these people's cells. Returns a bound on such plans; −inf if none fits."""
+    assert settings.backend is not None
+    if not len(people):
+        return best.value
+    core, step = best.system.free(people, base).keeping(cells), best.precision.step
+    effects = core.effects - np.nanmax(core.effects, axis=1, keepdims=True).astype(np.float64)
+    core = replace(core, effects=np.rint(effects / step) if step else effects).tightened(base[people])
+    problem, unit = Problem._of_system(core, 1.0 if step else 0.0), step or 1.0
+    start = None if best.choice is None else best.choice[people]
+    rounding = 0.0 if step else best.precision.rounding
+    tolerance = max(best.tolerance(best.gap), rounding) if start is not None else 0.0
+    answer = settings.backend.solve(problem, Search(start, settings.seconds, tolerance / unit, nodes))
+    if not answer.headroom >= 0:
+        raise BackendError(f"The back-end gave a headroom of {answer.headroom}, which must be 0 or more.")
+    if answer.choice is None:
+        return -math.inf if start is None and answer.headroom == 0 else math.inf
+    choice = base.copy()
+    choice[people] = checked(problem, answer.choice).choice
+    if not best.system.fits(choice):
+        raise BackendError("The back-end gave a plan that breaks a limit.")
+    best.offer(choice)
+    bound = float(best.system.chosen(choice).sum()) + answer.headroom * unit
+    # A bound that a known plan beats proves nothing.
+    return max(bound, best.value) if bound >= best.value - tolerance - best.precision.rounding else math.inf

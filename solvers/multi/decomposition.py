@@ -1,0 +1,53 @@
+"""Search each group alone. One search over all groups would multiply their work; apart, it only adds up."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from solvers.model.system import Sizes
+from solvers.multi.column_generation import NoPlan
+from solvers.multi.core import given, nearest
+from solvers.multi.core_search import COPIES, search_core
+from solvers.multi.incumbent import Best, Settings
+from solvers.multi.lagrangian import scores_at
+from solvers.multi.repair import MOVES, mend
+from solvers.multi.separable import by_group
+
+
+def search_groups(best: Best, tried: np.ndarray, settings: Settings) -> None:
+    """Rows that the groups share are not kept to, but paid for at their prices.
+
+    The groups' optima then add up to a bound that, unlike the relaxation's, knows that people are whole.
+    Their plans together miss the shared rows by a little, which is mended.
+    """
+    system, index = best.system, best.system.rows.index
+    common = np.isin(np.arange(len(best.prices)), index[0][index[0] == index[-1]])
+    paid, step = best.prices * common, best.precision.step
+    apart = replace(system, rows=system.rows.only(~common))
+    if paid.any():
+        scores = scores_at(system, paid[index])
+        apart, step = replace(apart, effects=np.where(scores > -np.inf, scores, np.nan)), 0.0
+
+    choice, headroom = (tried if best.choice is None else best.choice).copy(), 0.0
+    groups = list(by_group(apart))
+    for number, (people, at, part) in enumerate(groups):
+        own = Best(part, step, settings.gap)
+        own.offer(choice[people])
+        own.price((best.prices - paid)[at], choice[people])
+        share = min(2 / (len(groups) - number), 1)
+        try:
+            if not own.done:
+                search_core(own, choice[people], settings.part(share))
+        except NoPlan:
+            raise NoPlan(np.isin(np.arange(len(paid)), at) & apart.rows.live) from None
+        if own.choice is None:
+            headroom = np.inf
+        else:
+            choice[people], headroom = own.choice, headroom + own.headroom
+    best.limit(float(system.chosen(choice).sum() + paid @ system.slack(choice)) + headroom)
+    best.offer(choice)
+    if not best.done and (common & system.rows.live).any():
+        near = nearest(system, given(choice), best.prices, MOVES, 2 * COPIES)
+        choice = choice.copy()
+        choice[near.people] = mend(near.core, near.choice, best.prices, Sizes.of(system), settings.deadline)
+        best.offer(choice)

@@ -1,0 +1,61 @@
+"""Problems that fall apart: groups that share no limit, and people who are each under only one."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from solvers import driver
+from solvers.model.errors import InfeasibleError
+from solvers.model.problem import Problem
+from solvers.model.system import UNLIMITED, Rows, System
+from solvers.multi.column_generation import NoPlan
+from solvers.multi.incumbent import Best, Settings
+
+
+def one_each(rows: Rows) -> bool:
+    """Whether everyone is under one live row at most."""
+    return bool(rows.live[rows.index].sum(axis=1).max() <= 1)
+
+
+def shared(rows: Rows) -> bool:
+    """Whether a live row holds for everyone."""
+    return bool(rows.live[rows.index[0][rows.index[0] == rows.index[-1]]].any())
+
+
+def by_group(system: System) -> Iterator[tuple[np.ndarray, np.ndarray, System]]:
+    """Each group's people, its rows, and it as a system of its own."""
+    order = np.argsort(system.groups, kind="stable")
+    for people in np.split(order, np.flatnonzero(np.diff(system.groups[order])) + 1):
+        at = system.rows.index[system.groups[people[0]]]
+        rows = Rows(np.arange(len(at))[None], system.rows.capacity[at])
+        yield people, at, replace(system[people], groups=np.zeros(len(people), np.int64), rows=rows)
+
+
+def solve_by_dp(best: Best, rows: Rows, settings: Settings) -> np.ndarray:
+    """Keep only to `rows`, of which everyone is under one at most. Returns their prices.
+
+    That bounds the whole problem, and solves it if the plan happens to fit the other rows.
+    """
+    system = replace(best.system, rows=rows)
+    whole = [(slice(None), rows.index[0], system)]
+    choice, prices, bound = np.empty(len(system), np.int64), np.zeros(len(rows.capacity)), 0.0
+    for people, at, part in whole if shared(rows) or not rows.live.any() else by_group(system):
+        limit = int(rows.live[at].argmax())
+        use, capacity = part.uses[limit], min(int(rows.capacity[at[limit]]), UNLIMITED)
+        problem = Problem._in_units(part.effects, use, capacity, best.precision.step)
+        try:
+            solution = driver.solve(
+                problem,
+                "dp",
+                presolve=settings.presolve,
+                time_limit=settings.seconds,
+                gap=min(settings.gap, 1.0),
+            )
+        except InfeasibleError:
+            raise NoPlan(np.arange(len(prices)) == at[limit]) from None
+        choice[people], prices[at[limit]] = solution.choice, solution.shadow_price
+        bound += solution.bound - solution.value
+    best.offer(choice)
+    best.limit(float(system.chosen(choice).sum()) + bound)
+    return prices

@@ -1,0 +1,129 @@
+"""From a problem with limits to a checked solution."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from solvers.model.check import totals
+from solvers.model.errors import BackendError, Conflict, InfeasibleError, ProblemError, TimeLimitError
+from solvers.model.limit import Usage
+from solvers.model.problem import Problem, _upper
+from solvers.model.solution import Solution
+from solvers.model.system import System
+from solvers.multi.column_generation import NoPlan
+from solvers.multi.conflict import explain
+from solvers.multi.incumbent import Best, Settings
+from solvers.multi.separable import one_each
+from solvers.multi.stages import find
+from solvers.numeric.precision import Precision
+
+# Moves to a cheaper treatment with the same effect that are tried, one by one, on the final plan.
+MOST_TIDIED = 20_000
+
+
+def solve_several(problem: Problem, name: str, settings: Settings) -> Solution:
+    system, measures = problem._system, (problem, *problem._measures)
+    if name == "dp" and not one_each(system.rows):
+        raise ProblemError(
+            "The solver dp keeps to one limit for each person, and here some are under several. Choose auto, "
+            "cpsat, milp or lp."
+        )
+    # Uses that were rounded up hide under a unit a person. Allowing that much keeps the bound valid.
+    hidden = np.array([0 if one._units.exact else len(system) for one in measures])[system.rows.limit]
+    best = _find(problem, replace(system, rows=system.rows.less(-hidden)), settings)
+    choice, bound = _tidy(best), best.value + best.headroom
+    if hidden.any() and not _used(problem, choice)[1]:
+        choice = _tidy(_find(problem, system, settings))
+    used, fits = _used(problem, choice)
+    plan = totals(problem, choice)
+    if not fits:
+        raise BackendError(f"The solver {name} gave a plan that breaks a limit.")
+    precision = Precision(
+        best.precision.step, best.precision.rounding + float(best.prices @ hidden) * (not best.precision.step)
+    )
+    headroom = precision.settle(bound - float(system.chosen(choice).sum()))
+    prices = best.prices * np.array([one._units.scale for one in measures])[system.rows.limit]
+    usage = [
+        Usage(limit._sign * used[rows] + 0.0, prices[rows])
+        if limit._by_group
+        else Usage(limit._sign * float(used[rows[0]]) + 0.0, float(prices[rows[0]]))
+        for limit, rows in zip(problem.limits, system.rows.index.T[1:], strict=True)
+    ]
+    return Solution(
+        choice=plan.choice,
+        value=plan.value,
+        cost=float(used[0]),
+        bound=plan.value + headroom,
+        status="optimal" if headroom == 0 else "feasible",
+        shadow_price=float(prices[0]),
+        solver="dp" if settings.use_dp and one_each(system.rows) else name,
+        seconds=0.0,
+        limits=tuple(usage),
+    )
+
+
+def _find(problem: Problem, system: System, settings: Settings) -> Best:
+    try:
+        best = find(system, problem._effect_step, settings)
+    except NoPlan as proof:
+        raise _infeasible(problem, proof.rows, settings) from None
+    if best.choice is None:
+        raise TimeLimitError("No plan that keeps to every limit was found, nor a proof that there is none.")
+    return best
+
+
+def _used(problem: Problem, choice: np.ndarray) -> tuple[np.ndarray, bool]:
+    """Each row's use in the caller's units, with floors negated, and whether every row holds."""
+    system, measures = problem._system, (problem, *problem._measures)
+    usage = system.rows.total(system.usage(choice))
+    amounts = [problem.budget, *(float(amount) for limit in problem.limits for amount in _upper(limit))]
+    used, holds = np.empty(len(usage)), usage <= system.rows.capacity
+    for row, limit in enumerate(system.rows.limit):
+        if (units := measures[limit]._units).exact:
+            used[row] = units.amount(int(usage[row]))
+        else:
+            people = np.flatnonzero(system.rows.index[system.groups, limit] == row)
+            terms = measures[limit]._table[people, choice[people]]
+            holds[row] = holds[row] or math.fsum(np.append(terms, -amounts[row])) <= 0
+            used[row] = min(math.fsum(terms), amounts[row])
+    return used, bool(holds.all())
+
+
+def _tidy(best: Best) -> np.ndarray:
+    """Move people to a cheaper treatment with the same effect, as far as the limits allow."""
+    assert best.choice is not None
+    system, choice = best.system, best.choice.copy()
+    costs, slack = np.broadcast_to(system.costs, system.effects.shape), system.slack(choice)
+    cheaper = (system.effects == system.chosen(choice)[:, None]) & (
+        costs < costs[np.arange(len(choice)), choice, None]
+    )
+    person, treatment = np.nonzero(cheaper)
+    for move in np.argsort(costs[person, treatment], kind="stable")[:MOST_TIDIED]:
+        who, at = person[move : move + 1], system.rows.index[system.groups[person[move]]]
+        change = (system.use(who, treatment[move : move + 1]) - system.use(who, choice[who]))[0]
+        if change[0] < 0 and (change <= slack[at]).all():
+            choice[who], slack[at] = treatment[move], slack[at] - change
+    return choice
+
+
+def _infeasible(problem: Problem, rows: np.ndarray, settings: Settings) -> InfeasibleError:
+    system, measures, conflict = problem._system, (problem, *problem._measures), []
+    for row, capacity, sufficient in explain(system, rows, settings):
+        number = int(system.rows.limit[row])
+        limit = problem.limits[number - 1] if number else None
+        group = row - int(system.rows.index[0, number]) if limit and limit._by_group else None
+        enough = (
+            None
+            if capacity is None
+            else measures[number]._units.amount(capacity * (limit._sign if limit else 1))
+        )
+        if (
+            number
+            and enough is not None
+            and not np.may_share_memory(measures[number]._table, measures[number].costs)
+        ):
+            enough = None  # uses out of reach were capped
+        conflict.append(Conflict(number - 1 if number else None, group, enough, sufficient))
+    least = math.fsum(np.where(np.isnan(problem.effects), math.inf, problem.costs).min(axis=1))
+    return InfeasibleError(least, problem.budget, tuple(conflict))

@@ -1,1 +1,0 @@
-"""Solving under several linear limits. Start at `driver.py`."""
