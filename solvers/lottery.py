@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers.driver import solve
-from solvers.model.errors import TimeLimitError
+from solvers.model.errors import NoPlan, TimeLimitError
 from solvers.model.problem import Problem
+from solvers.model.system import Sizes
 
 # How far the lottery's prices stand from the best, as a share. The first that keeps to the limits is taken.
 _WIDTHS = (2.0**-10, 2.0**-7, 2.0**-4)
@@ -44,8 +45,7 @@ def price_lottery(problem: Problem) -> PriceLottery:
     >>> round(float(lottery.shares[treats, 0].sum()), 6)
     0.4
     """
-    from solvers.model.system import Sizes
-    from solvers.multi.column_generation import NoPlan, PriceSearch
+    from solvers.multi.column_generation import PriceSearch
 
     system = problem._system
     scale = np.array([one._units.scale for one in (problem, *problem._measures)])

@@ -6,13 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.backends.protocol import Backend, Search
+from solvers.backends.protocol import Backend, Search, claimed_gap
 from solvers.mckp.core import Core
 from solvers.mckp.fixing import Moves
 from solvers.mckp.incumbent import Incumbent
 from solvers.mckp.probing import least_plan_loss
 from solvers.model.check import checked
-from solvers.model.errors import BackendError
 
 # Moves in the first problem that a back-end is given.
 FIRST_HANDFUL = 16
@@ -46,7 +45,7 @@ class Handover:
         base = best.relaxation.choice[core.people]
         current = base.copy()
         current[np.searchsorted(core.people, best.people)] = best.treatments
-        rounding = 0.0 if best.precision.step else best.precision.rounding
+        rounding = best.precision.noise
         tolerance, seconds = max(best.tolerance, rounding), max(deadline - time.perf_counter(), 0.0)
         answer = self.backend.solve(
             core.problem, Search(core.columns(current), seconds, tolerance / core.unit)
@@ -54,9 +53,7 @@ class Handover:
         if answer.choice is None:
             return math.inf
         plan = checked(core.problem, answer.choice)
-        if not answer.headroom >= 0:
-            raise BackendError(f"The back-end gave a headroom of {answer.headroom}, which must be 0 or more.")
-        gain, headroom = plan.value * core.unit, answer.headroom * core.unit
+        gain, headroom = plan.value * core.unit, claimed_gap(answer) * core.unit
         if gain < best.gain:
             headroom -= best.gain - gain
             if headroom < -max(tolerance, 1e-9 * best.gain):

@@ -6,6 +6,7 @@ from typing import Any, Protocol, runtime_checkable
 
 from numpy.typing import ArrayLike
 
+from solvers.model.errors import BackendError
 from solvers.model.problem import Problem
 
 
@@ -75,3 +76,9 @@ class Backend(Protocol):
     """
 
     def solve(self, problem: Problem, search: Search) -> Answer: ...
+
+
+def claimed_gap(answer: Answer) -> float:
+    if not answer.headroom >= 0:
+        raise BackendError(f"The back-end gave a headroom of {answer.headroom}, which must be 0 or more.")
+    return answer.headroom

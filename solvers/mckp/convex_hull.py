@@ -1,13 +1,13 @@
 """Each person's upgrades worth buying at some price: the steps of their upper convex hull."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from solvers.model.problem import Problem
-from solvers.model.system import UNLIMITED
 from solvers.numeric.jit import in_chunks, inlined, kernel
-from solvers.numeric.units import count
+from solvers.numeric.units import UNLIMITED, count
 
 UNKNOWN = -1
 
@@ -30,6 +30,12 @@ class Steps:
         return _weighted_select(
             self.slope, self.cost, amount, np.empty_like(self.slope), np.empty_like(self.cost)
         )
+
+    def spend_error(self, amount: float) -> float:
+        """For a sample: the standard error of its spend at the price for `amount`, and one step more."""
+        bought = self.slope >= self.slope_at(amount)
+        spend = self.spend + np.bincount(self.row, self.cost * bought, len(self.spend))
+        return float(spend.std() * math.sqrt(len(spend)) + self.cost.mean())
 
 
 def hull_steps(problem: Problem, people: np.ndarray, start: np.ndarray, low: float, high: float) -> Steps:
@@ -61,6 +67,11 @@ def hull_steps(problem: Problem, people: np.ndarray, start: np.ndarray, low: flo
     if len(pieces) > 1:
         columns = [np.concatenate(parts) for parts in zip(*(piece[1] for piece in pieces), strict=True)]
     return Steps(start, spend, sum(piece[0] for piece in pieces), *columns)
+
+
+def whole_hulls(problem: Problem, people: np.ndarray) -> Steps:
+    """All steps of `people`, from their cheapest treatments on."""
+    return hull_steps(problem, people, np.full(len(people), UNKNOWN), 0.0, math.inf)
 
 
 @kernel

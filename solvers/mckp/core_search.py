@@ -39,7 +39,7 @@ def solve_core(searcher: Searcher, best: Incumbent, deadline: float) -> None:
             return
         if best.headroom > best.tolerance:
             size = min(size * GROWTH, LARGEST_SIZE)
-            depth = max(depth, math.ceil(min(near.depth_needed(best.room, best.slack), depth * GROWTH)))
+            depth = near.next_depth(best.room, best.slack, GROWTH)
 
 
 def solve_whole(searcher: Searcher, best: Incumbent, deadline: float) -> None:

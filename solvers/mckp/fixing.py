@@ -9,16 +9,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.mckp.relaxation import EPSILON, Relaxation
+from solvers.mckp.relaxation import Relaxation
 from solvers.model.problem import Problem
 from solvers.numeric.jit import inlined, kernel
+from solvers.numeric.precision import EPSILON
+from solvers.numeric.tables import Columns
 from solvers.numeric.units import count
 
 BLOCK = 64
 
 
 @dataclass(frozen=True)
-class Moves:
+class Moves(Columns):
     person: np.ndarray
     treatment: np.ndarray
     cost: np.ndarray  # the change in cost, in units; never 0
@@ -27,17 +29,11 @@ class Moves:
     def __len__(self) -> int:
         return len(self.loss)
 
-    def __getitem__(self, which: np.ndarray | slice) -> "Moves":
-        return Moves(self.person[which], self.treatment[which], self.cost[which], self.loss[which])
-
     @classmethod
     def empty(cls, size: int) -> "Moves":
         return cls(
             np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size)
         )
-
-    def join(self, other: "Moves") -> "Moves":
-        return Moves(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
 
 
 @dataclass(frozen=True)
@@ -55,6 +51,10 @@ class Nearest:
         if self.depth_needed(room, slack) <= self.depth:
             return self.horizon
         return min(self.horizon, float(self.crowded_loss.min()))
+
+    def next_depth(self, room: float, slack: int, growth: int) -> int:
+        """For the next core: what is needed, up to `growth` times this one's."""
+        return max(self.depth, math.ceil(min(self.depth_needed(room, slack), self.depth * growth)))
 
     def depth_needed(self, room: float, slack: int) -> float:
         """The most moves that a smallest best plan can have.
@@ -108,7 +108,7 @@ def nearest_moves(problem: Problem, relaxation: Relaxation, room: float, size: i
         )  # fmt: skip
         kept = kept.join(found[:number]) if len(kept) else found[:number]
         if len(kept) > min(size, depth):
-            kept, crowded, crowded_loss = _cut(kept, size, depth, limits, crowded, crowded_loss)
+            kept, crowded, crowded_loss = keep_least(kept, size, depth, limits, crowded, crowded_loss)
         batch = max(min(2 * batch, 1 << 16), len(kept))
     horizon = float(limits.min())
     return Nearest(kept, horizon if horizon < beyond else math.inf, depth, crowded, crowded_loss)
@@ -126,7 +126,7 @@ def _likely_limit(relaxation: Relaxation, size: int) -> float:
     return math.inf if tied else float(margins[rank]) * relaxation.margin_unit
 
 
-def _cut(
+def keep_least(
     moves: Moves, size: int, depth: int, limits: np.ndarray, crowded: np.ndarray, crowded_loss: np.ndarray
 ) -> tuple[Moves, np.ndarray, np.ndarray]:
     """Keep the least losses, and tighten `limits` and the crowded changes to match."""

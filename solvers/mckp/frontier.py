@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solvers.mckp.convex_hull import UNKNOWN, Steps, hull_steps
+from solvers.mckp.convex_hull import Steps, whole_hulls
 from solvers.model.errors import InfeasibleError, ProblemError
 from solvers.model.problem import Problem
 from solvers.numeric.jit import in_chunks, inlined, kernel
@@ -69,7 +69,7 @@ def frontier(problem: Problem, budgets: int | ArrayLike = 101) -> Frontier:
         raise ProblemError("The frontier is for one budget. Under further limits, solve at each budget.")
     problem = problem.with_budget(math.inf)
     units, (people, width) = problem._units, problem.effects.shape
-    sample = _steps(problem, np.arange(0, people, -(-people * width // CELLS)))
+    sample = whole_hulls(problem, np.arange(0, people, -(-people * width // CELLS)))
     top = int(np.median(sample.slope.view(np.int64)) if len(sample.slope) else 0) // 2**SHIFT + BINS // 2
     survey = _Survey.of(problem, top)
     ends = np.cumsum(survey.cost)
@@ -120,10 +120,6 @@ def _budgets(budgets: int | ArrayLike, least: float, saturation: float) -> np.nd
     return given
 
 
-def _steps(problem: Problem, people: np.ndarray) -> Steps:
-    return hull_steps(problem, people, np.full(len(people), UNKNOWN), 0.0, math.inf)
-
-
 def _pieces(rows: slice, width: int) -> list[np.ndarray]:
     size = max(CELLS // width, 1)
     return [np.arange(first, min(first + size, rows.stop)) for first in range(rows.start, rows.stop, size)]
@@ -169,7 +165,7 @@ class _Survey:
             cost, low, high = np.zeros(BINS, np.int64), np.full(BINS, np.inf), np.zeros(BINS)
             part = cls(0.0, 0, np.zeros(width, np.int64), 0.0, cost, low, high, [])
             for people in _pieces(rows, width):
-                steps = _steps(problem, people)
+                steps = whole_hulls(problem, people)
                 part.value += float(problem.effects[people, steps.start].sum(dtype=np.float64))
                 part.spend += int(steps.spend.sum())
                 part.counts += np.bincount(steps.start, minlength=width)

@@ -4,7 +4,7 @@ import numpy as np
 
 from solvers.mckp.relaxation import Relaxation
 from solvers.model.problem import Problem
-from solvers.numeric.precision import Precision
+from solvers.numeric.precision import EPSILON, Precision
 
 
 class Incumbent:
@@ -24,7 +24,11 @@ class Incumbent:
 
     def __init__(self, problem: Problem, relaxation: Relaxation, tolerance: float) -> None:
         self.problem, self.relaxation, self.tolerance = problem, relaxation, tolerance
-        self.precision = Precision.of(problem, relaxation)
+        rounding = 8 * EPSILON * relaxation.magnitude
+        if problem._effect_step == 0 and not problem._units.exact:
+            # Rounded costs blur the spend by a unit a person.
+            rounding += relaxation.price * len(problem.effects)
+        self.precision = Precision(problem._effect_step, rounding)
         self.slack = relaxation.slack - relaxation.slack % problem._cost_step
         self.people = self.treatments = np.empty(0, np.int64)
         self.gain = 0.0

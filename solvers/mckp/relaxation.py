@@ -9,13 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.mckp.convex_hull import UNKNOWN, Steps, hull_steps
+from solvers.mckp.convex_hull import UNKNOWN, Steps, hull_steps, whole_hulls
 from solvers.model.problem import Problem
 from solvers.numeric.jit import in_chunks, kernel
+from solvers.numeric.precision import EPSILON
 from solvers.numeric.simd import LANES, column, if_greater, lane, less_product, splat
 from solvers.numeric.units import count
 
-EPSILON = 2.0**-52
 # Below this many people, a sample saves less than it costs.
 SAMPLE_FROM = 1500
 # Where over this share of people would be undecided, a second sample of one row in STRIDE narrows the range.
@@ -36,19 +36,56 @@ class Relaxation:
     magnitude: float  # the size of the plan's effects, which sets the size of rounding errors
 
 
+@dataclass(frozen=True)
+class Scan:
+    """One pass at both ends of a range of prices. Those who choose alike at both are settled."""
+
+    choice: np.ndarray
+    margin: np.ndarray  # 0 for the undecided
+    unit: float  # of the margins; 0 if nobody has one
+    settled_spend: int
+    magnitude: float  # of the settled people's effects
+    undecided: np.ndarray
+    steps: Steps  # theirs, within the range
+
+    @classmethod
+    def of(cls, problem: Problem, low: float, high: float) -> "Scan":
+        people = len(problem.effects)
+        choice, margin = np.empty(people, np.int64), np.empty(people, np.float32)
+        sums = _settle(problem, low, high, choice, margin)
+        undecided = np.flatnonzero(margin == 0)
+        return cls(
+            choice, margin, *sums, undecided, hull_steps(problem, undecided, choice[undecided], low, high)
+        )
+
+    @property
+    def spend(self) -> int:
+        """Before any of the steps."""
+        return self.settled_spend + int(self.steps.spend.sum())
+
+    def measure(self, problem: Problem, price: float) -> float:
+        """Give the undecided their margins, now that their choices and the price are known. Returns the unit."""
+        effects, costs, scale, people = problem.effects, problem._table, problem._units.scale, self.undecided
+        unit, noise = self.unit or price * problem._largest * scale or 1.0, _noise(problem, price)
+        in_chunks(
+            lambda rows: _margins(
+                effects, costs, people[rows], self.choice, price * scale, unit, noise, self.margin
+            ),
+            len(people),
+            4 * effects.shape[1],
+        )
+        return unit
+
+
 def relax(problem: Problem, capacity: int) -> Relaxation:
     """Find the price at which the people spend `capacity`, usually in one pass over the table."""
-    people = len(problem.effects)
-    choice, margin = np.empty(people, np.int64), np.empty(people, np.float32)
     floor, ceiling = 0.0, math.inf
     for low, high in _brackets(problem, capacity):
         low, high = max(low, floor), min(high, ceiling)
         if low > high:
             continue
-        unit, spend, magnitude = _settle(problem, low, high, choice, margin)
-        undecided = np.flatnonzero(margin == 0)
-        steps = hull_steps(problem, undecided, choice[undecided], low, high)
-        slack = capacity - spend - int(steps.spend.sum())
+        scan = Scan.of(problem, low, high)
+        steps, slack = scan.steps, capacity - scan.spend
         if slack < 0 and high < math.inf:
             floor = high
         elif low > floor and slack >= int(steps.cost.sum()):
@@ -56,15 +93,14 @@ def relax(problem: Problem, capacity: int) -> Relaxation:
         else:
             break
     price = max(steps.slope_at(slack), low)
-    slack, step, bought = _buy(steps.row, steps.treatment, steps.cost, steps.slope, price, slack, steps.start)
-    choice[undecided] = steps.start
-    unit = unit or price * problem._largest * problem._units.scale or 1.0
-    if price > 0:
-        _measure(problem, undecided, choice, price, margin, unit)
+    slack, step, bought = buy(steps.row, steps.treatment, steps.cost, steps.slope, price, slack, steps.start)
+    scan.choice[scan.undecided] = steps.start
+    unit = scan.measure(problem, price) if price > 0 else scan.unit or 1.0
     split = None
     if step >= 0:
-        split = int(undecided[steps.row[step]]), int(steps.treatment[step]), int(steps.cost[step])
-    return Relaxation(price, choice, slack, split, margin, unit, magnitude + steps.magnitude + bought)
+        split = int(scan.undecided[steps.row[step]]), int(steps.treatment[step]), int(steps.cost[step])
+    magnitude = scan.magnitude + steps.magnitude + bought
+    return Relaxation(price, scan.choice, slack, split, scan.margin, unit, magnitude)
 
 
 def _brackets(problem: Problem, capacity: int) -> Iterator[tuple[float, float]]:
@@ -75,10 +111,10 @@ def _brackets(problem: Problem, capacity: int) -> Iterator[tuple[float, float]]:
         # One person from each stretch of rows, at an offset that no period in the rows lines up with.
         index = np.arange(size)
         sample = ((index + (index * index * 0.6180339887498949) % 1) * (people / size)).astype(np.int64)
-        steps = hull_steps(problem, sample, np.full(size, UNKNOWN), 0.0, math.inf)
+        steps = whole_hulls(problem, sample)
         if len(steps.slope):
             share = capacity * size / people - float(steps.spend.sum())
-            error, steepest = _spend_error(steps, share), float(steps.slope.max())
+            error, steepest = steps.spend_error(share), float(steps.slope.max())
             for errors, beyond in ((3, 4.0), (12, 64.0), (50, 4096.0)):
                 low, high = steps.slope_at(share + errors * error), steps.slope_at(share - errors * error)
                 if share < errors * error:
@@ -99,24 +135,13 @@ def _brackets(problem: Problem, capacity: int) -> Iterator[tuple[float, float]]:
 
 def _narrow(problem: Problem, capacity: int, low: float, high: float, spread: float) -> tuple[float, float]:
     """A range within this one. `spread` is the allowance for error in one person's spend."""
-    part = problem._every(STRIDE)
-    size = len(part.effects)
-    choice, margin = np.empty(size, np.int64), np.empty(size, np.float32)
-    spend = _settle(part, low, high, choice, margin)[1]
-    undecided = np.flatnonzero(margin == 0)
-    steps = hull_steps(part, undecided, choice[undecided], low, high)
-    share = capacity * size / len(problem.effects) - spend - float(steps.spend.sum())
+    scan = Scan.of(problem._every(STRIDE), low, high)
+    size, steps = len(scan.choice), scan.steps
+    share = capacity * size / len(problem.effects) - scan.settled_spend - float(steps.spend.sum())
     error = spread * math.sqrt(size)
     inner_low = steps.slope_at(share + error) * (1 - 1e-6)
     inner_high = steps.slope_at(share - error) * (1 + 1e-6) if share > error else high
     return max(low, inner_low), min(high, inner_high) or high
-
-
-def _spend_error(steps: Steps, share: float) -> float:
-    """The standard error of the sample's spend at its own price, and one step more."""
-    bought = steps.slope >= steps.slope_at(share)
-    spend = steps.spend + np.bincount(steps.row, steps.cost * bought, len(steps.spend))
-    return float(spend.std() * math.sqrt(len(spend)) + steps.cost.mean())
 
 
 def _settle(
@@ -140,19 +165,6 @@ def _settle(
         *effects.shape,
     )  # fmt: skip
     return unit, sum(part[0] for part in parts), sum(part[1] for part in parts)
-
-
-def _measure(
-    problem: Problem, people: np.ndarray, choice: np.ndarray, price: float, margin: np.ndarray, unit: float
-) -> None:
-    """Give the undecided their margins, now that the price is known."""
-    effects, costs, units = problem.effects, problem._table, problem._units
-    noise = _noise(problem, price)
-    in_chunks(
-        lambda rows: _margins(effects, costs, people[rows], choice, price * units.scale, unit, noise, margin),
-        len(people),
-        4 * effects.shape[1],
-    )
 
 
 def _noise(problem: Problem, price: float) -> float:
@@ -221,7 +233,7 @@ def _scan(
 
 
 @kernel
-def _buy(
+def buy(
     row: np.ndarray, treatment: np.ndarray, cost: np.ndarray, slope: np.ndarray, price: float, slack: int,
     choice: np.ndarray,
 ) -> tuple[int, int, float]:  # fmt: skip

@@ -7,6 +7,7 @@ from fractions import Fraction
 
 from solvers.mckp.incumbent import Incumbent
 from solvers.model.solution import Split
+from solvers.numeric.money import as_decimal
 
 
 def round_down(best: Incumbent) -> tuple[Split, ...]:
@@ -18,8 +19,8 @@ def round_down(best: Incumbent) -> tuple[Split, ...]:
     slack = float(relaxation.slack)
     if problem._units.exact and problem.budget != problem._units.amount(problem._capacity):
         # Fractions of people can spend the fraction of a unit that whole people cannot.
-        slack += float(Fraction(str(problem.budget)) * Fraction(problem._units.scale) - problem._capacity)
-    if relaxation.price * slack <= (0.0 if best.precision.step else best.precision.rounding):
+        slack += float(as_decimal(problem.budget) * Fraction(problem._units.scale) - problem._capacity)
+    if relaxation.price * slack <= best.precision.noise:
         return ()
     best.headroom = relaxation.price * slack
     person, treatment, cost = relaxation.split

@@ -8,8 +8,9 @@ import numpy as np
 
 from solvers.model.errors import BackendError
 from solvers.model.problem import Problem
-from solvers.numeric.jit import in_chunks, inlined, kernel
-from solvers.numeric.units import count
+from solvers.numeric.jit import in_chunks
+from solvers.numeric.summation import plan_totals
+from solvers.numeric.tables import taken
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ def totals(problem: Problem, plan: Any) -> Totals:
         )
     choice = np.ascontiguousarray(given, np.int64)
     parts = in_chunks(
-        lambda rows: _add(effects[rows], costs[rows], units.scale, units.nudge, choice[rows]),
+        lambda rows: plan_totals(effects[rows], costs[rows], units.scale, units.nudge, choice[rows]),
         len(effects),
         min(effects.shape[1], 8),
     )
@@ -48,7 +49,7 @@ def totals(problem: Problem, plan: Any) -> Totals:
     if not fits and spend <= problem._capacity + len(effects):
         over = math.fsum([-problem.budget, *(term for part in parts for term in part[4:])])
         if abs(over) <= 1e-18 * problem._largest * len(effects):
-            over = math.fsum(np.append(costs[np.arange(len(choice)), choice], -problem.budget))
+            over = math.fsum(np.append(taken(costs, choice), -problem.budget))
         fits = over <= 0
     return Totals(choice, value, min(cost, problem.budget) if fits else cost, fits)
 
@@ -59,29 +60,3 @@ def checked(problem: Problem, plan: Any) -> Totals:
     if not result.fits:
         raise BackendError("The back-end gave a plan that is over the budget. Try the solver dp.")
     return result
-
-
-@kernel
-def _add(
-    effects: np.ndarray, costs: np.ndarray, scale: float, nudge: float, choice: np.ndarray
-) -> tuple[bool, float, float, int, float, float]:
-    """Each float sum carries what its additions rounded away (Knuth's two-sum)."""
-    value = value_lost = cost = cost_lost = 0.0
-    spend = 0
-    for i in range(len(choice)):
-        j = choice[i]
-        if j < 0 or j >= effects.shape[1] or np.isnan(effects[i, j]):
-            return False, 0.0, 0.0, 0, 0.0, 0.0
-        spend += count(costs[i, j], scale, nudge)
-        value, lost = _two_sum(value, np.float64(effects[i, j]))
-        value_lost += lost
-        cost, lost = _two_sum(cost, costs[i, j])
-        cost_lost += lost
-    return True, value, value_lost, spend, cost, cost_lost
-
-
-@inlined
-def _two_sum(a: float, b: float) -> tuple[float, float]:
-    total = a + b
-    part = total - a
-    return total, (a - (total - part)) + (b - part)

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 
 class SolverError(Exception):
     """Base of every error that this package raises."""
@@ -86,3 +88,11 @@ class TimeLimitError(SolverError):
 
 class BackendError(SolverError):
     """A back-end failed, or gave a plan that does not pass the final check."""
+
+
+class NoPlan(Exception):
+    """No plan keeps to all of `rows`, a mask. It reaches the caller as an `InfeasibleError`."""
+
+    def __init__(self, rows: np.ndarray) -> None:
+        super().__init__(rows)
+        self.rows = rows

@@ -1,15 +1,19 @@
 """A linear limit: the one form that resources, caps, floors and group quotas all take."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
-from typing import NamedTuple
+from numbers import Integral, Real
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from solvers.model.errors import ProblemError
+from solvers.numeric.money import as_decimal
+from solvers.numeric.units import UNLIMITED, Units
 
 Amount = float | Decimal | Fraction
 
@@ -57,6 +61,11 @@ class Limit:
         given = self.at_least if self.at_most is None else self.at_most
         return list(np.atleast_1d(np.asarray(given, object)))
 
+    @property
+    def _upper(self) -> list[Amount]:
+        """The amounts, negated for a floor."""
+        return [amount if self._sign > 0 else -amount for amount in self._amounts]
+
 
 class Usage(NamedTuple):
     """A plan's `use` of a limit, and the `price`: the effect that easing it by a unit buys in the relaxation.
@@ -66,3 +75,30 @@ class Usage(NamedTuple):
 
     use: float | np.ndarray
     price: float | np.ndarray
+
+
+def exact_amount(budget: Any) -> Fraction | None:
+    """The budget as the decimal that was meant, or None for no limit."""
+    if isinstance(budget, bool) or not isinstance(budget, Real | Decimal):
+        raise ProblemError(f"The budget must be a number, not {budget!r}.")
+    try:
+        size = float(budget)
+    except (OverflowError, ValueError):
+        size = math.nan
+    if size == math.inf:
+        return None
+    if not math.isfinite(size):
+        raise ProblemError(f"The budget must be a finite number, or infinity for no limit, not {budget}.")
+    return Fraction(int(budget)) if isinstance(budget, Integral) else as_decimal(budget)
+
+
+def capacity_of(units: Units, budget: Amount) -> tuple[int, float]:
+    """The budget in whole units, and as a float that no plan within them exceeds."""
+    if (exact := exact_amount(budget)) is None:
+        return UNLIMITED, math.inf
+    amount = float(budget)
+    whole = units.floor(
+        exact if units.exact else Fraction(amount), not isinstance(budget, Integral | Decimal | Fraction)
+    )
+    capacity = max(min(whole, UNLIMITED), -UNLIMITED)
+    return capacity, max(amount, units.amount(whole)) if units.exact and capacity == whole else amount

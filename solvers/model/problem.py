@@ -4,19 +4,27 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
-from fractions import Fraction
 from functools import cached_property
-from numbers import Integral, Real
-from typing import Any
+from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from solvers.model import validation
 from solvers.model.errors import ProblemError
-from solvers.model.limit import Amount, Limit
-from solvers.model.system import UNLIMITED, Rows, System
-from solvers.numeric.units import LARGEST_TOTAL, WHOLE, Units, common_step, decimal_units, rounded_units
+from solvers.model.limit import Amount, Limit, capacity_of, exact_amount
+from solvers.model.system import Rows, System
+from solvers.numeric.units import (
+    LARGEST_TOTAL,
+    UNLIMITED,
+    WHOLE,
+    Units,
+    common_step,
+    decimal_units,
+    effect_step,
+    price_cap,
+    rounded_units,
+)
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -67,19 +75,15 @@ class Problem:
         limits: Sequence[Limit] = (),
         groups: ArrayLike | None = None,
     ) -> None:
-        exact = _exact(budget)
+        exact = exact_amount(budget)
         effects, costs = validation.read(effects, costs)
         table = np.atleast_2d(costs)
         lowest, largest = validation.check(effects, costs)
         most = LARGEST_TOTAL / len(effects)
         units = decimal_units(table, most)
-        if units is None and exact is not None:
-            # A prohibitive price such as 1e18 would swamp the others. Any price out of reach does its job.
-            reach = float(min(max(exact, Fraction(0)), Fraction(largest))) - len(effects) * min(lowest, 0.0)
-            if largest > 1e4 * reach > 0:
-                largest = 10.0 ** math.ceil(math.log10(2 * reach))
-                table = np.minimum(table, largest)
-                units = decimal_units(table, most)
+        if units is None and (cap := price_cap(lowest, largest, len(effects), exact)) < math.inf:
+            table, largest = np.minimum(table, cap), cap
+            units = decimal_units(table, most)
         units = units or rounded_units(table, largest, len(effects))
         self._fill(effects, costs, table, units, largest)
         self._set_budget(budget)
@@ -99,15 +103,13 @@ class Problem:
         vars(self).update(limits=(), groups=None, _measures=())
 
     def _set_budget(self, budget: Amount) -> None:
-        capacity, amount = _in_capacity(self._units, budget)
+        capacity, amount = capacity_of(self._units, budget)
         vars(self).update(budget=amount, _capacity=capacity)
 
     def with_budget(self, budget: Amount) -> "Problem":
         """The same people and costs under another budget, without checking them again."""
-        if not np.may_share_memory(self._table, self.costs):
-            return Problem(
-                self.effects, self.costs, budget, self.limits, self.groups
-            )  # capped for this budget
+        if self._capped:
+            return Problem(self.effects, self.costs, budget, self.limits, self.groups)
         other = object.__new__(Problem)
         vars(other).update(vars(self))
         vars(other).pop("_system", None)
@@ -115,19 +117,26 @@ class Problem:
         return other
 
     @classmethod
+    def _trusted(cls, effects: np.ndarray, costs: np.ndarray, units: Units, largest: float) -> "Problem":
+        """Tables that are already checked, with no budget yet."""
+        problem = object.__new__(cls)
+        problem._fill(effects, costs, np.atleast_2d(costs), units, largest)
+        return problem
+
+    @classmethod
     def _in_units(cls, effects: np.ndarray, costs: np.ndarray, budget: int, effect_step: float) -> "Problem":
         """A part of a checked problem, with costs that are already whole."""
-        problem = object.__new__(cls)
-        problem._fill(effects, costs, np.atleast_2d(costs), WHOLE, float(np.abs(costs).max()))
+        problem = cls._trusted(effects, costs, WHOLE, float(np.abs(costs).max()))
         vars(problem).update(budget=float(budget), _capacity=budget, _effect_step=effect_step)
         return problem
 
     @classmethod
     def _of_system(cls, system: System, effect_step: float) -> "Problem":
         """A part of a checked problem, in which the budget has become one of the limits."""
-        problem, rows = object.__new__(cls), system.rows
-        free = np.zeros(system.effects.shape[1])
-        problem._fill(system.effects, free, free[None], WHOLE, 0.0)
+        problem, rows = (
+            cls._trusted(system.effects, np.zeros(system.effects.shape[1]), WHOLE, 0.0),
+            system.rows,
+        )
         amounts = [amount if amount < UNLIMITED else math.inf for amount in rows.capacity.tolist()]
         limits = tuple(
             Limit(use, at_most=amounts[own[0]] if own[0] == own[-1] else [amounts[row] for row in own])
@@ -141,23 +150,24 @@ class Problem:
     def _system(self) -> System:
         """The budget, as limit 0, and the other limits, in whole units."""
         capacities = [[self._capacity]] + [
-            [_in_capacity(measure._units, amount)[0] for amount in _upper(limit)]
+            [capacity_of(measure._units, amount)[0] for amount in limit._upper]
             for measure, limit in zip(self._measures, self.limits, strict=True)
         ]
-        rows = Rows.of(capacities)
-        uses = tuple(
-            np.nan_to_num(one._units.count(one._table[0] if one.costs.ndim == 1 else one._table), copy=False)
-            for one in (self, *self._measures)
-        )
-        grouped = len(rows.index) > 1 and self.groups is not None
-        members = np.asarray(self.groups) if grouped else np.zeros(len(self.effects), np.int64)
-        return System(self.effects, uses[0], uses, members, rows)
+        own = (self, *self._measures)
+        tables = ((one._units, one._table[0] if one.costs.ndim == 1 else one._table) for one in own)
+        return System.of(self.effects, tables, self.groups, Rows.of(capacities))
 
     def _every(self, stride: int) -> "Problem":
         """Every so many rows, as a view, with no budget of their own."""
-        part, table = object.__new__(Problem), self._table[::stride]
-        part._fill(self.effects[::stride], table, table, self._units, self._largest)
-        return part
+        return self._trusted(self.effects[::stride], self._table[::stride], self._units, self._largest)
+
+    @property
+    def _capped(self) -> bool:
+        """Whether prohibitive prices were lowered, which holds only for this budget."""
+        return not np.may_share_memory(self._table, self.costs)
+
+    def _least_spend(self) -> float:
+        return math.fsum(np.where(np.isnan(self.effects), math.inf, self.costs).min(axis=1))
 
     @cached_property
     def _cost_step(self) -> int:
@@ -166,58 +176,15 @@ class Problem:
 
     @cached_property
     def _effect_step(self) -> float:
-        """Two plans' effects differ by a multiple of this; 0 if no such step stands clear of rounding."""
-        units = decimal_units(self.effects[:64], math.inf, 0.0)
-        if units == WHOLE:
-            units = decimal_units(self.effects, math.inf, 0.0)
-        if units != WHOLE:
-            most = 1e13 / len(self.effects)
-            units = decimal_units(self.effects[:64], most) and decimal_units(self.effects, most)
-        return common_step(self.effects, units) / units.scale if units else 0.0
-
-
-def _in_capacity(units: Units, budget: Amount) -> tuple[int, float]:
-    """The budget in whole units, and as a float that no plan within them exceeds."""
-    if (exact := _exact(budget)) is None:
-        return UNLIMITED, math.inf
-    amount = float(budget)
-    whole = units.floor(exact if units.exact else Fraction(amount), _is_float(budget))
-    capacity = max(min(whole, UNLIMITED), -UNLIMITED)
-    return capacity, max(amount, units.amount(whole)) if units.exact and capacity == whole else amount
-
-
-def _upper(limit: Limit) -> list[Amount]:
-    return [amount if limit._sign > 0 else -amount for amount in limit._amounts]
+        return effect_step(self.effects)
 
 
 def _measure(effects: np.ndarray, limit: Limit, number: int) -> Problem:
-    try:
+    with validation.naming_limit(number):
         amounts = limit._amounts
         if not amounts or not all(isinstance(x, Real | Decimal) and not isinstance(x, bool) for x in amounts):
             raise ProblemError(f"the amount must be a number, or one for each group, not {amounts!r}.")
-        if not all(amount == amount and amount > -math.inf for amount in _upper(limit)):
+        if not all(amount == amount and amount > -math.inf for amount in limit._upper):
             raise ProblemError("the amount must be a finite number, or infinite for no limit.")
         use = validation.read(effects, limit.use)[1]
-        return Problem(effects, use if limit._sign > 0 else -use, max(_upper(limit)))
-    except ProblemError as error:
-        reason = error.reason.replace("the cost", "the use")
-        raise ProblemError(reason, f"limits[{number}]", error.person, error.treatment) from None
-
-
-def _is_float(budget: Any) -> bool:
-    return not isinstance(budget, Integral | Decimal | Fraction)
-
-
-def _exact(budget: Any) -> Fraction | None:
-    """The budget as the decimal that was meant, or None for no limit."""
-    if isinstance(budget, bool) or not isinstance(budget, Real | Decimal):
-        raise ProblemError(f"The budget must be a number, not {budget!r}.")
-    try:
-        size = float(budget)
-    except (OverflowError, ValueError):
-        size = math.nan
-    if size == math.inf:
-        return None
-    if not math.isfinite(size):
-        raise ProblemError(f"The budget must be a finite number, or infinity for no limit, not {budget}.")
-    return Fraction(int(budget)) if isinstance(budget, Integral) else Fraction(str(budget))
+        return Problem(effects, use if limit._sign > 0 else -use, max(limit._upper))

@@ -59,3 +59,12 @@ class Solution:
     def __str__(self) -> str:
         proof = "proven optimal" if self.status == "optimal" else f"no plan beats {self.bound:.10g}"
         return f"Effect {self.value:.10g} for a cost of {self.cost:.10g}: {proof} ({self.solver})"
+
+
+def solution_of(
+    choice: np.ndarray, value: float, cost: float, headroom: float, price: float, solver: str,
+    splits: tuple[Split, ...] = (), limits: tuple[Usage, ...] = (),
+) -> Solution:  # fmt: skip
+    """Only a gap of 0 is a proof. The caller who keeps the clock fills in the seconds."""
+    status: Literal["optimal", "feasible"] = "optimal" if headroom == 0 else "feasible"
+    return Solution(choice, value, cost, value + headroom, status, price, solver, 0.0, splits, limits)

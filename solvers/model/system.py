@@ -1,6 +1,6 @@
 """People under several limits, all written as upper limits in whole units."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from typing import Protocol, TypeVar
@@ -8,12 +8,10 @@ from typing import Protocol, TypeVar
 import numpy as np
 
 from solvers.numeric.jit import in_chunks
-from solvers.numeric.units import WHOLE, common_step
+from solvers.numeric.tables import fingerprint, rows_of, stacked, taken
+from solvers.numeric.units import UNLIMITED, WHOLE, Units, common_step
 
 T = TypeVar("T")
-
-# No plan uses this many units, so it stands for any larger amount.
-UNLIMITED = 1 << 62
 
 
 @dataclass(frozen=True)
@@ -83,25 +81,32 @@ class System:
     rows: Rows
     first: int = 0  # the number of the first person in the whole population
 
+    @classmethod
+    def of(
+        cls,
+        effects: np.ndarray,
+        tables: Iterable[tuple[Units, np.ndarray]],
+        groups: np.ndarray | None,
+        rows: Rows,
+    ) -> "System":
+        """`tables` holds the costs and then each limit's uses, with the units to count them in."""
+        uses = tuple(np.nan_to_num(units.count(table), copy=False) for units, table in tables)
+        if groups is None or len(rows.index) == 1:
+            groups = np.zeros(len(effects), np.int64)
+        return cls(effects, uses[0], uses, np.ascontiguousarray(groups, np.int64), rows)
+
     def __len__(self) -> int:
         return len(self.effects)
 
     def __getitem__(self, people: np.ndarray | slice) -> "System":
-        def part(table: np.ndarray) -> np.ndarray:
-            return table if table.ndim == 1 else table[people]
-
         first = self.first + (people.start or 0) if isinstance(people, slice) else 0
-        uses = tuple(map(part, self.uses))
-        return System(self.effects[people], part(self.costs), uses, self.groups[people], self.rows, first)
+        costs, *uses = (rows_of(table, people) for table in (self.costs, *self.uses))
+        return System(self.effects[people], costs, tuple(uses), self.groups[people], self.rows, first)
 
     def join(self, other: "System") -> "System":
-        def both(one: np.ndarray, two: np.ndarray) -> np.ndarray:
-            return one if one.ndim == 1 else np.concatenate([one, two])
-
-        uses, groups = tuple(map(both, self.uses, other.uses)), np.append(self.groups, other.groups)
-        return System(
-            both(self.effects, other.effects), both(self.costs, other.costs), uses, groups, self.rows
-        )
+        effects, costs = stacked(self.effects, other.effects), stacked(self.costs, other.costs)
+        uses = tuple(map(stacked, self.uses, other.uses))
+        return System(effects, costs, uses, np.append(self.groups, other.groups), self.rows)
 
     def sample(self) -> "System":
         return self[:: -(-self.effects.size // (1 << 15))]
@@ -123,7 +128,7 @@ class System:
             if use.ndim == 1:
                 total += counts @ use.astype(np.int64)
             else:
-                np.add.at(total, self.groups, use[np.arange(len(choice)), choice].astype(np.int64))
+                np.add.at(total, self.groups, taken(use, choice).astype(np.int64))
         return usage.T
 
     def slack(self, choice: np.ndarray) -> np.ndarray:
@@ -133,7 +138,7 @@ class System:
         return bool((self.slack(choice) >= 0).all())
 
     def chosen(self, choice: np.ndarray) -> np.ndarray:
-        return self.effects[np.arange(len(choice)), choice].astype(np.float64)
+        return taken(self.effects, choice).astype(np.float64)
 
     def fingerprints(self) -> np.ndarray:
         """A number for each person, the same for identical rows and otherwise all but random."""
@@ -146,6 +151,14 @@ class System:
     def keeping(self, cells: np.ndarray) -> "System":
         """The same people, with only these cells eligible."""
         return replace(self, effects=np.where(cells, self.effects, np.nan))
+
+    def saving(self, row: int) -> "System":
+        """The same people, whose aim is no longer the effect, but to use as little of `row` as possible."""
+        limit = self.rows.limit[row]
+        counted = self.rows.index[self.groups, limit] == row
+        return replace(
+            self, effects=np.where(np.isnan(self.effects), np.nan, -self.uses[limit] * counted[:, None])
+        )
 
     def tightened(self, choice: np.ndarray) -> "System":
         """Without the capacity that no plan can use, since any two differ by a multiple of some step."""
@@ -176,18 +189,6 @@ class Sizes:
     @property
     def price(self) -> np.ndarray:
         return self.effect / self.use
-
-
-def fingerprint(vectors: np.ndarray) -> np.ndarray:
-    """A number for each row of whole numbers. Use it only where a rare clash costs quality, never truth."""
-    return vectors @ np.cumprod(np.full(vectors.shape[1], 0x9E3779B97F4A7C1, np.int64))
-
-
-def copy_number(keys: np.ndarray) -> np.ndarray:
-    """For each entry, how many before it are equal to it."""
-    order, copy = np.argsort(keys, kind="stable"), np.empty(len(keys), np.int64)
-    copy[order] = np.arange(len(keys)) - np.searchsorted(keys[order], keys[order])
-    return copy
 
 
 def _typical_difference(table: np.ndarray) -> float:

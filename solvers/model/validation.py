@@ -1,5 +1,7 @@
 """Turn what the caller passed into tables of effects and costs, or say which cell is at fault."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, NoReturn
 
 import numpy as np
@@ -145,3 +147,13 @@ def _refuse(effects: np.ndarray, costs: np.ndarray, person: int) -> NoReturn:
     raise ProblemError(
         "no treatment is eligible. Give at least one effect, or drop the row.", "effects", person
     )
+
+
+@contextmanager
+def naming_limit(number: int) -> Iterator[None]:
+    """A limit's uses are checked as costs are. This makes the errors speak of the limit."""
+    try:
+        yield
+    except ProblemError as error:
+        reason = error.reason.replace("the cost", "the use")
+        raise ProblemError(reason, f"limits[{number}]", error.person, error.treatment) from None

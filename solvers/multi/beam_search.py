@@ -11,9 +11,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from solvers.model.system import System, fingerprint
+from solvers.model.system import System
 from solvers.multi.incumbent import Best
 from solvers.multi.lagrangian import losses_at
+from solvers.numeric.tables import fingerprint
 
 MOST_PEOPLE = 150
 # With more rows than this, one group is swept at a time.

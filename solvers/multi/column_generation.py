@@ -14,9 +14,11 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from solvers.model.errors import BackendError
+from solvers.model.errors import BackendError, NoPlan
 from solvers.model.system import People, Sizes, System
 from solvers.multi.lagrangian import Lottery, choose
+from solvers.multi.matrices import convexity_matrix, use_matrix
+from solvers.numeric.tables import Columns
 
 FIRST_RADIUS = 0.5
 # Once the box is this wide, the prices may be running away because no plan exists.
@@ -28,16 +30,8 @@ NOISE = 1e-11
 STEADY_ROUNDS = 12
 
 
-class NoPlan(Exception):
-    """No plan keeps to all of `rows`, a mask."""
-
-    def __init__(self, rows: np.ndarray) -> None:
-        super().__init__(rows)
-        self.rows = rows
-
-
 @dataclass(frozen=True)
-class _Plans:
+class _Plans(Columns):
     """Each is one group's plan at some prices."""
 
     group: np.ndarray
@@ -45,12 +39,6 @@ class _Plans:
     value: np.ndarray
     usage: np.ndarray  # plans by limits
     idle: np.ndarray  # rounds since it was last in the mix
-
-    def __getitem__(self, which: np.ndarray | slice) -> "_Plans":
-        return _Plans(*(column[which] for column in vars(self).values()))
-
-    def join(self, other: "_Plans") -> "_Plans":
-        return _Plans(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
 
 
 class PriceSearch:
@@ -65,6 +53,10 @@ class PriceSearch:
         self.bound = self._bound(self.centre, self.prices)
         self.lottery = Lottery(np.ones((1, len(self.rows.index))), self.centre.prices[None])
         self.passes = 1
+
+    def tolerance_for(self, core: int) -> float:
+        """A lottery this far from the bound misplaces about a third as many people as the `core` holds."""
+        return self.sizes.effect * core**2 / (30 * len(self.people))
 
     def run(self, tolerance: float, deadline: float, grace: int = 0) -> bool:
         """Go on until the lottery keeps to the limits within `tolerance` of the bound. Says if it does.
@@ -152,9 +144,8 @@ class PriceSearch:
         gain = (plans.value - centre.value[plans.group]) / sizes.effect
         loss = np.clip((change * (self.prices / sizes.price)[at]).sum(axis=1) - gain, 0, 1e15)
         slack = ((rows.capacity - rows.total(centre.usage)) / sizes.use)[live]
-        cells = change.ravel(), (at.ravel(), np.arange(count).repeat(at.shape[1]))
-        uses, eye = sparse.csr_array(cells, (len(rows.capacity), count))[live], sparse.eye_array(len(live))
-        one_each = sparse.csr_array((np.ones(count), (plans.group, np.arange(count))))
+        uses, eye = use_matrix(rows, at, change), sparse.eye_array(len(live))
+        one_each = convexity_matrix(plans.group)
         result = linprog(
             np.concatenate([loss / self.radius, np.ones(len(live)), np.minimum(price / self.radius, 1)]),
             A_eq=sparse.block_array([[uses, -eye, eye], [one_each, None, None]]),

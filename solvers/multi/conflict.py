@@ -6,10 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from solvers.model.errors import NoPlan
 from solvers.model.system import System
-from solvers.multi.column_generation import NoPlan
-from solvers.multi.incumbent import Best, Settings
-from solvers.multi.stages import find, least_usage
+from solvers.multi.incumbent import Best
+from solvers.multi.lagrangian import least_usage
+from solvers.multi.settings import Settings
+from solvers.multi.stages import find
 
 # Rows are dropped one by one, and eased one by one, up to so many. Each takes a solve of so many seconds.
 MOST_DROPPED = 12
@@ -53,11 +55,7 @@ def _without(system: System, rows: np.ndarray, dropped: np.ndarray, settings: Se
 
 def _enough(system: System, rows: np.ndarray, row: int, settings: Settings) -> tuple[int | None, bool]:
     """Make the row's use as small as the other rows allow: all of them, or else those in the conflict."""
-    limit, others = system.rows.limit[row], np.arange(len(rows)) != row
-    counted = system.rows.index[system.groups, limit] == row
-    saving = replace(
-        system, effects=np.where(np.isnan(system.effects), np.nan, -system.uses[limit] * counted[:, None])
-    )
+    saving, others = system.saving(row), np.arange(len(rows)) != row
     for kept in (system.rows.live, rows):
         try:
             if (choice := _attempt(saving, kept & others, 1.0, 0.0, settings).choice) is not None:

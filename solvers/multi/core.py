@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from solvers.model.system import People, System
-from solvers.multi.lagrangian import scores_at
+from solvers.multi.lagrangian import leads
 
 Planner = Callable[[System], np.ndarray]
 
@@ -37,6 +37,17 @@ class Nearest:
         """No plan that fits beats this one, which may not fit, by more."""
         return self.loss + float(prices @ (self.system.rows.capacity - self.usage))
 
+    def only(self, kept: np.ndarray, horizon: float) -> "Nearest":
+        """Just the `kept` people. `horizon` is the least lead of those dropped."""
+        return replace(
+            self,
+            people=self.people[kept],
+            system=self.system[kept],
+            choice=self.choice[kept],
+            lead=self.lead[kept],
+            horizon=min(self.horizon, horizon),
+        )
+
 
 def given(choice: np.ndarray) -> Planner:
     """The planner for a plan in memory."""
@@ -46,21 +57,19 @@ def given(choice: np.ndarray) -> Planner:
 def nearest(people: People, plan: Planner, prices: np.ndarray, size: int, depth: int) -> Nearest:
     """Of each group, the `size` distinct people with the least leads, and at most `depth` copies of each."""
     work = partial(_survey, plan, prices[people.rows.index], size, depth)
-    return people.reduce(work, partial(_merge, size, depth))
+    return people.reduce(work, partial(merge_nearest, size, depth))
 
 
 def _survey(plan: Planner, prices: np.ndarray, size: int, depth: int, part: System) -> Nearest:
-    choice, scores, everyone = plan(part), scores_at(part, prices), np.arange(len(part))
-    own, effects = scores[everyone, choice], part.chosen(choice)
-    scores[everyone, choice] = -np.inf
-    lead = own - scores.max(axis=1)
+    choice, everyone = plan(part), np.arange(len(part))
+    (own, lead), effects = leads(part, choice, prices), part.chosen(choice)
     usage = part.rows.total(part.usage(choice))
     loss, magnitude = np.maximum(-lead, 0).sum(), np.abs(effects).sum() + np.abs(effects - own).sum()
     whole = Nearest(part.first + everyone, part, choice, lead, np.inf, effects.sum(), usage, loss, magnitude)
     return _cut(whole, size, depth)
 
 
-def _merge(size: int, depth: int, a: Nearest, b: Nearest) -> Nearest:
+def merge_nearest(size: int, depth: int, a: Nearest, b: Nearest) -> Nearest:
     both = Nearest(
         np.append(a.people, b.people), a.system.join(b.system), np.append(a.choice, b.choice),
         np.append(a.lead, b.lead), min(a.horizon, b.horizon), a.value + b.value, a.usage + b.usage,
@@ -73,12 +82,12 @@ def _cut(near: Nearest, size: int, depth: int) -> Nearest:
     if len(near.lead) <= min(size, depth):
         return near
     if not size:
-        return _only(near, np.empty(0, np.int64), 0.0)
+        return near.only(np.empty(0, np.int64), 0.0)
     if len(near.system.rows.index) == 1 and len(near.lead) > 64 * size:
         # Sorting everyone is the slow part. A sample shows a lead that enough distinct people are under.
         leads = np.unique(near.lead[::16])
         if len(leads) > size and (far := near.lead > leads[size]).any():
-            near = _only(near, np.flatnonzero(~far), float(near.lead[far].min()))
+            near = near.only(np.flatnonzero(~far), float(near.lead[far].min()))
     prints = near.system.fingerprints() + near.choice
     order = np.lexsort((prints, near.lead, near.system.groups))
     group, lead, prints = near.system.groups[order], near.lead[order], prints[order]
@@ -87,15 +96,4 @@ def _cut(near: Nearest, size: int, depth: int) -> Nearest:
     tie, at = np.cumsum(new_tie), np.arange(len(order))
     keep = tie - np.maximum.accumulate(tie * new_group) < size
     keep &= at - np.maximum.accumulate(at * new_tie) < depth
-    return _only(near, np.sort(order[keep]), float(lead[~keep].min(initial=np.inf)))
-
-
-def _only(near: Nearest, kept: np.ndarray, horizon: float) -> Nearest:
-    return replace(
-        near,
-        people=near.people[kept],
-        system=near.system[kept],
-        choice=near.choice[kept],
-        lead=near.lead[kept],
-        horizon=min(near.horizon, horizon),
-    )
+    return near.only(np.sort(order[keep]), float(lead[~keep].min(initial=np.inf)))

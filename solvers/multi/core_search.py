@@ -6,15 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from solvers.backends.formulation import classes
-from solvers.backends.protocol import Search
+from solvers.backends.protocol import Search, claimed_gap
 from solvers.model.check import checked
-from solvers.model.errors import BackendError
+from solvers.model.errors import BackendError, NoPlan
 from solvers.model.problem import Problem
-from solvers.model.system import copy_number
 from solvers.multi.beam_search import improve
-from solvers.multi.column_generation import NoPlan
-from solvers.multi.incumbent import NEGLIGIBLE, Best, Settings
+from solvers.multi.incumbent import Best
 from solvers.multi.lagrangian import losses_at
+from solvers.multi.settings import NEGLIGIBLE, Settings
+from solvers.numeric.tables import copy_number
 
 FIRST_MOVES = 48
 FIRST_NODES = 2000
@@ -109,18 +109,16 @@ def _search(
     core = replace(core, effects=np.rint(effects / step) if step else effects).tightened(base[people])
     problem, unit = Problem._of_system(core, 1.0 if step else 0.0), step or 1.0
     start = None if best.choice is None else best.choice[people]
-    rounding = 0.0 if step else best.precision.rounding
-    tolerance = max(best.tolerance(best.gap), rounding) if start is not None else 0.0
+    tolerance = max(best.tolerance(best.gap), best.precision.noise) if start is not None else 0.0
     answer = settings.backend.solve(problem, Search(start, settings.seconds, tolerance / unit, nodes))
-    if not answer.headroom >= 0:
-        raise BackendError(f"The back-end gave a headroom of {answer.headroom}, which must be 0 or more.")
+    claimed = claimed_gap(answer)
     if answer.choice is None:
-        return -math.inf if start is None and answer.headroom == 0 else math.inf
+        return -math.inf if start is None and claimed == 0 else math.inf
     choice = base.copy()
     choice[people] = checked(problem, answer.choice).choice
     if not best.system.fits(choice):
         raise BackendError("The back-end gave a plan that breaks a limit.")
     best.offer(choice)
-    bound = float(best.system.chosen(choice).sum()) + answer.headroom * unit
+    bound = float(best.system.chosen(choice).sum()) + claimed * unit
     # A bound that a known plan beats proves nothing.
     return max(bound, best.value) if bound >= best.value - tolerance - best.precision.rounding else math.inf

@@ -4,14 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from solvers.model.errors import NoPlan
 from solvers.model.system import Sizes
-from solvers.multi.column_generation import NoPlan
 from solvers.multi.core import given, nearest
 from solvers.multi.core_search import COPIES, search_core
-from solvers.multi.incumbent import Best, Settings
+from solvers.multi.incumbent import Best
 from solvers.multi.lagrangian import scores_at
 from solvers.multi.repair import MOVES, mend
 from solvers.multi.separable import by_group
+from solvers.multi.settings import Settings
 
 
 def search_groups(best: Best, tried: np.ndarray, settings: Settings) -> None:

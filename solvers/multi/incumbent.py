@@ -1,37 +1,12 @@
 """The best plan so far under several limits, and the lowest bound."""
 
 import math
-import time
-from dataclasses import dataclass, replace
 
 import numpy as np
 
-from solvers.backends.protocol import Backend
-from solvers.mckp.relaxation import EPSILON
 from solvers.model.system import System
 from solvers.multi.core import given, nearest
-from solvers.numeric.precision import Precision
-
-# With no time limit given, a plan this close to its bound gets only a short try at a proof.
-NEGLIGIBLE = 1e-5
-
-
-@dataclass(frozen=True)
-class Settings:
-    backend: Backend | None  # None to stop at the rounded relaxation
-    use_dp: bool  # where each person is under one limit that binds
-    presolve: bool
-    deadline: float
-    gap: float
-    patient: bool
-
-    @property
-    def seconds(self) -> float:
-        return max(self.deadline - time.perf_counter(), 0.0)
-
-    def part(self, share: float) -> "Settings":
-        """With this share of the time that is left, which may be infinite."""
-        return replace(self, deadline=min(time.perf_counter() + share * self.seconds, self.deadline))
+from solvers.numeric.precision import EPSILON, Precision, tolerance_of
 
 
 class Best:
@@ -51,14 +26,7 @@ class Best:
         return self.choice is not None and self.headroom <= self.tolerance(gap)
 
     def tolerance(self, gap: float) -> float:
-        """A relative gap as an amount of effect."""
-        if gap == math.inf:
-            return gap
-        return (
-            min(gap, 1.0) * min(abs(self.value), abs(self.bound))
-            if 0 < self.value * self.bound < math.inf
-            else 0.0
-        )
+        return gap if gap == math.inf else tolerance_of(gap, self.value, self.bound)
 
     @property
     def done(self) -> bool:

@@ -1,11 +1,11 @@
 """What people choose once every limit has a price."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from solvers.model.system import System
-from solvers.numeric.jit import kernel
+from solvers.numeric.argmax import argmax_compiled
 
 _GOLDEN = 0.6180339887498949
 
@@ -16,9 +16,17 @@ def choose(part: System, prices: np.ndarray, weight: float = 1.0) -> np.ndarray:
     `prices` is a table of groups by limits.
     """
     scores, charges = _split(part, prices, weight)
-    choice = np.empty(len(part), np.int64)
-    _argmax(scores, np.broadcast_to(part.costs, scores.shape), part.groups, charges, choice)
-    return choice
+    return argmax_compiled(scores, part.costs, charges, part.groups)
+
+
+def least_usage(system: System) -> np.ndarray:
+    """The least that each row can hold, whatever the others."""
+    usage = np.zeros(system.rows.index.shape, np.int64)
+    for limit in range(len(system.uses)):
+        prices = np.zeros(usage.shape)
+        prices[:, limit] = 1
+        usage[:, limit] = system.usage(choose(system, prices, 0.0))[:, limit]
+    return system.rows.total(usage)
 
 
 def scores_at(part: System, prices: np.ndarray) -> np.ndarray:
@@ -33,6 +41,14 @@ def losses_at(part: System, prices: np.ndarray) -> np.ndarray:
     return scores.max(axis=1, keepdims=True) - scores
 
 
+def leads(part: System, choice: np.ndarray, prices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The score of each person's treatment in a plan, and by how much it beats their best other score."""
+    scores, chosen = scores_at(part, prices), (np.arange(len(part)), choice)
+    own = scores[chosen]
+    scores[chosen] = -np.inf
+    return own, own - scores.max(axis=1)
+
+
 def _split(part: System, prices: np.ndarray, weight: float) -> tuple[np.ndarray, np.ndarray]:
     """The scores but for the uses that everyone shares, and those uses' charge by group and treatment."""
     scores = part.effects if weight == 1 else weight * part.effects
@@ -43,24 +59,6 @@ def _split(part: System, prices: np.ndarray, weight: float) -> tuple[np.ndarray,
         elif price.any():
             scores = scores - price[part.groups, None] * use
     return scores, charges
-
-
-@kernel
-def _argmax(
-    scores: np.ndarray, costs: np.ndarray, groups: np.ndarray, charges: np.ndarray, choice: np.ndarray
-) -> None:
-    for i in range(len(choice)):
-        group, best, top, ties = groups[i], 0, -np.inf, 0
-        for j in range(scores.shape[1]):
-            score = scores[i, j] - charges[group, j]
-            ties += score == top
-            best = j if score > top else best
-            top = score if score > top else top
-        if ties:
-            for j in range(best + 1, scores.shape[1]):
-                if scores[i, j] - charges[group, j] == top and costs[i, j] < costs[i, best]:
-                    best = j
-        choice[i] = best
 
 
 @dataclass(frozen=True)
@@ -75,12 +73,13 @@ class Lottery:
 
     def __call__(self, part: System) -> np.ndarray:
         """The plan in which each person's draw follows from their number."""
-        lots = (part.first + 1 + np.arange(len(part))) * _GOLDEN % 1
+        return self.draw(part, (part.first + 1 + np.arange(len(part))) * _GOLDEN % 1)
+
+    def draw(self, part: System, lots: np.ndarray) -> np.ndarray:
+        """The plan for these numbers in [0, 1), one for each person."""
         draw = np.zeros(len(part), np.int64)
         for end in np.cumsum(self.shares, axis=0)[:-1]:
             draw += lots >= end[part.groups]
         # Each draw of each group is a group of its own.
-        drawn = System(
-            part.effects, part.costs, part.uses, draw * self.shares.shape[1] + part.groups, part.rows
-        )
+        drawn = replace(part, groups=draw * self.shares.shape[1] + part.groups)
         return choose(drawn, self.prices.reshape(-1, self.prices.shape[2]))

@@ -9,10 +9,12 @@ from scipy import sparse
 from scipy.optimize import OptimizeResult, linprog
 
 from solvers.backends.formulation import Cells
-from solvers.model.system import Sizes, System, fingerprint
+from solvers.model.system import Sizes, System
 from solvers.multi.column_generation import NOISE
 from solvers.multi.lagrangian import losses_at
+from solvers.multi.matrices import convexity_matrix, use_matrix
 from solvers.multi.repair import mend
+from solvers.numeric.tables import fingerprint
 
 # The price of overusing a row, in typical effects for one person's typical use.
 PENALTY = 1e4
@@ -74,12 +76,9 @@ def _relaxed(
     slack = rows.capacity.copy()
     np.subtract.at(slack, cells.row[home], cells.use[home] * cells.size[:, None])
     change = (cells.use[moves] - cells.use[home[owner]]) / sizes.use[at]
-    entries = change.ravel(), (at.ravel(), np.arange(count).repeat(at.shape[1]))
-    uses, eye = sparse.csr_array(entries, (len(slack), count))[live], sparse.eye_array(len(live))
+    uses, eye = use_matrix(rows, at, change), sparse.eye_array(len(live))
     several = np.flatnonzero(np.bincount(owner) > 1)
-    one_each = sparse.csr_array(
-        (np.ones(count), (owner, np.arange(count))), (len(home), count + 3 * len(live))
-    )
+    one_each = convexity_matrix(owner, (len(home), count + 3 * len(live)))
 
     loss = loss[moves] - loss[home[owner]]
     unit = float(np.clip(np.median(loss[loss > 0]) if loss.any() else 0, 1e-6 * sizes.effect, sizes.effect))

@@ -14,6 +14,7 @@ from scipy.optimize import linprog
 from solvers.model.system import System
 from solvers.multi.column_generation import PriceSearch
 from solvers.multi.lagrangian import Lottery
+from solvers.multi.matrices import convexity_matrix, use_matrix
 
 SHIFTS = 3
 # In typical effects for one person: of moving them, and of overusing a row by their typical use.
@@ -41,9 +42,7 @@ def _shifted(system: System, search: PriceSearch, lottery: Lottery, slack: np.nd
     cell = np.arange(count) - first, plans.group
     change = (plans.usage - plans.usage[first]) / sizes.use[at] / people[:, None]
     gain = (plans.value - plans.value[first]) / sizes.effect / people
-    entries = change.ravel(), (at.ravel(), np.arange(count).repeat(at.shape[1]))
-    uses = sparse.csr_array(entries, (len(slack), count))[live]
-    members = sparse.csr_array((np.ones(count), (plans.group, np.arange(count))))
+    uses, members = use_matrix(rows, at, change), convexity_matrix(plans.group)
     most = np.concatenate([people, lottery.shares[cell] * people, np.full(len(live), np.inf)])
     penalty = PENALTY * (1 + (search.prices / sizes.price)[live])
     result = linprog(

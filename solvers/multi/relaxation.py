@@ -26,8 +26,7 @@ def relax(best: Best, deadline: float) -> np.ndarray:
     sizes, groups = Sizes.of(system), len(system.rows.index)
     search = PriceSearch(system, sizes)
     size = max(max(FIRST_SIZE, math.isqrt(len(system))) // groups, LEAST_SIZE * len(system.uses))
-    # A lottery this far from the bound misplaces about a third as many people as the core holds.
-    tolerance = sizes.effect * (size * groups) ** 2 / (30 * len(system))
+    tolerance = search.tolerance_for(size * groups)
     for attempt in range(ATTEMPTS):
         search.run(tolerance, deadline, GRACE_PASSES if attempt and best.choice is None else 0)
         choice = draw(system, search, size / 8)

@@ -4,8 +4,9 @@ import time
 
 import numpy as np
 
-from solvers.model.system import Sizes, System, copy_number, fingerprint
+from solvers.model.system import Sizes, System
 from solvers.multi.lagrangian import losses_at
+from solvers.numeric.tables import copy_number, fingerprint, members
 
 WIDTH = 48
 MOVES = 96
@@ -17,8 +18,7 @@ def mend(core: System, choice: np.ndarray, prices: np.ndarray, sizes: Sizes, dea
     """Group by group, take the best short chain of moves, for as long as one helps."""
     choice, rows = choice.copy(), core.rows
     losses, slack = losses_at(core, prices[rows.index]), core.slack(choice)
-    order = np.argsort(core.groups, kind="stable")
-    waiting = everyone = np.split(order, np.flatnonzero(np.diff(core.groups[order])) + 1)
+    waiting = everyone = members(core.groups)
     for sweep in range(SWEEPS):
         helped = []
         for people in waiting:

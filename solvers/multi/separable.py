@@ -5,12 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from solvers import driver
-from solvers.model.errors import InfeasibleError
+from solvers.backends.dp import search as dp
+from solvers.mckp.solver import solve_mckp
+from solvers.model.errors import InfeasibleError, NoPlan
 from solvers.model.problem import Problem
-from solvers.model.system import UNLIMITED, Rows, System
-from solvers.multi.column_generation import NoPlan
-from solvers.multi.incumbent import Best, Settings
+from solvers.model.system import Rows, System
+from solvers.multi.incumbent import Best
+from solvers.multi.settings import Settings
+from solvers.numeric.tables import members
+from solvers.numeric.units import UNLIMITED
 
 
 def one_each(rows: Rows) -> bool:
@@ -25,8 +28,7 @@ def shared(rows: Rows) -> bool:
 
 def by_group(system: System) -> Iterator[tuple[np.ndarray, np.ndarray, System]]:
     """Each group's people, its rows, and it as a system of its own."""
-    order = np.argsort(system.groups, kind="stable")
-    for people in np.split(order, np.flatnonzero(np.diff(system.groups[order])) + 1):
+    for people in members(system.groups):
         at = system.rows.index[system.groups[people[0]]]
         rows = Rows(np.arange(len(at))[None], system.rows.capacity[at])
         yield people, at, replace(system[people], groups=np.zeros(len(people), np.int64), rows=rows)
@@ -45,13 +47,7 @@ def solve_by_dp(best: Best, rows: Rows, settings: Settings) -> np.ndarray:
         use, capacity = part.uses[limit], min(int(rows.capacity[at[limit]]), UNLIMITED)
         problem = Problem._in_units(part.effects, use, capacity, best.precision.step)
         try:
-            solution = driver.solve(
-                problem,
-                "dp",
-                presolve=settings.presolve,
-                time_limit=settings.seconds,
-                gap=min(settings.gap, 1.0),
-            )
+            solution = solve_mckp(problem, "dp", dp, settings.presolve, settings.deadline, settings.gap)
         except InfeasibleError:
             raise NoPlan(np.arange(len(prices)) == at[limit]) from None
         choice[people], prices[at[limit]] = solution.choice, solution.shadow_price

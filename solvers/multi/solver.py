@@ -1,25 +1,28 @@
 """From a problem with limits to a checked solution."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from solvers.model.check import totals
-from solvers.model.errors import BackendError, Conflict, InfeasibleError, ProblemError, TimeLimitError
-from solvers.model.limit import Usage
-from solvers.model.problem import Problem, _upper
-from solvers.model.solution import Solution
-from solvers.model.system import System
-from solvers.multi.column_generation import NoPlan
+from solvers.model.errors import BackendError, Conflict, InfeasibleError, NoPlan, ProblemError, TimeLimitError
+from solvers.model.limit import Limit, Usage
+from solvers.model.problem import Problem
+from solvers.model.solution import Solution, solution_of
+from solvers.model.system import Rows, System
 from solvers.multi.conflict import explain
-from solvers.multi.incumbent import Best, Settings
+from solvers.multi.incumbent import Best
 from solvers.multi.separable import one_each
+from solvers.multi.settings import Settings
 from solvers.multi.stages import find
 from solvers.numeric.precision import Precision
+from solvers.numeric.units import Units
 
 # Moves to a cheaper treatment with the same effect that are tried, one by one, on the final plan.
 MOST_TIDIED = 20_000
+NONE_FOUND = "No plan that keeps to every limit was found, nor a proof that there is none."
 
 
 def solve_several(problem: Problem, name: str, settings: Settings) -> Solution:
@@ -43,24 +46,33 @@ def solve_several(problem: Problem, name: str, settings: Settings) -> Solution:
         best.precision.step, best.precision.rounding + float(best.prices @ hidden) * (not best.precision.step)
     )
     headroom = precision.settle(bound - float(system.chosen(choice).sum()))
-    prices = best.prices * np.array([one._units.scale for one in measures])[system.rows.limit]
-    usage = [
-        Usage(limit._sign * used[rows] + 0.0, prices[rows])
+    price, usage = usage_of(problem.limits, system.rows, [one._units for one in measures], used, best.prices)
+    name = "dp" if settings.use_dp and one_each(system.rows) else name
+    return solution_of(plan.choice, plan.value, float(used[0]), headroom, price, name, limits=usage)
+
+
+def usage_of(
+    limits: Sequence[Limit], rows: Rows, units: Sequence[Units], used: np.ndarray, duals: np.ndarray
+) -> tuple[float, tuple[Usage, ...]]:
+    """The budget's price and each limit's usage, in the caller's units and signs, from those by row."""
+    prices = duals * np.array([one.scale for one in units])[rows.limit]
+    return float(prices[0]), tuple(
+        Usage(limit._sign * used[own] + 0.0, prices[own])
         if limit._by_group
-        else Usage(limit._sign * float(used[rows[0]]) + 0.0, float(prices[rows[0]]))
-        for limit, rows in zip(problem.limits, system.rows.index.T[1:], strict=True)
-    ]
-    return Solution(
-        choice=plan.choice,
-        value=plan.value,
-        cost=float(used[0]),
-        bound=plan.value + headroom,
-        status="optimal" if headroom == 0 else "feasible",
-        shadow_price=float(prices[0]),
-        solver="dp" if settings.use_dp and one_each(system.rows) else name,
-        seconds=0.0,
-        limits=tuple(usage),
+        else Usage(limit._sign * float(used[own[0]]) + 0.0, float(prices[own[0]]))
+        for limit, own in zip(limits, rows.index.T[1:], strict=True)
     )
+
+
+def conflict_of(
+    limits: Sequence[Limit], rows: Rows, units: Units, row: int, capacity: int | None, sufficient: bool
+) -> Conflict:
+    """A row, and the capacity in its `units` that would be enough, in the caller's terms."""
+    number = int(rows.limit[row])
+    limit = limits[number - 1] if number else None
+    group = row - int(rows.index[0, number]) if limit and limit._by_group else None
+    enough = None if capacity is None else units.amount(capacity * (limit._sign if limit else 1))
+    return Conflict(number - 1 if number else None, group, enough, sufficient)
 
 
 def _find(problem: Problem, system: System, settings: Settings) -> Best:
@@ -69,7 +81,7 @@ def _find(problem: Problem, system: System, settings: Settings) -> Best:
     except NoPlan as proof:
         raise _infeasible(problem, proof.rows, settings) from None
     if best.choice is None:
-        raise TimeLimitError("No plan that keeps to every limit was found, nor a proof that there is none.")
+        raise TimeLimitError(NONE_FOUND)
     return best
 
 
@@ -77,7 +89,7 @@ def _used(problem: Problem, choice: np.ndarray) -> tuple[np.ndarray, bool]:
     """Each row's use in the caller's units, with floors negated, and whether every row holds."""
     system, measures = problem._system, (problem, *problem._measures)
     usage = system.rows.total(system.usage(choice))
-    amounts = [problem.budget, *(float(amount) for limit in problem.limits for amount in _upper(limit))]
+    amounts = [problem.budget, *(float(amount) for limit in problem.limits for amount in limit._upper)]
     used, holds = np.empty(len(usage)), usage <= system.rows.capacity
     for row, limit in enumerate(system.rows.limit):
         if (units := measures[limit]._units).exact:
@@ -110,20 +122,8 @@ def _tidy(best: Best) -> np.ndarray:
 def _infeasible(problem: Problem, rows: np.ndarray, settings: Settings) -> InfeasibleError:
     system, measures, conflict = problem._system, (problem, *problem._measures), []
     for row, capacity, sufficient in explain(system, rows, settings):
-        number = int(system.rows.limit[row])
-        limit = problem.limits[number - 1] if number else None
-        group = row - int(system.rows.index[0, number]) if limit and limit._by_group else None
-        enough = (
-            None
-            if capacity is None
-            else measures[number]._units.amount(capacity * (limit._sign if limit else 1))
-        )
-        if (
-            number
-            and enough is not None
-            and not np.may_share_memory(measures[number]._table, measures[number].costs)
-        ):
-            enough = None  # uses out of reach were capped
-        conflict.append(Conflict(number - 1 if number else None, group, enough, sufficient))
-    least = math.fsum(np.where(np.isnan(problem.effects), math.inf, problem.costs).min(axis=1))
-    return InfeasibleError(least, problem.budget, tuple(conflict))
+        own = measures[system.rows.limit[row]]
+        if own is not problem and own._capped:
+            capacity = None  # uses out of reach were capped
+        conflict.append(conflict_of(problem.limits, system.rows, own._units, row, capacity, sufficient))
+    return InfeasibleError(problem._least_spend(), problem.budget, tuple(conflict))

@@ -2,19 +2,20 @@
 
 import numpy as np
 
+from solvers.model.errors import NoPlan
 from solvers.model.system import System
-from solvers.multi.column_generation import NoPlan
 from solvers.multi.core_search import search_core, search_everyone
 from solvers.multi.decomposition import search_groups
-from solvers.multi.incumbent import NEGLIGIBLE, Best, Settings
-from solvers.multi.lagrangian import choose
+from solvers.multi.incumbent import Best
+from solvers.multi.lagrangian import choose, least_usage
 from solvers.multi.relaxation import relax
 from solvers.multi.separable import one_each, shared, solve_by_dp
+from solvers.multi.settings import NEGLIGIBLE, Settings
 
 
 def find(system: System, step: float, settings: Settings) -> Best:
     """Totals of effect differ by multiples of `step`, unless that is 0. Raises NoPlan on proof of none."""
-    _check_each_row(system)
+    check_each_row(least_usage(system), system.rows.capacity)
     if (settings.use_dp and one_each(system.rows)) or not system.rows.live.any():
         best = Best(system, step, settings.gap)
         best.prices = solve_by_dp(best, system.rows, settings)
@@ -45,16 +46,6 @@ def find(system: System, step: float, settings: Settings) -> Best:
     return best
 
 
-def least_usage(system: System) -> np.ndarray:
-    """The least that each row can hold, whatever the others."""
-    usage = np.zeros(system.rows.index.shape, np.int64)
-    for limit in range(len(system.uses)):
-        prices = np.zeros(usage.shape)
-        prices[:, limit] = 1
-        usage[:, limit] = system.usage(choose(system, prices, 0.0))[:, limit]
-    return system.rows.total(usage)
-
-
-def _check_each_row(system: System) -> None:
-    if (over := least_usage(system) > system.rows.capacity).any():
+def check_each_row(least: np.ndarray, capacity: np.ndarray) -> None:
+    if (over := least > capacity).any():
         raise NoPlan(np.arange(len(over)) == over.argmax())

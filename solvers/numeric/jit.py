@@ -126,13 +126,13 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_pool.cache_clear)
 
 
-def in_chunks(work: Callable[[slice], T], rows: int, cells_per_row: int) -> list[T]:
+def in_chunks(work: Callable[[slice], T], rows: int, cells_per_row: int, cells: int = 0) -> list[T]:
     """Call `work` on consecutive slices of the rows, in threads where there is more than one slice.
 
     The slices do not depend on the number of threads, so neither does any result. If there are several,
-    each has at least `simd.LANES` rows.
+    each has at least `simd.LANES` rows, and about `cells` cells: `CELLS_PER_CHUNK` unless given.
     """
-    count = min(rows // (2 * simd.LANES), -(-rows * cells_per_row // CELLS_PER_CHUNK))
+    count = min(rows // (2 * simd.LANES), -(-rows * cells_per_row // (cells or CELLS_PER_CHUNK)))
     if count <= 1:
         return [work(slice(0, rows))]
     count += count % 2

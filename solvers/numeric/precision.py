@@ -3,8 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from solvers.mckp.relaxation import EPSILON, Relaxation
-from solvers.model.problem import Problem
+EPSILON = 2.0**-52
 
 
 @dataclass(frozen=True)
@@ -14,18 +13,15 @@ class Precision:
     step: float
     rounding: float
 
-    @classmethod
-    def of(cls, problem: Problem, relaxation: Relaxation) -> "Precision":
-        rounding = 8 * EPSILON * relaxation.magnitude
-        if problem._effect_step == 0 and not problem._units.exact:
-            # Rounded costs blur the spend by a unit a person.
-            rounding += relaxation.price * len(problem.effects)
-        return cls(problem._effect_step, rounding)
-
     @property
     def least_gain(self) -> float:
         """A bound must be this far above a plan for a better plan to be possible."""
         return self.step - self.rounding if self.step else max(self.rounding, math.ulp(0.0))
+
+    @property
+    def noise(self) -> float:
+        """Gains up to this size are rounding. Where there is a step, none is."""
+        return 0.0 if self.step else self.rounding
 
     def settle(self, headroom: float) -> float:
         """What is really left of a computed distance from a plan to its bound."""
@@ -34,3 +30,8 @@ class Precision:
         if self.step and headroom < math.inf:
             return max(math.floor((headroom + self.rounding) / self.step), 1) * self.step
         return headroom
+
+
+def tolerance_of(gap: float, value: float, bound: float) -> float:
+    """A relative gap as an amount of effect, for any total from `value` up to `bound`."""
+    return min(gap, 1.0) * min(abs(value), abs(bound)) if 0 < value * bound < math.inf else 0.0

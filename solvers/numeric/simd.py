@@ -20,6 +20,11 @@ def column(table: np.ndarray, first: int, j: int) -> np.ndarray:
     return table[first : first + LANES, j].astype(np.float64)
 
 
+def gather(table: np.ndarray, rows: np.ndarray, first: int, j: int) -> np.ndarray:
+    """Column `j` of the eight rows that `rows` lists from `first` on."""
+    return table[rows[first : first + LANES], j].astype(np.float64)
+
+
 def less_product(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> np.ndarray:
     return a - b * c
 
@@ -50,14 +55,24 @@ def register() -> None:
             packed = builder.insert_element(packed, value, index(place))
         return packed
 
+    def load(context: Any, builder: Any, kind: Any, array: Any, places: list[list[Any]]) -> list[Any]:
+        array = context.make_array(kind)(context, builder, array)
+        return [builder.load(cgutils.get_item_pointer(context, builder, kind, array, at)) for at in places]
+
+    def cells(context: Any, builder: Any, kind: Any, table: Any, rows: list[Any], j: Any) -> Any:
+        values = load(context, builder, kind, table, [[row, j] for row in rows])
+        return pack(builder, [context.cast(builder, value, kind.dtype, types.float64) for value in values])
+
+    def following(builder: Any, first: Any) -> list[Any]:
+        return [builder.add(first, first.type(place)) for place in range(LANES)]
+
     def lower_column(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        kind = signature.args[0]
-        table = context.make_array(kind)(context, builder, args[0])
-        rows = [builder.add(args[1], args[1].type(place)) for place in range(LANES)]
-        cells = [cgutils.get_item_pointer(context, builder, kind, table, [row, args[2]]) for row in rows]
-        return pack(
-            builder, [context.cast(builder, builder.load(c), kind.dtype, types.float64) for c in cells]
-        )
+        return cells(context, builder, signature.args[0], args[0], following(builder, args[1]), args[2])
+
+    def lower_gather(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        places = [[place] for place in following(builder, args[2])]
+        rows = load(context, builder, signature.args[1], args[1], places)
+        return cells(context, builder, signature.args[0], args[0], rows, args[3])
 
     def lower_less_product(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.fsub(args[0], builder.fmul(*args[1:], flags=["contract"]), flags=["contract"])
@@ -68,6 +83,7 @@ def register() -> None:
     for function, typer, lower in (
         (splat, lambda value: lanes, lambda _, builder, __, args: pack(builder, [args[0]] * LANES)),
         (column, lambda table, first, j: lanes, lower_column),
+        (gather, lambda table, rows, first, j: lanes, lower_gather),
         (less_product, lambda a, b, c: lanes, lower_less_product),
         (if_greater, lambda a, b, then, otherwise: lanes, lower_if_greater),
         (lane, lambda values, at: types.float64, lambda _, builder, __, args: builder.extract_element(*args)),

@@ -16,6 +16,8 @@ LARGEST_DECIMAL = 1e15
 LARGEST_WHOLE = 2.0**52
 LARGEST_TOTAL = 2.0**61
 MOST_PLACES = 22
+# No plan uses this many units, so it stands for any larger amount.
+UNLIMITED = 1 << 62
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,20 @@ class Units:
 
     scale: float
     exact: bool
+
+    @classmethod
+    def decimal(cls, scale: float, largest: float, most: float) -> "Units | None":
+        """At a power of ten, or infinity for none, if values up to `largest` come to `most` units at most."""
+        limit = min(most, LARGEST_WHOLE if scale == 1 else LARGEST_DECIMAL)
+        return cls(scale, True) if scale < math.inf and largest * scale <= limit else None
+
+    @classmethod
+    def binary(cls, largest: float, total: float) -> "Units":
+        """The finest power of two at which neither a value nor a sum over people can overflow."""
+        finest = min(
+            math.log2(LARGEST_WHOLE) - math.log2(largest), math.log2(LARGEST_TOTAL) - math.log2(total)
+        )
+        return cls(2.0 ** min(math.floor(finest - 1e-6), 1000), False)
 
     @property
     def nudge(self) -> float:
@@ -56,16 +72,35 @@ def count(value: float, scale: float, nudge: float) -> int:
 def decimal_units(table: np.ndarray, most: float, noise: float = NOISE) -> Units | None:
     """The coarsest power of ten in which each value is whole and at most `most` units, if there is one."""
     parts = in_chunks(lambda rows: _scale(table[rows], most, noise), *table.shape)
-    scale, largest = max(part[0] for part in parts), max(part[1] for part in parts)
-    limit = min(most, LARGEST_WHOLE if scale == 1 else LARGEST_DECIMAL)
-    return Units(scale, True) if scale < math.inf and largest * scale <= limit else None
+    return Units.decimal(max(part[0] for part in parts), max(part[1] for part in parts), most)
 
 
 def rounded_units(table: np.ndarray, largest: float, people: int) -> Units:
-    """The finest power of two at which no sum over people can overflow."""
+    """For a table that no decimal scale fits."""
     total = sum(in_chunks(lambda rows: _sum_of_largest(table[rows]), *table.shape)) * people / len(table)
-    finest = min(math.log2(LARGEST_WHOLE) - math.log2(largest), math.log2(LARGEST_TOTAL) - math.log2(total))
-    return Units(2.0 ** min(math.floor(finest - 1e-6), 1000), False)
+    return Units.binary(largest, total)
+
+
+def price_cap(lowest: float, largest: float, people: int, budget: Fraction | None) -> float:
+    """What may stand for a prohibitive price such as 1e18, which would swamp the others; else infinity.
+
+    Any price that is out of the budget's reach does the same job.
+    """
+    if budget is None:
+        return math.inf
+    reach = float(min(max(budget, Fraction(0)), Fraction(largest))) - people * min(lowest, 0.0)
+    return 10.0 ** math.ceil(math.log10(2 * reach)) if largest > 1e4 * reach > 0 else math.inf
+
+
+def effect_step(effects: np.ndarray) -> float:
+    """Two plans' effects differ by a multiple of this; 0 if no such step stands clear of rounding."""
+    units = decimal_units(effects[:64], math.inf, 0.0)
+    if units == WHOLE:
+        units = decimal_units(effects, math.inf, 0.0)
+    if units != WHOLE:
+        most = 1e13 / len(effects)
+        units = decimal_units(effects[:64], most) and decimal_units(effects, most)
+    return common_step(effects, units) / units.scale if units else 0.0
 
 
 def common_step(table: np.ndarray, units: Units) -> int:

@@ -11,6 +11,7 @@ from solvers.driver import solve
 from solvers.model.errors import InfeasibleError
 from solvers.model.limit import Amount
 from solvers.model.problem import Problem
+from solvers.numeric.argmax import argmax_compiled, cheapest
 from solvers.numeric.units import WHOLE, Units
 from solvers.parts.core import Gathered, gather, gather_open
 from solvers.parts.measures import Measure
@@ -18,7 +19,7 @@ from solvers.parts.outcome import Effort, Found
 from solvers.parts.part import Amended, Part, Planner
 from solvers.parts.pricing import AtPrice, find_price
 from solvers.parts.sums import Sums, add_up
-from solvers.parts.survey import Population, best_of_all, cheapest
+from solvers.parts.survey import Population, best_of_all
 
 # Moves each way in the first core and in the largest, and moves of one change in cost in the first.
 FIRST_SIZE = 1024
@@ -47,7 +48,7 @@ def solve_budget(people: Population, budget: Amount, effort: Effort, name: str) 
         precision = people.precision(core.sums.magnitude + ceiling, plan.price * measure.hidden)
         tolerance = effort.tolerance(float(core.sums.value), ceiling)
         inside = _solve_core(core, plan, budget, effort, name, tolerance) or _fallback(people, budget, name)
-        if among_open and inside.plan is not cheapest:
+        if among_open and inside.plan is not _cheapest:
             inside = inside._replace(open=priced.others.parts)
         best = inside if best is None or inside.sums.value > best.sums.value else best
         # From here on, gains are counted from the plan at the price.
@@ -63,7 +64,7 @@ def solve_budget(people: Population, budget: Amount, effort: Effort, name: str) 
             return best._replace(headroom=headroom)
         among_open = among_open and room < priced.settled.horizon
         size = min(size * GROWTH, LARGEST_SIZE)
-        depth = max(depth, math.ceil(min(core.near.depth_needed(room, slack), depth * GROWTH)))
+        depth = core.near.next_depth(room, slack, GROWTH)
 
 
 def total(people: Population, plan: Planner) -> Sums:
@@ -71,7 +72,7 @@ def total(people: Population, plan: Planner) -> Sums:
 
 
 def least_spend(people: Population) -> float:
-    return float(f"{float(people.parts.reduce(partial(_add_up, cheapest, WHOLE), add).cost):.15g}")
+    return float(f"{float(people.parts.reduce(partial(_add_up, _cheapest, WHOLE), add).cost):.15g}")
 
 
 def _add_up(plan: Planner, units: Units, part: Part) -> Sums:
@@ -116,7 +117,11 @@ def _solve_core(
 
 def _fallback(people: Population, budget: Amount, name: str) -> Found:
     """Rounded costs can leave the plan at the price a hair over the budget, with no saving in the core."""
-    sums = total(people, cheapest)
+    sums = total(people, _cheapest)
     if _left(people.measures[0], budget, sums) < 0:
         raise InfeasibleError(least_spend(people), float(budget))
-    return Found(cheapest, sums, math.inf, 0.0, name)
+    return Found(_cheapest, sums, math.inf, 0.0, name)
+
+
+def _cheapest(part: Part) -> np.ndarray:
+    return cheapest(part.effects, part.costs, argmax_compiled)

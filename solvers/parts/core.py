@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from solvers.mckp.fixing import Nearest, _cut, nearest_moves
+from solvers.mckp.fixing import Nearest, keep_least, nearest_moves
 from solvers.parts.part import Part
 from solvers.parts.pricing import AtPrice, Priced
 from solvers.parts.sums import Sums, add_up
@@ -49,11 +49,11 @@ def _merge(size: int, depth: int, a: Gathered, b: Gathered) -> Gathered:
     moves = moves[moves.loss <= limits[0]]
     # Ties go by key, so that the order of the merges decides nothing.
     moves = moves[np.lexsort((moves.treatment, moves.person))]
-    # Where a change is listed twice, `_cut` goes by the last.
+    # Where a change is listed twice, `keep_least` goes by the last.
     losses = np.append(a.near.crowded_loss, b.near.crowded_loss)
     order = np.argsort(-losses)
     crowded = np.append(a.near.crowded, b.near.crowded)[order]
-    moves, crowded, losses = _cut(moves, size, depth, limits, crowded, losses[order])
+    moves, crowded, losses = keep_least(moves, size, depth, limits, crowded, losses[order])
     both, keys = Part.joined([a.people, b.people]), np.unique(moves.person)
     order = np.argsort(both.keys, kind="stable")
     rows = order[np.searchsorted(both.keys[order], keys)]

@@ -1,20 +1,17 @@
 """From parts to a checked solution."""
 
-import math
 import time
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from solvers.backends.adapter import Handover
 from solvers.backends.protocol import Backend
-from solvers.driver import DEFAULT_TIME_LIMIT, _find, solve
+from solvers.driver import DEFAULT_TIME_LIMIT, find_backend, solve
 from solvers.model.errors import ProblemError
 from solvers.model.limit import Amount, Limit
-from solvers.model.problem import Problem, _upper
-from solvers.model.solution import Solution
-from solvers.multi.incumbent import Settings
+from solvers.model.problem import Problem
+from solvers.model.solution import solution_of
 from solvers.parts.budget import solve_budget
 from solvers.parts.outcome import Effort, Found, Outcome
 from solvers.parts.part import Amended, Parts
@@ -36,12 +33,12 @@ def solve_parts(
     effort = Effort(
         solver, DEFAULT_TIME_LIMIT if time_limit is None else time_limit, gap, time_limit is not None
     )
-    name, searcher = _find(solver, bool(limits))
+    name = find_backend(solver, bool(limits))[0]
     if limits and name == "dp":
         raise ProblemError(
             "Beyond memory, the solver dp keeps to one budget only. Choose auto, cpsat, milp or lp."
         )
-    signs, amounts = [1, *(x._sign for x in limits)], [budget, *(max(_upper(x)) for x in limits)]
+    signs, amounts = [1, *(x._sign for x in limits)], [budget, *(max(x._upper) for x in limits)]
     people = survey(parts, signs, amounts)
     if not limits:
         found = solve_budget(people, budget, effort, name)
@@ -50,22 +47,20 @@ def solve_parts(
     else:
         from solvers.parts.limits import solve_limits
 
-        backend = searcher.backend if isinstance(searcher, Handover) else None
-        settings = Settings(backend, solver == "auto", True, math.inf, 0.0, effort.patient)
-        found = solve_limits(people, budget, limits, effort, name, settings)
+        found = solve_limits(people, budget, limits, effort, name)
     value, units = float(found.sums.value), people.measures[0].units
     counted = units.exact and found.sums is not people.unlimited
-    solution = Solution(
-        choice=np.empty(0, np.int64),
-        value=value,
-        cost=units.amount(found.sums.spend) if counted else min(float(found.sums.cost), float(budget)),
-        bound=value + float(found.headroom),
-        status="optimal" if found.headroom == 0 else "feasible",
-        shadow_price=found.price,
-        solver=found.solver,
-        seconds=time.perf_counter() - started,
+    cost = units.amount(found.sums.spend) if counted else min(float(found.sums.cost), float(budget))
+    solution = solution_of(
+        np.empty(0, np.int64),
+        value,
+        cost,
+        float(found.headroom),
+        found.price,
+        found.solver,
         limits=found.limits,
     )
+    solution = replace(solution, seconds=time.perf_counter() - started)
     plan = people.upper.then(found.plan)
     return Outcome(
         solution,

@@ -7,10 +7,10 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from solvers.model.system import Rows, System, copy_number
-from solvers.multi import core as nearest
-from solvers.multi.lagrangian import Lottery, choose, scores_at
-from solvers.multi.stages import least_usage
+from solvers.model.system import Rows, System
+from solvers.multi.core import Nearest, given, merge_nearest, nearest
+from solvers.multi.lagrangian import Lottery, leads, least_usage
+from solvers.numeric.tables import copy_number
 from solvers.parts.measures import Measure
 from solvers.parts.part import Amended, Part
 from solvers.parts.sums import Sums, add_up
@@ -24,23 +24,16 @@ TIES = 16
 
 @dataclass(frozen=True)
 class AsSystem:
-    """With a `saved` row, the aim is no longer the effect, but to use as little of that row as possible."""
+    """A part in whole units. With a `saved` row, as `System.saving` has it."""
 
     measures: tuple[Measure, ...]
     rows: Rows
     saved: int | None = None
 
     def __call__(self, part: Part) -> System:
-        tables = zip(self.measures, (part.costs, *part.uses), strict=True)
-        uses = tuple(np.nan_to_num(measure.units.count(table), copy=False) for measure, table in tables)
-        grouped = part.groups is not None and len(self.rows.index) > 1
-        groups = np.ascontiguousarray(part.groups if grouped else np.zeros(len(part)), np.int64)
-        effects = part.effects
-        if self.saved is not None:
-            limit = self.rows.limit[self.saved]
-            counted = self.rows.index[groups, limit] == self.saved
-            effects = np.where(np.isnan(effects), np.nan, -uses[limit] * counted[:, None])
-        return System(effects, uses[0], uses, groups, self.rows)
+        tables = zip((one.units for one in self.measures), (part.costs, *part.uses), strict=True)
+        system = System.of(part.effects, tables, part.groups, self.rows)
+        return system if self.saved is None else system.saving(self.saved)
 
 
 @dataclass(frozen=True)
@@ -51,12 +44,7 @@ class Drawn:
     lottery: Lottery
 
     def __call__(self, part: Part) -> np.ndarray:
-        system, lots, (shares, prices) = self.view(part), part.lots(1), vars(self.lottery).values()
-        draw = np.zeros(len(part), np.int64)
-        for end in np.cumsum(shares, axis=0)[:-1]:
-            draw += lots >= end[system.groups]
-        drawn = replace(system, groups=draw * shares.shape[1] + system.groups)
-        return choose(drawn, prices.reshape(-1, prices.shape[2]))
+        return self.lottery.draw(self.view(part), part.lots(1))
 
 
 class Audit(NamedTuple):
@@ -95,11 +83,11 @@ class Limited:
     def least_usage(self) -> np.ndarray:
         return self.reduce(least_usage, np.add)
 
-    def nearest(self, plan: Drawn, prices: np.ndarray, size: int, depth: int) -> nearest.Nearest:
-        """As `nearest.nearest`, with the people named by key, and in that order."""
+    def nearest(self, plan: Drawn, prices: np.ndarray, size: int, depth: int) -> Nearest:
+        """As `multi.core.nearest`, with the people named by key, and in that order."""
         work = partial(_nearest, plan, prices, size, depth)
         near = self.people.reduce(work, partial(_merge, size, depth))
-        return nearest._only(near, np.argsort(near.people), np.inf)
+        return near.only(np.argsort(near.people), np.inf)
 
     def audit(self, plan: Amended, prices: np.ndarray) -> Audit:
         return self.people.reduce(partial(_audit, self.view, plan, prices), _add_audits)
@@ -109,30 +97,25 @@ def _on_system(view: AsSystem, work: Callable[[System], T], part: Part) -> T:
     return work(view(part))
 
 
-def _nearest(plan: Drawn, prices: np.ndarray, size: int, depth: int, part: Part) -> nearest.Nearest:
-    near = nearest.nearest(plan.view(part), nearest.given(plan(part)), prices, size, depth)
+def _nearest(plan: Drawn, prices: np.ndarray, size: int, depth: int, part: Part) -> Nearest:
+    near = nearest(plan.view(part), given(plan(part)), prices, size, depth)
     return _bounded(replace(near, people=part.keys[near.people]), size, depth)
 
 
-def _merge(size: int, depth: int, a: nearest.Nearest, b: nearest.Nearest) -> nearest.Nearest:
-    return _bounded(nearest._merge(size, depth, a, b), size, depth)
+def _merge(size: int, depth: int, a: Nearest, b: Nearest) -> Nearest:
+    return _bounded(merge_nearest(size, depth, a, b), size, depth)
 
 
-def _bounded(near: nearest.Nearest, size: int, depth: int) -> nearest.Nearest:
+def _bounded(near: Nearest, size: int, depth: int) -> Nearest:
     """Where everyone has many copies, `size` distinct people would be far too many."""
     order = np.argsort(near.lead, kind="stable")
     kept = copy_number(near.system.groups[order]) < max(size, TIES * depth)
-    return (
-        near if kept.all() else nearest._only(near, np.sort(order[kept]), float(near.lead[order[~kept][0]]))
-    )
+    return near if kept.all() else near.only(np.sort(order[kept]), float(near.lead[order[~kept][0]]))
 
 
 def _audit(view: AsSystem, plan: Amended, prices: np.ndarray, part: Part) -> Audit:
-    system, choice, everyone = view(part), plan(part), np.arange(len(part))
-    scores = scores_at(system, prices[view.rows.index])
-    own = scores[everyone, choice]
-    scores[everyone, choice] = -np.inf
-    lead = own - scores.max(axis=1)
+    system, choice = view(part), plan(part)
+    own, lead = leads(system, choice, prices[view.rows.index])
     sums = add_up(replace(part, effects=system.effects), choice, view.measures[0].units)
     return Audit(
         sums,

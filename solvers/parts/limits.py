@@ -1,7 +1,6 @@
 """Several limits over parts: prices from passes that only add up, the core in memory, and a certified gap."""
 
 import math
-import time
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -9,13 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.model.errors import BackendError, Conflict, InfeasibleError, TimeLimitError
-from solvers.model.limit import Amount, Limit, Usage
-from solvers.model.problem import _upper
-from solvers.model.system import UNLIMITED, Rows, Sizes
-from solvers.multi.column_generation import FIRST_RADIUS, NoPlan, PriceSearch
-from solvers.multi.incumbent import NEGLIGIBLE, Settings
-from solvers.multi.stages import find
+from solvers.model.errors import BackendError, Conflict, InfeasibleError, NoPlan, TimeLimitError
+from solvers.model.limit import Amount, Limit
+from solvers.model.system import Rows, Sizes
+from solvers.multi.column_generation import FIRST_RADIUS, PriceSearch
+from solvers.multi.settings import NEGLIGIBLE
+from solvers.multi.solver import NONE_FOUND, conflict_of, usage_of
+from solvers.multi.stages import check_each_row, find
+from solvers.numeric.units import UNLIMITED
 from solvers.parts.budget import least_spend
 from solvers.parts.limit_passes import AsSystem, Audit, Drawn, Limited
 from solvers.parts.outcome import Effort, Found
@@ -36,57 +36,48 @@ class _Checked(NamedTuple):
 
 
 def solve_limits(
-    people: Population, budget: Amount, limits: Sequence[Limit], effort: Effort, name: str, settings: Settings
+    people: Population, budget: Amount, limits: Sequence[Limit], effort: Effort, name: str
 ) -> Found:
     limited = Limited(people, AsSystem(people.measures, _rows(people, budget, limits)))
-    rows, measures = limited.rows, people.measures
+    rows = limited.rows
     try:
-        best = _best(limited, effort, settings)
+        best = _best(limited, effort)
     except NoPlan as proof:
-        conflict = _conflict(limited, proof.rows & rows.live, limits, effort, settings)
+        conflict = _conflict(limited, proof.rows & rows.live, limits, effort)
         raise InfeasibleError(least_spend(people), float(budget), conflict) from None
     if best is None:
-        raise TimeLimitError("No plan that keeps to every limit was found, nor a proof that there is none.")
-    prices = best.prices * np.array([one.units.scale for one in measures])[rows.limit]
-    used = np.array(
-        [measures[k].units.amount(int(x)) for k, x in zip(rows.limit, best.audit.usage, strict=True)]
-    )
-    usage = [
-        Usage(limit._sign * used[own] + 0.0, prices[own])
-        if limit._by_group
-        else Usage(limit._sign * float(used[own[0]]) + 0.0, float(prices[own[0]]))
-        for limit, own in zip(limits, rows.index.T[1:], strict=True)
-    ]
-    return Found(best.plan, best.audit.sums, best.headroom, float(prices[0]), name, tuple(usage))
+        raise TimeLimitError(NONE_FOUND)
+    units = [one.units for one in people.measures]
+    used = np.array([units[k].amount(int(x)) for k, x in zip(rows.limit, best.audit.usage, strict=True)])
+    price, usage = usage_of(limits, rows, units, used, best.prices)
+    return Found(best.plan, best.audit.sums, best.headroom, price, name, usage)
 
 
 def _rows(people: Population, budget: Amount, limits: Sequence[Limit]) -> Rows:
-    amounts = [[budget], *map(_upper, limits)]
+    amounts = [[budget], *(limit._upper for limit in limits)]
     capacities = [list(map(one.capacity, own)) for one, own in zip(people.measures, amounts, strict=True)]
     return Rows.of(capacities)
 
 
-def _best(people: Limited, effort: Effort, settings: Settings) -> _Checked | None:
+def _best(people: Limited, effort: Effort) -> _Checked | None:
     """Raises NoPlan on proof that there is none."""
     rows, measures = people.rows, people.people.measures
     hidden = np.array([one.hidden for one in measures])[rows.limit] * rows.live
     least = people.least_usage()
-    if (over := least > rows.capacity + hidden).any():
-        raise NoPlan(np.arange(len(over)) == over.argmax())
+    check_each_row(least, rows.capacity + hidden)
     # Any two plans differ by whole steps, so the capacity beyond the last step is of no use.
     rows = rows.less((rows.capacity - least) % np.array([one.step for one in measures])[rows.limit])
     people = people.with_rows(rows, people.view.saved)
     sizes, groups = Sizes.of(people), len(rows.index)
     size = max(FIRST_SIZE // groups, LEAST_SIZE)
-    # A lottery this far from the bound misplaces about a third as many people as the core holds.
-    tolerance = sizes.effect * (size * groups) ** 2 / (30 * len(people))
     search = PriceSearch(people, sizes, *_start(people, sizes))
+    tolerance = search.tolerance_for(size * groups)
     best: _Checked | None = None
     bound = math.inf
     for _ in range(ATTEMPTS):
         if rows.live.any():
             search.run(tolerance, math.inf)
-        found = _through_core(people, search, size, hidden, effort, settings)
+        found = _through_core(people, search, size, hidden, effort)
         if found is not None:
             bound = min(bound, float(found.audit.sums.value) + found.headroom)
             best = found if best is None or found.audit.sums.value > best.audit.sums.value else best
@@ -112,7 +103,7 @@ def _start(people: Limited, sizes: Sizes) -> tuple[np.ndarray | None, float]:
 
 
 def _through_core(
-    people: Limited, search: PriceSearch, size: int, hidden: np.ndarray, effort: Effort, settings: Settings
+    people: Limited, search: PriceSearch, size: int, hidden: np.ndarray, effort: Effort
 ) -> _Checked | None:
     lottery = Drawn(people.view, search.lottery)
     # Among identical people, a lottery is off by about the root of their number.
@@ -120,10 +111,10 @@ def _through_core(
     near = people.nearest(lottery, search.prices, size, depth)
     step = people.people.effect_step if people.view.saved is None else 1.0
     own = abs(float(near.system.chosen(near.choice).sum()))
-    settings = replace(settings, gap=min(effort.gap * abs(near.value) / own, 1.0) / 2 if own else 0.0)
+    gap = min(effort.gap * abs(near.value) / own, 1.0) / 2 if own else 0.0
     with effort.spending() as seconds:
         try:
-            core = find(near.core, step, replace(settings, deadline=time.perf_counter() + seconds))
+            core = find(near.core, step, effort.settings(seconds, gap))
         except NoPlan:
             if len(near.people) == len(people):
                 raise
@@ -145,22 +136,20 @@ def _through_core(
 
 
 def _conflict(
-    people: Limited, rows: np.ndarray, limits: Sequence[Limit], effort: Effort, settings: Settings
+    people: Limited, rows: np.ndarray, limits: Sequence[Limit], effort: Effort
 ) -> tuple[Conflict, ...]:
     """Each amount that would be enough takes a whole solve, so only the first limit that has one gets it."""
     conflict, eased = [], False
     for place, row in enumerate(np.flatnonzero(rows).tolist()):
         number = int(people.rows.limit[row])
-        limit, enough, sufficient = limits[number - 1] if number else None, None, False
+        units, enough, sufficient = people.people.measures[number].units, None, False
         if not eased and place < 2 and people.people.upper.caps[number] == math.inf:
             others = np.arange(len(rows)) != row
             for kept in (others, others & rows):
                 with suppress(NoPlan):
-                    if found := _best(people.with_rows(people.rows.only(kept), row), effort, settings):
-                        usage, units = found.audit.usage, people.people.measures[number].units
-                        enough = units.amount(int(usage[row]) * (limit._sign if limit else 1))
+                    if found := _best(people.with_rows(people.rows.only(kept), row), effort):
+                        usage, enough = found.audit.usage, int(found.audit.usage[row])
                         sufficient, eased = bool((usage <= people.rows.capacity)[others].all()), True
                         break
-        group = row - int(people.rows.index[0, number]) if limit and limit._by_group else None
-        conflict.append(Conflict(number - 1 if number else None, group, enough, sufficient))
+        conflict.append(conflict_of(limits, people.rows, units, row, enough, sufficient))
     return tuple(conflict)

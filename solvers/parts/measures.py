@@ -6,15 +6,14 @@ from fractions import Fraction
 
 import numpy as np
 
-from solvers.model.limit import Amount
-from solvers.model.problem import Problem, _exact, _in_capacity
+from solvers.model.limit import Amount, capacity_of, exact_amount
+from solvers.model.problem import Problem
 from solvers.numeric.units import (
-    LARGEST_DECIMAL,
     LARGEST_TOTAL,
-    LARGEST_WHOLE,
     Units,
     common_step,
     decimal_units,
+    price_cap,
 )
 from solvers.parts.part import Part
 
@@ -45,16 +44,13 @@ class Range:
         largest, scale = max(self.largest, other.largest), max(self.scale, other.scale)
         return Range(min(self.lowest, other.lowest), largest, scale, common_divisor(self.step, other.step))
 
-    def is_exact(self, people: int) -> bool:
-        most = min(LARGEST_TOTAL / people, LARGEST_WHOLE if self.scale == 1 else LARGEST_DECIMAL)
-        return self.scale < math.inf and self.largest * self.scale <= most
+    def units(self, people: int) -> Units | None:
+        return Units.decimal(self.scale, self.largest, LARGEST_TOTAL / people)
 
     def cap(self, people: int, budget: Amount) -> float:
-        """A price out of reach, to stand for prohibitive ones that would swamp the others; else infinity."""
-        if self.is_exact(people) or (exact := _exact(budget)) is None:
+        if self.units(people):
             return math.inf
-        reach = float(min(max(exact, Fraction(0)), Fraction(self.largest))) - people * min(self.lowest, 0.0)
-        return 10.0 ** math.ceil(math.log10(2 * reach)) if self.largest > 1e4 * reach > 0 else math.inf
+        return price_cap(self.lowest, self.largest, people, exact_amount(budget))
 
 
 @dataclass(frozen=True)
@@ -68,16 +64,13 @@ class Measure:
 
     @classmethod
     def of(cls, seen: Range, people: int) -> "Measure":
-        if seen.is_exact(people):
-            return cls(Units(seen.scale, True), seen.largest, int(seen.step * Fraction(seen.scale)), 0)
-        finest = math.log2(min(LARGEST_WHOLE, LARGEST_TOTAL / people)) - math.log2(seen.largest)
-        return cls(Units(2.0 ** min(math.floor(finest - 1e-6), 1000), False), seen.largest, 1, people)
+        if units := seen.units(people):
+            return cls(units, seen.largest, int(seen.step * Fraction(seen.scale)), 0)
+        return cls(Units.binary(seen.largest, seen.largest * people), seen.largest, 1, people)
 
     def capacity(self, amount: Amount) -> int:
-        return _in_capacity(self.units, amount)[0]
+        return capacity_of(self.units, amount)[0]
 
     def problem(self, part: Part) -> Problem:
         """The part as the kernels take it, without checking it again."""
-        problem = object.__new__(Problem)
-        problem._fill(part.effects, part.costs, np.atleast_2d(part.costs), self.units, self.largest)
-        return problem
+        return Problem._trusted(part.effects, part.costs, self.units, self.largest)

@@ -7,8 +7,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from solvers.backends.protocol import Backend
+from solvers.driver import settings_of
 from solvers.model.limit import Usage
 from solvers.model.solution import Solution
+from solvers.multi.settings import Settings
+from solvers.numeric.precision import tolerance_of
 from solvers.parts.part import Part, Parts, Planner
 from solvers.parts.sums import Sums
 
@@ -32,9 +35,11 @@ class Effort:
             self.seconds = max(self.seconds - (time.perf_counter() - started), 0.0)
 
     def tolerance(self, value: float, headroom: float) -> float:
-        """The relative gap as an amount of effect."""
-        bound = value + headroom
-        return min(self.gap, 1.0) * min(abs(value), abs(bound)) if value * bound > 0 else 0.0
+        return tolerance_of(self.gap, value, value + headroom)
+
+    def settings(self, seconds: float, gap: float) -> Settings:
+        """For the search of one core under several limits."""
+        return settings_of(self.solver, True, time.perf_counter() + seconds, gap, self.patient)
 
 
 class Found(NamedTuple):

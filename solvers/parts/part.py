@@ -6,6 +6,8 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
+from solvers.numeric.tables import rows_of, stacked
+
 T = TypeVar("T")
 
 OPEN = -1
@@ -25,16 +27,13 @@ class Part:
         return len(self.keys)
 
     def __getitem__(self, people: np.ndarray) -> "Part":
-        costs, *uses = (table if table.ndim == 1 else table[people] for table in (self.costs, *self.uses))
+        costs, *uses = (rows_of(table, people) for table in (self.costs, *self.uses))
         groups = None if self.groups is None else self.groups[people]
         return Part(self.keys[people], self.effects[people], costs, tuple(uses), groups)
 
     @classmethod
     def joined(cls, parts: Sequence["Part"]) -> "Part":
-        costs, *uses = (
-            tables[0] if tables[0].ndim == 1 else np.concatenate(tables)
-            for tables in zip(*((part.costs, *part.uses) for part in parts), strict=True)
-        )
+        costs, *uses = map(stacked, *((part.costs, *part.uses) for part in parts))
         groups = [part.groups for part in parts if part.groups is not None]
         keys, effects = np.concatenate([p.keys for p in parts]), np.concatenate([p.effects for p in parts])
         return cls(keys, effects, costs, tuple(uses), np.concatenate(groups) if groups else None)

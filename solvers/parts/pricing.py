@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.mckp.convex_hull import UNKNOWN, Steps, hull_steps
-from solvers.mckp.relaxation import Relaxation, _buy, _measure, _settle, _spend_error
+from solvers.mckp.convex_hull import whole_hulls
+from solvers.mckp.relaxation import Relaxation, Scan, buy
 from solvers.parts.histogram import Crossing, Tally
 from solvers.parts.measures import Measure
 from solvers.parts.part import OPEN, Part
@@ -46,36 +46,20 @@ class AtPrice:
     def relaxation(self, part: Part) -> Relaxation:
         """The plan with each person's margin. A part has no slack or magnitude of its own."""
         scan = self._bought(part)
-        unit = scan.unit or self.price * self.measure.largest * self.measure.units.scale or 1.0
-        _measure(self.measure.problem(part), scan.undecided, scan.choice, self.price, scan.margin, unit)
+        unit = scan.measure(self.measure.problem(part), self.price)
         return Relaxation(self.price, scan.choice, 0, None, scan.margin, unit, 0.0)
 
-    def scan(self, part: Part) -> "_Scan":
-        problem = self.measure.problem(part)
-        choice, margin = np.empty(len(part), np.int64), np.empty(len(part), np.float32)
-        unit, spend, _ = _settle(problem, self.low, self.high, choice, margin)
-        undecided = np.flatnonzero(margin == 0)
-        steps = hull_steps(problem, undecided, choice[undecided], self.low, self.high)
-        return _Scan(choice, margin, unit, spend + int(steps.spend.sum()), undecided, steps)
+    def scan(self, part: Part) -> Scan:
+        return Scan.of(self.measure.problem(part), self.low, self.high)
 
-    def _bought(self, part: Part) -> "_Scan":
+    def _bought(self, part: Part) -> Scan:
         scan = self.scan(part)
         steps = scan.steps
         tied = (steps.slope == self.price) & (part.keys[scan.undecided[steps.row]] > self.threshold)
         own = (steps.slope > self.price) | tied
-        _buy(steps.row[own], steps.treatment[own], steps.cost[own], steps.slope[own], -1.0, 0, steps.start)
+        buy(steps.row[own], steps.treatment[own], steps.cost[own], steps.slope[own], -1.0, 0, steps.start)
         scan.choice[scan.undecided] = steps.start
         return scan
-
-
-@dataclass(frozen=True)
-class _Scan:
-    choice: np.ndarray
-    margin: np.ndarray
-    unit: float
-    spend: int  # before any of the steps
-    undecided: np.ndarray
-    steps: Steps
 
 
 @dataclass(frozen=True)
@@ -141,10 +125,10 @@ def _ranges(people: Population, capacity: int) -> Iterator[tuple[float, float]]:
     """Ranges that the sample says the price lies in, ever wider; the last holds every price."""
     if size := len(people.sample):
         problem = people.measures[0].problem(people.sample)
-        steps = hull_steps(problem, np.arange(size), np.full(size, UNKNOWN), 0.0, math.inf)
+        steps = whole_hulls(problem, np.arange(size))
         if len(steps.slope):
             share = capacity * size / len(people) - float(steps.spend.sum())
-            error = _spend_error(steps, share)
+            error = steps.spend_error(share)
             for errors in (4, 40):
                 low, high = steps.slope_at(share + errors * error), steps.slope_at(share - errors * error)
                 high = max(high, float(steps.slope.min())) * (1 if share >= errors * error else errors**3)

@@ -5,9 +5,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from solvers.model.check import _two_sum
 from solvers.model.errors import BackendError
-from solvers.numeric.jit import kernel
+from solvers.numeric.summation import totals_by_treatment
 from solvers.numeric.units import WHOLE, Units, count
 from solvers.parts.part import Part
 
@@ -40,7 +39,9 @@ def add_up(part: Part, choice: np.ndarray, units: Units = WHOLE) -> Sums:
     width = part.effects.shape[1]
     counts, sums = np.zeros(width, np.int64), np.zeros((4, width))
     costs = np.broadcast_to(part.costs, part.effects.shape)
-    spend, magnitude = _add(part.effects, costs, units.scale, units.nudge, choice, counts, *sums)
+    spend, magnitude = totals_by_treatment(
+        part.effects, costs, units.scale, units.nudge, choice, counts, *sums
+    )
     if np.isnan(magnitude):
         raise BackendError("The plan gave someone a treatment that they may not get.")
     exact = np.array([[Fraction(term) for term in row] for row in sums.tolist()])
@@ -49,25 +50,3 @@ def add_up(part: Part, choice: np.ndarray, units: Units = WHOLE) -> Sums:
             exact[2, j] = Fraction(costs[0, j]) * int(counts[j])
             spend += count(costs[0, j], units.scale, units.nudge) * int(counts[j])
     return Sums(counts, exact[0] + exact[1], exact[2] + exact[3], spend, magnitude)
-
-
-@kernel
-def _add(
-    effects: np.ndarray, costs: np.ndarray, scale: float, nudge: float, choice: np.ndarray,
-    counts: np.ndarray, value: np.ndarray, value_lost: np.ndarray, cost: np.ndarray, cost_lost: np.ndarray,
-) -> tuple[int, float]:  # fmt: skip
-    """Each float sum carries what its additions rounded away. A price list is left to the caller."""
-    spend, magnitude, shared = 0, 0.0, costs.strides[0] == 0
-    for i in range(len(choice)):
-        j = choice[i]
-        if j < 0:
-            continue
-        counts[j] += 1
-        magnitude += abs(effects[i, j])
-        value[j], lost = _two_sum(value[j], np.float64(effects[i, j]))
-        value_lost[j] += lost
-        if not shared:
-            spend += count(costs[i, j], scale, nudge)
-            cost[j], lost = _two_sum(cost[j], costs[i, j])
-            cost_lost[j] += lost
-    return spend, magnitude

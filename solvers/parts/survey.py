@@ -10,14 +10,12 @@ from typing import TypeVar
 
 import numpy as np
 
-from solvers.mckp.relaxation import EPSILON
 from solvers.model import validation
-from solvers.model.errors import ProblemError
 from solvers.model.limit import Amount
-from solvers.numeric.jit import kernel
-from solvers.numeric.precision import Precision
-from solvers.numeric.simd import LANES, column, if_greater, lane, splat
-from solvers.numeric.units import WHOLE
+from solvers.numeric.argmax import argmax_compiled
+from solvers.numeric.money import as_decimal
+from solvers.numeric.precision import EPSILON, Precision
+from solvers.numeric.units import effect_step
 from solvers.parts.measures import Measure, Range, common_divisor
 from solvers.parts.part import Part, Parts
 from solvers.parts.sums import Sums, add_up
@@ -121,56 +119,19 @@ def survey(parts: Parts, signs: Sequence[int], amounts: Sequence[Amount]) -> Pop
 
 def best_of_all(part: Part) -> np.ndarray:
     """The plan with no limits: the largest effect, and of equals the cheapest."""
-    return _best(part.effects, np.broadcast_to(part.costs, part.effects.shape))
-
-
-def cheapest(part: Part) -> np.ndarray:
-    return _best(np.where(np.isnan(part.effects), np.nan, -part.costs), -part.effects.astype(np.float64))
-
-
-def _best(scores: np.ndarray, ties: np.ndarray) -> np.ndarray:
-    choice = np.empty(len(scores), np.int64)
-    if len(scores) < LANES:
-        return np.lexsort((ties, -scores))[:, 0].copy()
-    _argmax(scores, ties, choice)
-    return choice
-
-
-@kernel
-def _argmax(scores: np.ndarray, ties: np.ndarray, choice: np.ndarray) -> None:
-    """Of equal scores, the least in `ties` wins, and then the first. NaN is never greater, so never wins."""
-    people = len(choice)
-    for start in range(0, people, LANES):
-        first = min(start, people - LANES)  # the last eight may overlap the eight before
-        top, second, best = splat(-np.inf), splat(-np.inf), splat(0.0)
-        for j in range(scores.shape[1]):
-            score = column(scores, first, j)
-            lesser = if_greater(score, top, top, score)
-            second = if_greater(lesser, second, lesser, second)
-            best = if_greater(score, top, splat(np.float64(j)), best)
-            top = if_greater(score, top, score, top)
-        for i in range(first, first + LANES):
-            own = int(lane(best, i - first))
-            if lane(second, i - first) == lane(top, i - first):
-                for j in range(own + 1, scores.shape[1]):
-                    if scores[i, j] == scores[i, own] and ties[i, j] < ties[i, own]:
-                        own = j
-            choice[i] = own
+    return argmax_compiled(part.effects, part.costs)
 
 
 def _look(people: int, part: Part) -> _Seen:
     ranges = [Range.of(part.costs, *validation.check(part.effects, part.costs))]
     for number, use in enumerate(part.uses):
-        try:
+        with validation.naming_limit(number):
             ranges.append(Range.of(use, *validation.check(part.effects, use)))
-        except ProblemError as error:
-            reason = error.reason.replace("the cost", "the use")
-            raise ProblemError(reason, f"limits[{number}]", error.person, error.treatment) from None
     size = min(SAMPLE, SAMPLE_CELLS // part.effects.shape[1])
-    step = Measure(WHOLE, 0.0, 1, 0).problem(part)._effect_step
+    step = effect_step(part.effects)
     return _Seen(
         tuple(ranges),
-        Fraction(repr(step)),
+        as_decimal(step),
         (part[np.flatnonzero(part.lots(0) < size / people)],),
         add_up(part, best_of_all(part)),
         int(np.count_nonzero(np.isnan(part.effects))),

@@ -20,7 +20,8 @@ from solvers.model.system import Sizes
 from solvers.multi import core_search, randomised_rounding, relaxation
 from solvers.multi.column_generation import PriceSearch
 from solvers.multi.decomposition import search_groups
-from solvers.multi.incumbent import Best, Settings
+from solvers.multi.incumbent import Best
+from solvers.multi.settings import Settings
 from tests.solvers.references import decimal
 from tests.solvers.test_properties import COSTS, EFFECTS
 

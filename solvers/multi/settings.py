@@ -1,0 +1,27 @@
+"""How long and how hard to search under several limits."""
+
+import time
+from dataclasses import dataclass, replace
+
+from solvers.backends.protocol import Backend
+
+# With no time limit given, a plan this close to its bound gets only a short try at a proof.
+NEGLIGIBLE = 1e-5
+
+
+@dataclass(frozen=True)
+class Settings:
+    backend: Backend | None  # None to stop at the rounded relaxation
+    use_dp: bool  # where each person is under one limit that binds
+    presolve: bool
+    deadline: float
+    gap: float
+    patient: bool
+
+    @property
+    def seconds(self) -> float:
+        return max(self.deadline - time.perf_counter(), 0.0)
+
+    def part(self, share: float) -> "Settings":
+        """With this share of the time that is left, which may be infinite."""
+        return replace(self, deadline=min(time.perf_counter() + share * self.seconds, self.deadline))

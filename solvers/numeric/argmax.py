@@ -1,0 +1,89 @@
+"""The best treatment at given prices: the argmax of effect − Σ price × use, which solves the Lagrangian.
+
+A score is NaN for a treatment that is out of the running. Of equal scores the least in `ties` wins, which is
+the cheaper treatment, and then the first. Only `argmax_compiled` loads numba.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from solvers.numeric.jit import in_chunks, kernel
+from solvers.numeric.simd import LANES, column, gather, if_greater, lane, less_product, splat
+
+_BLOCK_CELLS = 1 << 16  # small enough to stay in the processor's cache
+
+
+def argmax(scores: np.ndarray, ties: np.ndarray, axis: int = 1) -> np.ndarray:
+    """Each person's best treatment. Treatments run along `axis`."""
+    return np.where(scores == np.fmax.reduce(scores, axis, keepdims=True), ties, np.inf).argmin(axis)
+
+
+def argmax_compiled(
+    scores: np.ndarray, ties: np.ndarray, charges: np.ndarray | None = None, groups: np.ndarray | None = None
+) -> np.ndarray:
+    """As `argmax`, in one read of the table, after taking off each person the `charges` of their group."""
+    if charges is None or groups is None:
+        charges, groups = np.zeros((1, scores.shape[1])), np.zeros(1, np.int64)
+    if len(scores) < LANES:
+        return argmax(scores - charges[groups], ties)
+    choice = np.empty(len(scores), np.int64)
+    _argmax(scores, np.broadcast_to(ties, scores.shape), charges, groups, choice)
+    return choice
+
+
+def best_at_prices(gains: np.ndarray, uses: Sequence[np.ndarray], prices: Sequence[float]) -> np.ndarray:
+    """The plan at one price for each of `uses`, of which the first is the cost.
+
+    An infinite price leaves only the treatments that use least. Saved rules decide by this function, so its
+    order of operations is fixed: in float64, one rounded product and one subtraction for each limit in turn.
+    """
+
+    def block(rows: slice) -> np.ndarray:
+        # People are columns here, so that numpy's loops run along them.
+        scores = np.array(gains[rows].T, np.float64, order="C")
+        own = [use[:, None] if use.ndim == 1 else use[rows].T for use in uses]
+        with np.errstate(over="ignore", invalid="ignore"):
+            for use, price in zip(own, prices, strict=True):
+                if math.isinf(price):
+                    running = np.where(np.isnan(scores), np.inf, use)
+                    scores[running > running.min(axis=0)] = np.nan
+                else:
+                    scores -= price * use
+        return argmax(scores, own[0], axis=0)
+
+    return np.concatenate(in_chunks(block, len(gains), gains.shape[1], _BLOCK_CELLS))
+
+
+def cheapest(
+    effects: np.ndarray, costs: np.ndarray, pick: Callable[[np.ndarray, np.ndarray], np.ndarray] = argmax
+) -> np.ndarray:
+    """Each person's cheapest eligible treatment, and of equals the most effective."""
+    return pick(np.where(np.isnan(effects), np.nan, -costs), np.negative(effects, dtype=np.float64))
+
+
+@kernel
+def _argmax(
+    scores: np.ndarray, ties: np.ndarray, charges: np.ndarray, groups: np.ndarray, choice: np.ndarray
+) -> None:
+    """NaN is never greater, so it never wins. Only where the top two scores are equal is a row read again."""
+    people, grouped = len(choice), len(charges) > 1
+    for start in range(0, people, LANES):
+        first = min(start, people - LANES)  # the last eight may overlap the eight before
+        top, second, best = splat(-np.inf), splat(-np.inf), splat(0.0)
+        for j in range(scores.shape[1]):
+            charge = gather(charges, groups, first, j) if grouped else splat(charges[0, j])
+            score = less_product(column(scores, first, j), splat(1.0), charge)
+            lesser = if_greater(score, top, top, score)
+            second = if_greater(lesser, second, lesser, second)
+            best = if_greater(score, top, splat(np.float64(j)), best)
+            top = if_greater(score, top, score, top)
+        for i in range(first, first + LANES):
+            own, most = int(lane(best, i - first)), lane(top, i - first)
+            if lane(second, i - first) == most:
+                group = groups[i] if grouped else 0
+                for j in range(own + 1, scores.shape[1]):
+                    if scores[i, j] - charges[group, j] == most and ties[i, j] < ties[i, own]:
+                        own = j
+            choice[i] = own

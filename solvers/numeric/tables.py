@@ -1,0 +1,51 @@
+"""Rows and cells of tables. A table has a row for each person, or is one list that holds for everyone."""
+
+from typing import Self
+
+import numpy as np
+
+
+def taken(table: np.ndarray, choice: np.ndarray) -> np.ndarray:
+    """Each person's cell."""
+    if table.ndim == 1:
+        return table.take(choice)
+    people = np.arange(len(table))
+    if table.flags.f_contiguous:  # as a batch from a file is, and several times as fast
+        return table.T.reshape(-1).take(choice * np.int64(len(table)) + people)
+    return table[people, choice]
+
+
+def rows_of(table: np.ndarray, people: np.ndarray | slice) -> np.ndarray:
+    return table if table.ndim == 1 else table[people]
+
+
+def stacked(*tables: np.ndarray) -> np.ndarray:
+    return tables[0] if tables[0].ndim == 1 else np.concatenate(tables)
+
+
+def members(groups: np.ndarray) -> list[np.ndarray]:
+    """The rows of each group that anyone is in."""
+    order = np.argsort(groups, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(groups[order])) + 1)
+
+
+def fingerprint(vectors: np.ndarray) -> np.ndarray:
+    """A number for each row of whole numbers. Use it only where a rare clash costs quality, never truth."""
+    return vectors @ np.cumprod(np.full(vectors.shape[1], 0x9E3779B97F4A7C1, np.int64))
+
+
+def copy_number(keys: np.ndarray) -> np.ndarray:
+    """For each entry, how many before it are equal to it."""
+    order, copy = np.argsort(keys, kind="stable"), np.empty(len(keys), np.int64)
+    copy[order] = np.arange(len(keys)) - np.searchsorted(keys[order], keys[order])
+    return copy
+
+
+class Columns:
+    """A base for dataclasses whose fields are arrays of one length."""
+
+    def __getitem__(self, which: np.ndarray | slice) -> Self:
+        return type(self)(*[column[which] for column in vars(self).values()])
+
+    def join(self, other: Self) -> Self:
+        return type(self)(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
