@@ -8,7 +8,7 @@ from typing import cast
 
 import numpy as np
 
-from solvers.backends.adapter import Handover
+from solvers.backends.adapter import Adapter
 from solvers.backends.dp import search as dp
 from solvers.backends.protocol import Backend
 from solvers.mckp.core_search import Searcher
@@ -70,10 +70,10 @@ def solve(
     name, searcher = find_backend(solver, bool(problem.limits))
     deadline = time.perf_counter() + seconds
     if problem.limits:
-        from solvers.multi.solver import solve_several
+        from solvers.multi.solver import solve_multi
 
         settings = settings_of(solver, presolve, deadline, gap, time_limit is not None)
-        solution = solve_several(problem, name, settings)
+        solution = solve_multi(problem, name, settings)
     else:
         solution = solve_mckp(problem, name, searcher, presolve, deadline, gap)
     return replace(solution, seconds=time.perf_counter() - started)
@@ -91,7 +91,7 @@ def find_backend(solver: str | Backend, limits: bool) -> tuple[str, Searcher | N
         name = solver if solver != "auto" else GENERAL if limits else "dp"
         if name in ("dp", "lp"):
             return name, dp if name == "dp" else None
-        return name, Handover(cast(Backend, import_module(f"solvers.backends.{name}")))
+        return name, Adapter(cast(Backend, import_module(f"solvers.backends.{name}")))
     if isinstance(solver, Backend) and not isinstance(solver, type):
         name = str(getattr(solver, "name", type(solver).__name__))
         if limits and not getattr(solver, "several_limits", False):
@@ -99,7 +99,7 @@ def find_backend(solver: str | Backend, limits: bool) -> tuple[str, Searcher | N
                 f"The solver {name} keeps to one budget only. Choose auto, cpsat, milp or lp. A back-end "
                 "that keeps to Problem.limits says so with several_limits = True."
             )
-        return name, Handover(solver)
+        return name, Adapter(solver)
     raise ProblemError(
         f"There is no solver {solver!r}. Choose {', '.join(BACKENDS)}, or pass an object with a solve method."
     )
@@ -110,7 +110,7 @@ def settings_of(
 ) -> Settings:
     """For a solve under several limits."""
     searcher = find_backend(solver, True)[1]
-    backend = searcher.backend if isinstance(searcher, Handover) else None
+    backend = searcher.backend if isinstance(searcher, Adapter) else None
     return Settings(backend, solver in ("auto", "dp"), presolve, deadline, gap, patient)
 
 

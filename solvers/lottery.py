@@ -45,14 +45,14 @@ def price_lottery(problem: Problem) -> PriceLottery:
     >>> round(float(lottery.shares[treats, 0].sum()), 6)
     0.4
     """
-    from solvers.multi.column_generation import PriceSearch
+    from solvers.multi.column_generation import ColumnGeneration
 
     system = problem._system
     scale = np.array([one._units.scale for one in (problem, *problem._measures)])
     if not system.rows.live.any():
         return PriceLottery(np.ones((1, len(system.rows.index))), np.zeros((1, *system.rows.index.shape)))
     sizes, by_row = Sizes.of(system), scale[system.rows.limit]
-    search = PriceSearch(system, sizes)
+    search = ColumnGeneration(system, sizes)
     try:
         found = search.run(1e-7 * sizes.effect * len(system), math.inf)
     except NoPlan:

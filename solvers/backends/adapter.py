@@ -1,4 +1,4 @@
-"""Put cores before a `Backend` as problems of their own, and check what comes back."""
+"""The adapter from the core search to a `Backend`: cores go as problems, and the answers are checked."""
 
 import math
 import time
@@ -10,28 +10,28 @@ from solvers.backends.protocol import Backend, Search, claimed_gap
 from solvers.mckp.core import Core
 from solvers.mckp.fixing import Moves
 from solvers.mckp.incumbent import Incumbent
-from solvers.mckp.probing import least_plan_loss
+from solvers.mckp.probing import probing_bounds
 from solvers.model.check import checked
 
 # Moves in the first problem that a back-end is given.
-FIRST_HANDFUL = 16
+FIRST_MOVES = 16
 
 
 @dataclass(frozen=True)
-class Handover:
+class Adapter:
     backend: Backend
 
     def search_moves(self, best: Incumbent, moves: Moves, horizon: float, deadline: float) -> float:
-        shortfall = least_plan_loss(moves, best.relaxation.price, best.slack, best.room)
+        shortfall = probing_bounds(moves, best.relaxation.price, best.slack, best.threshold)
         order = np.argsort(shortfall, kind="stable")
-        size, moves, shortfall = FIRST_HANDFUL, moves[order], shortfall[order]
+        size, moves, shortfall = FIRST_MOVES, moves[order], shortfall[order]
         while len(moves):
             person = np.concatenate([moves.person[:size], best.people])
             treatment = np.concatenate([moves.treatment[:size], best.treatments])
             core = Core.of_moves(best.problem, best.relaxation.choice, best.slack, person, treatment)
             inside = self._search(best, core, deadline)
-            outside = best.headroom_at(shortfall[size]) if size < len(moves) else 0.0
-            useful = int(np.searchsorted(shortfall, min(best.room, horizon), side="right"))
+            outside = best.abs_gap_at(shortfall[size]) if size < len(moves) else 0.0
+            useful = int(np.searchsorted(shortfall, min(best.threshold, horizon), side="right"))
             if outside <= max(best.tolerance, inside) or useful <= size or time.perf_counter() >= deadline:
                 return max(inside, outside)
             size = min(2 * size, useful)
@@ -53,12 +53,12 @@ class Handover:
         if answer.choice is None:
             return math.inf
         plan = checked(core.problem, answer.choice)
-        gain, headroom = plan.value * core.unit, claimed_gap(answer) * core.unit
+        gain, abs_gap = plan.value * core.unit, claimed_gap(answer) * core.unit
         if gain < best.gain:
-            headroom -= best.gain - gain
-            if headroom < -max(tolerance, 1e-9 * best.gain):
+            abs_gap -= best.gain - gain
+            if abs_gap < -max(tolerance, 1e-9 * best.gain):
                 return math.inf  # a bound that a known plan beats proves nothing
         else:
             treatments = core.chosen(plan.choice)
             best.take(core.people[treatments != base], treatments[treatments != base], gain)
-        return headroom if headroom > rounding else 0.0
+        return abs_gap if abs_gap > rounding else 0.0

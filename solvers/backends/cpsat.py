@@ -77,10 +77,10 @@ def solve(problem: Problem, search: Search) -> Answer:
     if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
         raise BackendError(f"CP-SAT ended with {solver.status_name(status)}. Try another solver.")
     # OPTIMAL is also said at a gap limit, so only the bound is a proof.
-    headroom = max(solver.best_objective_bound - solver.objective_value, 0.0) / scale
+    abs_gap = max(solver.best_objective_bound - solver.objective_value, 0.0) / scale
     if problem._effect_step > 0 and scale < 1:
-        headroom += len(problem.effects) / scale
-    return Answer(cells.plan(np.array(solver.response_proto.solution)[: len(chosen)]), headroom)
+        abs_gap += len(problem.effects) / scale
+    return Answer(cells.plan(np.array(solver.response_proto.solution)[: len(chosen)]), abs_gap)
 
 
 def _count(model: cp_model.CpModel, chosen: list[cp_model.IntVar], most: int) -> cp_model.IntVar:

@@ -1,4 +1,4 @@
-"""The linear model that the general solvers share: how many of each kind of person take each treatment."""
+"""The integer programme that the general solvers share: how many of each class take each treatment."""
 
 import math
 from collections.abc import Iterator

@@ -9,7 +9,7 @@ import pulp
 
 from solvers.backends.formulation import Cells
 from solvers.backends.protocol import Answer, Search
-from solvers.backends.subprocesses import workshop
+from solvers.backends.subprocesses import process_scope
 from solvers.model.errors import BackendError
 from solvers.model.problem import Problem
 
@@ -128,14 +128,14 @@ def _run(model: pulp.LpProblem, settings: dict[str, float], deadline: float) -> 
     for name, value in options.items():
         command += [f"-{name}", str(value)]
     try:
-        with workshop() as shop:
-            variables, names, rows, _ = model.writeMPS(str(shop.folder / "plan.mps"), rename=1)
+        with process_scope() as scope:
+            variables, names, rows, _ = model.writeMPS(str(scope.folder / "plan.mps"), rename=1)
             if (seconds := deadline - time.perf_counter()) <= 0:
                 return pulp.LpSolutionNoSolutionFound
             command += ["-sec", str(min(seconds, 1e8)), "-solve", "-solution", "plan.sol"]
-            shop.run(command, seconds + GRACE_SECONDS)
+            scope.run(command, seconds + GRACE_SECONDS)
             verdict, values, *_, status = cbc.readsol_MPS(
-                str(shop.folder / "plan.sol"), model, variables, names, rows
+                str(scope.folder / "plan.sol"), model, variables, names, rows
             )
     except subprocess.TimeoutExpired:
         return pulp.LpSolutionNoSolutionFound

@@ -1,4 +1,4 @@
-"""Run an outside program in a folder of its own, and leave neither behind."""
+"""Run a subprocess in a temporary folder and a process group of its own, and leave none of them behind."""
 
 import os
 import shutil
@@ -17,7 +17,7 @@ _WATCH = 'trap "" TERM; read -r _; kill -s TERM -- -$$; rm -rf -- "$0" || { slee
 
 
 @dataclass(frozen=True)
-class Workshop:
+class ProcessScope:
     folder: Path
     process_group: int | None
 
@@ -37,7 +37,7 @@ class Workshop:
 
 
 @contextmanager
-def workshop() -> Iterator[Workshop]:
+def process_scope() -> Iterator[ProcessScope]:
     """A signal that ends Python runs no `finally`, and a library may not take signals over. So a shell waits
     to clear up after it, where there is one.
     """
@@ -52,7 +52,7 @@ def workshop() -> Iterator[Workshop]:
             group = watcher.pid
         stack.callback(shutil.rmtree, folder, ignore_errors=True)
         folder.mkdir(0o700)
-        yield Workshop(folder, group)
+        yield ProcessScope(folder, group)
 
 
 def _end(process: subprocess.Popen[bytes]) -> None:

@@ -1,4 +1,7 @@
-"""Each person's upgrades worth buying at some price: the steps of their upper convex hull."""
+"""Dominance and LP dominance: the steps of each person's upper convex hull (Sinha and Zoltners 1979).
+
+Those steps are the only upgrades worth buying at some price.
+"""
 
 import math
 from dataclasses import dataclass
@@ -52,8 +55,8 @@ def hull_steps(problem: Problem, people: np.ndarray, start: np.ndarray, low: flo
         pieces: list[tuple[float, list[np.ndarray]]] = []
         done = rows.start
         while done < rows.stop or not pieces:
-            room = (rows.stop - done) * (width if rows.stop < 5000 else 3) + width
-            out = [np.empty(room, kind) for kind in (np.int64, np.int32, np.int64, np.float64)]
+            size = (rows.stop - done) * (width if rows.stop < 5000 else 3) + width
+            out = [np.empty(size, kind) for kind in (np.int64, np.int32, np.int64, np.float64)]
             scratch = [np.empty(width + 1, kind) for kind in (np.int64, np.int64, np.float64, np.float64)]
             done, found, magnitude = _walk(
                 effects, costs, units.scale, units.nudge, by_cost, people, done, rows.stop, low, high,

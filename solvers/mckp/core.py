@@ -1,4 +1,4 @@
-"""The part of a problem that a back-end sees: some people's options, as changes to a plan."""
+"""The core as a problem of its own, for a back-end: some people's options, as changes to a plan."""
 
 import math
 from dataclasses import dataclass

@@ -1,10 +1,10 @@
-"""Search only the people near the margin, and prove that the others stay where they are."""
+"""The expanding core (Pisinger 1995): search those near the margin, and prove that the others stay fixed."""
 
 import math
 import time
 from typing import Protocol
 
-from solvers.mckp.fixing import Moves, nearest_moves
+from solvers.mckp.fixing import Moves, core_moves
 from solvers.mckp.incumbent import Incumbent
 
 # Moves each way in the first core and in the largest, and moves of one change in cost in the first.
@@ -18,7 +18,7 @@ class Searcher(Protocol):
     """Each method improves `best`, and returns the most that a plan within its reach still gains on it."""
 
     def search_moves(self, best: Incumbent, moves: Moves, horizon: float, deadline: float) -> float:
-        """Search the plans made of `moves`. Those that lose over `horizon` may wait for the next core."""
+        """Search the plans made of `moves`. Reduced costs over `horizon` may wait for the next core."""
 
     def search_everyone(self, best: Incumbent, deadline: float) -> float:
         """Search with nobody fixed."""
@@ -27,22 +27,25 @@ class Searcher(Protocol):
 def solve_core(searcher: Searcher, best: Incumbent, deadline: float) -> None:
     """Search ever larger cores until no move outside can be in a better plan."""
     size, depth = FIRST_SIZE, FIRST_DEPTH
-    while best.headroom > best.tolerance:
-        near = nearest_moves(best.problem, best.relaxation, best.room, size, depth)
-        last = size >= LARGEST_SIZE or near.least_loss_outside(best.room, best.slack) > best.room
+    while best.abs_gap > best.tolerance:
+        near = core_moves(best.problem, best.relaxation, best.threshold, size, depth)
+        last = (
+            size >= LARGEST_SIZE
+            or near.least_reduced_cost_outside(best.threshold, best.slack) > best.threshold
+        )
         # A core that may be too small to hold the proof does not get all of the time.
         until = deadline if last else (2 * time.perf_counter() + deadline) / 3
         inside = searcher.search_moves(best, near.moves, math.inf if last else near.horizon, until)
-        outside = best.headroom_at(near.least_loss_outside(best.room, best.slack))
-        best.headroom = min(best.headroom, best.headroom_at(0.0), max(inside, outside))
+        outside = best.abs_gap_at(near.least_reduced_cost_outside(best.threshold, best.slack))
+        best.abs_gap = min(best.abs_gap, best.abs_gap_at(0.0), max(inside, outside))
         if last or time.perf_counter() >= deadline:
             return
-        if best.headroom > best.tolerance:
+        if best.abs_gap > best.tolerance:
             size = min(size * GROWTH, LARGEST_SIZE)
-            depth = near.next_depth(best.room, best.slack, GROWTH)
+            depth = near.next_depth(best.threshold, best.slack, GROWTH)
 
 
 def solve_whole(searcher: Searcher, best: Incumbent, deadline: float) -> None:
     """The relaxation gives only the start, and a bound if time runs out."""
     inside = searcher.search_everyone(best, deadline)
-    best.headroom = min(inside, best.headroom_at(0.0))
+    best.abs_gap = min(inside, best.abs_gap_at(0.0))

@@ -1,4 +1,4 @@
-"""The best plan so far, and how far from proven it is."""
+"""The incumbent: the best plan so far, and its gap to the bound."""
 
 import numpy as np
 
@@ -13,12 +13,12 @@ class Incumbent:
     Attributes
     ----------
     tolerance : float
-        The headroom at which the caller is content.
+        The absolute gap at which the caller is content.
     slack : int
         The units that changes can still spend.
-    ceiling : float
+    dual_bound : float
         The most that any plan gains.
-    headroom : float
+    abs_gap : float
         The most that any plan gains on this one; 0 is a proof.
     """
 
@@ -32,20 +32,20 @@ class Incumbent:
         self.slack = relaxation.slack - relaxation.slack % problem._cost_step
         self.people = self.treatments = np.empty(0, np.int64)
         self.gain = 0.0
-        self.ceiling = relaxation.price * self.slack
-        self.headroom = self.precision.settle(self.ceiling)
+        self.dual_bound = relaxation.price * self.slack
+        self.abs_gap = self.precision.settle(self.dual_bound)
 
     @property
-    def room(self) -> float:
-        """The most that a better plan's moves can lose."""
-        return self.ceiling - self.gain - self.precision.least_gain
+    def threshold(self) -> float:
+        """For fixing: the most that the reduced costs of a better plan's moves can add up to."""
+        return self.dual_bound - self.gain - self.precision.least_gain
 
-    def headroom_at(self, loss: float) -> float:
-        """The most that a plan gains on this one if it loses at least `loss`."""
-        return self.precision.settle(self.ceiling - self.gain - loss)
+    def abs_gap_at(self, reduced_cost: float) -> float:
+        """The most that a plan gains on this one if its moves have at least this `reduced_cost` in all."""
+        return self.precision.settle(self.dual_bound - self.gain - reduced_cost)
 
     def take(self, people: np.ndarray, treatments: np.ndarray, gain: float) -> None:
-        self.headroom = self.precision.settle(self.headroom - (gain - self.gain))
+        self.abs_gap = self.precision.settle(self.abs_gap - (gain - self.gain))
         self.people, self.treatments, self.gain = people, treatments, gain
 
     def choice(self) -> np.ndarray:

@@ -1,8 +1,8 @@
-"""A sharper reason to fix a move: the company that it needs.
+"""Probing (Savelsbergh 1994): a bound on the plans that hold a move, sharper than its reduced cost.
 
-A move alone leaves the budget over- or underspent, and putting that right loses more. Branch and bound finds
-this out one subset at a time, which takes it seconds on sixty people when prices repeat. So general solvers
-get the moves in order of this bound.
+A move alone leaves the budget over- or underspent, and the moves that put that right have reduced costs too.
+Branch and bound finds this out one subset at a time, which takes it seconds on sixty people when prices
+repeat. So general solvers get the moves in order of this bound.
 """
 
 import math
@@ -18,14 +18,14 @@ MOST_MOVES = 4096
 CLOSEST = 96
 
 
-def least_plan_loss(moves: Moves, price: float, slack: int, room: float) -> np.ndarray:
+def probing_bounds(moves: Moves, price: float, slack: int, threshold: float) -> np.ndarray:
     """For each move, no plan that is made of `moves` and includes it falls less far short of the bound.
 
     It pairs each move with the best subset of moves, as if people could take several, so it errs low.
     """
     if not len(moves):
-        return moves.loss
-    least = _Sums.empty(price, math.nextafter(room, math.inf)).plus(moves).shortfall(moves, slack)
+        return moves.reduced_cost
+    least = _Sums.empty(price, math.nextafter(threshold, math.inf)).plus(moves).shortfall(moves, slack)
 
     def leave_one_out(others: _Sums, group: np.ndarray) -> None:
         if len(group) == 1:
@@ -37,18 +37,18 @@ def least_plan_loss(moves: Moves, price: float, slack: int, room: float) -> np.n
 
     # That subset may hold the move itself, which flatters the cheapest moves most.
     closest, rest = np.split(np.argsort(least, kind="stable"), [CLOSEST])
-    if (beyond := min(least[closest[-1]], room)) > 0:
+    if (beyond := min(least[closest[-1]], threshold)) > 0:
         leave_one_out(_Sums.empty(price, beyond).plus(moves[rest]), closest)
     return least
 
 
 @dataclass(frozen=True)
 class _Sums:
-    """Undominated (cost, loss) sums of subsets, by cost. Any subset missing loses `beyond` or more."""
+    """Undominated (cost, reduced cost) sums of subsets, by cost. Those missing reach `beyond`."""
 
     price: float
     cost: np.ndarray
-    loss: np.ndarray
+    reduced_cost: np.ndarray
     beyond: float
 
     @classmethod
@@ -56,29 +56,29 @@ class _Sums:
         return cls(price, np.zeros(1, np.int64), np.zeros(1), beyond)
 
     def plus(self, moves: Moves) -> "_Sums":
-        cost, loss, beyond = self.cost, self.loss, self.beyond
-        for number, move in enumerate(np.argsort(moves.loss, kind="stable")):
+        cost, reduced, beyond = self.cost, self.reduced_cost, self.beyond
+        for number, move in enumerate(np.argsort(moves.reduced_cost, kind="stable")):
             if number == MOST_MOVES:
-                beyond = min(beyond, moves.loss[move])
-            if moves.loss[move] >= beyond:
+                beyond = min(beyond, moves.reduced_cost[move])
+            if moves.reduced_cost[move] >= beyond:
                 break
-            cheap = loss + moves.loss[move] < beyond
+            cheap = reduced + moves.reduced_cost[move] < beyond
             cost = np.concatenate([cost, cost[cheap] + moves.cost[move]])
-            loss = np.concatenate([loss, loss[cheap] + moves.loss[move]])
+            reduced = np.concatenate([reduced, reduced[cheap] + moves.reduced_cost[move]])
             order = np.argsort(cost, kind="stable")
-            gain = (self.price * cost - loss)[order]
+            gain = (self.price * cost - reduced)[order]
             order = order[gain > np.maximum.accumulate(np.append(-np.inf, gain[:-1]))]
             if len(order) > MOST_SUMS:
-                beyond = np.partition(loss[order], MOST_SUMS // 2)[MOST_SUMS // 2]
-                order = order[loss[order] < beyond]
-            cost, loss = cost[order], loss[order]
-        return _Sums(self.price, cost, loss, beyond)
+                beyond = np.partition(reduced[order], MOST_SUMS // 2)[MOST_SUMS // 2]
+                order = order[reduced[order] < beyond]
+            cost, reduced = cost[order], reduced[order]
+        return _Sums(self.price, cost, reduced, beyond)
 
     def shortfall(self, moves: Moves, slack: int) -> np.ndarray:
-        """Each move's loss, with that of the best subset that still fits and of what stays unspent."""
+        """Each move's reduced cost, with that of the best subset that still fits and of the slack."""
         if not len(self.cost):
-            return moves.loss.copy()
+            return moves.reduced_cost.copy()
         left = slack - moves.cost
         best = np.searchsorted(self.cost, left, side="right") - 1
-        rest = np.where(best >= 0, self.loss[best] + self.price * (left - self.cost[best]), np.inf)
-        return moves.loss + np.minimum(rest, self.beyond)
+        rest = np.where(best >= 0, self.reduced_cost[best] + self.price * (left - self.cost[best]), np.inf)
+        return moves.reduced_cost + np.minimum(rest, self.beyond)

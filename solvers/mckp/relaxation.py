@@ -1,6 +1,7 @@
-"""The shadow price λ, which solves the linear relaxation.
+"""The LP relaxation, solved through its dual: the shadow price λ.
 
-At λ everyone takes the argmax of δ_ij − λ·c_ij and the budget is just spent, with at most one person split.
+At λ everyone takes the argmax of δ_ij − λ·c_ij and the budget is just spent, with at most one person split. A
+sample brackets λ, and selection in place of sorting finds it within the bracket (Balas and Zemel 1980).
 """
 
 import math
@@ -13,7 +14,7 @@ from solvers.mckp.convex_hull import UNKNOWN, Steps, hull_steps, whole_hulls
 from solvers.model.problem import Problem
 from solvers.numeric.jit import in_chunks, kernel
 from solvers.numeric.precision import EPSILON
-from solvers.numeric.simd import LANES, column, if_greater, lane, less_product, splat
+from solvers.numeric.simd import SIMD_WIDTH, column, extract, if_greater, less_product, splat
 from solvers.numeric.units import count
 
 # Below this many people, a sample saves less than it costs.
@@ -31,7 +32,7 @@ class Relaxation:
     choice: np.ndarray  # best at that price for everyone; the cheapest plan if slack is negative
     slack: int  # units left unspent
     split: tuple[int, int, int] | None  # person, treatment and extra cost of the step that does not fit
-    margin: np.ndarray  # any other treatment loses at least margin × margin_unit at that price
+    margin: np.ndarray  # any other treatment's reduced cost is at least margin × margin_unit
     margin_unit: float
     magnitude: float  # the size of the plan's effects, which sets the size of rounding errors
 
@@ -64,7 +65,7 @@ class Scan:
         return self.settled_spend + int(self.steps.spend.sum())
 
     def measure(self, problem: Problem, price: float) -> float:
-        """Give the undecided their margins, now that their choices and the price are known. Returns the unit."""
+        """Give the undecided their margins, at their choices and this price. Returns the unit."""
         effects, costs, scale, people = problem.effects, problem._table, problem._units.scale, self.undecided
         unit, noise = self.unit or price * problem._largest * scale or 1.0, _noise(problem, price)
         in_chunks(
@@ -153,7 +154,7 @@ def _settle(
     """
     effects, costs, units = problem.effects, problem._table, problem._units
     unit = high * problem._largest * units.scale
-    if not 0 < unit < math.inf or len(effects) < LANES:
+    if not 0 < unit < math.inf or len(effects) < SIMD_WIDTH:
         choice[:], margin[:] = UNKNOWN, 0
         return 0.0, 0, 0.0
     noise = _noise(problem, high)
@@ -193,14 +194,14 @@ def _scan(
     effects: np.ndarray, costs: np.ndarray, scale: float, nudge: float, low: float, high: float,
     unit: float, noise: float, choice: np.ndarray, margin: np.ndarray,
 ) -> tuple[int, float]:  # fmt: skip
-    """A loss is linear in the price, so between two prices it is at least the lesser of its two ends."""
+    """A reduced cost is linear in the price, so in a range it is at least the lesser of its two ends."""
     spend, magnitude = 0, 0.0
     low, high, shrink = low * scale, high * scale, 0.999999 / unit
     people, done = effects.shape[0], 0
     at_low, at_high = splat(low), splat(high)
     shared = costs.strides[0] == 0
     while done < people:
-        first = min(done, people - LANES)  # the last eight may overlap the eight before
+        first = min(done, people - SIMD_WIDTH)  # the last eight may overlap the eight before
         low_first = low_second = high_first = high_second = splat(-np.inf)
         high_best = splat(0.0)
         for j in range(effects.shape[1]):
@@ -216,19 +217,19 @@ def _scan(
             high_second = if_greater(lesser, high_second, lesser, high_second)
             high_best = if_greater(score, high_first, splat(np.float64(j)), high_best)
             high_first = if_greater(score, high_first, score, high_first)
-        for i in range(done, first + LANES):
-            best, top = int(lane(high_best, i - first)), lane(high_first, i - first)
+        for i in range(done, first + SIMD_WIDTH):
+            best, top = int(extract(high_best, i - first)), extract(high_first, i - first)
             own_effect, own_cost = effects[i, best], costs[i, best]
             doubt = noise + 8 * EPSILON * abs(top)
-            high_lead = top - lane(high_second, i - first) - doubt
-            low_lead = own_effect - low * own_cost - lane(low_second, i - first) - doubt
+            high_lead = top - extract(high_second, i - first) - doubt
+            low_lead = own_effect - low * own_cost - extract(low_second, i - first) - doubt
             lead = min(min(low_lead, high_lead) * shrink, 1e30)
             settled = lead > 1e-30
             choice[i] = best if high_lead > 0 else UNKNOWN
             margin[i] = lead if settled else 0.0
             spend += count(own_cost, scale, nudge) * settled
             magnitude += abs(own_effect) * settled
-        done = first + LANES
+        done = first + SIMD_WIDTH
     return spend, magnitude
 
 

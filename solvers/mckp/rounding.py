@@ -1,7 +1,4 @@
-"""The back-end ``lp``: the linear relaxation, rounded down so that it fits.
-
-Dominance and convex-hull filtering are in `solvers.mckp.convex_hull`, and the search for the price in `solvers.mckp.relaxation`.
-"""
+"""The solver ``lp``: the LP relaxation, rounded down so that it fits."""
 
 from fractions import Fraction
 
@@ -13,7 +10,7 @@ from solvers.numeric.money import as_decimal
 def round_down(best: Incumbent) -> tuple[Split, ...]:
     """Keep the relaxation's plan under the relaxation's own bound, and return whom it splits."""
     problem, relaxation = best.problem, best.relaxation
-    best.headroom = 0.0
+    best.abs_gap = 0.0
     if relaxation.split is None:
         return ()
     slack = float(relaxation.slack)
@@ -22,6 +19,6 @@ def round_down(best: Incumbent) -> tuple[Split, ...]:
         slack += float(as_decimal(problem.budget) * Fraction(problem._units.scale) - problem._capacity)
     if relaxation.price * slack <= best.precision.noise:
         return ()
-    best.headroom = relaxation.price * slack
+    best.abs_gap = relaxation.price * slack
     person, treatment, cost = relaxation.split
     return (Split(person, treatment, slack / cost),)

@@ -35,19 +35,19 @@ def solve_mckp(
     best, plan, splits = attempt(
         replace(relaxation, choice=relaxation.choice.copy()) if hidden else relaxation
     )
-    headroom = best.headroom
+    abs_gap = best.abs_gap
     if hidden and not plan.fits:
-        bound, strict = plan.value + headroom, replace(relaxation, slack=relaxation.slack - hidden)
+        bound, strict = plan.value + abs_gap, replace(relaxation, slack=relaxation.slack - hidden)
         if strict.slack < 0:
             strict = relax(problem, problem._capacity)
         plan = attempt(strict)[1] if strict.slack >= 0 else totals(problem, strict.choice)
         if strict.slack < 0 and not plan.fits:
             raise _infeasible(problem, strict.choice)
-        headroom, splits = best.precision.settle(bound - plan.value), ()
+        abs_gap, splits = best.precision.settle(bound - plan.value), ()
     if not plan.fits:
         raise BackendError(f"The solver {name} gave a plan that is over the budget.")
     price = relaxation.price * problem._units.scale
-    return solution_of(plan.choice, plan.value, plan.cost, headroom, price, name, splits=splits)
+    return solution_of(plan.choice, plan.value, plan.cost, abs_gap, price, name, splits=splits)
 
 
 def _tolerance(problem: Problem, relaxation: Relaxation, gap: float) -> float:

@@ -62,9 +62,9 @@ class Solution:
 
 
 def solution_of(
-    choice: np.ndarray, value: float, cost: float, headroom: float, price: float, solver: str,
+    choice: np.ndarray, value: float, cost: float, abs_gap: float, price: float, solver: str,
     splits: tuple[Split, ...] = (), limits: tuple[Usage, ...] = (),
 ) -> Solution:  # fmt: skip
     """Only a gap of 0 is a proof. The caller who keeps the clock fills in the seconds."""
-    status: Literal["optimal", "feasible"] = "optimal" if headroom == 0 else "feasible"
-    return Solution(choice, value, cost, value + headroom, status, price, solver, 0.0, splits, limits)
+    status: Literal["optimal", "feasible"] = "optimal" if abs_gap == 0 else "feasible"
+    return Solution(choice, value, cost, value + abs_gap, status, price, solver, 0.0, splits, limits)

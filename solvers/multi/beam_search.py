@@ -1,9 +1,9 @@
-"""Find good plans where branch and bound is slow to: few people, and many limits that bind.
+"""Beam search (Ow and Morton 1988): a primal heuristic for few people and many limits that bind.
 
-People enter one by one, those nearest the margin last, and only the most promising partial plans stay. A
-partial plan is judged by its loss, and by how hard it will be for those still waiting to use up exactly what
-it leaves. For that, each of them is taken to choose at random, with odds exp(−loss / temperature), so that
-their total use is about normal.
+Branch and bound is slow to find good plans there. People enter one by one, those nearest the margin last, and
+only the most promising partial plans stay. A partial plan is judged by its reduced cost, and by how hard it
+will be for those still waiting to use up exactly what it leaves. For that, each of them is taken to choose at
+random, with odds exp(−reduced cost / temperature), so that their total use is about normal.
 """
 
 import time
@@ -12,17 +12,17 @@ from dataclasses import replace
 import numpy as np
 
 from solvers.model.system import System
-from solvers.multi.incumbent import Best
-from solvers.multi.lagrangian import losses_at
+from solvers.multi.incumbent import Incumbent
+from solvers.multi.lagrangian import reduced_costs_at
 from solvers.numeric.tables import fingerprint
 
 MOST_PEOPLE = 150
-# With more rows than this, one group is swept at a time.
+# With more rows than this, one group is searched at a time.
 MOST_ROWS = 24
 
 
-def improve(best: Best, people: np.ndarray, width: int, deadline: float) -> None:
-    """Sweep the first of `people`, who come in order of their nearness to the margin."""
+def improve(best: Incumbent, people: np.ndarray, width: int, deadline: float) -> None:
+    """Search the first of `people`, who come in order of their nearness to the margin."""
     system, rows = best.system, best.system.rows
     if best.choice is None or not len(people):
         return
@@ -32,11 +32,11 @@ def improve(best: Best, people: np.ndarray, width: int, deadline: float) -> None
         own = np.sort(people[groups == group][: MOST_PEOPLE // (3 if apart else 1)])
         core, counted = system[own], np.isin(np.arange(len(slack)), rows.index[group]) | (not apart)
         left = replace(rows, capacity=slack + rows.total(core.usage(choice[own]))).only(counted & rows.live)
-        core, losses = replace(core, rows=left), losses_at(core, best.prices[rows.index])
-        room = losses[np.arange(len(own)), choice[own]].sum() + best.prices[counted] @ slack[counted]
+        core, reduced = replace(core, rows=left), reduced_costs_at(core, best.prices[rows.index])
+        threshold = reduced[np.arange(len(own)), choice[own]].sum() + best.prices[counted] @ slack[counted]
         found = (
-            _sweep(core, losses, best.prices, room, max(width // len(distinct), 200), deadline)
-            if room > 0
+            _beam_search(core, reduced, best.prices, threshold, max(width // len(distinct), 200), deadline)
+            if threshold > 0
             else None
         )
         if found is not None and core.chosen(found).sum() > core.chosen(choice[own]).sum():
@@ -45,40 +45,40 @@ def improve(best: Best, people: np.ndarray, width: int, deadline: float) -> None
     best.offer(choice)
 
 
-def _sweep(
-    core: System, losses: np.ndarray, prices: np.ndarray, room: float, width: int, deadline: float
+def _beam_search(
+    core: System, reduced: np.ndarray, prices: np.ndarray, threshold: float, width: int, deadline: float
 ) -> np.ndarray | None:
-    """The best plan found that fits and falls at most `room` short of the bound, if there is one."""
+    """The best plan found that fits and falls at most `threshold` short of the bound, if there is one."""
     live, people = (
         np.flatnonzero(core.rows.live),
-        np.argsort(-np.partition(losses, 1, axis=1)[:, 1], kind="stable"),
+        np.argsort(-np.partition(reduced, 1, axis=1)[:, 1], kind="stable"),
     )
-    options = [np.flatnonzero(losses[person] <= room) for person in people]
+    options = [np.flatnonzero(reduced[person] <= threshold) for person in people]
     if not all(map(len, options)):
         return None
-    home = losses.argmin(axis=1)
+    home = reduced.argmin(axis=1)
     changes = [
         _changes(core, person, own, home)[:, live] for person, own in zip(people, options, strict=True)
     ]
-    costs = [losses[person, own] for person, own in zip(people, options, strict=True)]
+    costs = [reduced[person, own] for person, own in zip(people, options, strict=True)]
     price, priced = prices[live], prices[live] > 0
-    temperature = room / (2 * priced.sum() + 2)
+    temperature = threshold / (2 * priced.sum() + 2)
     means, spreads = _waiting(changes, costs, temperature)
-    # What a plan leaves of a priced row is a loss too, and so varies like one more person.
+    # What a plan leaves of a priced row is a reduced cost too, and so varies like one more person.
     spare = np.where(priced, temperature / np.where(priced, price, 1), 0.0)
 
-    left, lost, trail = core.slack(home)[None, live], np.zeros(1), []
+    left, incurred, trail = core.slack(home)[None, live], np.zeros(1), []
     for change, cost, mean, spread in zip(changes, costs, means, spreads, strict=True):
         if time.perf_counter() >= deadline:
             return None
-        total = lost[:, None] + cost
+        total = incurred[:, None] + cost
         spread = spread + np.diag(spare**2 + 0.1 + 1e-9 * spread.diagonal())
         whiten = np.linalg.inv(np.linalg.cholesky(spread[np.ix_(priced, priced)])).T
         ours, theirs = (left - mean - spare)[:, priced] @ whiten, change[:, priced] @ whiten
         distance = (ours**2).sum(axis=1)[:, None] - 2 * ours @ theirs.T + (theirs**2).sum(axis=1)
         for row in np.flatnonzero(~priced):
             distance += np.minimum(left[:, row, None] - mean[row] - change[:, row], 0) ** 2 / spread[row, row]
-        merit = np.where(total <= room, total + temperature / 2 * distance, np.inf).ravel()
+        merit = np.where(total <= threshold, total + temperature / 2 * distance, np.inf).ravel()
         kept = np.flatnonzero(merit < np.inf)
         if len(kept) > 2 * width:
             kept = np.flatnonzero(
@@ -90,12 +90,12 @@ def _sweep(
             np.unique(fingerprint(left)[state] - fingerprint(change)[option], return_index=True)[1]
         )[:width]
         state, option = state[distinct], option[distinct]
-        left, lost = left[state] - change[option], total[state, option]
+        left, incurred = left[state] - change[option], total[state, option]
         trail.append((state.astype(np.int32), option.astype(np.int16)))
 
     if not len(fitting := np.flatnonzero((left >= 0).all(axis=1))):
         return None
-    choice, at = home.copy(), fitting[(lost + left @ price)[fitting].argmin()]
+    choice, at = home.copy(), fitting[(incurred + left @ price)[fitting].argmin()]
     for person, own, (state, option) in zip(people[::-1], options[::-1], trail[::-1], strict=True):
         choice[person], at = own[option[at]], state[at]
     return choice
@@ -112,13 +112,13 @@ def _changes(core: System, person: int, treatments: np.ndarray, home: np.ndarray
 
 
 def _waiting(
-    changes: list[np.ndarray], losses: list[np.ndarray], temperature: float
+    changes: list[np.ndarray], reduced: list[np.ndarray], temperature: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """After each person, the mean and the covariance of what the later ones add."""
     rows = changes[0].shape[1]
     means, spreads = np.zeros((len(changes), rows)), np.zeros((len(changes), rows, rows))
     for at in range(len(changes) - 1, 0, -1):
-        odds = np.exp((losses[at].min() - losses[at]) / temperature)
+        odds = np.exp((reduced[at].min() - reduced[at]) / temperature)
         mean = odds @ changes[at] / odds.sum()
         apart = changes[at] - mean
         means[at - 1], spreads[at - 1] = means[at] + mean, spreads[at] + apart.T * odds @ apart / odds.sum()

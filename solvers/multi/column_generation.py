@@ -1,8 +1,8 @@
-"""The limits' prices, from passes that only add up.
+"""The limits' duals by column generation (Dantzig and Wolfe 1960), from passes that only add up.
 
-A pass at some prices gives one plan for each group, and a bound. A small linear programme finds the best mix
-of the plans so far, and its dual is the next prices (Dantzig and Wolfe). They are held to a box around the
-best prices so far, without which they swing wildly.
+A pass at some prices solves each group's subproblem, which gives a plan, as a new column, and a bound. The
+restricted master finds the best mix of the plans so far, and its duals are the next prices. They are held to
+a box around the best so far (Marsten, Hogan and Blankenship 1975), without which they swing wildly.
 """
 
 import time
@@ -18,7 +18,7 @@ from solvers.model.errors import BackendError, NoPlan
 from solvers.model.system import People, Sizes, System
 from solvers.multi.lagrangian import Lottery, choose
 from solvers.multi.matrices import convexity_matrix, use_matrix
-from solvers.numeric.tables import Columns
+from solvers.numeric.tables import ParallelArrays
 
 FIRST_RADIUS = 0.5
 # Once the box is this wide, the prices may be running away because no plan exists.
@@ -31,7 +31,7 @@ STEADY_ROUNDS = 12
 
 
 @dataclass(frozen=True)
-class _Plans(Columns):
+class _Plans(ParallelArrays):
     """Each is one group's plan at some prices."""
 
     group: np.ndarray
@@ -41,7 +41,7 @@ class _Plans(Columns):
     idle: np.ndarray  # rounds since it was last in the mix
 
 
-class PriceSearch:
+class ColumnGeneration:
     """`prices` are the best so far, for each row, and `bound` is theirs. `lottery` draws from `mixed`."""
 
     def __init__(
@@ -49,7 +49,7 @@ class PriceSearch:
     ) -> None:
         self.people, self.rows, self.sizes, self.radius = people, people.rows, sizes, radius
         self.prices = np.zeros(len(self.rows.capacity)) if start is None else start
-        self.plans = self.centre = self.mixed = self._pass(self.prices)
+        self.plans = self.centre = self.mixed = self._solve_subproblems(self.prices)
         self.bound = self._bound(self.centre, self.prices)
         self.lottery = Lottery(np.ones((1, len(self.rows.index))), self.centre.prices[None])
         self.passes = 1
@@ -64,7 +64,7 @@ class PriceSearch:
         The deadline does not stop the first `grace` passes.
         """
         while self.passes < MOST_PASSES and self.radius < WIDEST:
-            prices, hope, shortfall, overuse = self._mix()
+            prices, hope, shortfall, overuse = self._solve_master()
             if overuse < 1e-6 and shortfall <= tolerance:
                 return True
             if time.perf_counter() >= deadline and self.passes >= grace:
@@ -73,7 +73,7 @@ class PriceSearch:
                 self._widen(4.0, prices)
                 if hope <= tolerance / 1000:
                     continue
-            found = self._pass(prices)
+            found = self._solve_subproblems(prices)
             self.plans, self.passes = self.plans.join(found), self.passes + 1
             fall = self.bound - self._bound(found, prices)
             reach = float(np.abs((prices - self.prices) / self.sizes.price).max())
@@ -100,8 +100,8 @@ class PriceSearch:
                 step = rng.uniform(-1, 1, len(scale)) * self.rows.live
                 for way in (step, lacking + step / 16 if lacking.any() else -step):
                     prices = np.maximum(self.prices + width * scale * way, 0)
-                    self.plans = self.plans.join(self._pass(rounded(prices)))
-            prices, _, shortfall, overuse = self._mix()
+                    self.plans = self.plans.join(self._solve_subproblems(rounded(prices)))
+            prices, _, shortfall, overuse = self._solve_master()
             if overuse < 1e-6 and shortfall <= tolerance:
                 return True
             lacking = (prices - self.prices) / scale
@@ -109,7 +109,7 @@ class PriceSearch:
         self.plans, self.mixed, self.lottery, self.radius = before
         return False
 
-    def _pass(self, prices: np.ndarray, weight: float = 1.0) -> _Plans:
+    def _solve_subproblems(self, prices: np.ndarray, weight: float = 1.0) -> _Plans:
         table = prices[self.rows.index]
         value, usage = self.people.reduce(
             partial(_add_up, table, weight), lambda a, b: (a[0] + b[0], a[1] + b[1])
@@ -126,11 +126,11 @@ class PriceSearch:
             return
         scaled = prices / self.sizes.price
         prices = np.where(scaled > scaled.max() / self.radius**0.5, prices, 0.0)
-        usage = self.rows.total(self._pass(prices, 0.0).usage)
+        usage = self.rows.total(self._solve_subproblems(prices, 0.0).usage)
         if prices @ (usage - self.rows.capacity) > 1e-13 * (prices @ np.abs(usage)):
             raise NoPlan(prices > 0)
 
-    def _mix(self) -> tuple[np.ndarray, float, float, float]:
+    def _solve_master(self) -> tuple[np.ndarray, float, float, float]:
         """Set the lottery to the best mix.
 
         Returns its prices; how far the bound might fall there; how far the mix is below the bound; and by
@@ -138,16 +138,16 @@ class PriceSearch:
         """
         plans, centre, rows, sizes = self.plans, self.centre, self.rows, self.sizes
         live, count, groups = np.flatnonzero(rows.live), len(plans.group), len(rows.index)
-        # As changes to the centre's plans, and as losses at its prices, the numbers shrink with the box.
+        # As changes to the centre's plans and reduced costs at its prices, the numbers shrink with the box.
         at, price = rows.index[plans.group], (self.prices / sizes.price)[live]
         change = (plans.usage - centre.usage[plans.group]) / sizes.use[at]
         gain = (plans.value - centre.value[plans.group]) / sizes.effect
-        loss = np.clip((change * (self.prices / sizes.price)[at]).sum(axis=1) - gain, 0, 1e15)
+        reduced = np.clip((change * (self.prices / sizes.price)[at]).sum(axis=1) - gain, 0, 1e15)
         slack = ((rows.capacity - rows.total(centre.usage)) / sizes.use)[live]
         uses, eye = use_matrix(rows, at, change), sparse.eye_array(len(live))
         one_each = convexity_matrix(plans.group)
         result = linprog(
-            np.concatenate([loss / self.radius, np.ones(len(live)), np.minimum(price / self.radius, 1)]),
+            np.concatenate([reduced / self.radius, np.ones(len(live)), np.minimum(price / self.radius, 1)]),
             A_eq=sparse.block_array([[uses, -eye, eye], [one_each, None, None]]),
             b_eq=np.append(slack, np.ones(groups)),
             method="highs-ds",
@@ -160,7 +160,7 @@ class PriceSearch:
         prices[live] = np.maximum(price - self.radius * result.eqlin.marginals[: len(live)], 0)
         prices[prices < max(1e-12 * self.radius, NOISE)] = 0
         self._keep(share)
-        shortfall = sizes.effect * (loss @ share + price @ under)
+        shortfall = sizes.effect * (reduced @ share + price @ under)
         return prices * sizes.price, sizes.effect * self.radius * result.fun, shortfall, over.max(initial=0)
 
     def _keep(self, share: np.ndarray) -> None:

@@ -1,4 +1,7 @@
-"""Where no plan exists: a few rows that cannot all hold, and how far one of them must give."""
+"""Where no plan exists: a few rows that cannot all hold, and how far one of them must give.
+
+A deletion filter (Chinneck and Dravnieks 1991) drops rows while the rest still conflict.
+"""
 
 import math
 import time
@@ -8,7 +11,7 @@ import numpy as np
 
 from solvers.model.errors import NoPlan
 from solvers.model.system import System
-from solvers.multi.incumbent import Best
+from solvers.multi.incumbent import Incumbent
 from solvers.multi.lagrangian import least_usage
 from solvers.multi.settings import Settings
 from solvers.multi.stages import find
@@ -35,11 +38,11 @@ def explain(system: System, rows: np.ndarray, settings: Settings) -> list[tuple[
     ]
 
 
-def _attempt(system: System, rows: np.ndarray, step: float, gap: float, settings: Settings) -> Best:
+def _attempt(system: System, rows: np.ndarray, step: float, gap: float, settings: Settings) -> Incumbent:
     """A short solve. Once time is up, it finds nothing."""
     system, deadline = replace(system, rows=system.rows.only(rows)), time.perf_counter() + SECONDS
     if not settings.seconds:
-        return Best(system, step, gap)
+        return Incumbent(system, step, gap)
     brief = replace(settings, use_dp=True, presolve=True, patient=False, gap=gap)
     return find(system, step, replace(brief, deadline=min(deadline, settings.deadline)))
 

@@ -1,4 +1,7 @@
-"""One pass that adds up a plan, bounds all others, and hands over the people nearest the margin."""
+"""The core under several limits (Puchinger, Raidl and Pferschy 2010): the people nearest the margin.
+
+The one pass that selects them also adds up a plan, and bounds all others.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -13,7 +16,7 @@ Planner = Callable[[System], np.ndarray]
 
 
 @dataclass(frozen=True)
-class Nearest:
+class CoreSelection:
     """A person's lead is the score of their treatment in the plan, less their best other score."""
 
     people: np.ndarray
@@ -24,7 +27,7 @@ class Nearest:
     # Sums over everyone:
     value: float
     usage: np.ndarray
-    loss: float  # how far the plan's scores fall short of the best
+    reduced_cost: float  # how far the plan's scores fall short of the best
     magnitude: float  # of the terms in those scores
 
     @property
@@ -33,11 +36,11 @@ class Nearest:
         rows = self.system.rows
         return replace(self.system, rows=rows.less(self.usage - rows.total(self.system.usage(self.choice))))
 
-    def headroom(self, prices: np.ndarray) -> float:
+    def abs_gap(self, prices: np.ndarray) -> float:
         """No plan that fits beats this one, which may not fit, by more."""
-        return self.loss + float(prices @ (self.system.rows.capacity - self.usage))
+        return self.reduced_cost + float(prices @ (self.system.rows.capacity - self.usage))
 
-    def only(self, kept: np.ndarray, horizon: float) -> "Nearest":
+    def only(self, kept: np.ndarray, horizon: float) -> "CoreSelection":
         """Just the `kept` people. `horizon` is the least lead of those dropped."""
         return replace(
             self,
@@ -54,31 +57,33 @@ def given(choice: np.ndarray) -> Planner:
     return lambda part: choice[part.first : part.first + len(part)]
 
 
-def nearest(people: People, plan: Planner, prices: np.ndarray, size: int, depth: int) -> Nearest:
+def select_core(people: People, plan: Planner, prices: np.ndarray, size: int, depth: int) -> CoreSelection:
     """Of each group, the `size` distinct people with the least leads, and at most `depth` copies of each."""
     work = partial(_survey, plan, prices[people.rows.index], size, depth)
-    return people.reduce(work, partial(merge_nearest, size, depth))
+    return people.reduce(work, partial(merge_cores, size, depth))
 
 
-def _survey(plan: Planner, prices: np.ndarray, size: int, depth: int, part: System) -> Nearest:
+def _survey(plan: Planner, prices: np.ndarray, size: int, depth: int, part: System) -> CoreSelection:
     choice, everyone = plan(part), np.arange(len(part))
     (own, lead), effects = leads(part, choice, prices), part.chosen(choice)
     usage = part.rows.total(part.usage(choice))
-    loss, magnitude = np.maximum(-lead, 0).sum(), np.abs(effects).sum() + np.abs(effects - own).sum()
-    whole = Nearest(part.first + everyone, part, choice, lead, np.inf, effects.sum(), usage, loss, magnitude)
+    reduced, magnitude = np.maximum(-lead, 0).sum(), np.abs(effects).sum() + np.abs(effects - own).sum()
+    whole = CoreSelection(
+        part.first + everyone, part, choice, lead, np.inf, effects.sum(), usage, reduced, magnitude
+    )
     return _cut(whole, size, depth)
 
 
-def merge_nearest(size: int, depth: int, a: Nearest, b: Nearest) -> Nearest:
-    both = Nearest(
+def merge_cores(size: int, depth: int, a: CoreSelection, b: CoreSelection) -> CoreSelection:
+    both = CoreSelection(
         np.append(a.people, b.people), a.system.join(b.system), np.append(a.choice, b.choice),
         np.append(a.lead, b.lead), min(a.horizon, b.horizon), a.value + b.value, a.usage + b.usage,
-        a.loss + b.loss, a.magnitude + b.magnitude,
+        a.reduced_cost + b.reduced_cost, a.magnitude + b.magnitude,
     )  # fmt: skip
     return _cut(both, size, depth)
 
 
-def _cut(near: Nearest, size: int, depth: int) -> Nearest:
+def _cut(near: CoreSelection, size: int, depth: int) -> CoreSelection:
     if len(near.lead) <= min(size, depth):
         return near
     if not size:

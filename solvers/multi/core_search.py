@@ -1,4 +1,7 @@
-"""Put ever larger cores before a general solver, until no move outside can be in a better plan."""
+"""Reduced-cost fixing under several limits: ever larger cores go before a general solver.
+
+The search ends when no move outside the core can be in a better plan.
+"""
 
 import math
 from dataclasses import replace
@@ -11,41 +14,41 @@ from solvers.model.check import checked
 from solvers.model.errors import BackendError, NoPlan
 from solvers.model.problem import Problem
 from solvers.multi.beam_search import improve
-from solvers.multi.incumbent import Best
-from solvers.multi.lagrangian import losses_at
+from solvers.multi.incumbent import Incumbent
+from solvers.multi.lagrangian import reduced_costs_at
 from solvers.multi.settings import NEGLIGIBLE, Settings
 from solvers.numeric.tables import copy_number
 
 FIRST_MOVES = 48
 FIRST_NODES = 2000
-# Partial plans that the first sweep keeps, and the last.
+# Partial plans that the first beam search keeps, and the last.
 FIRST_WIDTH = 1000
 MOST_WIDTH = 64_000
-# Identical people in a sweep.
+# Identical people in a beam search.
 COPIES = 4
 # Distinct moves in a core when a proof is all that is left to gain, and moves in any core.
 MOST_FOR_PROOF = 3000
 MOST_MOVES = 1 << 20
 
 
-def search_core(best: Best, base: np.ndarray, settings: Settings) -> None:
+def search_core(best: Incumbent, base: np.ndarray, settings: Settings) -> None:
     """`base` stands in for the best plan until there is one."""
     if not settings.seconds:
         return
     system = best.system
     base = base if best.choice is None else best.choice
-    person, treatment, loss, rank, beyond = _moves(best, base)
+    person, treatment, reduced, rank, beyond = _moves(best, base)
     size, nodes = FIRST_MOVES + 4 * int(np.count_nonzero(best.prices)), FIRST_NODES
-    nearest = person[copy_number(rank) < COPIES]
-    nearest = nearest[copy_number(nearest) == 0]
+    core_people = person[copy_number(rank) < COPIES]
+    core_people = core_people[copy_number(core_people) == 0]
     width, closed = FIRST_WIDTH, False
     while not best.done and settings.seconds:
         if not closed and width <= MOST_WIDTH:
-            improve(best, nearest, width, settings.deadline)
+            improve(best, core_people, width, settings.deadline)
             width *= 8
             if best.done:
                 return
-        useful = loss <= _room(best)
+        useful = reduced <= _threshold(best)
         brief = not settings.patient and best.within(NEGLIGIBLE)
         if brief and rank[useful].max(initial=0) > MOST_FOR_PROOF and size > 4 * FIRST_MOVES:
             return
@@ -57,7 +60,7 @@ def search_core(best: Best, base: np.ndarray, settings: Settings) -> None:
         cells[np.searchsorted(people, person[inside]), treatment[inside]] = True
         last = not outside.any() and (brief or width > MOST_WIDTH or best.choice is None)
         bound = _search(best, plan, people, cells, settings, math.inf if last and not brief else nodes)
-        best.limit(max(bound, best.ceiling - loss[outside].min(initial=beyond)))
+        best.limit(max(bound, best.dual_bound - reduced[outside].min(initial=beyond)))
         if best.bound == -math.inf:
             raise NoPlan(system.rows.live)
         closed = bound == -math.inf or best.precision.settle(bound - best.value) <= best.tolerance(best.gap)
@@ -66,7 +69,7 @@ def search_core(best: Best, base: np.ndarray, settings: Settings) -> None:
         size, nodes = (3 * size, nodes) if closed else (size * 3 // 2, 4 * nodes)
 
 
-def search_everyone(best: Best, base: np.ndarray, settings: Settings) -> None:
+def search_everyone(best: Incumbent, base: np.ndarray, settings: Settings) -> None:
     """The relaxation gives only the start, and a bound if time runs out."""
     base, cells = base if best.choice is None else best.choice, ~np.isnan(best.system.effects)
     best.limit(_search(best, base, np.arange(len(base)), cells, settings, math.inf))
@@ -74,31 +77,31 @@ def search_everyone(best: Best, base: np.ndarray, settings: Settings) -> None:
         raise NoPlan(best.system.rows.live)
 
 
-def _room(best: Best) -> float:
-    """The most that a better plan's cells can lose."""
-    return best.ceiling - best.value - best.precision.least_gain + best.precision.rounding
+def _threshold(best: Incumbent) -> float:
+    """For fixing: the most that the reduced costs of a better plan's cells can add up to."""
+    return best.dual_bound - best.value - best.precision.least_gain + best.precision.rounding
 
 
-def _moves(best: Best, base: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, float]:
-    """The cells outside `base` that a better plan may hold, by loss, and the least loss of any left out.
+def _moves(best: Incumbent, base: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, float]:
+    """The cells outside `base` that a better plan may hold, by reduced cost, and the least of any left out.
 
     A move's rank counts the distinct ones before it: those of identical people share a rank.
     """
-    losses = losses_at(best.system, best.prices[best.system.rows.index])
-    losses[np.arange(len(base)), base] = np.inf
-    person, treatment = np.nonzero(losses <= min(_room(best), np.finfo(float).max))
-    loss = losses[person, treatment]
-    order = np.argsort(loss, kind="stable")
-    beyond = float(loss[order[MOST_MOVES]]) if len(order) > MOST_MOVES else math.inf
-    person, treatment, loss = (column[order[:MOST_MOVES]] for column in (person, treatment, loss))
+    reduced_costs = reduced_costs_at(best.system, best.prices[best.system.rows.index])
+    reduced_costs[np.arange(len(base)), base] = np.inf
+    person, treatment = np.nonzero(reduced_costs <= min(_threshold(best), np.finfo(float).max))
+    reduced = reduced_costs[person, treatment]
+    order = np.argsort(reduced, kind="stable")
+    beyond = float(reduced[order[MOST_MOVES]]) if len(order) > MOST_MOVES else math.inf
+    person, treatment, reduced = (column[order[:MOST_MOVES]] for column in (person, treatment, reduced))
     people, row = np.unique(person, return_inverse=True)
-    kinds = classes(best.system[people])[1][row] * losses.shape[1] + treatment
+    kinds = classes(best.system[people])[1][row] * reduced_costs.shape[1] + treatment
     _, first, kind = np.unique(kinds, return_index=True, return_inverse=True)
-    return person, treatment, loss, np.argsort(np.argsort(first))[kind], beyond
+    return person, treatment, reduced, np.argsort(np.argsort(first))[kind], beyond
 
 
 def _search(
-    best: Best, base: np.ndarray, people: np.ndarray, cells: np.ndarray, settings: Settings, nodes: float
+    best: Incumbent, base: np.ndarray, people: np.ndarray, cells: np.ndarray, settings: Settings, nodes: float
 ) -> float:
     """Offer the back-end's plan of these people's cells. Returns a bound on such plans; −inf if none fits."""
     assert settings.backend is not None

@@ -1,4 +1,7 @@
-"""Search each group alone. One search over all groups would multiply their work; apart, it only adds up."""
+"""Lagrangian relaxation of the rows that groups share (Geoffrion 1974), so that each is searched alone.
+
+One search over all groups would multiply their work; apart, it only adds up.
+"""
 
 from dataclasses import replace
 
@@ -6,20 +9,20 @@ import numpy as np
 
 from solvers.model.errors import NoPlan
 from solvers.model.system import Sizes
-from solvers.multi.core import given, nearest
+from solvers.multi.core import given, select_core
 from solvers.multi.core_search import COPIES, search_core
-from solvers.multi.incumbent import Best
+from solvers.multi.incumbent import Incumbent
 from solvers.multi.lagrangian import scores_at
-from solvers.multi.repair import MOVES, mend
+from solvers.multi.repair import MOVES, repair
 from solvers.multi.separable import by_group
 from solvers.multi.settings import Settings
 
 
-def search_groups(best: Best, tried: np.ndarray, settings: Settings) -> None:
+def search_groups(best: Incumbent, tried: np.ndarray, settings: Settings) -> None:
     """Rows that the groups share are not kept to, but paid for at their prices.
 
     The groups' optima then add up to a bound that, unlike the relaxation's, knows that people are whole.
-    Their plans together miss the shared rows by a little, which is mended.
+    Their plans together miss the shared rows by a little, which is repaired.
     """
     system, index = best.system, best.system.rows.index
     common = np.isin(np.arange(len(best.prices)), index[0][index[0] == index[-1]])
@@ -29,10 +32,10 @@ def search_groups(best: Best, tried: np.ndarray, settings: Settings) -> None:
         scores = scores_at(system, paid[index])
         apart, step = replace(apart, effects=np.where(scores > -np.inf, scores, np.nan)), 0.0
 
-    choice, headroom = (tried if best.choice is None else best.choice).copy(), 0.0
+    choice, abs_gap = (tried if best.choice is None else best.choice).copy(), 0.0
     groups = list(by_group(apart))
     for number, (people, at, part) in enumerate(groups):
-        own = Best(part, step, settings.gap)
+        own = Incumbent(part, step, settings.gap)
         own.offer(choice[people])
         own.price((best.prices - paid)[at], choice[people])
         share = min(2 / (len(groups) - number), 1)
@@ -42,13 +45,13 @@ def search_groups(best: Best, tried: np.ndarray, settings: Settings) -> None:
         except NoPlan:
             raise NoPlan(np.isin(np.arange(len(paid)), at) & apart.rows.live) from None
         if own.choice is None:
-            headroom = np.inf
+            abs_gap = np.inf
         else:
-            choice[people], headroom = own.choice, headroom + own.headroom
-    best.limit(float(system.chosen(choice).sum() + paid @ system.slack(choice)) + headroom)
+            choice[people], abs_gap = own.choice, abs_gap + own.abs_gap
+    best.limit(float(system.chosen(choice).sum() + paid @ system.slack(choice)) + abs_gap)
     best.offer(choice)
     if not best.done and (common & system.rows.live).any():
-        near = nearest(system, given(choice), best.prices, MOVES, 2 * COPIES)
+        near = select_core(system, given(choice), best.prices, MOVES, 2 * COPIES)
         choice = choice.copy()
-        choice[near.people] = mend(near.core, near.choice, best.prices, Sizes.of(system), settings.deadline)
+        choice[near.people] = repair(near.core, near.choice, best.prices, Sizes.of(system), settings.deadline)
         best.offer(choice)

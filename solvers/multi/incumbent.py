@@ -1,29 +1,29 @@
-"""The best plan so far under several limits, and the lowest bound."""
+"""The incumbent under several limits: the best plan so far, and the lowest bound."""
 
 import math
 
 import numpy as np
 
 from solvers.model.system import System
-from solvers.multi.core import given, nearest
+from solvers.multi.core import given, select_core
 from solvers.numeric.precision import EPSILON, Precision, tolerance_of
 
 
-class Best:
-    """`choice` is None until a plan fits. `prices` are by row, and `ceiling` is their bound."""
+class Incumbent:
+    """`choice` is None until a plan fits. `prices` are by row, and `dual_bound` is their bound."""
 
     def __init__(self, system: System, step: float, gap: float) -> None:
         self.system, self.gap, self.precision = system, gap, Precision(step, 0.0)
         self.choice: np.ndarray | None = None
         self.prices = np.zeros(len(system.rows.capacity))
-        self.value, self.bound, self.ceiling = -math.inf, math.inf, math.inf
+        self.value, self.bound, self.dual_bound = -math.inf, math.inf, math.inf
 
     @property
-    def headroom(self) -> float:
+    def abs_gap(self) -> float:
         return self.precision.settle(self.bound - self.value)
 
     def within(self, gap: float) -> bool:
-        return self.choice is not None and self.headroom <= self.tolerance(gap)
+        return self.choice is not None and self.abs_gap <= self.tolerance(gap)
 
     def tolerance(self, gap: float) -> float:
         return gap if gap == math.inf else tolerance_of(gap, self.value, self.bound)
@@ -38,9 +38,9 @@ class Best:
 
     def price(self, prices: np.ndarray, choice: np.ndarray) -> None:
         """Take these prices if their bound is lower. Any plan will do to measure it from."""
-        sums = nearest(self.system, given(choice), prices, 0, 0)
-        if (bound := sums.value + sums.headroom(prices)) < self.ceiling:
-            self.prices, self.ceiling = prices, bound
+        sums = select_core(self.system, given(choice), prices, 0, 0)
+        if (bound := sums.value + sums.abs_gap(prices)) < self.dual_bound:
+            self.prices, self.dual_bound = prices, bound
             self.precision = Precision(self.precision.step, 16 * EPSILON * sums.magnitude)
             self.limit(bound)
 

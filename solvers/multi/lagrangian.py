@@ -1,4 +1,7 @@
-"""What people choose once every limit has a price."""
+"""The Lagrangian relaxation (Everett 1963): what people choose once every limit has a price.
+
+The prices are the Lagrange multipliers, or duals. Any that are not negative give a true bound.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -35,8 +38,8 @@ def scores_at(part: System, prices: np.ndarray) -> np.ndarray:
     return np.fmax(scores - (charges[part.groups] if len(charges) > 1 else charges), -np.inf)
 
 
-def losses_at(part: System, prices: np.ndarray) -> np.ndarray:
-    """How far each cell's score falls short of the person's best."""
+def reduced_costs_at(part: System, prices: np.ndarray) -> np.ndarray:
+    """Each cell's reduced cost: how far its score falls short of the person's best."""
     scores = scores_at(part, prices)
     return scores.max(axis=1, keepdims=True) - scores
 

@@ -1,4 +1,4 @@
-"""Draw a plan from the lottery, and take out what chance put in.
+"""Randomised rounding (Raghavan and Thompson 1987): draw a plan from the lottery, and correct for chance.
 
 Where nearly everyone ties, a draw misses the limits by about the root of the number of people, which is more
 than a core can undo. But each person's lot is fixed, so a small shift of the shares moves only a few people,
@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from solvers.model.system import System
-from solvers.multi.column_generation import PriceSearch
+from solvers.multi.column_generation import ColumnGeneration
 from solvers.multi.lagrangian import Lottery
 from solvers.multi.matrices import convexity_matrix, use_matrix
 
@@ -22,7 +22,7 @@ FRICTION = 1e-4
 PENALTY = 1e3
 
 
-def draw(system: System, search: PriceSearch, allowed: float) -> np.ndarray:
+def draw(system: System, search: ColumnGeneration, allowed: float) -> np.ndarray:
     """A plan that overuses no row by more than `allowed` people's worth, if shifts can get there."""
     lottery, choice = search.lottery, search.lottery(system)
     for _ in range(SHIFTS):
@@ -33,7 +33,7 @@ def draw(system: System, search: PriceSearch, allowed: float) -> np.ndarray:
     return choice
 
 
-def _shifted(system: System, search: PriceSearch, lottery: Lottery, slack: np.ndarray) -> Lottery | None:
+def _shifted(system: System, search: ColumnGeneration, lottery: Lottery, slack: np.ndarray) -> Lottery | None:
     """The variables are the people who join each plan, those who leave it, and each row's overuse."""
     plans, rows, sizes = search.mixed, system.rows, search.sizes
     live, count, at = np.flatnonzero(rows.live), len(plans.group), rows.index[plans.group]

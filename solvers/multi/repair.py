@@ -1,67 +1,69 @@
-"""Make a rounded plan fit, and use up what it leaves, by a beam search over a few moves at a time."""
+"""Repair: make a rounded plan fit, and use up what it leaves, by local search over short chains of moves."""
 
 import time
 
 import numpy as np
 
 from solvers.model.system import Sizes, System
-from solvers.multi.lagrangian import losses_at
+from solvers.multi.lagrangian import reduced_costs_at
 from solvers.numeric.tables import copy_number, fingerprint, members
 
 WIDTH = 48
 MOVES = 96
 DEPTH = 6
-SWEEPS = 12
+ROUNDS = 12
 
 
-def mend(core: System, choice: np.ndarray, prices: np.ndarray, sizes: Sizes, deadline: float) -> np.ndarray:
+def repair(core: System, choice: np.ndarray, prices: np.ndarray, sizes: Sizes, deadline: float) -> np.ndarray:
     """Group by group, take the best short chain of moves, for as long as one helps."""
     choice, rows = choice.copy(), core.rows
-    losses, slack = losses_at(core, prices[rows.index]), core.slack(choice)
+    reduced_costs, slack = reduced_costs_at(core, prices[rows.index]), core.slack(choice)
     waiting = everyone = members(core.groups)
-    for sweep in range(SWEEPS):
+    for attempt in range(ROUNDS):
         helped = []
         for people in waiting:
             at = rows.index[core.groups[people[0]]]
-            # Overuse that survives a sweep weighs more in the next.
-            weight = np.maximum(prices[at], 0.1 * sizes.price[at]) * 2.0 ** (sweep * (slack[at] < 0))
+            # Overuse that survives a round weighs more in the next.
+            weight = np.maximum(prices[at], 0.1 * sizes.price[at]) * 2.0 ** (attempt * (slack[at] < 0))
             if (slack[at] < 0).any() or (prices[at] @ slack[at] > 0 and time.perf_counter() < deadline):
-                person, treatment, change, loss = _moves(core, people, choice, losses, slack[at], weight)
-                chain = _best_chain(person, change, loss, slack[at], prices[at], weight)
+                person, treatment, change, reduced = _moves(
+                    core, people, choice, reduced_costs, slack[at], weight
+                )
+                chain = _best_chain(person, change, reduced, slack[at], prices[at], weight)
                 choice[person[chain]] = treatment[chain]
                 slack[at] -= change[chain].sum(axis=0)
                 helped += [people] * bool(len(chain))
-        waiting = everyone if (slack < 0).any() else helped if sweep < 2 else []
+        waiting = everyone if (slack < 0).any() else helped if attempt < 2 else []
     return choice
 
 
 def _moves(
-    core: System, people: np.ndarray, choice: np.ndarray, losses: np.ndarray, slack: np.ndarray,
+    core: System, people: np.ndarray, choice: np.ndarray, reduced_costs: np.ndarray, slack: np.ndarray,
     weight: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:  # fmt: skip
-    """The least losses, of which few with the same change in use, and the best remedies for overuse."""
+    """The least reduced costs, few with the same change in use, and the best remedies for overuse."""
     if len(people) > 2 * MOVES:
         people = people[copy_number(core[people].fingerprints() + choice[people]) < DEPTH]
-    row, treatment = np.nonzero(losses[people] < np.inf)
+    row, treatment = np.nonzero(reduced_costs[people] < np.inf)
     person = people[row]
-    loss = losses[person, treatment] - losses[person, choice[person]]
-    order = np.argsort(loss, kind="stable")
-    person, treatment, loss = person[order], treatment[order], loss[order]
+    reduced = reduced_costs[person, treatment] - reduced_costs[person, choice[person]]
+    order = np.argsort(reduced, kind="stable")
+    person, treatment, reduced = person[order], treatment[order], reduced[order]
     change = core.use(person, treatment) - core.use(person, choice[person])
     copy = copy_number(fingerprint(change))
-    useful = np.flatnonzero((copy < 3) & (change.any(axis=1) | (loss < 0)))
+    useful = np.flatnonzero((copy < 3) & (change.any(axis=1) | (reduced < 0)))
     relief = (np.maximum(-slack, 0) - np.maximum(change[useful] - slack, 0)) @ weight
-    remedies = useful[relief > 0][np.argsort(loss[useful][relief > 0] / relief[relief > 0], kind="stable")]
+    remedies = useful[relief > 0][np.argsort(reduced[useful][relief > 0] / relief[relief > 0], kind="stable")]
     kept = np.union1d(useful[:MOVES], remedies[: MOVES // 6])
-    return person[kept], treatment[kept], change[kept], loss[kept]
+    return person[kept], treatment[kept], change[kept], reduced[kept]
 
 
 def _best_chain(
-    person: np.ndarray, change: np.ndarray, loss: np.ndarray, slack: np.ndarray, price: np.ndarray,
+    person: np.ndarray, change: np.ndarray, reduced: np.ndarray, slack: np.ndarray, price: np.ndarray,
     weight: np.ndarray,
 ) -> np.ndarray:  # fmt: skip
-    """The moves, of different people, that leave the least overuse, and then the least loss and waste."""
-    chains, left, lost = np.empty((1, 0), np.int64), slack[None], np.zeros(1)
+    """The moves, of different people, with the least overuse, and then the least reduced cost and waste."""
+    chains, left, incurred = np.empty((1, 0), np.int64), slack[None], np.zeros(1)
     best = (
         (float(np.maximum(-slack, 0) @ weight), float(np.maximum(slack, 0) @ price) * (1 - 1e-9)),
         chains[0],
@@ -70,7 +72,7 @@ def _best_chain(
         after = (left[:, None] - change).reshape(-1, len(slack))
         real = after.astype(np.float64)
         over = np.maximum(-real, 0) @ weight
-        total = (lost[:, None] + loss).ravel()
+        total = (incurred[:, None] + reduced).ravel()
         short = total + np.maximum(real, 0) @ price
         clash = (person[chains][:, :, None] == person).any(axis=1).ravel()
         over[clash] = short[clash] = np.inf
@@ -85,5 +87,5 @@ def _best_chain(
         if not len(kept):
             break
         chains = np.column_stack([chains[kept // len(person)], kept % len(person)])
-        left, lost = after[kept], total[kept]
+        left, incurred = after[kept], total[kept]
     return best[1]

@@ -1,4 +1,4 @@
-"""Problems that fall apart: groups that share no limit, and people who are each under only one."""
+"""Separable problems: groups that share no limit, and people who are each under only one."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -10,7 +10,7 @@ from solvers.mckp.solver import solve_mckp
 from solvers.model.errors import InfeasibleError, NoPlan
 from solvers.model.problem import Problem
 from solvers.model.system import Rows, System
-from solvers.multi.incumbent import Best
+from solvers.multi.incumbent import Incumbent
 from solvers.multi.settings import Settings
 from solvers.numeric.tables import members
 from solvers.numeric.units import UNLIMITED
@@ -34,7 +34,7 @@ def by_group(system: System) -> Iterator[tuple[np.ndarray, np.ndarray, System]]:
         yield people, at, replace(system[people], groups=np.zeros(len(people), np.int64), rows=rows)
 
 
-def solve_by_dp(best: Best, rows: Rows, settings: Settings) -> np.ndarray:
+def solve_by_dp(best: Incumbent, rows: Rows, settings: Settings) -> np.ndarray:
     """Keep only to `rows`, of which everyone is under one at most. Returns their prices.
 
     That bounds the whole problem, and solves it if the plan happens to fit the other rows.

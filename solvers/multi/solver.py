@@ -13,7 +13,7 @@ from solvers.model.problem import Problem
 from solvers.model.solution import Solution, solution_of
 from solvers.model.system import Rows, System
 from solvers.multi.conflict import explain
-from solvers.multi.incumbent import Best
+from solvers.multi.incumbent import Incumbent
 from solvers.multi.separable import one_each
 from solvers.multi.settings import Settings
 from solvers.multi.stages import find
@@ -25,7 +25,7 @@ MOST_TIDIED = 20_000
 NONE_FOUND = "No plan that keeps to every limit was found, nor a proof that there is none."
 
 
-def solve_several(problem: Problem, name: str, settings: Settings) -> Solution:
+def solve_multi(problem: Problem, name: str, settings: Settings) -> Solution:
     system, measures = problem._system, (problem, *problem._measures)
     if name == "dp" and not one_each(system.rows):
         raise ProblemError(
@@ -35,7 +35,7 @@ def solve_several(problem: Problem, name: str, settings: Settings) -> Solution:
     # Uses that were rounded up hide under a unit a person. Allowing that much keeps the bound valid.
     hidden = np.array([0 if one._units.exact else len(system) for one in measures])[system.rows.limit]
     best = _find(problem, replace(system, rows=system.rows.less(-hidden)), settings)
-    choice, bound = _tidy(best), best.value + best.headroom
+    choice, bound = _tidy(best), best.value + best.abs_gap
     if hidden.any() and not _used(problem, choice)[1]:
         choice = _tidy(_find(problem, system, settings))
     used, fits = _used(problem, choice)
@@ -45,10 +45,10 @@ def solve_several(problem: Problem, name: str, settings: Settings) -> Solution:
     precision = Precision(
         best.precision.step, best.precision.rounding + float(best.prices @ hidden) * (not best.precision.step)
     )
-    headroom = precision.settle(bound - float(system.chosen(choice).sum()))
+    abs_gap = precision.settle(bound - float(system.chosen(choice).sum()))
     price, usage = usage_of(problem.limits, system.rows, [one._units for one in measures], used, best.prices)
     name = "dp" if settings.use_dp and one_each(system.rows) else name
-    return solution_of(plan.choice, plan.value, float(used[0]), headroom, price, name, limits=usage)
+    return solution_of(plan.choice, plan.value, float(used[0]), abs_gap, price, name, limits=usage)
 
 
 def usage_of(
@@ -75,7 +75,7 @@ def conflict_of(
     return Conflict(number - 1 if number else None, group, enough, sufficient)
 
 
-def _find(problem: Problem, system: System, settings: Settings) -> Best:
+def _find(problem: Problem, system: System, settings: Settings) -> Incumbent:
     try:
         best = find(system, problem._effect_step, settings)
     except NoPlan as proof:
@@ -102,7 +102,7 @@ def _used(problem: Problem, choice: np.ndarray) -> tuple[np.ndarray, bool]:
     return used, bool(holds.all())
 
 
-def _tidy(best: Best) -> np.ndarray:
+def _tidy(best: Incumbent) -> np.ndarray:
     """Move people to a cheaper treatment with the same effect, as far as the limits allow."""
     assert best.choice is not None
     system, choice = best.system, best.choice.copy()

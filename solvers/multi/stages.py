@@ -1,4 +1,4 @@
-"""The best plan under several limits: prices, a rounded plan, then a general solver on the core."""
+"""The stages under several limits: the LP relaxation, a rounded plan, then a general solver on the core."""
 
 import numpy as np
 
@@ -6,22 +6,22 @@ from solvers.model.errors import NoPlan
 from solvers.model.system import System
 from solvers.multi.core_search import search_core, search_everyone
 from solvers.multi.decomposition import search_groups
-from solvers.multi.incumbent import Best
+from solvers.multi.incumbent import Incumbent
 from solvers.multi.lagrangian import choose, least_usage
 from solvers.multi.relaxation import relax
 from solvers.multi.separable import one_each, shared, solve_by_dp
 from solvers.multi.settings import NEGLIGIBLE, Settings
 
 
-def find(system: System, step: float, settings: Settings) -> Best:
+def find(system: System, step: float, settings: Settings) -> Incumbent:
     """Totals of effect differ by multiples of `step`, unless that is 0. Raises NoPlan on proof of none."""
     check_each_row(least_usage(system), system.rows.capacity)
     if (settings.use_dp and one_each(system.rows)) or not system.rows.live.any():
-        best = Best(system, step, settings.gap)
+        best = Incumbent(system, step, settings.gap)
         best.prices = solve_by_dp(best, system.rows, settings)
         return best
     system = system.tightened(choose(system, np.zeros(system.rows.index.shape)))
-    best = Best(system, step, settings.gap)
+    best = Incumbent(system, step, settings.gap)
     tried = relax(best, settings.deadline)
     if settings.backend is None:
         return best
@@ -29,7 +29,7 @@ def find(system: System, step: float, settings: Settings) -> Best:
         # The proof is the back-end's alone.
         best.bound = np.inf
         search_everyone(best, tried, settings)
-        best.limit(best.ceiling)
+        best.limit(best.dual_bound)
         return best
     if settings.use_dp and not best.done and one_each(binding := system.rows.only(best.prices > 0)):
         solve_by_dp(best, binding, settings.part(0.3))

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from solvers.numeric.jit import in_chunks, kernel
-from solvers.numeric.simd import LANES, column, gather, if_greater, lane, less_product, splat
+from solvers.numeric.simd import SIMD_WIDTH, column, extract, gather, if_greater, less_product, splat
 
 _BLOCK_CELLS = 1 << 16  # small enough to stay in the processor's cache
 
@@ -24,11 +24,12 @@ def argmax_compiled(
     scores: np.ndarray, ties: np.ndarray, charges: np.ndarray | None = None, groups: np.ndarray | None = None
 ) -> np.ndarray:
     """As `argmax`, in one read of the table, after taking off each person the `charges` of their group."""
-    if charges is None or groups is None:
-        charges, groups = np.zeros((1, scores.shape[1])), np.zeros(1, np.int64)
-    if len(scores) < LANES:
-        return argmax(scores - charges[groups], ties)
+    if len(scores) < SIMD_WIDTH:
+        return argmax(scores if charges is None else scores - charges[groups], ties)
+    if charges is None:
+        charges, groups = np.empty((0, 0)), np.empty(0, np.int64)
     choice = np.empty(len(scores), np.int64)
+    assert groups is not None
     _argmax(scores, np.broadcast_to(ties, scores.shape), charges, groups, choice)
     return choice
 
@@ -68,22 +69,25 @@ def _argmax(
     scores: np.ndarray, ties: np.ndarray, charges: np.ndarray, groups: np.ndarray, choice: np.ndarray
 ) -> None:
     """NaN is never greater, so it never wins. Only where the top two scores are equal is a row read again."""
-    people, grouped = len(choice), len(charges) > 1
-    for start in range(0, people, LANES):
-        first = min(start, people - LANES)  # the last eight may overlap the eight before
+    people, charged, grouped = len(choice), len(charges) > 0, len(charges) > 1
+    for start in range(0, people, SIMD_WIDTH):
+        first = min(start, people - SIMD_WIDTH)  # the last eight may overlap the eight before
         top, second, best = splat(-np.inf), splat(-np.inf), splat(0.0)
         for j in range(scores.shape[1]):
-            charge = gather(charges, groups, first, j) if grouped else splat(charges[0, j])
-            score = less_product(column(scores, first, j), splat(1.0), charge)
+            score = column(scores, first, j)
+            if charged:
+                charge = gather(charges, groups, first, j) if grouped else splat(charges[0, j])
+                score = less_product(score, splat(1.0), charge)
             lesser = if_greater(score, top, top, score)
             second = if_greater(lesser, second, lesser, second)
             best = if_greater(score, top, splat(np.float64(j)), best)
             top = if_greater(score, top, score, top)
-        for i in range(first, first + LANES):
-            own, most = int(lane(best, i - first)), lane(top, i - first)
-            if lane(second, i - first) == most:
+        for i in range(first, first + SIMD_WIDTH):
+            own, most = int(extract(best, i - first)), extract(top, i - first)
+            if extract(second, i - first) == most:
                 group = groups[i] if grouped else 0
                 for j in range(own + 1, scores.shape[1]):
-                    if scores[i, j] - charges[group, j] == most and ties[i, j] < ties[i, own]:
+                    rival = scores[i, j] - (charges[group, j] if charged else 0.0)
+                    if rival == most and ties[i, j] < ties[i, own]:
                         own = j
             choice[i] = own

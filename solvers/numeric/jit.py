@@ -130,9 +130,9 @@ def in_chunks(work: Callable[[slice], T], rows: int, cells_per_row: int, cells: 
     """Call `work` on consecutive slices of the rows, in threads where there is more than one slice.
 
     The slices do not depend on the number of threads, so neither does any result. If there are several,
-    each has at least `simd.LANES` rows, and about `cells` cells: `CELLS_PER_CHUNK` unless given.
+    each has at least `simd.SIMD_WIDTH` rows, and about `cells` cells: `CELLS_PER_CHUNK` unless given.
     """
-    count = min(rows // (2 * simd.LANES), -(-rows * cells_per_row // (cells or CELLS_PER_CHUNK)))
+    count = min(rows // (2 * simd.SIMD_WIDTH), -(-rows * cells_per_row // (cells or CELLS_PER_CHUNK)))
     if count <= 1:
         return [work(slice(0, rows))]
     count += count % 2

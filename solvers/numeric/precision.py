@@ -23,13 +23,13 @@ class Precision:
         """Gains up to this size are rounding. Where there is a step, none is."""
         return 0.0 if self.step else self.rounding
 
-    def settle(self, headroom: float) -> float:
+    def settle(self, abs_gap: float) -> float:
         """What is really left of a computed distance from a plan to its bound."""
-        if headroom < self.least_gain:
+        if abs_gap < self.least_gain:
             return 0.0
-        if self.step and headroom < math.inf:
-            return max(math.floor((headroom + self.rounding) / self.step), 1) * self.step
-        return headroom
+        if self.step and abs_gap < math.inf:
+            return max(math.floor((abs_gap + self.rounding) / self.step), 1) * self.step
+        return abs_gap
 
 
 def tolerance_of(gap: float, value: float, bound: float) -> float:

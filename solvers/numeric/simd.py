@@ -1,4 +1,4 @@
-"""Eight people at a time, in the processor's vector registers.
+"""SIMD: eight people at a time, in the processor's vector registers.
 
 numba will not vectorise a loop across the rows of a table by itself. These operations mean what their numpy
 bodies say; `register` gives numba a portable LLVM vector form of each.
@@ -8,21 +8,21 @@ from typing import Any
 
 import numpy as np
 
-LANES = 8
+SIMD_WIDTH = 8
 
 
 def splat(value: float) -> np.ndarray:
-    return np.full(LANES, value, np.float64)
+    return np.full(SIMD_WIDTH, value, np.float64)
 
 
 def column(table: np.ndarray, first: int, j: int) -> np.ndarray:
     """Column `j` of eight rows from `first` on, all of which must exist."""
-    return table[first : first + LANES, j].astype(np.float64)
+    return table[first : first + SIMD_WIDTH, j].astype(np.float64)
 
 
 def gather(table: np.ndarray, rows: np.ndarray, first: int, j: int) -> np.ndarray:
     """Column `j` of the eight rows that `rows` lists from `first` on."""
-    return table[rows[first : first + LANES], j].astype(np.float64)
+    return table[rows[first : first + SIMD_WIDTH], j].astype(np.float64)
 
 
 def less_product(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> np.ndarray:
@@ -33,7 +33,7 @@ def if_greater(a: np.ndarray, b: np.ndarray, then: np.ndarray, otherwise: np.nda
     return np.where(a > b, then, otherwise)
 
 
-def lane(values: np.ndarray, index: int) -> float:
+def extract(values: np.ndarray, index: int) -> float:
     return values[index]
 
 
@@ -43,11 +43,11 @@ def register() -> None:
     from numba.core import cgutils
     from numba.extending import lower_builtin, models, register_model, type_callable
 
-    class Lanes(types.Type):
+    class Vector(types.Type):
         pass
 
-    lanes, vector, index = Lanes("lanes"), ir.VectorType(ir.DoubleType(), LANES), ir.IntType(32)
-    register_model(Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, vector))
+    vector_type, vector, index = Vector("vector"), ir.VectorType(ir.DoubleType(), SIMD_WIDTH), ir.IntType(32)
+    register_model(Vector)(lambda manager, kind: models.PrimitiveModel(manager, kind, vector))
 
     def pack(builder: Any, values: list[Any]) -> Any:
         packed = ir.Constant(vector, ir.Undefined)
@@ -64,7 +64,7 @@ def register() -> None:
         return pack(builder, [context.cast(builder, value, kind.dtype, types.float64) for value in values])
 
     def following(builder: Any, first: Any) -> list[Any]:
-        return [builder.add(first, first.type(place)) for place in range(LANES)]
+        return [builder.add(first, first.type(place)) for place in range(SIMD_WIDTH)]
 
     def lower_column(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return cells(context, builder, signature.args[0], args[0], following(builder, args[1]), args[2])
@@ -81,12 +81,20 @@ def register() -> None:
         return builder.select(builder.fcmp_ordered(">", *args[:2]), *args[2:])
 
     for function, typer, lower in (
-        (splat, lambda value: lanes, lambda _, builder, __, args: pack(builder, [args[0]] * LANES)),
-        (column, lambda table, first, j: lanes, lower_column),
-        (gather, lambda table, rows, first, j: lanes, lower_gather),
-        (less_product, lambda a, b, c: lanes, lower_less_product),
-        (if_greater, lambda a, b, then, otherwise: lanes, lower_if_greater),
-        (lane, lambda values, at: types.float64, lambda _, builder, __, args: builder.extract_element(*args)),
+        (
+            splat,
+            lambda value: vector_type,
+            lambda _, builder, __, args: pack(builder, [args[0]] * SIMD_WIDTH),
+        ),
+        (column, lambda table, first, j: vector_type, lower_column),
+        (gather, lambda table, rows, first, j: vector_type, lower_gather),
+        (less_product, lambda a, b, c: vector_type, lower_less_product),
+        (if_greater, lambda a, b, then, otherwise: vector_type, lower_if_greater),
+        (
+            extract,
+            lambda values, at: types.float64,
+            lambda _, builder, __, args: builder.extract_element(*args),
+        ),
     ):
         type_callable(function)(lambda context, typer=typer: typer)
         lower_builtin(function, types.VarArg(types.Any))(lower)

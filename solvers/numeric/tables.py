@@ -4,6 +4,8 @@ from typing import Self
 
 import numpy as np
 
+from solvers.numeric.jit import inlined
+
 
 def taken(table: np.ndarray, choice: np.ndarray) -> np.ndarray:
     """Each person's cell."""
@@ -41,7 +43,7 @@ def copy_number(keys: np.ndarray) -> np.ndarray:
     return copy
 
 
-class Columns:
+class ParallelArrays:
     """A base for dataclasses whose fields are arrays of one length."""
 
     def __getitem__(self, which: np.ndarray | slice) -> Self:
@@ -49,3 +51,16 @@ class Columns:
 
     def join(self, other: Self) -> Self:
         return type(self)(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
+
+
+@inlined
+def count_below(ascending: np.ndarray, value: int) -> int:
+    """By bisection, for kernels."""
+    low, high = 0, len(ascending)
+    while low < high:
+        middle = (low + high) >> 1
+        if ascending[middle] < value:
+            low = middle + 1
+        else:
+            high = middle
+    return low

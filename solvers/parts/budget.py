@@ -44,27 +44,27 @@ def solve_budget(people: Population, budget: Amount, effort: Effort, name: str) 
         core = gather_open(priced, size, depth) if among_open else gather(people, plan, size, depth)
         slack = capacity - core.sums.spend
         slack -= slack % measure.step
-        ceiling = plan.price * slack
-        precision = people.precision(core.sums.magnitude + ceiling, plan.price * measure.hidden)
-        tolerance = effort.tolerance(float(core.sums.value), ceiling)
+        dual_bound = plan.price * slack
+        precision = people.precision(core.sums.magnitude + dual_bound, plan.price * measure.hidden)
+        tolerance = effort.tolerance(float(core.sums.value), dual_bound)
         inside = _solve_core(core, plan, budget, effort, name, tolerance) or _fallback(people, budget, name)
         if among_open and inside.plan is not _cheapest:
             inside = inside._replace(open=priced.others.parts)
         best = inside if best is None or inside.sums.value > best.sums.value else best
         # From here on, gains are counted from the plan at the price.
         gain = float(best.sums.value - core.sums.value)
-        room = ceiling - gain - precision.least_gain
-        outside = ceiling - core.near.least_loss_outside(room, slack)
+        threshold = dual_bound - gain - precision.least_gain
+        outside = dual_bound - core.near.least_reduced_cost_outside(threshold, slack)
         bound = min(
-            bound, ceiling, max(float(inside.sums.value - core.sums.value) + inside.headroom, outside)
+            bound, dual_bound, max(float(inside.sums.value - core.sums.value) + inside.abs_gap, outside)
         )
-        headroom = precision.settle(bound - gain)
+        abs_gap = precision.settle(bound - gain)
         widest = size >= LARGEST_SIZE or precision.settle(outside - gain) <= tolerance
-        if headroom <= tolerance or widest or not effort.seconds or name == "lp":
-            return best._replace(headroom=headroom)
-        among_open = among_open and room < priced.settled.horizon
+        if abs_gap <= tolerance or widest or not effort.seconds or name == "lp":
+            return best._replace(abs_gap=abs_gap)
+        among_open = among_open and threshold < priced.settled.horizon
         size = min(size * GROWTH, LARGEST_SIZE)
-        depth = core.near.next_depth(room, slack, GROWTH)
+        depth = core.near.next_depth(threshold, slack, GROWTH)
 
 
 def total(people: Population, plan: Planner) -> Sums:

@@ -1,4 +1,4 @@
-"""One pass that adds up a plan at its price, and hands over the people with the moves nearest the margin."""
+"""One pass that adds up a plan at its price, and gathers the core: the moves of least reduced cost."""
 
 import math
 from dataclasses import dataclass, replace
@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from solvers.mckp.fixing import Nearest, keep_least, nearest_moves
+from solvers.mckp.fixing import CoreMoves, core_moves, keep_least
 from solvers.parts.part import Part
 from solvers.parts.pricing import AtPrice, Priced
 from solvers.parts.sums import Sums, add_up
@@ -16,18 +16,18 @@ from solvers.parts.survey import Population
 @dataclass(frozen=True)
 class Gathered:
     sums: Sums  # over everyone
-    near: Nearest  # its moves name people by key
+    near: CoreMoves  # its moves name people by key
     people: Part  # those with a move, by key
     choice: np.ndarray
 
 
 def gather(people: Population, plan: AtPrice, size: int, depth: int) -> Gathered:
-    """The `size` moves each way that lose least, and at most `depth` for any one change in cost."""
+    """The `size` moves each way of least reduced cost, and at most `depth` for any one change in cost."""
     return people.reduce(partial(_gather, plan, size, depth), partial(_merge, size, depth))
 
 
 def gather_open(priced: Priced, size: int, depth: int) -> Gathered:
-    """The same without a pass over the settled people, whose moves are all beyond some loss."""
+    """The same without a pass over the settled people, whose moves are all beyond some reduced cost."""
     core, settled = gather(priced.others, priced.plan, size, depth), priced.settled
     near = replace(core.near, horizon=min(core.near.horizon, settled.horizon))
     return replace(core, sums=core.sums + settled.sums, near=near)
@@ -35,7 +35,7 @@ def gather_open(priced: Priced, size: int, depth: int) -> Gathered:
 
 def _gather(plan: AtPrice, size: int, depth: int, part: Part) -> Gathered:
     relaxation = plan.relaxation(part)
-    near = nearest_moves(plan.measure.problem(part), relaxation, math.inf, size, depth)
+    near = core_moves(plan.measure.problem(part), relaxation, math.inf, size, depth)
     rows = np.unique(near.moves.person)
     rows = rows[np.argsort(part.keys[rows])]
     near = replace(near, moves=replace(near.moves, person=part.keys[near.moves.person]))
@@ -46,16 +46,16 @@ def _gather(plan: AtPrice, size: int, depth: int, part: Part) -> Gathered:
 def _merge(size: int, depth: int, a: Gathered, b: Gathered) -> Gathered:
     limits = np.full(2, min(a.near.horizon, b.near.horizon))
     moves = a.near.moves.join(b.near.moves)
-    moves = moves[moves.loss <= limits[0]]
+    moves = moves[moves.reduced_cost <= limits[0]]
     # Ties go by key, so that the order of the merges decides nothing.
     moves = moves[np.lexsort((moves.treatment, moves.person))]
     # Where a change is listed twice, `keep_least` goes by the last.
-    losses = np.append(a.near.crowded_loss, b.near.crowded_loss)
-    order = np.argsort(-losses)
+    reduced_costs = np.append(a.near.cutoffs, b.near.cutoffs)
+    order = np.argsort(-reduced_costs)
     crowded = np.append(a.near.crowded, b.near.crowded)[order]
-    moves, crowded, losses = keep_least(moves, size, depth, limits, crowded, losses[order])
+    moves, crowded, reduced_costs = keep_least(moves, size, depth, limits, crowded, reduced_costs[order])
     both, keys = Part.joined([a.people, b.people]), np.unique(moves.person)
     order = np.argsort(both.keys, kind="stable")
     rows = order[np.searchsorted(both.keys[order], keys)]
-    near = Nearest(moves, float(limits.min()), depth, crowded, losses)
+    near = CoreMoves(moves, float(limits.min()), depth, crowded, reduced_costs)
     return Gathered(a.sums + b.sums, near, both[rows], np.append(a.choice, b.choice)[rows])

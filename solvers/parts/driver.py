@@ -55,7 +55,7 @@ def solve_parts(
         np.empty(0, np.int64),
         value,
         cost,
-        float(found.headroom),
+        float(found.abs_gap),
         found.price,
         found.solver,
         limits=found.limits,

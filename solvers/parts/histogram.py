@@ -1,4 +1,4 @@
-"""Costs added up over a grid of whole numbers, to find where a budget runs out without seeing each step."""
+"""A histogram of costs by rank, to find where a budget runs out without seeing each step."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -18,21 +18,21 @@ class Crossing(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Tally:
+class Histogram:
     """Each piece has a column for each of some bins: its least and its most rank, its cost, its steps."""
 
     span: tuple[int, int]
     pieces: tuple[np.ndarray, ...]
 
     @classmethod
-    def of(cls, span: tuple[int, int], ranks: np.ndarray, costs: np.ndarray) -> "Tally":
+    def of(cls, span: tuple[int, int], ranks: np.ndarray, costs: np.ndarray) -> "Histogram":
         """Ranks outside the span, whose ends are in it, are left out."""
         inside = (ranks >= span[0]) & (ranks <= span[1])
         ranks, costs = ranks[inside], costs[inside]
         return cls(span, (np.stack([ranks, ranks, costs, np.ones_like(ranks)]),))._binned()
 
-    def __add__(self, other: "Tally") -> "Tally":
-        both = Tally(self.span, self.pieces + other.pieces)
+    def __add__(self, other: "Histogram") -> "Histogram":
+        both = Histogram(self.span, self.pieces + other.pieces)
         return both._binned() if sum(piece.shape[1] for piece in both.pieces) > 2 * BINS else both
 
     def crossing(self, amount: int) -> Crossing | None:
@@ -43,13 +43,13 @@ class Tally:
             return None
         return Crossing(int(least[at]), int(most[at]), int(steps[at]), amount - int(spent[at] - cost[at]))
 
-    def _binned(self) -> "Tally":
+    def _binned(self) -> "Histogram":
         entries = np.concatenate(self.pieces, axis=1)
         if not entries.shape[1]:
-            return Tally(self.span, (entries,))
+            return Histogram(self.span, (entries,))
         least, most, cost, steps = entries[:, np.argsort(entries[0])]
         # A difference that wraps round in 64 bits is still right when read without a sign.
         bins = (least - self.span[0]).view(np.uint64) // np.uint64((self.span[1] - self.span[0]) // BINS + 1)
         first = np.flatnonzero(np.append(True, bins[1:] != bins[:-1]))
         added = (np.add.reduceat(column, first) for column in (cost, steps))
-        return Tally(self.span, (np.stack([least[first], np.maximum.reduceat(most, first), *added]),))
+        return Histogram(self.span, (np.stack([least[first], np.maximum.reduceat(most, first), *added]),))

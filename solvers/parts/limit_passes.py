@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from solvers.model.system import Rows, System
-from solvers.multi.core import Nearest, given, merge_nearest, nearest
+from solvers.multi.core import CoreSelection, given, merge_cores, select_core
 from solvers.multi.lagrangian import Lottery, leads, least_usage
 from solvers.numeric.tables import copy_number
 from solvers.parts.measures import Measure
@@ -52,8 +52,8 @@ class Audit(NamedTuple):
 
     sums: Sums
     usage: np.ndarray  # by row
-    loss: float  # how far its scores fall short of the best
-    horizon: float  # the least that anyone outside the core loses by changing
+    reduced_cost: float  # how far its scores fall short of the best
+    horizon: float  # the least reduced cost of a move outside the core
     magnitude: float
 
 
@@ -83,7 +83,7 @@ class Limited:
     def least_usage(self) -> np.ndarray:
         return self.reduce(least_usage, np.add)
 
-    def nearest(self, plan: Drawn, prices: np.ndarray, size: int, depth: int) -> Nearest:
+    def select_core(self, plan: Drawn, prices: np.ndarray, size: int, depth: int) -> CoreSelection:
         """As `multi.core.nearest`, with the people named by key, and in that order."""
         work = partial(_nearest, plan, prices, size, depth)
         near = self.people.reduce(work, partial(_merge, size, depth))
@@ -97,16 +97,16 @@ def _on_system(view: AsSystem, work: Callable[[System], T], part: Part) -> T:
     return work(view(part))
 
 
-def _nearest(plan: Drawn, prices: np.ndarray, size: int, depth: int, part: Part) -> Nearest:
-    near = nearest(plan.view(part), given(plan(part)), prices, size, depth)
+def _nearest(plan: Drawn, prices: np.ndarray, size: int, depth: int, part: Part) -> CoreSelection:
+    near = select_core(plan.view(part), given(plan(part)), prices, size, depth)
     return _bounded(replace(near, people=part.keys[near.people]), size, depth)
 
 
-def _merge(size: int, depth: int, a: Nearest, b: Nearest) -> Nearest:
-    return _bounded(merge_nearest(size, depth, a, b), size, depth)
+def _merge(size: int, depth: int, a: CoreSelection, b: CoreSelection) -> CoreSelection:
+    return _bounded(merge_cores(size, depth, a, b), size, depth)
 
 
-def _bounded(near: Nearest, size: int, depth: int) -> Nearest:
+def _bounded(near: CoreSelection, size: int, depth: int) -> CoreSelection:
     """Where everyone has many copies, `size` distinct people would be far too many."""
     order = np.argsort(near.lead, kind="stable")
     kept = copy_number(near.system.groups[order]) < max(size, TIES * depth)
@@ -128,4 +128,10 @@ def _audit(view: AsSystem, plan: Amended, prices: np.ndarray, part: Part) -> Aud
 
 def _add_audits(a: Audit, b: Audit) -> Audit:
     horizon = min(a.horizon, b.horizon)
-    return Audit(a.sums + b.sums, a.usage + b.usage, a.loss + b.loss, horizon, a.magnitude + b.magnitude)
+    return Audit(
+        a.sums + b.sums,
+        a.usage + b.usage,
+        a.reduced_cost + b.reduced_cost,
+        horizon,
+        a.magnitude + b.magnitude,
+    )

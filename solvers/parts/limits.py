@@ -11,7 +11,7 @@ import numpy as np
 from solvers.model.errors import BackendError, Conflict, InfeasibleError, NoPlan, TimeLimitError
 from solvers.model.limit import Amount, Limit
 from solvers.model.system import Rows, Sizes
-from solvers.multi.column_generation import FIRST_RADIUS, PriceSearch
+from solvers.multi.column_generation import FIRST_RADIUS, ColumnGeneration
 from solvers.multi.settings import NEGLIGIBLE
 from solvers.multi.solver import NONE_FOUND, conflict_of, usage_of
 from solvers.multi.stages import check_each_row, find
@@ -32,7 +32,7 @@ class _Checked(NamedTuple):
     plan: Amended
     audit: Audit
     prices: np.ndarray
-    headroom: float
+    abs_gap: float
 
 
 def solve_limits(
@@ -50,7 +50,7 @@ def solve_limits(
     units = [one.units for one in people.measures]
     used = np.array([units[k].amount(int(x)) for k, x in zip(rows.limit, best.audit.usage, strict=True)])
     price, usage = usage_of(limits, rows, units, used, best.prices)
-    return Found(best.plan, best.audit.sums, best.headroom, price, name, usage)
+    return Found(best.plan, best.audit.sums, best.abs_gap, price, name, usage)
 
 
 def _rows(people: Population, budget: Amount, limits: Sequence[Limit]) -> Rows:
@@ -70,7 +70,7 @@ def _best(people: Limited, effort: Effort) -> _Checked | None:
     people = people.with_rows(rows, people.view.saved)
     sizes, groups = Sizes.of(people), len(rows.index)
     size = max(FIRST_SIZE // groups, LEAST_SIZE)
-    search = PriceSearch(people, sizes, *_start(people, sizes))
+    search = ColumnGeneration(people, sizes, *_start(people, sizes))
     tolerance = search.tolerance_for(size * groups)
     best: _Checked | None = None
     bound = math.inf
@@ -79,12 +79,12 @@ def _best(people: Limited, effort: Effort) -> _Checked | None:
             search.run(tolerance, math.inf)
         found = _through_core(people, search, size, hidden, effort)
         if found is not None:
-            bound = min(bound, float(found.audit.sums.value) + found.headroom)
+            bound = min(bound, float(found.audit.sums.value) + found.abs_gap)
             best = found if best is None or found.audit.sums.value > best.audit.sums.value else best
             value = float(best.audit.sums.value)
-            best = best._replace(headroom=found.headroom and max(bound - value, 0.0))
-            enough = max(effort.tolerance(value, best.headroom), NEGLIGIBLE * abs(value))
-            if best.headroom <= enough or not effort.seconds:
+            best = best._replace(abs_gap=found.abs_gap and max(bound - value, 0.0))
+            enough = max(effort.tolerance(value, best.abs_gap), NEGLIGIBLE * abs(value))
+            if best.abs_gap <= enough or not effort.seconds:
                 break
         size, tolerance = 2 * size, tolerance / 50
     return best
@@ -96,19 +96,21 @@ def _start(people: Limited, sizes: Sizes) -> tuple[np.ndarray | None, float]:
     share = np.where(rows.live, np.rint(rows.capacity * (len(sample) / len(people))), UNLIMITED)
     if rows.live.any():
         with suppress(NoPlan, BackendError):
-            search = PriceSearch(replace(sample, rows=replace(rows, capacity=share.astype(np.int64))), sizes)
+            search = ColumnGeneration(
+                replace(sample, rows=replace(rows, capacity=share.astype(np.int64))), sizes
+            )
             if search.run(sizes.effect, math.inf):
                 return search.prices, min(4 * math.sqrt(len(rows.index) / len(sample)), FIRST_RADIUS)
     return None, FIRST_RADIUS
 
 
 def _through_core(
-    people: Limited, search: PriceSearch, size: int, hidden: np.ndarray, effort: Effort
+    people: Limited, search: ColumnGeneration, size: int, hidden: np.ndarray, effort: Effort
 ) -> _Checked | None:
     lottery = Drawn(people.view, search.lottery)
     # Among identical people, a lottery is off by about the root of their number.
     depth = max(size // 8, 2 * math.isqrt(len(people) // len(people.rows.index)))
-    near = people.nearest(lottery, search.prices, size, depth)
+    near = people.select_core(lottery, search.prices, size, depth)
     step = people.people.effect_step if people.view.saved is None else 1.0
     own = abs(float(near.system.chosen(near.choice).sum()))
     gap = min(effort.gap * abs(near.value) / own, 1.0) / 2 if own else 0.0
@@ -126,12 +128,12 @@ def _through_core(
     if ((slack := people.rows.capacity - audit.usage) < 0).any():
         raise BackendError("The plan breaks a limit. The people may have changed between passes.")
     # A better plan changes only the core, or else someone outside it, who then loses their lead.
-    ceiling = audit.loss + float(core.prices @ slack)
-    headroom = min(ceiling, max(core.headroom, ceiling - max(audit.horizon, 0.0)))
+    dual_bound = audit.reduced_cost + float(core.prices @ slack)
+    abs_gap = min(dual_bound, max(core.abs_gap, dual_bound - max(audit.horizon, 0.0)))
     blur = float(core.prices @ hidden)
-    headroom = min(headroom + blur, search.bound + float(search.prices @ hidden) - float(audit.sums.value))
+    abs_gap = min(abs_gap + blur, search.bound + float(search.prices @ hidden) - float(audit.sums.value))
     return _Checked(
-        plan, audit, core.prices, people.people.precision(2 * audit.magnitude, blur).settle(headroom)
+        plan, audit, core.prices, people.people.precision(2 * audit.magnitude, blur).settle(abs_gap)
     )
 
 

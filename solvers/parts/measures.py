@@ -8,13 +8,7 @@ import numpy as np
 
 from solvers.model.limit import Amount, capacity_of, exact_amount
 from solvers.model.problem import Problem
-from solvers.numeric.units import (
-    LARGEST_TOTAL,
-    Units,
-    common_step,
-    decimal_units,
-    price_cap,
-)
+from solvers.numeric.units import LARGEST_TOTAL, Units, common_step, decimal_units, price_cap
 from solvers.parts.part import Part
 
 

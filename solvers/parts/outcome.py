@@ -34,8 +34,8 @@ class Effort:
         finally:
             self.seconds = max(self.seconds - (time.perf_counter() - started), 0.0)
 
-    def tolerance(self, value: float, headroom: float) -> float:
-        return tolerance_of(self.gap, value, value + headroom)
+    def tolerance(self, value: float, abs_gap: float) -> float:
+        return tolerance_of(self.gap, value, value + abs_gap)
 
     def settings(self, seconds: float, gap: float) -> Settings:
         """For the search of one core under several limits."""
@@ -45,7 +45,7 @@ class Effort:
 class Found(NamedTuple):
     plan: Planner
     sums: Sums
-    headroom: float  # the most that any plan gains on this one
+    abs_gap: float  # the most that any plan gains on this one
     price: float
     solver: str
     limits: tuple[Usage, ...] = ()

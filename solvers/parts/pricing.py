@@ -15,7 +15,7 @@ import numpy as np
 
 from solvers.mckp.convex_hull import whole_hulls
 from solvers.mckp.relaxation import Relaxation, Scan, buy
-from solvers.parts.histogram import Crossing, Tally
+from solvers.parts.histogram import Crossing, Histogram
 from solvers.parts.measures import Measure
 from solvers.parts.part import OPEN, Part
 from solvers.parts.sums import Sums, add_up
@@ -67,10 +67,10 @@ class Settled:
     """The people whose treatment is clearly the same at every price in the range."""
 
     sums: Sums
-    horizon: float  # the least that any of them loses by changing
+    horizon: float  # the least reduced cost of any of their moves
 
 
-_Sifted = tuple[int, Tally, Settled]
+_Sifted = tuple[int, Histogram, Settled]
 
 
 class Priced(NamedTuple):
@@ -83,10 +83,10 @@ def find_price(people: Population, capacity: int) -> Priced | None:
     """A plan that fits and is best at its price, at most `LIGHT` upgrades short; None if no plan fits."""
     for low, high in _ranges(people, capacity):
         plan = AtPrice(people.measures[0], low, high)
-        (spend, tally, settled), others = people.sift(
+        (spend, histogram, settled), others = people.sift(
             partial(_sift, plan, _close_lead(people, plan)), _add_sifted
         )
-        crossing = tally.crossing(capacity - spend)
+        crossing = histogram.crossing(capacity - spend)
         if spend > capacity and high == math.inf:
             break
         if spend > capacity or (crossing is None and low > 0):
@@ -99,9 +99,9 @@ def find_price(people: Population, capacity: int) -> Priced | None:
 def _narrowed(people: Population, plan: AtPrice, crossing: Crossing) -> AtPrice:
     """Look ever closer at where the budget runs out: by slope, and among equal slopes by key."""
 
-    def closely(tally: Callable[[AtPrice, tuple[int, int], Part], Tally], at: Crossing) -> Crossing:
+    def closely(histogram: Callable[[AtPrice, tuple[int, int], Part], Histogram], at: Crossing) -> Crossing:
         while at.steps > LIGHT and at.least < at.most:
-            inner = people.reduce(partial(tally, plan, at[:2]), add).crossing(at.left)
+            inner = people.reduce(partial(histogram, plan, at[:2]), add).crossing(at.left)
             assert inner is not None
             at = inner
         return at
@@ -143,25 +143,27 @@ def _rank(slope: float) -> int:
 
 def _sift(plan: AtPrice, close: float, part: Part) -> tuple[_Sifted, np.ndarray]:
     scan = plan.scan(part)
-    tally = Tally.of((_rank(plan.low), _rank(plan.high)), scan.steps.slope.view(np.int64), scan.steps.cost)
+    histogram = Histogram.of(
+        (_rank(plan.low), _rank(plan.high)), scan.steps.slope.view(np.int64), scan.steps.cost
+    )
     # A part too small for the scan has no margins, and stays open.
     scan.choice[(scan.margin < close) | (scan.margin == 0)] = OPEN
     settled = Settled(
         add_up(part, scan.choice, plan.measure.units), close * scan.unit if scan.unit else math.inf
     )
-    return (scan.spend, tally, settled), scan.choice
+    return (scan.spend, histogram, settled), scan.choice
 
 
 def _add_sifted(a: _Sifted, b: _Sifted) -> _Sifted:
     return a[0] + b[0], a[1] + b[1], Settled(a[2].sums + b[2].sums, min(a[2].horizon, b[2].horizon))
 
 
-def _by_slope(plan: AtPrice, span: tuple[int, int], part: Part) -> Tally:
+def _by_slope(plan: AtPrice, span: tuple[int, int], part: Part) -> Histogram:
     steps = plan.scan(part).steps
-    return Tally.of(span, steps.slope.view(np.int64), steps.cost)
+    return Histogram.of(span, steps.slope.view(np.int64), steps.cost)
 
 
-def _by_key(plan: AtPrice, span: tuple[int, int], part: Part) -> Tally:
+def _by_key(plan: AtPrice, span: tuple[int, int], part: Part) -> Histogram:
     scan = plan.scan(part)
     tied = scan.steps.slope == plan.price
-    return Tally.of(span, part.keys[scan.undecided[scan.steps.row[tied]]], scan.steps.cost[tied])
+    return Histogram.of(span, part.keys[scan.undecided[scan.steps.row[tied]]], scan.steps.cost[tied])

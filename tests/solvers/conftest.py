@@ -14,6 +14,6 @@ def miniature(monkeypatch):
     monkeypatch.setattr(jit, "CELLS_PER_CHUNK", 256)
     monkeypatch.setattr(core_search, "FIRST_SIZE", 2)
     monkeypatch.setattr(core_search, "FIRST_DEPTH", 1)
-    monkeypatch.setattr(adapter, "FIRST_HANDFUL", 2)
+    monkeypatch.setattr(adapter, "FIRST_MOVES", 2)
     monkeypatch.setattr(core_search, "GROWTH", 2)
     monkeypatch.setattr(dp, "WIDTHS", (4, 32, 1 << 20))

@@ -19,15 +19,15 @@ class Queue:
     gain: np.ndarray
     buy_rate: np.ndarray  # the most effect for a unit spent
     sell_rate: np.ndarray  # the least effect given up for a unit saved
-    least_loss: np.ndarray
+    least_reduced: np.ndarray
     step: np.ndarray  # the greatest common divisor of the changes in cost
 
 
-def line_up(problem: Problem, relaxation: Relaxation, moves: Moves) -> Queue:
+def order_moves(problem: Problem, relaxation: Relaxation, moves: Moves) -> Queue:
     """Take by turns the person whose upgrade, and whose downgrade, has the slope nearest the price."""
     size = len(moves)
     moves = moves[np.argsort(moves.person, kind="stable")]
-    nearest = np.argsort(moves.loss / np.abs(moves.cost), kind="stable")
+    nearest = np.argsort(moves.reduced_cost / np.abs(moves.cost), kind="stable")
     turn = np.full(size, -1)
     _turns(nearest, moves.person, moves.cost, turn)
     moves = moves[nearest[np.argsort(turn[nearest], kind="stable")]]
@@ -35,7 +35,7 @@ def line_up(problem: Problem, relaxation: Relaxation, moves: Moves) -> Queue:
     base = effects[moves.person, relaxation.choice[moves.person]]
     gain = np.subtract(effects[moves.person, moves.treatment], base, dtype=np.float64)
     outlook = np.empty(size + 1), np.empty(size + 1), np.empty(size + 1), np.empty(size + 1, np.int64)
-    _look_ahead(moves.cost, moves.loss, gain, relaxation.price, *outlook)
+    _look_ahead(moves.cost, moves.reduced_cost, gain, relaxation.price, *outlook)
     return Queue(moves, gain, *outlook)
 
 
@@ -56,18 +56,18 @@ def _turns(nearest: np.ndarray, person: np.ndarray, cost: np.ndarray, turn: np.n
 
 @kernel
 def _look_ahead(
-    cost: np.ndarray, loss: np.ndarray, gain: np.ndarray, price: float,
-    buy_rate: np.ndarray, sell_rate: np.ndarray, least_loss: np.ndarray, step: np.ndarray,
+    cost: np.ndarray, reduced: np.ndarray, gain: np.ndarray, price: float,
+    buy_rate: np.ndarray, sell_rate: np.ndarray, least_reduced: np.ndarray, step: np.ndarray,
 ) -> None:  # fmt: skip
     size = len(cost)
     buy, sell, least, divisor = 0.0, np.inf, np.inf, 0
-    buy_rate[size], sell_rate[size], least_loss[size], step[size] = buy, sell, least, 1
+    buy_rate[size], sell_rate[size], least_reduced[size], step[size] = buy, sell, least, 1
     for m in range(size - 1, -1, -1):
         if cost[m] > 0:
             buy = max(buy, min(gain[m] / cost[m], price))
         else:
             sell = min(sell, max(gain[m] / cost[m], price))
-        least = min(least, loss[m])
+        least = min(least, reduced[m])
         if divisor != 1:
             divisor = gcd(abs(cost[m]), divisor)
-        buy_rate[m], sell_rate[m], least_loss[m], step[m] = buy, sell, least, divisor
+        buy_rate[m], sell_rate[m], least_reduced[m], step[m] = buy, sell, least, divisor

@@ -1,14 +1,14 @@
-"""The back-end ``dp``: an exact dynamic programme over the people nearest the margin.
+"""The back-end ``dp``: an exact dynamic programme over the core.
 
-`solvers.mckp.relaxation` finds the shadow price and `solvers.mckp.core_search` fixes nearly everyone. The programme takes the
-rest in turn and keeps a list of undominated (cost, effect) states, never a table as long as the budget.
+The programme takes the core's people in turn and keeps a list of undominated (cost, effect) states (Nemhauser
+and Ullmann 1969), pruned by bounds, never a table as long as the budget.
 """
 
 import time
 
-from solvers.backends.dp.order import line_up
+from solvers.backends.dp.order import order_moves
 from solvers.backends.dp.states import States
-from solvers.mckp.fixing import Moves, nearest_moves
+from solvers.mckp.fixing import Moves, core_moves
 from solvers.mckp.incumbent import Incumbent
 
 # The most states held, run by run. A narrow run is quick, and its plan prunes the next.
@@ -19,9 +19,9 @@ EVERY = 1 << 40
 
 def search_moves(best: Incumbent, moves: Moves, horizon: float, deadline: float) -> float:
     enough = max(best.precision.least_gain, best.tolerance) if best.tolerance else best.precision.least_gain
-    bound = best.ceiling
+    bound = best.dual_bound
     for width in WIDTHS:
-        queue = line_up(best.problem, best.relaxation, moves)
+        queue = order_moves(best.problem, best.relaxation, moves)
         states = States(queue, best.relaxation.price, best.slack, best.gain, enough, width)
         states.run(deadline)
         if states.gain > best.gain:
@@ -30,10 +30,10 @@ def search_moves(best: Incumbent, moves: Moves, horizon: float, deadline: float)
         bound = min(bound, states.bound)
         if bound - best.gain < enough or not states.thinned or time.perf_counter() >= deadline:
             break
-        moves = moves[moves.loss <= best.room]
+        moves = moves[moves.reduced_cost <= best.threshold]
     return best.precision.settle(bound - best.gain)
 
 
 def search_everyone(best: Incumbent, deadline: float) -> float:
-    moves = nearest_moves(best.problem, best.relaxation, best.room, EVERY, EVERY).moves
-    return search_moves(best, moves, best.room, deadline)
+    moves = core_moves(best.problem, best.relaxation, best.threshold, EVERY, EVERY).moves
+    return search_moves(best, moves, best.threshold, deadline)

@@ -11,6 +11,7 @@ import numpy as np
 
 from solvers.backends.dp.order import Queue
 from solvers.numeric.jit import inlined, kernel
+from solvers.numeric.tables import count_below
 
 ROOT = -1
 # The compiled loop stops and resumes between any two moves. Its whole position is these integers: the next
@@ -37,10 +38,10 @@ class States:
         self.thinned = False
         self.at = np.array([0, 0, 0, 1, 0, 1, 0, ROOT, -1])
         self.best = np.array([gain, -math.inf])
-        self.room = min(2048, width)  # for each of three lists: old, new, and the one being written
+        self.capacity = min(2048, width)  # for each of three lists: old, new, and the one being written
         self.cost, self.gains, self.node = self._lists()
         self.cost[0], self.gains[0], self.node[0] = 0, 0.0, ROOT
-        self.parent, self.move = (np.empty(NODES_PER_STATE * self.room, np.int32) for _ in range(2))
+        self.parent, self.move = (np.empty(NODES_PER_STATE * self.capacity, np.int32) for _ in range(2))
 
     @property
     def gain(self) -> float:
@@ -55,8 +56,8 @@ class States:
         queue, work = self.queue, 2048
         while True:
             outcome = _advance(
-                queue.moves.person, queue.moves.cost, queue.moves.loss, queue.gain, queue.buy_rate,
-                queue.sell_rate, queue.least_loss, queue.step, self.price, self.slack, self.enough, work,
+                queue.moves.person, queue.moves.cost, queue.moves.reduced_cost, queue.gain, queue.buy_rate,
+                queue.sell_rate, queue.least_reduced, queue.step, self.price, self.slack, self.enough, work,
                 self.at, self.best, self.cost, self.gains, self.node, self.parent, self.move,
             )  # fmt: skip
             if outcome == DONE:
@@ -84,7 +85,7 @@ class States:
         return taken
 
     def _lists(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        size = 3 * self.room
+        size = 3 * self.capacity
         return np.empty(size, np.int64), np.empty(size), np.empty(size, np.int32)
 
     def _list(self, which: int) -> slice:
@@ -100,8 +101,8 @@ class States:
     def _make_room(self) -> None:
         """Free unused nodes, then grow, and at the limit give up the states with the lowest bounds."""
         at = self.at
-        if at[OLD_SIZE] + at[NEW_SIZE] > self.room:
-            self._grow() if self.room < self.width else self._thin(self.room // 3)
+        if at[OLD_SIZE] + at[NEW_SIZE] > self.capacity:
+            self._grow() if self.capacity < self.width else self._thin(self.capacity // 3)
         while at[NODES] + at[OLD_SIZE] >= len(self.parent):
             _compact(at, self.node, self.parent, self.move, np.zeros(at[NODES], np.int32))
             if at[NODES] + at[OLD_SIZE] < 0.75 * len(self.parent):
@@ -112,8 +113,8 @@ class States:
                 self._thin(max(at[OLD_SIZE], at[NEW_SIZE]) // 2)
 
     def _grow(self) -> None:
-        factor = min(4, self.width // self.room)
-        self.room *= factor
+        factor = min(4, self.width // self.capacity)
+        self.capacity *= factor
         lists = self._lists()
         for which in (OLD, NEW):
             source, start = self._list(which), self.at[which] * factor
@@ -144,46 +145,46 @@ class States:
 
 @inlined
 def _bound(
-    gain: float, left: int, price: float, buy: float, sell: float, least_loss: float, step: int
+    gain: float, left: int, price: float, buy: float, sell: float, least_reduced: float, step: int
 ) -> float:
     """The most that a state with `left` units unspent can gain with at least one further move."""
     if step > 1:
         left -= left % step
-    return gain + min(left * (buy if left >= 0 else sell), left * price - least_loss)
+    return gain + min(left * (buy if left >= 0 else sell), left * price - least_reduced)
 
 
 @kernel
 def _advance(
-    person: np.ndarray, move_cost: np.ndarray, move_loss: np.ndarray, move_gain: np.ndarray,
-    buy_rate: np.ndarray, sell_rate: np.ndarray, least_loss: np.ndarray, step: np.ndarray,
+    person: np.ndarray, move_cost: np.ndarray, move_reduced: np.ndarray, move_gain: np.ndarray,
+    buy_rate: np.ndarray, sell_rate: np.ndarray, least_reduced: np.ndarray, step: np.ndarray,
     price: float, slack: int, enough: float, work: int, at: np.ndarray, best: np.ndarray,
     cost: np.ndarray, gain: np.ndarray, node: np.ndarray, parent: np.ndarray, move: np.ndarray,
 ) -> int:  # fmt: skip
     """Merge in move after move. Every plan that fits is seen when it is made, so it need not be kept."""
-    room = len(cost) // 3
+    capacity = len(cost) // 3
     for m in range(at[NEXT], len(person)):
         at[NEXT] = m
         if person[m] != person[at[FIRST]]:
             at[FIRST], at[OLD], at[OLD_SIZE] = m, at[NEW], at[NEW_SIZE]
         if at[OLD_SIZE] == 0:
             return DONE
-        if price * slack - move_loss[m] < best[GAIN] + enough:
-            best[DROPPED] = max(best[DROPPED], price * slack - move_loss[m])
+        if price * slack - move_reduced[m] < best[GAIN] + enough:
+            best[DROPPED] = max(best[DROPPED], price * slack - move_reduced[m])
             continue
         if work < 0:
             return PAUSED
-        if at[OLD_SIZE] + at[NEW_SIZE] > room or at[NODES] + at[OLD_SIZE] >= len(parent):
+        if at[OLD_SIZE] + at[NEW_SIZE] > capacity or at[NODES] + at[OLD_SIZE] >= len(parent):
             return FULL
         work -= at[OLD_SIZE] + at[NEW_SIZE]
 
         later = m + 1
         while later < len(person) and person[later] == person[m]:
             later += 1
-        buy, sell, least, divisor = buy_rate[later], sell_rate[later], least_loss[later], step[later]
+        buy, sell, least, divisor = buy_rate[later], sell_rate[later], least_reduced[later], step[later]
         a, a_end, b, b_end = at[NEW], at[NEW] + at[NEW_SIZE], at[OLD], at[OLD] + at[OLD_SIZE]
         start = 0
         while start == a or start == b:  # noqa: SIM109
-            start += room
+            start += capacity
         out, nodes, change, reward = start, at[NODES], move_cost[m], move_gain[m]
         record, dropped, highest = best[GAIN], best[DROPPED], -np.inf
         while a < a_end or b < b_end:
@@ -225,13 +226,7 @@ def _pair(
 ) -> None:  # fmt: skip
     """Try waiting moves, each on the best state that leaves room for it: a good plan early prunes most."""
     for m in range(at[NEXT], min(len(move_cost), at[NEXT] + most)):
-        low, high = 0, len(cost)
-        while low < high:
-            middle = (low + high) >> 1
-            if cost[middle] + move_cost[m] <= slack:
-                low = middle + 1
-            else:
-                high = middle
+        low = count_below(cost, slack - move_cost[m] + 1)
         if low > 0 and gain[low - 1] + move_gain[m] > best[GAIN]:
             best[GAIN] = gain[low - 1] + move_gain[m]
             at[BEST_NODE], at[BEST_MOVE] = node[low - 1], m

@@ -80,13 +80,13 @@ def after(module, name, change):
 
 
 FAULTS = {
-    "half the room": (incumbent.Incumbent, "room", property(lambda s: (s.ceiling - s.gain) / 2)),
-    "the first core is trusted": (fixing.Nearest, "least_loss_outside", lambda *_: np.inf),
-    "one person stands for a crowd": (fixing.Nearest, "depth_needed", lambda *_: 0),
+    "half the threshold": (incumbent.Incumbent, "threshold", property(lambda s: (s.dual_bound - s.gain) / 2)),
+    "the first core is trusted": (fixing.CoreMoves, "least_reduced_cost_outside", lambda *_: np.inf),
+    "one person stands for a crowd": (fixing.CoreMoves, "depth_needed", lambda *_: 0),
     "margins overstated": after(relaxation, "_settle", lambda result: (result[0] * 1e4, *result[1:])),
     "savings left out": after(
         core_search,
-        "nearest_moves",
+        "core_moves",
         lambda near: dataclasses.replace(near, moves=near.moves[near.moves.cost > 0]),
     ),
     "thinning forgotten": (states.States, "bound", -np.inf),
@@ -101,12 +101,12 @@ def test_a_planted_fault_is_caught(miniature, monkeypatch, fault):
 
 
 @pytest.mark.parametrize("seed", range(30))
-def test_a_moves_company_is_never_overstated(monkeypatch, seed):
+def test_a_probing_bound_is_never_overstated(monkeypatch, seed):
     monkeypatch.setattr(probing, "MOST_SUMS", 20 if seed % 2 else 1000)
     rng = np.random.default_rng(seed)
-    cost, loss = rng.choice([-31, -17, -5, 8, 19, 40], 9), rng.random(9)
+    cost, reduced = rng.choice([-31, -17, -5, 8, 19, 40], 9), rng.random(9)
     subsets = np.arange(512)[:, None] >> np.arange(9) & 1
-    shortfall = np.where(subsets @ cost <= 13, subsets @ loss + 0.1 * (13 - subsets @ cost), np.inf)
+    shortfall = np.where(subsets @ cost <= 13, subsets @ reduced + 0.1 * (13 - subsets @ cost), np.inf)
     least = np.where(subsets, shortfall[:, None], np.inf).min(axis=0)
-    found = probing.least_plan_loss(fixing.Moves(cost, cost, cost, loss), 0.1, 13, 2.0)
-    assert np.all((loss <= found) & (found <= least + 1e-12))
+    found = probing.probing_bounds(fixing.Moves(cost, cost, cost, reduced), 0.1, 13, 2.0)
+    assert np.all((reduced <= found) & (found <= least + 1e-12))

@@ -18,9 +18,9 @@ from solvers import Limit, Problem
 from solvers.backends import milp
 from solvers.model.system import Sizes
 from solvers.multi import core_search, randomised_rounding, relaxation
-from solvers.multi.column_generation import PriceSearch
+from solvers.multi.column_generation import ColumnGeneration
 from solvers.multi.decomposition import search_groups
-from solvers.multi.incumbent import Best
+from solvers.multi.incumbent import Incumbent
 from solvers.multi.settings import Settings
 from tests.solvers.references import decimal
 from tests.solvers.test_properties import COSTS, EFFECTS
@@ -240,7 +240,7 @@ def test_rounding_alone_comes_close_where_many_groups_tie(kind):
 
 def test_chance_is_taken_out_of_a_draw():
     system = Problem(*limited(60_000, groups=10, kind="effect = cost"))._system
-    prices = PriceSearch(system, sizes := Sizes.of(system))
+    prices = ColumnGeneration(system, sizes := Sizes.of(system))
     assert prices.run(sizes.effect, math.inf)
     assert (system.slack(prices.lottery(system)) / sizes.use).min() < -40
     assert (system.slack(randomised_rounding.draw(system, prices, 10)) / sizes.use).min() >= -10
@@ -249,7 +249,7 @@ def test_chance_is_taken_out_of_a_draw():
 @pytest.mark.parametrize("seed", range(3))
 def test_groups_searched_alone_give_a_true_bound_below_the_relaxations(seed):
     instance = limited(60, 8, seed=seed, groups=4)
-    best = Best(Problem(*instance)._system, 0.0, 0.0)
+    best = Incumbent(Problem(*instance)._system, 0.0, 0.0)
     search_groups(best, relaxation.relax(best, math.inf), Settings(milp, True, True, math.inf, 0.0, False))
     assert best.value - 1e-6 <= highs(*instance).value <= best.bound + 1e-6 < best.ceiling
 
