@@ -251,7 +251,7 @@ def test_groups_searched_alone_give_a_true_bound_below_the_relaxations(seed):
     instance = limited(60, 8, seed=seed, groups=4)
     best = Incumbent(Problem(*instance)._system, 0.0, 0.0)
     search_groups(best, relaxation.relax(best, math.inf), Settings(milp, True, True, math.inf, 0.0, False))
-    assert best.value - 1e-6 <= highs(*instance).value <= best.bound + 1e-6 < best.ceiling
+    assert best.value - 1e-6 <= highs(*instance).value <= best.bound + 1e-6 < best.dual_bound
 
 
 def test_a_budget_for_each_group_is_solved_exactly_by_dp():
