@@ -1,5 +1,7 @@
 """Exact solvers for the multi-choice knapsack: arrays in, the best choice for each row out.
 
+Examples
+--------
 >>> import solvers
 >>> print(solvers.solve(solvers.Problem([[0, 5], [0, 4]], [0, 10], budget=15)))
 Effect 5 for a cost of 10: proven optimal (dp)

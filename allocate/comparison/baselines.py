@@ -9,6 +9,8 @@ import solvers
 from allocate.comparison.ledger import ROUNDING, Ledger, audit
 from allocate.comparison.methods import Outcome, small_like
 from allocate.errors import quoted
+from solvers.numeric.argmax import cheapest
+from solvers.numeric.tables import taken
 
 _BLOCK = 4096
 
@@ -28,7 +30,7 @@ class Greedy:
         self.run(small_like(problem), 1)
 
     def run(self, problem: solvers.Problem, seconds: float) -> Outcome:
-        start = cheapest(problem)
+        start = cheapest(problem.effects, problem.costs)
         cells = _ranked(problem, start)
         # The second try is for a plan that only rounding let in.
         for leeway in (ROUNDING, -ROUNDING):
@@ -54,8 +56,8 @@ class Uniform:
         Greedy().rehearse(problem)
 
     def run(self, problem: solvers.Problem, seconds: float) -> Outcome:
-        ledger, fallback = Ledger(problem), cheapest(problem)
-        barred, otherwise = np.isnan(problem.effects), problem.effects[np.arange(len(fallback)), fallback]
+        ledger, fallback = Ledger(problem), cheapest(problem.effects, problem.costs)
+        barred, otherwise = np.isnan(problem.effects), taken(problem.effects, fallback)
         totals = np.where(barred, otherwise[:, None], problem.effects).sum(axis=0, dtype=float)
         for treatment in np.argsort(-totals, kind="stable"):
             others = barred[:, treatment]
@@ -64,12 +66,6 @@ class Uniform:
                 who = "Everyone who may" if others.any() else "Everyone"
                 return replace(outcome, note=f"{who} gets {quoted(self.labels[treatment])}.")
         return Outcome("no plan", note="No one treatment for all keeps to the budget and the limits.")
-
-
-def cheapest(problem: solvers.Problem) -> np.ndarray:
-    """Each person's cheapest treatment, and the best of several."""
-    costs = np.where(np.isnan(problem.effects), np.inf, problem.costs)
-    return np.where(costs == costs.min(axis=1, keepdims=True), problem.effects, -np.inf).argmax(axis=1)
 
 
 def _ranked(problem: solvers.Problem, start: np.ndarray) -> np.ndarray:

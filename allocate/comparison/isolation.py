@@ -20,7 +20,7 @@ from allocate.comparison import memory
 from allocate.comparison.methods import Arrays, Method, Outcome
 from allocate.comparison.worker import COMPILED, JOB, OUTCOME, STARTED
 from allocate.errors import AllocateError, printable
-from solvers.workshop import Workshop, workshop
+from solvers.backends.subprocesses import ProcessScope, process_scope
 
 # The back-ends give up on CBC and CP-SAT 2 s past the limit, and then still have a plan to hand in.
 GRACE_SECONDS = 3.0
@@ -47,23 +47,23 @@ def run_apart(method: Method, arrays: Arrays, seconds: float) -> Outcome:
 
 
 def _attempt(method: Method, arrays: Arrays, seconds: float) -> tuple[Outcome, bool]:
-    # Should a signal end this process, the workshop ends the worker and removes the folder.
-    with workshop() as shop:
-        with open(shop.folder / JOB, "wb") as job:
+    # Should a signal end this process, the scope ends the worker and removes the folder.
+    with process_scope() as scope:
+        with open(scope.folder / JOB, "wb") as job:
             pickle.dump((method, arrays, seconds), job, protocol=5)
-        with open(shop.folder / _LOG, "wb") as log:
+        with open(scope.folder / _LOG, "wb") as log:
             worker = subprocess.Popen(
-                [sys.executable, "-c", _START, shop.folder, *map(str, sys.path)],
+                [sys.executable, "-c", _START, scope.folder, *map(str, sys.path)],
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
                 stderr=log,
-                env={**os.environ, "TMPDIR": str(shop.folder)},
-                process_group=shop.process_group,
+                env={**os.environ, "TMPDIR": str(scope.folder)},
+                process_group=scope.process_group,
             )
         try:
-            return _watch(worker, shop.folder, seconds), (shop.folder / COMPILED).exists()
+            return _watch(worker, scope.folder, seconds), (scope.folder / COMPILED).exists()
         finally:
-            _end(worker, shop)
+            _end(worker, scope)
 
 
 def _watch(worker: subprocess.Popen[bytes], folder: Path, seconds: float) -> Outcome:
@@ -94,14 +94,14 @@ def _cause(code: int, log: Path) -> str:
     return f"Its process ended with status {code}" + (f": {printable(last, 300)}" if last else ".")
 
 
-def _end(worker: subprocess.Popen[bytes], shop: Workshop) -> None:
+def _end(worker: subprocess.Popen[bytes], scope: ProcessScope) -> None:
     others = memory.descendants(worker.pid) if worker.poll() is None else []
     worker.kill()
     worker.wait()
-    if shop.process_group is not None:
+    if scope.process_group is not None:
         with suppress(OSError):
-            os.killpg(shop.process_group, signal.SIGTERM)
-    # CBC is in a workshop of its own, which ends it a moment after the worker.
+            os.killpg(scope.process_group, signal.SIGTERM)
+    # CBC is in a scope of its own, which ends it a moment after the worker.
     deadline = time.perf_counter() + GRACE_SECONDS
     while any(map(memory.is_running, others)) and time.perf_counter() < deadline:
         time.sleep(POLL_SECONDS)

@@ -6,6 +6,7 @@ import numpy as np
 
 import solvers
 from allocate.comparison.methods import Outcome
+from solvers.numeric.tables import taken
 
 # Sums in floating point may be off by this share of the limit.
 ROUNDING = 1e-12
@@ -50,7 +51,7 @@ def audit(problem: solvers.Problem, choice: np.ndarray) -> Outcome | None:
     """The plan's totals, or None if it breaks a limit, by the solvers' own exact arithmetic."""
 
     def chosen(table: object) -> np.ndarray:
-        return np.broadcast_to(np.asarray(table), problem.effects.shape)[np.arange(len(choice)), choice, None]
+        return taken(np.asarray(table), choice)[:, None]
 
     limits = [replace(limit, use=chosen(limit.use)) for limit in problem.limits]
     only = solvers.Problem(

@@ -14,6 +14,7 @@ from allocate.errors import AllocateError, InputError
 from allocate.inputs.groups import Groups
 from allocate.inputs.limits import bind
 from allocate.options.terms import StatedLimit, Terms
+from solvers.numeric.argmax import argmax
 
 # Shares are rounded to whole people. Of so many, that changes nothing.
 _MANY = 10**12
@@ -107,7 +108,7 @@ class Limits:
         plan, rows = np.zeros_like(predictions), np.arange(len(codes))
         for shares, prices in zip(lottery.shares, lottery.prices, strict=True):
             net = predictions - (prices @ self.uses)[codes]
-            choice = np.where(net == net.max(axis=1, keepdims=True), self.uses[0], np.inf).argmin(axis=1)
+            choice = argmax(net, self.uses[0])
             plan[rows, choice] += shares[codes]
         return plan
 

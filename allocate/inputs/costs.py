@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
-from decimal import Decimal
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from allocate.inputs.labels import components, positions_by_key
 from allocate.io.tables import arrow
 from allocate.io.tables.table import Table
 from effects.labels import NONE, Key, fold, key_of, text_of
+from solvers.numeric.money import as_decimal, row_totals
 
 log = logging.getLogger("allocate")
 
@@ -107,7 +107,7 @@ def _from_prices(prices: PriceList, recipes: list[list[int]]) -> Costs:
                 f"{'blank' if np.isnan(price) else 'infinite'}. {_PRICE_ADVICE}"
             )
     # In floating point, 0.1 + 0.2 would cost more than 0.3.
-    sums = [float(sum(Decimal(str(prices.values[position])) for position in recipe)) for recipe in recipes]
+    sums = [float(sum(as_decimal(prices.values[position]) for position in recipe)) for recipe in recipes]
     return Costs(np.array(sums), lambda _, treatment: prices.source)
 
 
@@ -119,7 +119,7 @@ def _by_person(effects: Grid, costs: Grid, recipes: list[list[int]]) -> Costs:
         values = np.empty_like(effects.values)
 
         def fill(treatment: int) -> None:
-            column = _decimal_sum(costs.values[:, recipes[treatment]])
+            column = row_totals(costs.values[:, recipes[treatment]])
             if key_of(effects.labels[treatment]) == NONE:
                 column = np.where(np.isnan(column), 0.0, column)
             values[:, treatment] = column if rows is None else column[rows]
@@ -132,17 +132,3 @@ def _by_person(effects: Grid, costs: Grid, recipes: list[list[int]]) -> Costs:
         return costs.place(row, next(faulty, None))
 
     return Costs(values, place)
-
-
-def _decimal_sum(parts: np.ndarray) -> np.ndarray:
-    """Sum each row as money: exactly, wherever its amounts have few enough decimals."""
-    with np.errstate(all="ignore"):
-        total = parts.sum(axis=1)
-        if parts.shape[1] > 1:
-            for scale in (1e2, 1e6, 1e10):
-                whole = np.rint(parts * scale)
-                exact = (whole / scale == parts).all(axis=1) & (np.abs(whole).sum(axis=1) < 2**53)
-                total = np.where(exact, whole.sum(axis=1) / scale, total)
-                if (exact | np.isnan(total)).all():
-                    break
-    return total

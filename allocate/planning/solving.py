@@ -10,6 +10,7 @@ from allocate.options.solving import Solving
 from allocate.results.assigned import InMemory
 from allocate.results.plan import Context, PlanRecord
 from effects.labels import NONE
+from solvers.numeric.tables import taken
 
 
 def solve_matched(matched: Matched, solving: Solving) -> PlanRecord:
@@ -22,14 +23,9 @@ def solve_matched(matched: Matched, solving: Solving) -> PlanRecord:
         free = solvers.Problem(problem.effects, problem.costs, math.inf) if problem.limits else problem
         unlimited = solvers.solve(free.with_budget(math.inf))
     choice = solution.choice if order is None else solution.choice[np.argsort(order)]
-    everyone = np.arange(len(choice))
     # Adding 0.0 turns -0.0 into 0.0.
     rows = InMemory(
-        grid.people,
-        grid.labels,
-        choice,
-        grid.values[everyone, choice] + 0.0,
-        (costs[choice] if costs.ndim == 1 else costs[everyone, choice]) + 0.0,
+        grid.people, grid.labels, choice, taken(grid.values, choice) + 0.0, taken(costs, choice) + 0.0
     )
     context = Context(
         terms=matched.terms,

@@ -19,10 +19,12 @@ from allocate.results.decisions import Decision, DecisionsRecord
 from allocate.results.rule import BUDGET, PricedLimit, RuleRecord
 from allocate.rules.draws import draws_of
 from allocate.rules.limits import uses_of
-from allocate.rules.lottery import net_of_limits, play, taken
+from allocate.rules.lottery import net_of_limits, play
 from allocate.rules.newcomers import check_grouping, group_codes, match_person, match_table
-from allocate.rules.spending import cut_back, left_of, read_cap, total_of
+from allocate.rules.spending import cut_back, left_of, read_cap
 from effects.labels import fold, key_of
+from solvers.numeric.money import exact_total
+from solvers.numeric.tables import taken
 
 log = logging.getLogger("allocate")
 
@@ -74,12 +76,12 @@ def _decisions(
     gains, costs, draws = -effects if rule.minimize else effects, uses[0], draws_of(grid.people.ids)
     uncapped, drawn = play(rule._lotteries, gains, signed, groups, draws)
     wanted = taken(costs, uncapped)
-    choice, asked = uncapped, total_of(wanted)
+    choice, asked = uncapped, exact_total(wanted)
     spent = asked
     if cap is not None and asked > cap:
         net = net_of_limits(rule._lotteries, gains, signed, groups, draws)
         choice = cut_back(uncapped, net, costs, draws, cap)
-        spent = min(total_of(taken(costs, choice)), cap)  # costs with no decimal scale can round past it
+        spent = min(exact_total(taken(costs, choice)), cap)  # costs with no decimal scale can round past it
     allowance = rule._budget.allowance(wanted, rule._people)
     spend_drifted = abs(float(asked) / len(choice) - rule._budget.mean) > allowance
     used = [(taken(use, choice), taken(use, uncapped)) for use in uses[1:]]

@@ -13,9 +13,11 @@ from allocate.figures import significant
 from allocate.inputs.faults import translated
 from allocate.results.plan import PlanRecord
 from allocate.results.rule import BUDGET, Entry, PricedLimit, Quota, RuleRecord
-from allocate.rules.lottery import Uses, choose, members, part_of, taken
+from allocate.rules.lottery import Uses, members, part_of
 from allocate.rules.pricing import budget_lottery, group_lotteries
 from effects.labels import text_of
+from solvers.numeric.argmax import best_at_prices
+from solvers.numeric.tables import taken
 
 
 def make_rule(plan: PlanRecord) -> RuleRecord:
@@ -95,7 +97,7 @@ def _moments(
     means, variances = np.zeros((2, len(uses), len(lotteries)))
     for group, rows in members(problem.groups):
         gains, own = problem.effects[rows], part_of(uses, rows)
-        choices = [(entry.weight, choose(gains, own, entry.prices)) for entry in lotteries[group]]
+        choices = [(entry.weight, best_at_prices(gains, own, entry.prices)) for entry in lotteries[group]]
         for limit, use in enumerate(own):
             used = [(weight, taken(use, choice)) for weight, choice in choices]
             means[limit, group] = mean = math.fsum(weight * each.mean() for weight, each in used)

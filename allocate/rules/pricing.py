@@ -8,7 +8,9 @@ import solvers
 from allocate.errors import AllocateError
 from allocate.figures import significant
 from allocate.results.rule import Entry
-from allocate.rules.lottery import Uses, choose, taken
+from allocate.rules.lottery import Uses
+from solvers.numeric.argmax import best_at_prices
+from solvers.numeric.tables import taken
 
 # How far the two prices stand from the shadow price, as a share of it. The first is wide enough that a tie
 # stays a tie when effects pass through float32 or six digits of text, and costs at most that share of what
@@ -71,4 +73,4 @@ def _always(price: float) -> tuple[Entry, ...]:
 
 def _spends(problem: solvers.Problem, price: float) -> np.ndarray:
     costs = np.asarray(problem.costs, np.float64)
-    return taken(costs, choose(problem.effects, [costs], [price]))
+    return taken(costs, best_at_prices(problem.effects, [costs], [price]))

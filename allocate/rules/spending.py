@@ -1,6 +1,5 @@
-"""What a rule spends: the exact total, and how it is kept under a cap."""
+"""How what a rule spends is kept under a cap."""
 
-import math
 from decimal import ROUND_FLOOR, Context, Decimal
 from fractions import Fraction
 
@@ -10,28 +9,10 @@ import solvers
 from allocate.errors import AllocateError, InfeasibleError, InputError, quoted
 from allocate.figures import money
 from allocate.options.amounts import Amount, Budget
-from allocate.rules.lottery import taken
+from solvers.numeric.tables import taken
 
-_MOST_PLACES = 15
 # A cut need not be proven best, and the last millionth is what takes a solver long.
 _GAP = 1e-6
-
-
-def total_of(costs: np.ndarray) -> Fraction:
-    """Add up money as the solvers do: as decimals, where a float within 1e-15 of a short one is that one."""
-    for scale in (10**places for places in range(_MOST_PLACES + 1)):
-        if _is_whole(costs[:64], scale) and _is_whole(costs, scale):
-            high, low = np.divmod(np.rint(costs * scale).astype(np.int64), 2**26)  # so that no sum overflows
-            return Fraction(int(high.sum()) * 2**26 + int(low.sum()), scale)
-    return Fraction(repr(math.fsum(costs)))
-
-
-def _is_whole(costs: np.ndarray, scale: int) -> bool:
-    sizes = np.abs(costs)
-    scaled = sizes * scale
-    nearest = np.rint(scaled)
-    whole = np.where(scaled < 1e12, np.abs(scaled - nearest) <= 1e-15 * scaled, nearest / scale == sizes)
-    return bool(whole.all() and scaled.max() <= (2**52 if scale == 1 else 1e15))
 
 
 def left_of(cap: Fraction, spent: Fraction) -> Decimal:

@@ -20,6 +20,7 @@ from allocate.options.reading import Reading
 from allocate.options.terms import NO_TERMS, Terms
 from allocate.results.assigned import rows_table
 from effects.labels import NONE, fold, key_of, text_of
+from solvers.numeric.tables import taken
 from solvers.parts import Part
 
 
@@ -59,12 +60,6 @@ class Layout:
         # Counting from 0.0 turns -0.0 into 0.0.
         effects = (np.subtract if self.terms.minimize else np.add)(0.0, gains, dtype=np.float64)
         return rows_table(ids, self.labels, choice, effects, costs + 0.0)
-
-
-def taken(table: np.ndarray, choice: np.ndarray) -> np.ndarray:
-    if table.ndim == 2 and table.flags.f_contiguous:  # as a batch is, and several times as fast
-        return table.T.reshape(-1).take(choice * len(table) + np.arange(len(table)))
-    return table.take(choice) if table.ndim == 1 else table[np.arange(len(table)), choice]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -16,9 +16,10 @@ from allocate.io.files.dataset import Batch, Dataset
 from allocate.io.tables.table import Table
 from allocate.streaming.ids import check_ids, of_one_type
 from allocate.streaming.kept import Kept
-from allocate.streaming.layouts import Block, Wide, taken
+from allocate.streaming.layouts import Block, Wide
 from allocate.streaming.passes import Progress, in_order
 from allocate.streaming.spill import Spill
+from solvers.numeric.tables import taken
 from solvers.parts import OPEN, Outcome, Part
 
 T = TypeVar("T")

@@ -255,7 +255,7 @@ def test_the_memory_of_the_caller_does_not_count():
 # runs CBC.
 SCRIPT = """
 import signal, sys, allocate
-from solvers.workshop import workshop
+from solvers.backends.subprocesses import process_scope
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
 record = sys.argv[1]
@@ -263,8 +263,8 @@ record = sys.argv[1]
 class Waits:
     def solve(self, problem, search):
         program = 'echo $PPID $$ > "$0.part"; mv "$0.part" "$0"; exec sleep 600'
-        with workshop() as shop:
-            shop.run(["sh", "-c", program, record], 600)
+        with process_scope() as scope:
+            scope.run(["sh", "-c", program, record], 600)
 
 effects = {"none": [0, 0], "email": [3, 1], "call": [2, 8]}
 allocate.compare(effects, {"email": 1, "call": 4}, 4, solvers=Waits(), time_limit=600)
