@@ -1,8 +1,9 @@
-"""Print the table in docs/speed.md, or the parts of it that are named."""
+"""Print time and memory, for all parts or for those that are named. docs/method/speed.md explains them."""
 
 import argparse
 
 from benchmarks import beyond, command, limits, solving
+from benchmarks.recording import recorded
 
 PARTS = {
     part.__name__: part
@@ -19,6 +20,12 @@ PARTS = {
         beyond.spark,
     )
 }
+# The runs that have a file in results/.
+RECORDED = {
+    "scan memory growth ties general command": "one-budget",
+    "curve": "curve",
+    "limits": "limits",
+}
 
 
 def main() -> None:
@@ -27,10 +34,13 @@ def main() -> None:
     names = parser.parse_args().parts or list(PARTS)
     if unknown := set(names) - set(PARTS):
         parser.error(f"no part {', '.join(sorted(unknown))}; choose from {', '.join(PARTS)}")
-    print("| Work | Measured | Ratio | Target |\n|---|---|---|---|")
-    for name in names:
-        for row in PARTS[name]():
-            print(row, flush=True)
+    asked = " ".join(names)
+    whole = "limits" not in names or limits.public_folder().is_dir()
+    with recorded(RECORDED.get(asked) if whole else None, f"{parser.prog} {asked}"):
+        print("| Work | Measured | Ratio |\n|---|---|---|")
+        for name in names:
+            for row in PARTS[name]():
+                print(row)
 
 
 if __name__ == "__main__":

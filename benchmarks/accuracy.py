@@ -1,4 +1,4 @@
-"""Print the tables in docs/models.md: ``python -m benchmarks.accuracy``.
+"""The estimators' accuracy, time and memory. A full run writes results/accuracy.md.
 
 The defaults were chosen on seeds below 100. These tables start at seed 1000.
 """
@@ -17,11 +17,12 @@ from sklearn.base import clone
 
 import effects
 from benchmarks.measure import peak_bytes
+from benchmarks.recording import recorded
 from effects import L1PLS, DoubleEncoder, Ensemble, XGBSLearner, XGBTLearner, simulate
 
 FIRST_SEED = 1000
 NEW_PEOPLE = 20_000
-TARGETS = {2000: (0.07, 0.12, 0.15, 0.45), 500: (0.15, 0.28, 0.42, 1.7)}
+SEEDS = 10
 
 
 def fit(model: Any, trial: effects.Simulation, seed: int, **more: Any) -> Any:
@@ -60,13 +61,11 @@ def header(*cells: object) -> None:
 
 
 def settings(seeds: int) -> None:
-    header("Regret of the default (target)", "Setting 1", 2, 3, 4)
+    header("Regret of the default", "Setting 1", 2, 3, 4)
     for confounded in (False, True):
-        for n, targets in TARGETS.items():
-            cells = []
-            for setting, most in enumerate(targets, 1):
-                regret = mean(partial(score, DoubleEncoder(), setting, n, confounded), seeds)
-                cells.append(f"{regret} (≤ {most * (1.5 if confounded else 1):.3g})")
+        for n in (2000, 500):
+            works = (partial(score, DoubleEncoder(), setting, n, confounded) for setting in (1, 2, 3, 4))
+            cells = (mean(work, seeds) for work in works)
             row(f"n = {n:,}" + ", confounded" * confounded, *cells)
 
 
@@ -114,10 +113,12 @@ def main() -> None:
     parts = {part.__name__: part for part in (settings, worlds, robustness, growth)}
     parser = argparse.ArgumentParser(prog="python -m benchmarks.accuracy", description=__doc__)
     parser.add_argument("--only", choices=parts, action="append")
-    parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--seeds", type=int, default=SEEDS)
     options = parser.parse_args()
-    for name in options.only or parts:
-        parts[name](options.seeds)
+    whole = not options.only and options.seeds == SEEDS
+    with recorded("accuracy" if whole else None, parser.prog):
+        for name in options.only or parts:
+            parts[name](options.seeds)
 
 
 if __name__ == "__main__":

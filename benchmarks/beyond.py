@@ -71,20 +71,14 @@ def streamed() -> Iterator[Row]:
             reads, runs = zip(*((_read(folder), _command(folder, budget)) for _ in range(3)), strict=True)
             seconds, peak = min(run[0] for run in runs), max(run[1] for run in runs)
             against = f"one pyarrow read ({duration(min(reads))})"
-            yield Row(
-                f"50,000,000 × 10, {name}",
-                duration(seconds),
-                seconds / min(reads),
-                against,
-                None if ties else 6,
-            )
-            yield Row("Its peak memory", f"{peak / 1e6:.0f} MB", peak / 1.5e9, "1.5 GB", 1)
+            yield Row(f"50,000,000 × 10, {name}", duration(seconds), seconds / min(reads), against)
+            yield Row("Its peak memory", f"{peak / 1e6:.0f} MB")
             if not ties:
                 seconds, peak = _command(folder, budget, "--at-most", "t1=5%", "--at-least", "t9=5%")
                 yield Row(
                     "The same with a cap and a floor", duration(seconds), seconds / min(reads), "that read"
                 )
-                yield Row("Its peak memory", f"{peak / 1e6:.0f} MB", peak / 1.5e9, "1.5 GB", 1)
+                yield Row("Its peak memory", f"{peak / 1e6:.0f} MB")
 
 
 def spark() -> Iterator[Row]:

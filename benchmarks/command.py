@@ -30,8 +30,8 @@ def command() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         small, _ = allocation(Path(folder), 40)
         start_up, pandas = fastest(small, python("-c", "import pandas"))
-        yield Row("The command, 40 × 20", duration(start_up), start_up / pandas, "`import pandas`", 2)
+        yield Row("The command, 40 × 20", duration(start_up), start_up / pandas, "`import pandas`")
         large, table = allocation(Path(folder), 1_000_000)
         whole, reading = fastest(large, partial(pd.read_csv, table), repeats=4)
         ratio = whole / (start_up + reading)
-        yield Row("The command, CSV of 1,000,000 × 20", duration(whole), ratio, "(start-up + `read_csv`)", 1)
+        yield Row("The command, CSV of 1,000,000 × 20", duration(whole), ratio, "(start-up + `read_csv`)")

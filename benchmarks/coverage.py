@@ -1,4 +1,4 @@
-"""Print the coverage table in docs/evaluation.md: ``python -m benchmarks.coverage``.
+"""Print the coverage table in docs/method/evaluation.md: ``python -m benchmarks.coverage``.
 
 The method was settled on seeds below 1000. The table starts at seed 1000.
 """

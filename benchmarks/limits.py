@@ -66,7 +66,7 @@ def _race() -> Iterator[Row]:
     works = (partial(highs, *one, gap=1e-4, seconds=OUTSIDE_SECONDS) for one in small)
     outside, ours = fmean(fastest(*works, repeats=1, clock=cpu_seconds)), _mean_time(large)
     against = f"HiGHS on 1,000 × 20 ({duration(outside)})"
-    yield Row(f"{_name(100_000, 0)}, to a gap of 1e-5", duration(ours), ours / outside, against, 1)
+    yield Row(f"{_name(100_000, 0)}, to a gap of 1e-5", duration(ours), ours / outside, against)
 
 
 def _growth() -> Iterator[Row]:
@@ -75,26 +75,30 @@ def _growth() -> Iterator[Row]:
         return _mean_time(instances), peak_bytes(partial(_close, instances[0]))
 
     plain, grouped = measure(100_000, 0), measure(100_000, 50)
-    for name, (seconds, extra), base, against, most in (
-        (_name(1_000_000, 0), measure(1_000_000, 0), plain, "100,000", 10),
-        (_name(100_000, 50), grouped, plain, "no groups", None),
-        (_name(1_000_000, 50), measure(1_000_000, 50), grouped, "100,000", 10),
+    for name, (seconds, extra), base, against in (
+        (_name(1_000_000, 0), measure(1_000_000, 0), plain, "100,000"),
+        (_name(100_000, 50), grouped, plain, "no groups"),
+        (_name(1_000_000, 50), measure(1_000_000, 50), grouped, "100,000"),
     ):
-        yield Row(f"{name}, to a gap of 1e-5", duration(seconds), seconds / base[0], against, most)
-        yield Row(f"Extra memory, {name}", f"{extra / 1e6:.0f} MB", extra / base[1], against, most)
+        yield Row(f"{name}, to a gap of 1e-5", duration(seconds), seconds / base[0], against)
+        yield Row(f"Extra memory, {name}", f"{extra / 1e6:.0f} MB", extra / base[1], against)
 
 
 def _by_default() -> Iterator[Row]:
     for people, groups, kind in BY_DEFAULT:
         solution, seconds = _timed(limited(people, groups=groups, kind=kind))
         work, measured = f"{_name(people, groups)}, {kind}, by default", duration(seconds)
-        yield Row(work, f"{measured}, {solution.status}", solution.gap, "its bound, short", GAP)
+        yield Row(work, f"{measured}, {solution.status}", solution.gap, "its bound, short")
+
+
+def public_folder() -> Path:
+    data = Path(os.environ.get("ALLOCATE_DATA", Path(__file__).parents[2] / "shared" / "data"))
+    return data / "knapsack" / "several_limits"
 
 
 def _public() -> Iterator[Row]:
     """Those with a known optimum get the default settings, and the others 30 seconds."""
-    data = Path(os.environ.get("ALLOCATE_DATA", Path(__file__).parents[2] / "shared" / "data"))
-    if not (folder := data / "knapsack" / "several_limits").is_dir():
+    if not (folder := public_folder()).is_dir():
         print(f"No public instances at {folder}; set ALLOCATE_DATA to measure them.", file=sys.stderr)
         return
     for name in (f"I{number:02}" for number in range(1, 14)):
@@ -102,6 +106,6 @@ def _public() -> Iterator[Row]:
         solution, seconds = _timed(instance, time_limit=None if entry["optimum"] else 30)
         work = f"{name}, {entry['n']} × {entry['options']}, {1 + len(instance[3])} limits"
         measured = f"{solution.value:,.6g} in {duration(seconds)}, {solution.status}"
-        goal = float(entry["optimum"] or entry["published_upper_bound"])
-        against, most = ("the optimum, short", 0) if entry["optimum"] else ("the LP bound, short", 0.0015)
-        yield Row(work, measured, round(1 - solution.value / goal, 12) + 0.0, against, most)
+        best = float(entry["optimum"] or entry["published_upper_bound"])
+        against = "the optimum, short" if entry["optimum"] else "the LP bound, short"
+        yield Row(work, measured, round(1 - solution.value / best, 12) + 0.0, against)

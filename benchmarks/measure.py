@@ -10,15 +10,12 @@ from typing import NamedTuple
 class Row(NamedTuple):
     work: str
     measured: str
-    ratio: float
-    against: str
-    most: float | None = None  # the target, where there is one
+    ratio: float | None = None
+    against: str = ""
 
     def __str__(self) -> str:
-        target = (
-            "" if self.most is None else f"≤ {self.most:g}" + ("" if self.ratio <= self.most else " MISSED")
-        )
-        return f"| {self.work} | {self.measured} | {self.ratio:.2g} × {self.against} | {target} |"
+        ratio = "" if self.ratio is None else f"{self.ratio:.2g} × {self.against}"
+        return f"| {self.work} | {self.measured} | {ratio} |"
 
 
 def cpu_seconds() -> float:

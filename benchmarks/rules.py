@@ -1,4 +1,4 @@
-"""Print the tables in docs/rules.md: how a rule does on new people, and how long the command takes."""
+"""How a rule does on new people, and how long it takes. docs/method/studies.md explains the tables."""
 
 import argparse
 import subprocess
@@ -16,8 +16,14 @@ import allocate
 import solvers
 from benchmarks import instances
 from benchmarks.measure import duration, fastest
+from benchmarks.recording import recorded
 
 NEWCOMERS = 50_000
+# The runs that have a file in results/, by part, seeds and people in the plan.
+RECORDED = {
+    ("quality", 20, 50_000): ("rules-quality", "quality"),
+    ("limits", 10, 50_000): ("rules-limits", "limits --seeds 10"),
+}
 
 
 def _rounded(people: int, treatments: int = 20, seed: int = 0) -> instances.Instance:
@@ -55,27 +61,29 @@ def trial(kind: str, seed: int, planned: int, treatments: int = 20, random_ids: 
         allocate.solve(effects[new], new_costs, amount, solver="lp")
         for amount in (budget * NEWCOMERS, decisions.total_cost)
     )
-    target = best.budget if best.shadow_price else best.total_cost
+    due = best.budget if best.shadow_price else best.total_cost
     return Outcome(
-        decisions.total_cost / target - 1 if target else decisions.total_cost,
+        decisions.total_cost / due - 1 if due else decisions.total_cost,
         *(decisions.total_effect / plan.bound if plan.bound else 1.0 for plan in (best, for_the_money)),
         decisions.drifted,
     )
 
 
 def quality(seeds: int, planned: int) -> None:
-    print("| Population | Spend off by: typical, worst | Optimum kept: mean, worst | ", end="")
-    print("Kept for the same money: worst | Both targets met | Drift warnings |\n|---|---|---|---|---|---|")
+    print("| Population | Spend off by: median, worst | Optimum kept: mean, worst |\n|---|---|---|")
     tied = [(kind, True) for kind in ("a dozen rows", "one row", "effect = cost")]
+    everything = []
     for kind, random_ids in [*((kind, False) for kind in KINDS), *tied]:
-        runs = np.array([trial(kind, seed, planned, random_ids=random_ids) for seed in range(seeds)])
-        off, kept, same = np.abs(runs[:, 0]), runs[:, 1], runs[:, 2]
+        runs = [trial(kind, seed, planned, random_ids=random_ids) for seed in range(seeds)]
+        off, kept = np.abs([run.spend for run in runs]), np.array([run.kept for run in runs])
         print(
             f"| {kind}{', random ids' * random_ids} | {np.median(off):.2%}, {off.max():.2%} "
-            f"| {kept.mean():.2%}, {kept.min():.2%} | {same.min():.3%} "
-            f"| {np.sum((off <= 0.02) & (kept >= 0.99))} of {seeds} | {runs[:, 3].sum():.0f} |",
-            flush=True,
+            f"| {kept.mean():.2%}, {kept.min():.2%} |"
         )
+        everything += runs
+    least = min(run.kept_at_spend for run in everything)
+    print(f"\nFor the money that it did spend, every run kept at least {least:.3%} of the optimum.")
+    print(f"Drift warnings: {sum(run.drifted for run in everything)} of {len(everything)}.")
 
 
 # For each population under limits: its kind, and its number of groups.
@@ -137,17 +145,17 @@ def limited_trial(name: str, seed: int, planned: int, treatments: int = 20) -> L
 
 
 def limits(seeds: int, planned: int) -> None:
-    print(
-        "| Population | Most that a limit is passed by: median, worst | Optimum kept: mean, worst | ", end=""
-    )
-    print("Kept for the same use: worst | Drift warnings |\n|---|---|---|---|---|")
+    print("| Population | A limit is passed by: median, worst | Optimum kept: mean, worst | Drift warnings |")
+    print("|---|---|---|---|")
+    least = np.inf
     for name in LIMITED:
         _, over, kept, same, drifted = np.array([limited_trial(name, s, planned) for s in range(seeds)]).T
         print(
             f"| {name} | {np.median(over):.2%}, {over.max():.2%} | {kept.mean():.2%}, {kept.min():.2%} "
-            f"| {same.min():.3%} | {drifted.sum():.0f} of {seeds} |",
-            flush=True,
+            f"| {drifted.sum():.0f} of {seeds} |"
         )
+        least = min(least, same.min())
+    print(f"\nFor what it did use of each limit, every run kept at least {least:.3%} of the optimum.")
 
 
 def speed() -> None:
@@ -187,12 +195,14 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=20)
     parser.add_argument("--planned", type=int, default=50_000, help="the people in the plan behind the rule")
     options = parser.parse_args()
-    if options.part == "quality":
-        quality(options.seeds, options.planned)
-    elif options.part == "limits":
-        limits(options.seeds, options.planned)
-    else:
-        speed()
+    name, arguments = RECORDED.get((options.part, options.seeds, options.planned), (None, ""))
+    with recorded(name, f"{parser.prog} {arguments}"):
+        if options.part == "quality":
+            quality(options.seeds, options.planned)
+        elif options.part == "limits":
+            limits(options.seeds, options.planned)
+        else:
+            speed()
 
 
 if __name__ == "__main__":

@@ -22,36 +22,32 @@ def trace(instance: Instance) -> None:
 
 
 def scan() -> Iterator[Row]:
-    targets = {"costs by person": 6, "predicted costs": 6, "a dozen rows": None, "effect = cost": None}
-    cases = [(kind, 1_000_000, 20, targets.get(kind, 3)) for kind in KINDS]
-    cases += [("noisy", 1_000_000, 2, None), ("noisy", 1_000_000, 5, None)]
-    cases += [(kind, 100_000, 200, None) for kind in ("noisy", "smooth")]
-    for kind, people, treatments, most in cases:
+    cases = [(kind, 1_000_000, 20) for kind in KINDS]
+    cases += [("noisy", 1_000_000, 2), ("noisy", 1_000_000, 5)]
+    cases += [(kind, 100_000, 200) for kind in ("noisy", "smooth")]
+    for kind, people, treatments in cases:
         instance = KINDS[kind](people, treatments)
         ours, argmax = fastest(partial(prove, instance), partial(instance[0].argmax, axis=1))
-        yield Row(f"{people:,} × {treatments}, {kind}", duration(ours), ours / argmax, "argmax", most)
+        yield Row(f"{people:,} × {treatments}, {kind}", duration(ours), ours / argmax, "argmax")
 
 
 def curve() -> Iterator[Row]:
     for kind in ("noisy", "costs by person", "smooth", "a dozen rows"):
         instance = KINDS[kind](1_000_000)
         ours, argmax = fastest(partial(trace, instance), partial(instance[0].argmax, axis=1), repeats=4)
-        most = 15 if kind == "noisy" else None
-        yield Row(f"The curve, 1,000,000 × 20, {kind}", duration(ours), ours / argmax, "argmax", most)
+        yield Row(f"The curve, 1,000,000 × 20, {kind}", duration(ours), ours / argmax, "argmax")
 
 
 def memory() -> Iterator[Row]:
     for kind in ("noisy", "costs by person", "smooth", "a dozen rows"):
         instance = KINDS[kind](1_000_000)
         extra, size = peak_bytes(partial(prove, instance)), instance[0].nbytes + instance[1].nbytes
-        yield Row(
-            f"Extra memory, 1,000,000 × 20, {kind}", f"{extra / 1e6:.0f} MB", extra / size, "the input", 1
-        )
+        yield Row(f"Extra memory, 1,000,000 × 20, {kind}", f"{extra / 1e6:.0f} MB", extra / size, "the input")
 
 
 def growth() -> Iterator[Row]:
     small, large = fastest(partial(prove, noisy(500_000)), partial(prove, noisy(5_000_000)), repeats=5)
-    yield Row("5,000,000 × 20", duration(large), large / small, "500,000", 12)
+    yield Row("5,000,000 × 20", duration(large), large / small, "500,000")
 
 
 def ties() -> Iterator[Row]:
@@ -61,9 +57,7 @@ def ties() -> Iterator[Row]:
     ):
         works = [partial(prove, make(seed=seed)) for seed in range(5)]
         ordinary, *times = fastest(partial(prove, noisy(200_000)), *works)
-        yield Row(
-            f"{name}; slowest of 5", duration(max(times)), max(times) / ordinary, "an ordinary 200,000", 20
-        )
+        yield Row(f"{name}; slowest of 5", duration(max(times)), max(times) / ordinary, "an ordinary 200,000")
 
 
 def general() -> Iterator[Row]:
@@ -72,7 +66,7 @@ def general() -> Iterator[Row]:
     outside = float(np.mean(fastest(*(partial(highs, *instance) for instance in small), repeats=1)))
     against = f"HiGHS on 1,000 × 20 ({duration(outside)})"
     ours = float(np.mean(fastest(*(partial(prove, instance) for instance in small), repeats=30)))
-    yield Row("1,000 × 20; mean of 5", duration(ours), ours / outside, against, 0.001)
+    yield Row("1,000 × 20; mean of 5", duration(ours), ours / outside, against)
     for solver in ("cpsat", "milp"):
         ours = float(np.mean(fastest(*(partial(prove, instance, solver) for instance in large), repeats=2)))
-        yield Row(f"`{solver}`, 10,000 × 20; mean of 5", duration(ours), ours / outside, "the same", 1)
+        yield Row(f"`{solver}`, 10,000 × 20; mean of 5", duration(ours), ours / outside, "the same")

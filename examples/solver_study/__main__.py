@@ -18,11 +18,17 @@ from examples.solver_study.baseline import Highs
 
 # Beyond this many cells, a general solver on the whole table would only use up its time.
 MOST_CELLS_WHOLE = 200_000
+PROGRAM = "python -m examples.solver_study"
+SECONDS = 5.0
+# Only a finished run, on every instance and with no options, replaces this file.
+RESULTS = Path(__file__).with_name("results.md")
 
 
 @click.command()
 @click.option("--quick", is_flag=True, help="One small instance and a few methods, to see that it runs.")
-@click.option("--time-limit", type=click.FloatRange(0), default=5.0, show_default=True, help="For each run.")
+@click.option(
+    "--time-limit", type=click.FloatRange(0), default=SECONDS, show_default=True, help="For each run."
+)
 @click.option(
     "--out", type=click.Path(file_okay=False, path_type=Path), default="study-results", show_default=True
 )
@@ -39,15 +45,18 @@ def main(quick: bool, time_limit: float, out: Path) -> None:
         out.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise click.UsageError(f"{out} cannot be made: {error.strerror}. Choose another --out.") from None
+    command = PROGRAM + " --quick" * quick + f" --time-limit {time_limit:g}" * (time_limit != SECONDS)
     chosen, results = [*cases.generated(quick), *published], []
     for number, case in enumerate(chosen, 1):
         results.append(measure(case, time_limit, quick))
         click.echo(f"{number} of {len(chosen)}: {results[-1].label}", err=True)
         # After each instance, so that an interrupted study keeps what it has.
-        _write(results, out / ("solvers-quick" if quick else "solvers"))
-    click.echo(report.tables(results))
+        _write(results, command, out / ("solvers-quick" if quick else "solvers"))
+    click.echo(report.tables(results, command))
     if any(result.fault for result in results):
         raise click.ClickException("Some results contradict each other. They are listed under the tables.")
+    if command == PROGRAM and len(published) == len(cases.PUBLIC):
+        write_file(RESULTS, writer_of(report.tables(results, command, brief=True)))
 
 
 def measure(case: cases.Case, seconds: float, quick: bool) -> report.Result:
@@ -71,7 +80,7 @@ def _methods(arrays: Arrays, quick: bool) -> list[Method]:
     return [m for m in methods if m.name == "dp" or (m.presolve is not False and m.name != "HiGHS")]
 
 
-def _write(results: list[report.Result], stem: Path) -> None:
+def _write(results: list[report.Result], command: str, stem: Path) -> None:
     rows = [
         {"instance": result.instance, "people": result.people, "treatments": result.treatments}
         | run._asdict()
@@ -79,9 +88,9 @@ def _write(results: list[report.Result], stem: Path) -> None:
         for run in result.runs.values()
     ]
     write_file(stem.with_suffix(".csv"), writer_of(pd.DataFrame(rows).to_csv(index=False)))
-    write_file(stem.with_suffix(".md"), writer_of(report.tables(results)))
+    write_file(stem.with_suffix(".md"), writer_of(report.tables(results, command)))
     write_file(stem.with_suffix(".png"), writer_of(picture(report.grid(results), "grid.png")))
 
 
 if __name__ == "__main__":
-    main(prog_name="python -m examples.solver_study")
+    main(prog_name=PROGRAM)

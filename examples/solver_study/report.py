@@ -27,13 +27,15 @@ class Result(NamedTuple):
         return f"{self.instance}, {self.people:,} × {self.treatments}"
 
 
-def tables(results: Sequence[Result]) -> str:
-    parts = []
-    for heading, cell in (
+def tables(results: Sequence[Result], command: str, brief: bool = False) -> str:
+    """The command, then tables of time, gap and memory; if `brief`, only the first."""
+    measures = [
         ("Time to a proof in bold, or else how far the plan is behind the best one found", _outcome),
         ("Certified gap", lambda run: percent(run.gap)),
         ("Peak memory", lambda run: megabytes(run.peak_mb)),
-    ):
+    ]
+    parts = [f"Written by `{command}`."]
+    for heading, cell in measures[:1] if brief else measures:
         columns = _columns(results)
         rows = [["Instance", *columns], ["---", *["---:"] * len(columns)]]
         rows += [[r.label, *(cell(r.runs[c]) if c in r.runs else "" for c in columns)] for r in results]

@@ -12,6 +12,14 @@ from examples.studies import methods, report, simulated, tumours
 from examples.studies.study import Study, Task, complete, results
 
 SIMULATED = {study.name: study for study in (simulated.NO_BUDGET, simulated.CAPPED, simulated.ENCODERS)}
+PROGRAM = "python -m examples.studies"
+RESULTS = Path(__file__).with_name("results")
+# The runs that have a file in results/. A quick run, or one with other options, leaves those files alone.
+RECORDED = {
+    **{name: name for name in SIMULATED},
+    f'tumours --without "{methods.PAPER}"': "tumours",
+    f'tumours --only "{methods.PAPER}" --repetitions 4': "tumours-paper",
+}
 
 
 @click.command()
@@ -54,11 +62,20 @@ def main(
     except (EffectsError, OSError) as error:
         raise click.UsageError(str(error)) from None
     summary = report.summarise(results(tasks, stem.with_suffix(".jsonl")))
-    text = "\n".join([report.tables(study, summary), known])
-    stem.with_suffix(".md").write_text(text, encoding="utf-8")
+    arguments = _arguments(name, quick, repetitions, add=add, only=only, without=without)
+    text = report.page(f"{PROGRAM} {arguments}", study, summary, known)
     summary.to_csv(stem.with_suffix(".csv"), index=False)
-    report.plot(study, summary, stem.with_suffix(".png"))
+    for place in [stem, RESULTS / RECORDED[arguments]] if arguments in RECORDED else [stem]:
+        place.with_suffix(".md").write_text(text, encoding="utf-8")
+        report.plot(study, summary, place.with_suffix(".png"))
     click.echo(text)
+
+
+def _arguments(name: str, quick: bool, repetitions: int | None, **named: tuple[str, ...]) -> str:
+    """The part of the command line that decides the results."""
+    words = [name, *["--quick"] * quick]
+    words += [f'--{option} "{method}"' for option, given in named.items() for method in given]
+    return " ".join([*words, f"--repetitions {repetitions}"] if repetitions else words)
 
 
 def _complete_with_progress(study: Study, tasks: list[Task], log: Path, jobs: int) -> None:
@@ -80,4 +97,4 @@ def _complete_with_progress(study: Study, tasks: list[Task], log: Path, jobs: in
 
 
 if __name__ == "__main__":
-    main(prog_name="python -m examples.studies")
+    main(prog_name=PROGRAM)

@@ -23,6 +23,11 @@ def markdown(rows: list[list[str]]) -> str:
     return "\n".join([lines[0], "|---" * len(rows[0]) + "|", *lines[1:]]) + "\n"
 
 
+def page(command: str, study: Study, summary: pd.DataFrame, known: str = "") -> str:
+    """A study's file: the command that wrote it, its tables, and what is `known` with hindsight."""
+    return "\n".join([f"Written by `{command}`.\n", tables(study, summary), known]).rstrip() + "\n"
+
+
 def tables(study: Study, summary: pd.DataFrame) -> str:
     counts = summary["count"]
     repetitions = f"{counts.min()}" + (f" to {counts.max()}" if counts.max() > counts.min() else "")

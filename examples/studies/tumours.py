@@ -1,7 +1,7 @@
 """Study 4: 37 colorectal tumour lines, each given all of 13 treatments.
 
 The data are Novartis's (Gao et al. 2015), with genes screened by Rashid et al. (2021). They are read as
-published; docs/studies.md says where to get them.
+published; docs/method/studies.md says where to get them.
 """
 
 import csv
@@ -47,7 +47,9 @@ def read(folder: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Each line's genes, and its outcome under each treatment: shrinkage, in sds over all tumour types."""
     for name in (OUTCOMES, GENES):
         if not (folder / name).is_file():
-            raise TrialError(f"{folder} lacks {name}. Download it as docs/studies.md says, and pass --data.")
+            raise TrialError(
+                f"{folder} lacks {name}. Download it as docs/method/studies.md says, and pass --data."
+            )
     table = pd.read_csv(folder / OUTCOMES, sep="\t", quoting=csv.QUOTE_NONE)
     table["y"] = -table["BestAvgResponse"] / table["BestAvgResponse"].std()
     table["Treatment"] = table["Treatment"].str.replace(r'[ "]', "", regex=True)
