@@ -1,6 +1,6 @@
 """Each id's draw: a number in [0, 1) that stands in for chance.
 
-Saved rules rely on it, so it never changes. docs/rules.md defines it, and a test runs that definition.
+Saved rules rely on it, so it never changes. docs/reference/rule-file.md defines it, and a test runs that.
 """
 
 import numpy as np

@@ -49,5 +49,5 @@ def test_the_python_makes_a_good_plan():
     names = {}
     exec(*blocks("docs/tutorial.md", "python"), names)
     assert share_of_the_best(names["plan"].assignment) > 0.9
-    exec(*blocks("docs/trials.md", "python"), names)
+    exec(*blocks("docs/how-to/fit.md", "python"), names)
     assert names["table"].shape == (400, 6)

@@ -22,7 +22,7 @@ NEW = "id,call,email\n007,9,3\n008,1,3\n009,,1\n"
 
 @pytest.fixture
 def apply(run):
-    """Run `allocate apply` with the rule for the three people of docs/solver.md, whose price is 1.2."""
+    """Run `allocate apply` with the rule for the people of docs/method/solver.md, whose price is 1.2."""
     first = run(EFFECTS, COSTS, "--allow-none", "--save-rule", "rule.json", budget=8)
     assert first.status == 0, first.err
 

@@ -1,4 +1,4 @@
-"""What a rule decides, against the definition in docs/rules.md, brute force and the newcomers' optimum."""
+"""What a rule decides, against docs/reference/rule-file.md, brute force and the newcomers' optimum."""
 
 import itertools
 import json
@@ -23,7 +23,7 @@ from benchmarks.rules import trial
 PRICES = {"email": 1, "call": 4}
 # The manual's own code, in whole numbers and plain Python: `draw` and `decide`.
 MANUAL: dict = {}
-_PAGE = (Path(__file__).parents[3] / "docs" / "rules.md").read_text("utf-8")
+_PAGE = (Path(__file__).parents[3] / "docs" / "reference" / "rule-file.md").read_text("utf-8")
 exec(next(code for code in re.findall(r"```python\n(.*?)```", _PAGE, re.S) if "def draw" in code), MANUAL)
 
 

@@ -1,0 +1,59 @@
+site_name: allocate
+use_directory_urls: false
+theme:
+  name: mkdocs
+  # The theme would fetch highlight.js from another host.
+  highlightjs: false
+hooks: [docs/hooks.py]
+exclude_docs: |
+  hooks.py
+  __pycache__/
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            docstring_style: numpy
+            inherited_members: true
+            filters: public
+            show_if_no_docstring: true
+            show_root_heading: true
+            show_source: false
+
+nav:
+  - Home: index.md
+  - Tutorial: tutorial.md
+  - How-to:
+      - how-to/fit.md
+      - how-to/evaluate.md
+      - how-to/limits.md
+      - how-to/curve.md
+      - how-to/newcomers.md
+      - how-to/reports.md
+      - how-to/scale.md
+      - how-to/compare.md
+  - Reference:
+      - reference/command.md
+      - reference/files.md
+      - reference/rule-file.md
+      - reference/model-files.md
+      - "API: allocate": reference/api/allocate.md
+      - "API: effects": reference/api/effects.md
+      - "API: solvers": reference/api/solvers.md
+  - Method:
+      - method/layers.md
+      - method/solver.md
+      - method/models.md
+      - method/comparators.md
+      - method/evaluation.md
+      - method/studies.md
+      - method/speed.md
+  - Contributing: contributing.md
