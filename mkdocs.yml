@@ -23,7 +23,7 @@ plugins:
           options:
             docstring_style: numpy
             inherited_members: true
-            filters: public
+            filters: ["!^_"]
             show_if_no_docstring: true
             show_root_heading: true
             show_source: false
