@@ -22,6 +22,7 @@ plugins:
           paths: [.]
           options:
             docstring_style: numpy
+            docstring_options: {warn_unknown_params: false}
             inherited_members: true
             filters: ["!^_"]
             show_if_no_docstring: true

@@ -1,7 +1,7 @@
 """`allocate.compare`: the back-ends and the baselines, side by side on one problem."""
 
-from collections.abc import Hashable, Sequence
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, Unpack
 
 from allocate.api.records import published
 from allocate.comparison.comparing import compare_methods, wanted_solvers
@@ -10,9 +10,10 @@ from allocate.io.files.destinations import Pathlike, write_file
 from allocate.io.files.writing import save_table
 from allocate.options.amounts import Amount
 from allocate.options.keywords import public
-from allocate.options.reading import Id, Reading
+from allocate.options.reading import Reading
+from allocate.options.signatures import ProblemKeywords
 from allocate.options.solving import Solving
-from allocate.options.terms import Given, Terms
+from allocate.options.terms import Terms
 from allocate.render.comparison_plot import comparison_figure
 from allocate.render.plots import picture
 from allocate.render.text.comparisons import describe_comparison
@@ -55,26 +56,10 @@ def compare(
     solvers: str | Backend | Sequence[str | Backend] | None = None,
     time_limit: float | None = None,
     budget_per_person: Amount | None = None,
-    limit: Given = None,
-    at_most: Given = None,
-    at_least: Given = None,
     groups: Any = None,
-    group_column: Hashable = None,
-    group_budget: Given | Amount = None,
-    group_limit: Given = None,
-    group_at_most: Given = None,
-    group_at_least: Given = None,
     allow_none: bool = False,
     minimize: bool = False,
-    id_column: Id = None,
-    treatment_column: Hashable = None,
-    effect_column: Hashable = None,
-    cost_column: Hashable = None,
-    encoding: str | None = None,
-    separator: str | None = None,
-    decimal: str | None = None,
-    sheet: str | None = None,
-    costs_sheet: str | None = None,
+    **keywords: Unpack[ProblemKeywords],
 ) -> Comparison:
     """Run the back-ends, with and without presolve, and two rules of thumb, each in a process of its own.
 
@@ -109,7 +94,11 @@ def compare(
        solver    status  total_effect  total_cost
     0  greedy  feasible           4.0         2.0
     """
-    solving, terms, reading = Solving.among(locals()), Terms.among(locals()), Reading.among(locals())
+    solving, terms, reading = (
+        Solving.among(locals()),
+        Terms.among(locals() | keywords),
+        Reading.among(keywords),
+    )
     wanted = None if solvers is None else wanted_solvers(solvers)
     matched = read_matched(effects, costs, groups, terms, reading)
     return published(Comparison, compare_methods(matched, wanted, solving.time_limit))

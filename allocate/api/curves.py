@@ -1,7 +1,7 @@
 """`allocate.curve`: what each budget buys."""
 
-from collections.abc import Hashable, Sequence
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, Unpack
 
 from allocate.api.records import published
 from allocate.inputs.matching import read_matched
@@ -9,8 +9,9 @@ from allocate.io.files.destinations import Pathlike, write_file
 from allocate.io.files.writing import save_table
 from allocate.options.amounts import Amount
 from allocate.options.keywords import public
-from allocate.options.reading import Id, Reading
-from allocate.options.terms import Given, Terms
+from allocate.options.reading import Reading
+from allocate.options.signatures import ProblemKeywords
+from allocate.options.terms import Terms
 from allocate.planning.curves import trace_curve, wanted_points
 from allocate.render.plots import curve_figure, picture
 from allocate.render.text.curves import describe_curve
@@ -67,26 +68,10 @@ def curve(
     *,
     points: int | None = None,
     budgets: Sequence[Amount] | None = None,
-    limit: Given = None,
-    at_most: Given = None,
-    at_least: Given = None,
     groups: Any = None,
-    group_column: Hashable = None,
-    group_budget: Given | Amount = None,
-    group_limit: Given = None,
-    group_at_most: Given = None,
-    group_at_least: Given = None,
     allow_none: bool = False,
     minimize: bool = False,
-    id_column: Id = None,
-    treatment_column: Hashable = None,
-    effect_column: Hashable = None,
-    cost_column: Hashable = None,
-    encoding: str | None = None,
-    separator: str | None = None,
-    decimal: str | None = None,
-    sheet: str | None = None,
-    costs_sheet: str | None = None,
+    **keywords: Unpack[ProblemKeywords],
 ) -> Curve:
     """Trace the best total effect against the budget, from the least spend to where more buys nothing.
 
@@ -111,6 +96,6 @@ def curve(
     >>> result.total_effect.tolist(), result.saturation
     ([2.0, 4.0, 5.0], 4.0)
     """
-    terms = Terms.among(locals() | {"budget": 0})  # any budget, so that the costs are required
-    reading, wanted = Reading.among(locals()), wanted_points(points, budgets)
+    terms = Terms.among(locals() | keywords | {"budget": 0})  # any budget, so that the costs are required
+    reading, wanted = Reading.among(keywords), wanted_points(points, budgets)
     return published(Curve, trace_curve(read_matched(effects, costs, groups, terms, reading), wanted))

@@ -1,7 +1,7 @@
 """`allocate.evaluate`: what a budgeted plan is worth, from a trial."""
 
-from collections.abc import Hashable, Iterable
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, Unpack
 
 from allocate.api.records import published
 from allocate.evaluation.evaluating import evaluate_plans
@@ -10,9 +10,9 @@ from allocate.inputs.models import seeded_model
 from allocate.io.files.destinations import Pathlike, write_file
 from allocate.options.amounts import Amount
 from allocate.options.keywords import public
-from allocate.options.reading import Id, Reading
-from allocate.options.terms import Given
-from allocate.options.trial import Names, TrialColumns
+from allocate.options.reading import Reading
+from allocate.options.signatures import EvaluationKeywords
+from allocate.options.trial import TrialColumns
 from allocate.render.plots import picture, qini_figure
 from allocate.render.text.evaluations import describe_evaluation
 from allocate.results.evaluation import EvaluationRecord
@@ -64,31 +64,11 @@ def evaluate(
     *,
     costs: Any = None,
     budget_per_person: Amount | Iterable[Amount] | None = None,
-    limit: Given = None,
-    at_most: Given = None,
-    at_least: Given = None,
-    group_column: Hashable = None,
-    group_budget: Given | Amount = None,
-    group_limit: Given = None,
-    group_at_most: Given = None,
-    group_at_least: Given = None,
     groups: Any = None,
-    propensity: Any = None,
-    control: Hashable = None,
     minimize: bool = False,
     folds: int = 5,
     seed: int | None = None,
-    covariates: Names | None = None,
-    ignore: Names | None = None,
-    categorical: Names | None = None,
-    id_column: Id = None,
-    treatment_column: Hashable = None,
-    cost_column: Hashable = None,
-    encoding: str | None = None,
-    separator: str | None = None,
-    decimal: str | None = None,
-    sheet: str | None = None,
-    costs_sheet: str | None = None,
+    **keywords: Unpack[EvaluationKeywords],
 ) -> Evaluation:
     """Estimate from a trial what a model's budgeted plan is worth, and whether targeting helps.
 
@@ -150,8 +130,8 @@ def evaluate(
     >>> result.gain_over_uniform.low > 0, result.verdict[:15]
     (True, 'Targeting helps')
     """
-    (budgets, terms), reading = read_terms(locals()), Reading.among(locals())
-    columns = TrialColumns.among(locals() | {"outcome": y})
+    (budgets, terms), reading = read_terms(locals() | keywords), Reading.among(keywords)
+    columns = TrialColumns.among(locals() | keywords | {"outcome": y})
     found = evaluate_plans(
         seeded_model(model, seed), X, groups, costs, columns, budgets, terms, reading, folds
     )

@@ -1,13 +1,14 @@
 """`allocate.fit`: from the tables that people keep to a model."""
 
-from collections.abc import Hashable, Mapping
-from typing import Any
+from collections.abc import Hashable
+from typing import Any, Unpack
 
 from allocate.inputs.loading import load_table
 from allocate.inputs.models import as_input_errors, seeded_model
 from allocate.inputs.trials.reading import trial_arguments
 from allocate.options.keywords import public
-from allocate.options.reading import Id, Reading
+from allocate.options.reading import Reading
+from allocate.options.signatures import TrialKeywords
 from allocate.options.trial import Names, TrialColumns
 
 
@@ -18,18 +19,9 @@ def fit(
     outcome: Hashable,
     treatment: Names,
     model: Any = "dem",
-    covariates: Names | None = None,
-    ignore: Names | None = None,
-    categorical: Names | None = None,
-    id_column: Id = None,
-    control: Hashable = None,
-    propensity: Mapping[Hashable, Any] | None = None,
     minimize: bool = False,
     seed: int | None = None,
-    encoding: str | None = None,
-    separator: str | None = None,
-    decimal: str | None = None,
-    sheet: str | None = None,
+    **keywords: Unpack[TrialKeywords],
 ) -> Any:
     """Fit a model of effects to a trial in one table.
 
@@ -71,7 +63,7 @@ def fit(
     {'none': 10.0, 'call': 14.0}
     """
     estimator = seeded_model(model, seed)
-    names, reading = TrialColumns.among(locals()), Reading.among(locals())
+    names, reading = TrialColumns.among(locals() | keywords), Reading.among(keywords)
     table = load_table(trial, "trial", reading)
     arguments = trial_arguments(table, names, reading.id_column)
     with as_input_errors(table.source):

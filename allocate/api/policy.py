@@ -1,9 +1,8 @@
 """A model of effects and a price list, which together make plans for new people."""
 
 import os
-from collections.abc import Hashable
 from dataclasses import asdict, replace
-from typing import Any, Self
+from typing import Any, Self, Unpack
 
 import pandas as pd
 
@@ -17,6 +16,7 @@ from allocate.io.files.paths import is_path
 from allocate.options.amounts import Amount
 from allocate.options.keywords import check_keywords, public
 from allocate.options.reading import Reading
+from allocate.options.signatures import CostsKeywords
 from allocate.policies.costs import check_costs
 from allocate.policies.file import read_policy, write_policy
 from effects.base import output_of
@@ -54,20 +54,8 @@ class Policy:
     """
 
     @public
-    def __init__(
-        self,
-        costs: Any,
-        model: Any = None,
-        *,
-        id_column: Hashable = None,
-        treatment_column: Hashable = None,
-        cost_column: Hashable = None,
-        encoding: str | None = None,
-        separator: str | None = None,
-        decimal: str | None = None,
-        costs_sheet: str | None = None,
-    ) -> None:
-        self._reading = Reading.among(locals())
+    def __init__(self, costs: Any, model: Any = None, **keywords: Unpack[CostsKeywords]) -> None:
+        self._reading = Reading.among(keywords)
         self.costs = costs
         self.model = model
 
@@ -120,18 +108,7 @@ class Policy:
         return replace(plan, _context=replace(plan._context, scores=output_of(model) == "scores"))
 
     @public
-    def save(
-        self,
-        path: str | os.PathLike[str],
-        *,
-        id_column: Hashable = None,
-        treatment_column: Hashable = None,
-        cost_column: Hashable = None,
-        encoding: str | None = None,
-        separator: str | None = None,
-        decimal: str | None = None,
-        costs_sheet: str | None = None,
-    ) -> None:
+    def save(self, path: str | os.PathLike[str], **keywords: Unpack[CostsKeywords]) -> None:
         """Write the fitted model and the costs to one file, which holds no code.
 
         Costs in a file are copied in, with any resources beside them. The keywords say how to read the
@@ -148,7 +125,7 @@ class Policy:
         ...     Policy.load(path).costs
         {'a': 1.0, 'b': 2.0}
         """
-        write_policy(path, self._fitted(), self.costs, self._reading.updated(locals()))
+        write_policy(path, self._fitted(), self.costs, self._reading.updated(keywords))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import chain
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Unpack
 
 import pandas as pd
 import pyarrow as pa
@@ -22,6 +22,7 @@ from allocate.io.tables.frames import frame_to_arrow
 from allocate.io.tables.table import Table
 from allocate.options.keywords import public
 from allocate.options.reading import Id, Reading
+from allocate.options.signatures import TableKeywords
 from allocate.options.trial import Names
 from allocate.streaming.placement import measured
 from allocate.streaming.quiet import Repeats
@@ -40,15 +41,7 @@ class Pieces(NamedTuple):
 
 @public
 def predict(
-    model: Any,
-    people: Any,
-    *,
-    treatments: Names | None = None,
-    id_column: Id = None,
-    encoding: str | None = None,
-    separator: str | None = None,
-    decimal: str | None = None,
-    sheet: str | None = None,
+    model: Any, people: Any, *, treatments: Names | None = None, **keywords: Unpack[TableKeywords]
 ) -> pd.DataFrame:
     """Return each person's effect of each treatment, ready for `solve`.
 
@@ -76,7 +69,7 @@ def predict(
     >>> predict(model, {"id": ["007"]}).round().to_dict("index")
     {'007': {'none': 0.0, 'call': 4.0}}
     """
-    reading, model = Reading.among(locals()), fitted_model(model)
+    reading, model = Reading.among(keywords), fitted_model(model)
     return _predict(model, treatments, load_table(people, "people", reading), reading.id_column)
 
 
@@ -87,11 +80,7 @@ def write_effects(
     path: Pathlike,
     *,
     treatments: Names | None = None,
-    id_column: Id = None,
-    encoding: str | None = None,
-    separator: str | None = None,
-    decimal: str | None = None,
-    sheet: str | None = None,
+    **keywords: Unpack[TableKeywords],
 ) -> None:
     """Write what `predict` returns to a file, as the command does. The keywords are the same.
 
@@ -107,7 +96,7 @@ def write_effects(
     ...     path.read_text().splitlines()[0]
     'id,none,call'
     """
-    reading = Reading.among(locals())
+    reading = Reading.among(keywords)
     check_format(name := os.fspath(path))
     (destination,) = check_destinations([name], input_paths(model, people))
     pieces = in_pieces(fitted_model(model), people, treatments, reading)

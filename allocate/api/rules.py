@@ -1,14 +1,15 @@
 """`Rule` and `allocate.apply`: deciding for people who come later."""
 
 from collections.abc import Hashable, Mapping
-from typing import Any
+from typing import Any, Unpack
 
 from allocate.api.records import WithRows, published
 from allocate.io.files.destinations import Pathlike, write_file
 from allocate.io.files.paths import input_paths
 from allocate.options.amounts import Amount
 from allocate.options.keywords import check_keywords, public
-from allocate.options.reading import Id, Reading
+from allocate.options.reading import Reading
+from allocate.options.signatures import EffectsKeywords
 from allocate.render.text.decisions import describe_decisions
 from allocate.results.decisions import Decision, DecisionsRecord
 from allocate.results.plan import PlanRecord
@@ -171,16 +172,7 @@ def apply(
     *,
     cap: Amount | None = None,
     groups: Any = None,
-    group_column: Hashable = None,
-    id_column: Id = None,
-    treatment_column: Hashable = None,
-    effect_column: Hashable = None,
-    cost_column: Hashable = None,
-    encoding: str | None = None,
-    separator: str | None = None,
-    decimal: str | None = None,
-    sheet: str | None = None,
-    costs_sheet: str | None = None,
+    **keywords: Unpack[EffectsKeywords],
 ) -> Decisions:
     """Decide for new people by a rule. Unless a cap binds, each decision rests on that person's row alone.
 
@@ -223,6 +215,6 @@ def apply(
     >>> apply(rule, newcomers, cap=5).assignment.tolist()
     ['none', 'none', 'call']
     """
-    most, reading, inputs = read_cap(cap), Reading.among(locals()), input_paths(rule, effects, costs, groups)
+    most, reading, inputs = read_cap(cap), Reading.among(keywords), input_paths(rule, effects, costs, groups)
     rule = rule if isinstance(rule, Rule) else Rule.load(rule)
     return published(Decisions, apply_rule(rule, effects, costs, groups, reading, most, inputs))

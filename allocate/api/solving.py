@@ -1,7 +1,6 @@
 """`allocate.solve`: gather the keywords, match the inputs, and solve where the people fit."""
 
-from collections.abc import Hashable
-from typing import Any
+from typing import Any, Unpack
 
 import solvers
 from allocate.api.plan import Plan
@@ -9,9 +8,10 @@ from allocate.api.records import published
 from allocate.inputs.matching import read_matched
 from allocate.options.amounts import Amount
 from allocate.options.keywords import public
-from allocate.options.reading import Id, Reading
+from allocate.options.reading import Reading
+from allocate.options.signatures import ProblemKeywords
 from allocate.options.solving import Solving
-from allocate.options.terms import Given, Terms
+from allocate.options.terms import Terms
 from allocate.planning.solving import solve_matched
 from allocate.streaming.placement import where_to_solve
 
@@ -23,15 +23,7 @@ def solve(
     budget: Amount | None = None,
     *,
     budget_per_person: Amount | None = None,
-    limit: Given = None,
-    at_most: Given = None,
-    at_least: Given = None,
     groups: Any = None,
-    group_column: Hashable = None,
-    group_budget: Given | Amount = None,
-    group_limit: Given = None,
-    group_at_most: Given = None,
-    group_at_least: Given = None,
     solver: "str | solvers.Backend" = "auto",
     presolve: bool = True,
     time_limit: float | None = None,
@@ -40,15 +32,7 @@ def solve(
     spark: Any = None,
     allow_none: bool = False,
     minimize: bool = False,
-    id_column: Id = None,
-    treatment_column: Hashable = None,
-    effect_column: Hashable = None,
-    cost_column: Hashable = None,
-    encoding: str | None = None,
-    separator: str | None = None,
-    decimal: str | None = None,
-    sheet: str | None = None,
-    costs_sheet: str | None = None,
+    **keywords: Unpack[ProblemKeywords],
 ) -> Plan:
     """Give each person one treatment, for the largest total effect within a budget and other limits.
 
@@ -117,7 +101,11 @@ def solve(
     >>> solve(effects, {"email": 1, "call": 4}, budget=6, at_most={"email": 1}).assignment.tolist()
     ['none', 'call', 'email']
     """
-    solving, terms, reading = Solving.among(locals()), Terms.among(locals()), Reading.among(locals())
+    solving, terms, reading = (
+        Solving.among(locals()),
+        Terms.among(locals() | keywords),
+        Reading.among(keywords),
+    )
     if where_to_solve(effects, solving) == "memory":
         return published(Plan, solve_matched(read_matched(effects, costs, groups, terms, reading), solving))
     from allocate.streaming.solving import solve_streamed

@@ -23,7 +23,7 @@ from allocate.options.terms import Terms
 def read_terms(arguments: Mapping[str, Any]) -> tuple[list[float], Terms]:
     """From the arguments of `evaluate`: the budgets, and the terms with the least of them."""
     terms = Terms.among({**arguments, "budget_per_person": math.inf})
-    limits, given, group_column = terms.limits, arguments["budget_per_person"], arguments["group_column"]
+    limits, given, group_column = terms.limits, arguments["budget_per_person"], arguments.get("group_column")
     budgets = [math.inf] if limits and given is None else _budgets(given)
     terms = replace(terms, budget=Budget.from_options(None, min(budgets)))
     check_per_person(terms)

@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, fields
 from functools import wraps
-from typing import Any, ParamSpec, Self, TypeVar
+from typing import Any, ParamSpec, Self, TypeVar, get_args
 
 from allocate.errors import KeywordError, listed, quoted
 
@@ -18,7 +18,7 @@ class Group:
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> Self:
-        """Gather the group from a function's `locals()`, so that no keyword is passed on by hand."""
+        """Gather the group from a function's arguments, so that no keyword is passed on by hand."""
         return cls(**{field.name: arguments[field.name] for field in fields(cls) if field.name in arguments})
 
     def updated(self, arguments: Mapping[str, Any]) -> Self:
@@ -41,13 +41,18 @@ def check_keywords(caller: str, given: Iterable[str], function: Callable[..., An
 
 
 def public(function: Callable[P, T]) -> Callable[P, T]:
-    """Answer a mistyped keyword with the right one."""
-    known = set(inspect.signature(function).parameters)
+    """Show the names behind ``**keywords: Unpack[...]`` in the signature, and refuse any other."""
+    signature = inspect.signature(function)
+    *named, rest = signature.parameters.values()
+    for name, kind in get_args(rest.annotation)[0].__annotations__.items():
+        named.append(inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind))
+    known = {parameter.name for parameter in named}
 
     @wraps(function)
     def checked(*arguments: P.args, **keywords: P.kwargs) -> T:
         if not known.issuperset(keywords):
-            check_keywords(function.__qualname__.removesuffix(".__init__"), keywords, function)
+            check_keywords(function.__qualname__.removesuffix(".__init__"), keywords, checked)
         return function(*arguments, **keywords)
 
+    checked.__signature__ = signature.replace(parameters=named)  # type: ignore[attr-defined]
     return checked

@@ -38,7 +38,7 @@ def test_every_keyword_belongs_to_a_group_or_is_used_by_name():
     grouped |= {*KEYWORDS, "budget", "budget_per_person", "allow_none", "minimize"}
     functions = [f for name in allocate.__all__ if inspect.isfunction(f := getattr(allocate, name))]
     assert len(functions) >= 8
-    for function in map(inspect.unwrap, functions):
+    for function in functions:
         body = inspect.getsource(function).rpartition('"""')[2]
         for name, one in inspect.signature(function).parameters.items():
             assert one.kind is not one.VAR_KEYWORD

@@ -1,0 +1,57 @@
+"""The keywords that several public functions share, declared once. Each is None unless given."""
+
+from collections.abc import Hashable
+from typing import Any, TypedDict
+
+from allocate.options.amounts import Amount
+from allocate.options.reading import Id
+from allocate.options.terms import Given
+from allocate.options.trial import Names
+
+
+class _FileKeywords(TypedDict, total=False):
+    id_column: Id
+    encoding: str | None
+    separator: str | None
+    decimal: str | None
+
+
+class TableKeywords(_FileKeywords, total=False):
+    sheet: str | None
+
+
+class CostsKeywords(_FileKeywords, total=False):
+    treatment_column: Hashable
+    cost_column: Hashable
+    costs_sheet: str | None
+
+
+class EffectsKeywords(TableKeywords, CostsKeywords, total=False):
+    effect_column: Hashable
+    group_column: Hashable
+
+
+class _LimitKeywords(TypedDict, total=False):
+    limit: Given
+    at_most: Given
+    at_least: Given
+    group_budget: Given | Amount
+    group_limit: Given
+    group_at_most: Given
+    group_at_least: Given
+
+
+class ProblemKeywords(EffectsKeywords, _LimitKeywords, total=False):
+    pass
+
+
+class TrialKeywords(TableKeywords, total=False):
+    covariates: Names | None
+    ignore: Names | None
+    categorical: Names | None
+    control: Hashable
+    propensity: Any
+
+
+class EvaluationKeywords(TrialKeywords, CostsKeywords, _LimitKeywords, total=False):
+    group_column: Hashable
