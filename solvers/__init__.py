@@ -7,10 +7,10 @@ Examples
 Effect 5 for a cost of 10: proven optimal (dp)
 """
 
-from solvers.backends.protocol import Answer, Backend, Search
 from solvers.driver import BACKENDS, DEFAULT_TIME_LIMIT, solve, warm_up
 from solvers.lottery import PriceLottery, price_lottery
 from solvers.mckp.frontier import Frontier, frontier
+from solvers.model.backend import Answer, Backend, Search
 from solvers.model.errors import (
     BackendError,
     Conflict,

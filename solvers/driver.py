@@ -4,19 +4,17 @@ import time
 from dataclasses import replace
 from importlib import import_module
 from numbers import Real
-from typing import cast
 
 import numpy as np
 
 from solvers.backends.adapter import Adapter
 from solvers.backends.dp import search as dp
-from solvers.backends.protocol import Backend
-from solvers.mckp.core_search import Searcher
 from solvers.mckp.solver import solve_mckp
+from solvers.model.backend import Backend
 from solvers.model.errors import ProblemError
 from solvers.model.problem import Problem
+from solvers.model.settings import Settings
 from solvers.model.solution import Solution
-from solvers.multi.settings import Settings
 
 BACKENDS = ("auto", "dp", "cpsat", "milp", "lp")
 DEFAULT_TIME_LIMIT = 60.0
@@ -65,17 +63,7 @@ def solve(
     started = time.perf_counter()
     if not isinstance(problem, Problem):
         raise ProblemError(f"Pass a solvers.Problem(effects, costs, budget), not a {type(problem).__name__}.")
-    seconds = DEFAULT_TIME_LIMIT if time_limit is None else _at_least_zero(time_limit, "time limit")
-    gap = _at_least_zero(gap, "gap")
-    name, searcher = find_backend(solver, bool(problem.limits))
-    deadline = time.perf_counter() + seconds
-    if problem.limits:
-        from solvers.multi.solver import solve_multi
-
-        settings = settings_of(solver, presolve, deadline, gap, time_limit is not None)
-        solution = solve_multi(problem, name, settings)
-    else:
-        solution = solve_mckp(problem, name, searcher, presolve, deadline, gap)
+    solution = solve_with(problem, settings_of(solver, bool(problem.limits), presolve, time_limit, gap))
     return replace(solution, seconds=time.perf_counter() - started)
 
 
@@ -85,13 +73,32 @@ def warm_up() -> None:
     solve(Problem(np.sqrt(costs) + np.arange(2000)[:, None] % 7 * costs / 50, costs, 30000), "dp")
 
 
-def find_backend(solver: str | Backend, limits: bool) -> tuple[str, Searcher | None]:
-    """The back-end and its name. The relaxation is part of every solve, so "lp" needs no search."""
+def solve_with(problem: Problem, settings: Settings) -> Solution:
+    if problem.limits:
+        from solvers.multi.solver import solve_multi
+
+        return solve_multi(problem, settings)
+    if settings.backend is not None:
+        return solve_mckp(problem, Adapter(settings.backend), settings)
+    return solve_mckp(problem, dp if settings.use_dp else None, settings)
+
+
+def settings_of(
+    solver: str | Backend, limits: bool, presolve: bool, time_limit: float | None, gap: float
+) -> Settings:
+    """Check the options of a solve, and start its clock."""
+    seconds = DEFAULT_TIME_LIMIT if time_limit is None else _at_least_zero(time_limit, "time limit")
+    gap = _at_least_zero(gap, "gap")
+    name, backend = _find_backend(solver, limits)
+    use_dp, deadline = solver in ("auto", "dp"), time.perf_counter() + seconds
+    return Settings(name, backend, use_dp, presolve, deadline, gap, time_limit is not None)
+
+
+def _find_backend(solver: str | Backend, limits: bool) -> tuple[str, Backend | None]:
+    """The relaxation is part of every solve, so "lp" needs no back-end."""
     if isinstance(solver, str) and solver in BACKENDS:
         name = solver if solver != "auto" else GENERAL if limits else "dp"
-        if name in ("dp", "lp"):
-            return name, dp if name == "dp" else None
-        return name, Adapter(cast(Backend, import_module(f"solvers.backends.{name}")))
+        return name, None if name in ("dp", "lp") else import_module(f"solvers.backends.{name}")
     if isinstance(solver, Backend) and not isinstance(solver, type):
         name = str(getattr(solver, "name", type(solver).__name__))
         if limits and not getattr(solver, "several_limits", False):
@@ -99,19 +106,10 @@ def find_backend(solver: str | Backend, limits: bool) -> tuple[str, Searcher | N
                 f"The solver {name} keeps to one budget only. Choose auto, cpsat, milp or lp. A back-end "
                 "that keeps to Problem.limits says so with several_limits = True."
             )
-        return name, Adapter(solver)
+        return name, solver
     raise ProblemError(
         f"There is no solver {solver!r}. Choose {', '.join(BACKENDS)}, or pass an object with a solve method."
     )
-
-
-def settings_of(
-    solver: str | Backend, presolve: bool, deadline: float, gap: float, patient: bool
-) -> Settings:
-    """For a solve under several limits."""
-    searcher = find_backend(solver, True)[1]
-    backend = searcher.backend if isinstance(searcher, Adapter) else None
-    return Settings(backend, solver in ("auto", "dp"), presolve, deadline, gap, patient)
 
 
 def _at_least_zero(value: float, name: str) -> float:

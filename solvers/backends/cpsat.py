@@ -9,7 +9,7 @@ import numpy as np
 from ortools.sat.python import cp_model
 
 from solvers.backends.formulation import Cells
-from solvers.backends.protocol import Answer, Search
+from solvers.model.backend import Answer, Search
 from solvers.model.errors import BackendError
 from solvers.model.problem import Problem
 

@@ -8,8 +8,8 @@ import numpy as np
 import pulp
 
 from solvers.backends.formulation import Cells
-from solvers.backends.protocol import Answer, Search
 from solvers.backends.subprocesses import process_scope
+from solvers.model.backend import Answer, Search
 from solvers.model.errors import BackendError
 from solvers.model.problem import Problem
 

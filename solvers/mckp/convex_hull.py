@@ -4,6 +4,7 @@ Those steps are the only upgrades worth buying at some price.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,11 +35,24 @@ class Steps:
             self.slope, self.cost, amount, np.empty_like(self.slope), np.empty_like(self.cost)
         )
 
-    def spend_error(self, amount: float) -> float:
-        """For a sample: the standard error of its spend at the price for `amount`, and one step more."""
-        bought = self.slope >= self.slope_at(amount)
+    def brackets(self, capacity: float, widths: dict[int, int]) -> Iterator[tuple[float, float, float]]:
+        """For a sample: ranges for the price at which it spends `capacity`, and the error that each allows.
+
+        `widths` maps so many standard errors to how far past the steepest step such a range may reach.
+        """
+        if not len(self.slope):
+            return
+        share = capacity - float(self.spend.sum())
+        bought = self.slope >= self.slope_at(share)
         spend = self.spend + np.bincount(self.row, self.cost * bought, len(self.spend))
-        return float(spend.std() * math.sqrt(len(spend)) + self.cost.mean())
+        standard = float(spend.std() * math.sqrt(len(spend)) + self.cost.mean())  # and one step more
+        for errors, beyond in widths.items():
+            error = errors * standard
+            high = max(self.slope_at(share - error), float(self.slope.min())) * (
+                beyond if share < error else 1
+            )
+            # A little wider, so that people tied at an end are inside it.
+            yield self.slope_at(share + error) * (1 - 1e-6), high * (1 + 1e-6), error
 
 
 def hull_steps(problem: Problem, people: np.ndarray, start: np.ndarray, low: float, high: float) -> Steps:

@@ -43,9 +43,3 @@ def solve_core(searcher: Searcher, best: Incumbent, deadline: float) -> None:
         if best.abs_gap > best.tolerance:
             size = min(size * GROWTH, LARGEST_SIZE)
             depth = near.next_depth(best.threshold, best.slack, GROWTH)
-
-
-def solve_whole(searcher: Searcher, best: Incumbent, deadline: float) -> None:
-    """The relaxation gives only the start, and a bound if time runs out."""
-    inside = searcher.search_everyone(best, deadline)
-    best.abs_gap = min(inside, best.abs_gap_at(0.0))

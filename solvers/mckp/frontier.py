@@ -7,15 +7,18 @@ The first pass notes which treatments lie on each hull, so that the second need 
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import partial, reduce
+from operator import add
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solvers.mckp.convex_hull import Steps, whole_hulls
+from solvers.mckp.convex_hull import whole_hulls
 from solvers.model.errors import InfeasibleError, ProblemError
 from solvers.model.problem import Problem
 from solvers.numeric.jit import in_chunks, inlined, kernel
+from solvers.numeric.merging import Mergeable
 from solvers.numeric.units import count
 
 # A slope's bin is its leading bits: 1,024 bins to each doubling, and 32 doublings around a typical slope.
@@ -71,7 +74,7 @@ def frontier(problem: Problem, budgets: int | ArrayLike = 101) -> Frontier:
     units, (people, width) = problem._units, problem.effects.shape
     sample = whole_hulls(problem, np.arange(0, people, -(-people * width // CELLS)))
     top = int(np.median(sample.slope.view(np.int64)) if len(sample.slope) else 0) // 2**SHIFT + BINS // 2
-    survey = _Survey.of(problem, top)
+    survey = reduce(add, in_chunks(partial(_survey, problem, top), people, -(-width // 4)))
     ends = np.cumsum(survey.cost)
     least, saturation = units.amount(survey.spend), units.amount(survey.spend + int(ends[-1]))
     budget = _budgets(budgets, least, saturation)
@@ -120,11 +123,6 @@ def _budgets(budgets: int | ArrayLike, least: float, saturation: float) -> np.nd
     return given
 
 
-def _pieces(rows: slice, width: int) -> list[np.ndarray]:
-    size = max(CELLS // width, 1)
-    return [np.arange(first, min(first + size, rows.stop)) for first in range(rows.start, rows.stop, size)]
-
-
 class _Hulls(NamedTuple):
     """The `Steps` of the people from `first` on, cut down to a few bytes each."""
 
@@ -133,57 +131,35 @@ class _Hulls(NamedTuple):
     row: np.ndarray
     treatment: np.ndarray
 
-    @classmethod
-    def of(cls, people: np.ndarray, steps: Steps, width: int) -> "_Hulls":
-        place, column = np.min_scalar_type(len(people)), np.min_scalar_type(width)
-        return cls(
-            int(people[0]),
-            steps.start.astype(column),
-            steps.row.astype(place),
-            steps.treatment.astype(column),
-        )
 
-
-@dataclass
-class _Survey:
+@dataclass(frozen=True)
+class _Survey(Mergeable):
     """The cheapest plan, and by bin the upgrades' cost and their lowest and highest slopes."""
 
     value: float
     spend: int
     counts: np.ndarray
-    largest: float
+    largest: Annotated[float, max]
     cost: np.ndarray
-    low: np.ndarray
-    high: np.ndarray
+    low: Annotated[np.ndarray, np.minimum]
+    high: Annotated[np.ndarray, np.maximum]
     hulls: list[_Hulls]
 
-    @classmethod
-    def of(cls, problem: Problem, top: int) -> "_Survey":
-        width = problem.effects.shape[1]
 
-        def survey(rows: slice) -> "_Survey":
-            cost, low, high = np.zeros(BINS, np.int64), np.full(BINS, np.inf), np.zeros(BINS)
-            part = cls(0.0, 0, np.zeros(width, np.int64), 0.0, cost, low, high, [])
-            for people in _pieces(rows, width):
-                steps = whole_hulls(problem, people)
-                part.value += float(problem.effects[people, steps.start].sum(dtype=np.float64))
-                part.spend += int(steps.spend.sum())
-                part.counts += np.bincount(steps.start, minlength=width)
-                largest = _bin(steps.slope, steps.slope.view(np.int64), steps.cost, top, cost, low, high)
-                part.largest = max(part.largest, largest)
-                part.hulls.append(_Hulls.of(people, steps, width))
-            return part
-
-        total, *parts = in_chunks(survey, len(problem.effects), -(-width // 4))
-        for part in parts:
-            total.value += part.value
-            total.spend += part.spend
-            total.counts += part.counts
-            total.cost += part.cost
-            total.hulls += part.hulls
-            total.largest = max(total.largest, part.largest)
-            total.low, total.high = np.minimum(total.low, part.low), np.maximum(total.high, part.high)
-        return total
+def _survey(problem: Problem, top: int, rows: slice) -> _Survey:
+    width, value, spend, largest, hulls = problem.effects.shape[1], 0.0, 0, 0.0, []
+    counts, size = np.zeros(width, np.int64), max(CELLS // width, 1)
+    bins = np.zeros(BINS, np.int64), np.full(BINS, np.inf), np.zeros(BINS)
+    for first in range(rows.start, rows.stop, size):
+        people = np.arange(first, min(first + size, rows.stop))
+        steps = whole_hulls(problem, people)
+        value += float(problem.effects[people, steps.start].sum(dtype=np.float64))
+        spend += int(steps.spend.sum())
+        counts += np.bincount(steps.start, minlength=width)
+        largest = max(largest, _bin(steps.slope, steps.slope.view(np.int64), steps.cost, top, *bins))
+        start, treatment = (own.astype(np.min_scalar_type(width)) for own in (steps.start, steps.treatment))
+        hulls.append(_Hulls(first, start, steps.row.astype(np.min_scalar_type(size)), treatment))
+    return _Survey(value, spend, counts, largest, *bins, hulls)
 
 
 def _add_up(

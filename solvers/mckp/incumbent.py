@@ -3,8 +3,9 @@
 import numpy as np
 
 from solvers.mckp.relaxation import Relaxation
+from solvers.model.check import totals
 from solvers.model.problem import Problem
-from solvers.numeric.precision import EPSILON, Precision
+from solvers.numeric.precision import EPSILON, Precision, tolerance_of
 
 
 class Incumbent:
@@ -22,8 +23,10 @@ class Incumbent:
         The most that any plan gains on this one; 0 is a proof.
     """
 
-    def __init__(self, problem: Problem, relaxation: Relaxation, tolerance: float) -> None:
-        self.problem, self.relaxation, self.tolerance = problem, relaxation, tolerance
+    def __init__(self, problem: Problem, relaxation: Relaxation, gap: float) -> None:
+        self.problem, self.relaxation = problem, relaxation
+        value = totals(problem, relaxation.choice).value if gap else 0.0
+        self.tolerance = tolerance_of(gap, value, value + relaxation.price * relaxation.slack)
         rounding = 8 * EPSILON * relaxation.magnitude
         if problem._effect_step == 0 and not problem._units.exact:
             # Rounded costs blur the spend by a unit a person.

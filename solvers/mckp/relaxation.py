@@ -113,24 +113,13 @@ def _brackets(problem: Problem, capacity: int) -> Iterator[tuple[float, float]]:
         index = np.arange(size)
         sample = ((index + (index * index * 0.6180339887498949) % 1) * (people / size)).astype(np.int64)
         steps = whole_hulls(problem, sample)
-        if len(steps.slope):
-            share = capacity * size / people - float(steps.spend.sum())
-            error, steepest = steps.spend_error(share), float(steps.slope.max())
-            for errors, beyond in ((3, 4.0), (12, 64.0), (50, 4096.0)):
-                low, high = steps.slope_at(share + errors * error), steps.slope_at(share - errors * error)
-                if share < errors * error:
-                    high = steepest * beyond
-                # A little wider, so that people tied at an end are inside it.
-                low, high = low * (1 - 1e-6), max(high, float(steps.slope.min())) * (1 + 1e-6)
-                inside = np.count_nonzero((steps.slope >= low) & (steps.slope <= high))
-                if (
-                    errors == 3
-                    and inside > CROWDED * size
-                    and people > 3 * STRIDE * size
-                    and high > 1.001 * low
-                ):
-                    yield _narrow(problem, capacity, low, high, errors * error / math.sqrt(size))
-                yield low, high
+        may_narrow = people > 3 * STRIDE * size
+        for low, high, error in steps.brackets(capacity * size / people, {3: 4, 12: 64, 50: 4096}):
+            inside = np.count_nonzero((steps.slope >= low) & (steps.slope <= high))
+            if may_narrow and inside > CROWDED * size and high > 1.001 * low:
+                yield _narrow(problem, capacity, low, high, error / math.sqrt(size))
+            yield low, high
+            may_narrow = False
     yield 0.0, math.inf
 
 

@@ -1,30 +1,32 @@
 """From a problem with one budget to a checked solution."""
 
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 
-from solvers.mckp.core_search import Searcher, solve_core, solve_whole
+from solvers.mckp.core_search import Searcher, solve_core
 from solvers.mckp.incumbent import Incumbent
 from solvers.mckp.relaxation import Relaxation, relax
-from solvers.mckp.rounding import round_down
 from solvers.model.check import Totals, totals
 from solvers.model.errors import BackendError, InfeasibleError
 from solvers.model.problem import Problem
+from solvers.model.settings import Settings
 from solvers.model.solution import Solution, Split, solution_of
-from solvers.numeric.precision import tolerance_of
+from solvers.numeric.money import as_decimal
 
 
-def solve_mckp(
-    problem: Problem, name: str, searcher: Searcher | None, presolve: bool, deadline: float, gap: float
-) -> Solution:
+def solve_mckp(problem: Problem, searcher: Searcher | None, settings: Settings) -> Solution:
     """With no `searcher`, stop at the rounded relaxation."""
 
     def attempt(relaxation: Relaxation) -> tuple[Incumbent, Totals, tuple[Split, ...]]:
-        best = Incumbent(problem, relaxation, _tolerance(problem, relaxation, gap))
-        splits = round_down(best) if searcher is None else ()
-        if searcher is not None:
-            (solve_core if presolve else solve_whole)(searcher, best, deadline)
+        best = Incumbent(problem, relaxation, settings.gap)
+        splits = _round_down(best) if searcher is None else ()
+        if searcher is not None and settings.presolve:
+            solve_core(searcher, best, settings.deadline)
+        elif searcher is not None:
+            # The relaxation gives only the start, and a bound if time runs out.
+            best.abs_gap = min(searcher.search_everyone(best, settings.deadline), best.abs_gap_at(0.0))
         return best, totals(problem, best.choice()), splits
 
     # Costs that were rounded up hide under a unit a person. Allowing that much keeps the bound valid.
@@ -45,16 +47,9 @@ def solve_mckp(
             raise _infeasible(problem, strict.choice)
         abs_gap, splits = best.precision.settle(bound - plan.value), ()
     if not plan.fits:
-        raise BackendError(f"The solver {name} gave a plan that is over the budget.")
+        raise BackendError(f"The solver {settings.name} gave a plan that is over the budget.")
     price = relaxation.price * problem._units.scale
-    return solution_of(plan.choice, plan.value, plan.cost, abs_gap, price, name, splits=splits)
-
-
-def _tolerance(problem: Problem, relaxation: Relaxation, gap: float) -> float:
-    if gap == 0:
-        return 0.0
-    value = totals(problem, relaxation.choice).value
-    return tolerance_of(gap, value, value + relaxation.price * relaxation.slack)
+    return solution_of(plan.choice, plan.value, plan.cost, abs_gap, price, settings.name, splits)
 
 
 def _infeasible(problem: Problem, cheapest: np.ndarray) -> InfeasibleError:
@@ -62,3 +57,20 @@ def _infeasible(problem: Problem, cheapest: np.ndarray) -> InfeasibleError:
     return InfeasibleError(
         totals(problem, cheapest).cost if counted else problem._least_spend(), problem.budget
     )
+
+
+def _round_down(best: Incumbent) -> tuple[Split, ...]:
+    """The solver ``lp``: keep the relaxation's plan under its own bound, and return whom it splits."""
+    problem, relaxation = best.problem, best.relaxation
+    best.abs_gap = 0.0
+    if relaxation.split is None:
+        return ()
+    slack = float(relaxation.slack)
+    if problem._units.exact and problem.budget != problem._units.amount(problem._capacity):
+        # Fractions of people can spend the fraction of a unit that whole people cannot.
+        slack += float(as_decimal(problem.budget) * Fraction(problem._units.scale) - problem._capacity)
+    if relaxation.price * slack <= best.precision.noise:
+        return ()
+    best.abs_gap = relaxation.price * slack
+    person, treatment, cost = relaxation.split
+    return (Split(person, treatment, slack / cost),)

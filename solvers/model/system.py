@@ -42,6 +42,11 @@ class Rows:
     def live(self) -> np.ndarray:
         return self.capacity < UNLIMITED
 
+    @property
+    def common(self) -> np.ndarray:
+        """Whether each row holds for everyone."""
+        return (self.index[0] == self.index[-1])[self.limit]
+
     def total(self, by_group: np.ndarray) -> np.ndarray:
         """Add up a table of groups by limits into rows."""
         total = np.zeros(len(self.capacity), by_group.dtype)
@@ -79,7 +84,6 @@ class System:
     uses: tuple[np.ndarray, ...]  # for each limit, whole numbers: by treatment, or by person and treatment
     groups: np.ndarray
     rows: Rows
-    first: int = 0  # the number of the first person in the whole population
 
     @classmethod
     def of(
@@ -99,9 +103,8 @@ class System:
         return len(self.effects)
 
     def __getitem__(self, people: np.ndarray | slice) -> "System":
-        first = self.first + (people.start or 0) if isinstance(people, slice) else 0
         costs, *uses = (rows_of(table, people) for table in (self.costs, *self.uses))
-        return System(self.effects[people], costs, tuple(uses), self.groups[people], self.rows, first)
+        return System(self.effects[people], costs, tuple(uses), self.groups[people], self.rows)
 
     def join(self, other: "System") -> "System":
         effects, costs = stacked(self.effects, other.effects), stacked(self.costs, other.costs)
@@ -165,11 +168,9 @@ class System:
         steps = np.array([common_step(np.atleast_2d(use), WHOLE) for use in self.uses])
         return replace(self, rows=self.rows.less(self.slack(choice) % steps[self.rows.limit]))
 
-    def free(self, people: np.ndarray, choice: np.ndarray) -> "System":
-        """These people, with the capacity that is left while the others keep to `choice`."""
-        part = self[people]
-        others = self.rows.total(self.usage(choice) - part.usage(choice[people]))
-        return replace(part, rows=self.rows.less(others))
+    def with_slack(self, choice: np.ndarray, slack: np.ndarray) -> "System":
+        """With the capacity at which `choice` leaves this `slack`, as it does when other people are fixed."""
+        return replace(self, rows=self.rows.less(self.slack(choice) - slack))
 
 
 @dataclass(frozen=True)

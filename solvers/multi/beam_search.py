@@ -30,14 +30,15 @@ def improve(best: Incumbent, people: np.ndarray, width: int, deadline: float) ->
     choice, slack, groups = best.choice.copy(), system.slack(best.choice), system.groups[people] * apart
     for group in (distinct := np.unique(groups)):
         own = np.sort(people[groups == group][: MOST_PEOPLE // (3 if apart else 1)])
-        core, counted = system[own], np.isin(np.arange(len(slack)), rows.index[group]) | (not apart)
-        left = replace(rows, capacity=slack + rows.total(core.usage(choice[own]))).only(counted & rows.live)
-        core, reduced = replace(core, rows=left), reduced_costs_at(core, best.prices[rows.index])
+        core = system[own].with_slack(choice[own], slack)
+        counted = np.isin(np.arange(len(slack)), rows.index[group]) | (not apart)
+        core = replace(core, rows=core.rows.only(counted))
+        reduced = reduced_costs_at(core, best.prices[rows.index])
         threshold = reduced[np.arange(len(own)), choice[own]].sum() + best.prices[counted] @ slack[counted]
-        found = (
-            _beam_search(core, reduced, best.prices, threshold, max(width // len(distinct), 200), deadline)
-            if threshold > 0
-            else None
+        if not threshold > 0:
+            continue
+        found = _beam_search(
+            core, reduced, best.prices, threshold, max(width // len(distinct), 200), deadline
         )
         if found is not None and core.chosen(found).sum() > core.chosen(choice[own]).sum():
             slack += rows.total(core.usage(choice[own]) - core.usage(found))

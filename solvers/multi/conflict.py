@@ -10,10 +10,10 @@ from dataclasses import replace
 import numpy as np
 
 from solvers.model.errors import NoPlan
+from solvers.model.settings import Settings
 from solvers.model.system import System
 from solvers.multi.incumbent import Incumbent
 from solvers.multi.lagrangian import least_usage
-from solvers.multi.settings import Settings
 from solvers.multi.stages import find
 
 # Rows are dropped one by one, and eased one by one, up to so many. Each takes a solve of so many seconds.

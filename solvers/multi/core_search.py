@@ -9,14 +9,14 @@ from dataclasses import replace
 import numpy as np
 
 from solvers.backends.formulation import classes
-from solvers.backends.protocol import Search, claimed_gap
+from solvers.model.backend import Search, claimed_gap
 from solvers.model.check import checked
 from solvers.model.errors import BackendError, NoPlan
 from solvers.model.problem import Problem
+from solvers.model.settings import NEGLIGIBLE, Settings
 from solvers.multi.beam_search import improve
 from solvers.multi.incumbent import Incumbent
 from solvers.multi.lagrangian import reduced_costs_at
-from solvers.multi.settings import NEGLIGIBLE, Settings
 from solvers.numeric.tables import copy_number
 
 FIRST_MOVES = 48
@@ -107,7 +107,8 @@ def _search(
     assert settings.backend is not None
     if not len(people):
         return best.value
-    core, step = best.system.free(people, base).keeping(cells), best.precision.step
+    core = best.system[people].with_slack(base[people], best.system.slack(base)).keeping(cells)
+    step = best.precision.step
     effects = core.effects - np.nanmax(core.effects, axis=1, keepdims=True).astype(np.float64)
     core = replace(core, effects=np.rint(effects / step) if step else effects).tightened(base[people])
     problem, unit = Problem._of_system(core, 1.0 if step else 0.0), step or 1.0

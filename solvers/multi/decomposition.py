@@ -8,14 +8,14 @@ from dataclasses import replace
 import numpy as np
 
 from solvers.model.errors import NoPlan
+from solvers.model.settings import Settings
 from solvers.model.system import Sizes
-from solvers.multi.core import given, select_core
+from solvers.multi.core import select_core
 from solvers.multi.core_search import COPIES, search_core
 from solvers.multi.incumbent import Incumbent
 from solvers.multi.lagrangian import scores_at
 from solvers.multi.repair import MOVES, repair
 from solvers.multi.separable import by_group
-from solvers.multi.settings import Settings
 
 
 def search_groups(best: Incumbent, tried: np.ndarray, settings: Settings) -> None:
@@ -24,8 +24,7 @@ def search_groups(best: Incumbent, tried: np.ndarray, settings: Settings) -> Non
     The groups' optima then add up to a bound that, unlike the relaxation's, knows that people are whole.
     Their plans together miss the shared rows by a little, which is repaired.
     """
-    system, index = best.system, best.system.rows.index
-    common = np.isin(np.arange(len(best.prices)), index[0][index[0] == index[-1]])
+    system, index, common = best.system, best.system.rows.index, best.system.rows.common
     paid, step = best.prices * common, best.precision.step
     apart = replace(system, rows=system.rows.only(~common))
     if paid.any():
@@ -51,7 +50,7 @@ def search_groups(best: Incumbent, tried: np.ndarray, settings: Settings) -> Non
     best.limit(float(system.chosen(choice).sum() + paid @ system.slack(choice)) + abs_gap)
     best.offer(choice)
     if not best.done and (common & system.rows.live).any():
-        near = select_core(system, given(choice), best.prices, MOVES, 2 * COPIES)
+        near = select_core(system, choice, best.prices, MOVES, 2 * COPIES)
         choice = choice.copy()
         choice[near.people] = repair(near.core, near.choice, best.prices, Sizes.of(system), settings.deadline)
         best.offer(choice)

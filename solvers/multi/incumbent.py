@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from solvers.model.system import System
-from solvers.multi.core import given, select_core
+from solvers.multi.core import select_core
 from solvers.numeric.precision import EPSILON, Precision, tolerance_of
 
 
@@ -38,8 +38,8 @@ class Incumbent:
 
     def price(self, prices: np.ndarray, choice: np.ndarray) -> None:
         """Take these prices if their bound is lower. Any plan will do to measure it from."""
-        sums = select_core(self.system, given(choice), prices, 0, 0)
-        if (bound := sums.value + sums.abs_gap(prices)) < self.dual_bound:
+        sums = select_core(self.system, choice, prices, 0, 0).everyone
+        if (bound := sums.value + sums.abs_gap(self.system.rows, prices)) < self.dual_bound:
             self.prices, self.dual_bound = prices, bound
             self.precision = Precision(self.precision.step, 16 * EPSILON * sums.magnitude)
             self.limit(bound)

@@ -44,14 +44,6 @@ def reduced_costs_at(part: System, prices: np.ndarray) -> np.ndarray:
     return scores.max(axis=1, keepdims=True) - scores
 
 
-def leads(part: System, choice: np.ndarray, prices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The score of each person's treatment in a plan, and by how much it beats their best other score."""
-    scores, chosen = scores_at(part, prices), (np.arange(len(part)), choice)
-    own = scores[chosen]
-    scores[chosen] = -np.inf
-    return own, own - scores.max(axis=1)
-
-
 def _split(part: System, prices: np.ndarray, weight: float) -> tuple[np.ndarray, np.ndarray]:
     """The scores but for the uses that everyone shares, and those uses' charge by group and treatment."""
     scores = part.effects if weight == 1 else weight * part.effects
@@ -76,7 +68,7 @@ class Lottery:
 
     def __call__(self, part: System) -> np.ndarray:
         """The plan in which each person's draw follows from their number."""
-        return self.draw(part, (part.first + 1 + np.arange(len(part))) * _GOLDEN % 1)
+        return self.draw(part, (1 + np.arange(len(part))) * _GOLDEN % 1)
 
     def draw(self, part: System, lots: np.ndarray) -> np.ndarray:
         """The plan for these numbers in [0, 1), one for each person."""

@@ -2,7 +2,7 @@
 
 import math
 import time
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -23,8 +23,7 @@ RESERVE = 2
 REWARD = 1e-3
 
 
-@dataclass(frozen=True)
-class Rounded:
+class Rounded(NamedTuple):
     prices: np.ndarray
     gain: float  # of the fractional solution on the plan that was given; −inf if none fits
     choice: np.ndarray  # which may not fit

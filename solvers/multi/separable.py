@@ -9,9 +9,9 @@ from solvers.backends.dp import search as dp
 from solvers.mckp.solver import solve_mckp
 from solvers.model.errors import InfeasibleError, NoPlan
 from solvers.model.problem import Problem
+from solvers.model.settings import Settings
 from solvers.model.system import Rows, System
 from solvers.multi.incumbent import Incumbent
-from solvers.multi.settings import Settings
 from solvers.numeric.tables import members
 from solvers.numeric.units import UNLIMITED
 
@@ -19,11 +19,6 @@ from solvers.numeric.units import UNLIMITED
 def one_each(rows: Rows) -> bool:
     """Whether everyone is under one live row at most."""
     return bool(rows.live[rows.index].sum(axis=1).max() <= 1)
-
-
-def shared(rows: Rows) -> bool:
-    """Whether a live row holds for everyone."""
-    return bool(rows.live[rows.index[0][rows.index[0] == rows.index[-1]]].any())
 
 
 def by_group(system: System) -> Iterator[tuple[np.ndarray, np.ndarray, System]]:
@@ -42,12 +37,14 @@ def solve_by_dp(best: Incumbent, rows: Rows, settings: Settings) -> np.ndarray:
     system = replace(best.system, rows=rows)
     whole = [(slice(None), rows.index[0], system)]
     choice, prices, bound = np.empty(len(system), np.int64), np.zeros(len(rows.capacity)), 0.0
-    for people, at, part in whole if shared(rows) or not rows.live.any() else by_group(system):
+    for people, at, part in (
+        whole if rows.common[rows.live].any() or not rows.live.any() else by_group(system)
+    ):
         limit = int(rows.live[at].argmax())
         use, capacity = part.uses[limit], min(int(rows.capacity[at[limit]]), UNLIMITED)
         problem = Problem._in_units(part.effects, use, capacity, best.precision.step)
         try:
-            solution = solve_mckp(problem, "dp", dp, settings.presolve, settings.deadline, settings.gap)
+            solution = solve_mckp(problem, dp, settings)
         except InfeasibleError:
             raise NoPlan(np.arange(len(prices)) == at[limit]) from None
         choice[people], prices[at[limit]] = solution.choice, solution.shadow_price

@@ -10,12 +10,12 @@ from solvers.model.check import totals
 from solvers.model.errors import BackendError, Conflict, InfeasibleError, NoPlan, ProblemError, TimeLimitError
 from solvers.model.limit import Limit, Usage
 from solvers.model.problem import Problem
+from solvers.model.settings import Settings
 from solvers.model.solution import Solution, solution_of
 from solvers.model.system import Rows, System
 from solvers.multi.conflict import explain
 from solvers.multi.incumbent import Incumbent
 from solvers.multi.separable import one_each
-from solvers.multi.settings import Settings
 from solvers.multi.stages import find
 from solvers.numeric.precision import Precision
 from solvers.numeric.units import Units
@@ -25,9 +25,9 @@ MOST_TIDIED = 20_000
 NONE_FOUND = "No plan that keeps to every limit was found, nor a proof that there is none."
 
 
-def solve_multi(problem: Problem, name: str, settings: Settings) -> Solution:
+def solve_multi(problem: Problem, settings: Settings) -> Solution:
     system, measures = problem._system, (problem, *problem._measures)
-    if name == "dp" and not one_each(system.rows):
+    if settings.name == "dp" and not one_each(system.rows):
         raise ProblemError(
             "The solver dp keeps to one limit for each person, and here some are under several. Choose auto, "
             "cpsat, milp or lp."
@@ -41,13 +41,13 @@ def solve_multi(problem: Problem, name: str, settings: Settings) -> Solution:
     used, fits = _used(problem, choice)
     plan = totals(problem, choice)
     if not fits:
-        raise BackendError(f"The solver {name} gave a plan that breaks a limit.")
+        raise BackendError(f"The solver {settings.name} gave a plan that breaks a limit.")
     precision = Precision(
         best.precision.step, best.precision.rounding + float(best.prices @ hidden) * (not best.precision.step)
     )
     abs_gap = precision.settle(bound - float(system.chosen(choice).sum()))
     price, usage = usage_of(problem.limits, system.rows, [one._units for one in measures], used, best.prices)
-    name = "dp" if settings.use_dp and one_each(system.rows) else name
+    name = "dp" if settings.use_dp and one_each(system.rows) else settings.name
     return solution_of(plan.choice, plan.value, float(used[0]), abs_gap, price, name, limits=usage)
 
 

@@ -1,16 +1,29 @@
 """The stages under several limits: the LP relaxation, a rounded plan, then a general solver on the core."""
 
+import math
+import time
+
 import numpy as np
 
 from solvers.model.errors import NoPlan
-from solvers.model.system import System
+from solvers.model.settings import NEGLIGIBLE, Settings
+from solvers.model.system import Sizes, System
+from solvers.multi.column_generation import ColumnGeneration
+from solvers.multi.core import select_core
 from solvers.multi.core_search import search_core, search_everyone
 from solvers.multi.decomposition import search_groups
 from solvers.multi.incumbent import Incumbent
 from solvers.multi.lagrangian import choose, least_usage
-from solvers.multi.relaxation import relax
-from solvers.multi.separable import one_each, shared, solve_by_dp
-from solvers.multi.settings import NEGLIGIBLE, Settings
+from solvers.multi.lp_rounding import round_core
+from solvers.multi.randomised_rounding import draw
+from solvers.multi.separable import one_each, solve_by_dp
+
+# People in the first core, shared among the groups, and the fewest from a group for each limit.
+FIRST_SIZE = 600
+LEAST_SIZE = 12
+ATTEMPTS = 5
+# However short the time, so many passes may go into having a plan at all.
+GRACE_PASSES = 48
 
 
 def find(system: System, step: float, settings: Settings) -> Incumbent:
@@ -33,10 +46,9 @@ def find(system: System, step: float, settings: Settings) -> Incumbent:
         return best
     if settings.use_dp and not best.done and one_each(binding := system.rows.only(best.prices > 0)):
         solve_by_dp(best, binding, settings.part(0.3))
-    index = system.rows.index
-    grouped = system.rows.live[index[:, index[0] != index[-1]]].any()
-    if grouped and not best.done and settings.seconds:
-        if not shared(system.rows):
+    common = system.rows.common[system.rows.live]
+    if not common.all() and not best.done and settings.seconds:
+        if not common.any():
             search_groups(best, tried, settings)
             return best
         if settings.patient or not best.within(NEGLIGIBLE):
@@ -44,6 +56,33 @@ def find(system: System, step: float, settings: Settings) -> Incumbent:
     if not best.done:
         search_core(best, tried, settings)
     return best
+
+
+def relax(best: Incumbent, deadline: float) -> np.ndarray:
+    """Give `best` its prices and bound, and a plan if one is found. Returns the last plan tried."""
+    system = best.system
+    sizes, groups = Sizes.of(system), len(system.rows.index)
+    search = ColumnGeneration(system, sizes)
+    size = max(max(FIRST_SIZE, math.isqrt(len(system))) // groups, LEAST_SIZE * len(system.uses))
+    tolerance = search.tolerance_for(size * groups)
+    for attempt in range(ATTEMPTS):
+        search.run(tolerance, deadline, GRACE_PASSES if attempt and best.choice is None else 0)
+        choice = draw(system, search, size / 8)
+        near = select_core(system, choice, search.prices, size, 8 * size)
+        moves = (2 << attempt) * size * groups
+        prices, gain, rounded = round_core(near.core, near.choice, search.prices, sizes, moves, deadline)
+        choice[near.people] = rounded
+        best.offer(choice)
+        best.price(prices, choice)
+        if best.done or (time.perf_counter() >= deadline and (attempt or best.choice is not None)):
+            break
+        relaxed = near.everyone.value + gain
+        # People outside the core who would choose otherwise at its prices show as a bound above its value.
+        if best.dual_bound - relaxed <= 1e-4 * sizes.effect + best.precision.rounding:
+            break
+        size *= 2
+        tolerance = min(tolerance, best.dual_bound - best.value, len(system) * sizes.effect) / 50
+    return choice
 
 
 def check_each_row(least: np.ndarray, capacity: np.ndarray) -> None:

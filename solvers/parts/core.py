@@ -28,9 +28,9 @@ def gather(people: Population, plan: AtPrice, size: int, depth: int) -> Gathered
 
 def gather_open(priced: Priced, size: int, depth: int) -> Gathered:
     """The same without a pass over the settled people, whose moves are all beyond some reduced cost."""
-    core, settled = gather(priced.others, priced.plan, size, depth), priced.settled
-    near = replace(core.near, horizon=min(core.near.horizon, settled.horizon))
-    return replace(core, sums=core.sums + settled.sums, near=near)
+    core, sifted = gather(priced.others, priced.plan, size, depth), priced.sifted
+    near = replace(core.near, horizon=min(core.near.horizon, sifted.horizon))
+    return replace(core, sums=core.sums + sifted.settled, near=near)
 
 
 def _gather(plan: AtPrice, size: int, depth: int, part: Part) -> Gathered:

@@ -4,20 +4,23 @@ import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
 
 from solvers.model.errors import BackendError, Conflict, InfeasibleError, NoPlan, TimeLimitError
 from solvers.model.limit import Amount, Limit
+from solvers.model.settings import NEGLIGIBLE
 from solvers.model.system import Rows, Sizes
 from solvers.multi.column_generation import FIRST_RADIUS, ColumnGeneration
-from solvers.multi.settings import NEGLIGIBLE
+from solvers.multi.lagrangian import least_usage
 from solvers.multi.solver import NONE_FOUND, conflict_of, usage_of
 from solvers.multi.stages import check_each_row, find
 from solvers.numeric.units import UNLIMITED
 from solvers.parts.budget import least_spend
-from solvers.parts.limit_passes import AsSystem, Audit, Drawn, Limited
+from solvers.parts.limit_passes import AsSystem, Audit, Limited
 from solvers.parts.outcome import Effort, Found
 from solvers.parts.part import Amended
 from solvers.parts.survey import Population
@@ -35,11 +38,10 @@ class _Checked(NamedTuple):
     abs_gap: float
 
 
-def solve_limits(
-    people: Population, budget: Amount, limits: Sequence[Limit], effort: Effort, name: str
-) -> Found:
-    limited = Limited(people, AsSystem(people.measures, _rows(people, budget, limits)))
-    rows = limited.rows
+def solve_limits(people: Population, budget: Amount, limits: Sequence[Limit], effort: Effort) -> Found:
+    amounts = [[budget], *(limit._upper for limit in limits)]
+    rows = Rows.of([list(map(one.capacity, own)) for one, own in zip(people.measures, amounts, strict=True)])
+    limited = Limited(people, AsSystem(people.measures, rows))
     try:
         best = _best(limited, effort)
     except NoPlan as proof:
@@ -48,22 +50,18 @@ def solve_limits(
     if best is None:
         raise TimeLimitError(NONE_FOUND)
     units = [one.units for one in people.measures]
-    used = np.array([units[k].amount(int(x)) for k, x in zip(rows.limit, best.audit.usage, strict=True)])
+    used = np.array(
+        [units[k].amount(int(x)) for k, x in zip(rows.limit, best.audit.standing.usage, strict=True)]
+    )
     price, usage = usage_of(limits, rows, units, used, best.prices)
-    return Found(best.plan, best.audit.sums, best.abs_gap, price, name, usage)
-
-
-def _rows(people: Population, budget: Amount, limits: Sequence[Limit]) -> Rows:
-    amounts = [[budget], *(limit._upper for limit in limits)]
-    capacities = [list(map(one.capacity, own)) for one, own in zip(people.measures, amounts, strict=True)]
-    return Rows.of(capacities)
+    return Found(best.plan, best.audit.sums, best.abs_gap, price, usage)
 
 
 def _best(people: Limited, effort: Effort) -> _Checked | None:
     """Raises NoPlan on proof that there is none."""
     rows, measures = people.rows, people.people.measures
     hidden = np.array([one.hidden for one in measures])[rows.limit] * rows.live
-    least = people.least_usage()
+    least = people.reduce(least_usage, add)
     check_each_row(least, rows.capacity + hidden)
     # Any two plans differ by whole steps, so the capacity beyond the last step is of no use.
     rows = rows.less((rows.capacity - least) % np.array([one.step for one in measures])[rows.limit])
@@ -107,16 +105,16 @@ def _start(people: Limited, sizes: Sizes) -> tuple[np.ndarray | None, float]:
 def _through_core(
     people: Limited, search: ColumnGeneration, size: int, hidden: np.ndarray, effort: Effort
 ) -> _Checked | None:
-    lottery = Drawn(people.view, search.lottery)
+    lottery = partial(people.view.draw, search.lottery)
     # Among identical people, a lottery is off by about the root of their number.
     depth = max(size // 8, 2 * math.isqrt(len(people) // len(people.rows.index)))
     near = people.select_core(lottery, search.prices, size, depth)
     step = people.people.effect_step if people.view.saved is None else 1.0
     own = abs(float(near.system.chosen(near.choice).sum()))
-    gap = min(effort.gap * abs(near.value) / own, 1.0) / 2 if own else 0.0
-    with effort.spending() as seconds:
+    gap = min(effort.settings.gap * abs(near.everyone.value) / own, 1.0) / 2 if own else 0.0
+    with effort.spending(gap) as settings:
         try:
-            core = find(near.core, step, effort.settings(seconds, gap))
+            core = find(near.core, step, settings)
         except NoPlan:
             if len(near.people) == len(people):
                 raise
@@ -125,16 +123,15 @@ def _through_core(
         return None
     plan = Amended.of(lottery, near.people, core.choice)
     audit = people.audit(plan, core.prices)
-    if ((slack := people.rows.capacity - audit.usage) < 0).any():
+    if (audit.standing.usage > people.rows.capacity).any():
         raise BackendError("The plan breaks a limit. The people may have changed between passes.")
     # A better plan changes only the core, or else someone outside it, who then loses their lead.
-    dual_bound = audit.reduced_cost + float(core.prices @ slack)
+    dual_bound = audit.standing.abs_gap(people.rows, core.prices)
     abs_gap = min(dual_bound, max(core.abs_gap, dual_bound - max(audit.horizon, 0.0)))
     blur = float(core.prices @ hidden)
     abs_gap = min(abs_gap + blur, search.bound + float(search.prices @ hidden) - float(audit.sums.value))
-    return _Checked(
-        plan, audit, core.prices, people.people.precision(2 * audit.magnitude, blur).settle(abs_gap)
-    )
+    precision = people.people.precision(2 * audit.standing.magnitude, blur)
+    return _Checked(plan, audit, core.prices, precision.settle(abs_gap))
 
 
 def _conflict(
@@ -150,7 +147,8 @@ def _conflict(
             for kept in (others, others & rows):
                 with suppress(NoPlan):
                     if found := _best(people.with_rows(people.rows.only(kept), row), effort):
-                        usage, enough = found.audit.usage, int(found.audit.usage[row])
+                        usage = found.audit.standing.usage
+                        enough = int(usage[row])
                         sufficient, eased = bool((usage <= people.rows.capacity)[others].all()), True
                         break
         conflict.append(conflict_of(limits, people.rows, units, row, enough, sufficient))

@@ -3,11 +3,13 @@
 import math
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Annotated
 
 import numpy as np
 
 from solvers.model.limit import Amount, capacity_of, exact_amount
 from solvers.model.problem import Problem
+from solvers.numeric.merging import Mergeable
 from solvers.numeric.units import LARGEST_TOTAL, Units, common_step, decimal_units, price_cap
 from solvers.parts.part import Part
 
@@ -19,13 +21,13 @@ def common_divisor(a: Fraction, b: Fraction) -> Fraction:
 
 
 @dataclass(frozen=True)
-class Range:
+class Range(Mergeable):
     """What a table of costs holds."""
 
-    lowest: float
-    largest: float  # in size
-    scale: float  # the power of ten that makes each whole; infinite if none does
-    step: Fraction  # divides the differences within each row
+    lowest: Annotated[float, min]
+    largest: Annotated[float, max]  # in size
+    scale: Annotated[float, max]  # the power of ten that makes each whole; infinite if none does
+    step: Annotated[Fraction, common_divisor]  # divides the differences within each row
 
     @classmethod
     def of(cls, costs: np.ndarray, lowest: float, largest: float) -> "Range":
@@ -33,10 +35,6 @@ class Range:
         if (units := decimal_units(table, math.inf)) is None:
             return cls(lowest, largest, math.inf, Fraction(0))
         return cls(lowest, largest, units.scale, common_step(table, units) / Fraction(units.scale))
-
-    def __add__(self, other: "Range") -> "Range":
-        largest, scale = max(self.largest, other.largest), max(self.scale, other.scale)
-        return Range(min(self.lowest, other.lowest), largest, scale, common_divisor(self.step, other.step))
 
     def units(self, people: int) -> Units | None:
         return Units.decimal(self.scale, self.largest, LARGEST_TOTAL / people)

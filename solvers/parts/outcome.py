@@ -3,14 +3,12 @@
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from solvers.backends.protocol import Backend
-from solvers.driver import settings_of
 from solvers.model.limit import Usage
+from solvers.model.settings import Settings
 from solvers.model.solution import Solution
-from solvers.multi.settings import Settings
 from solvers.numeric.precision import tolerance_of
 from solvers.parts.part import Part, Parts, Planner
 from solvers.parts.sums import Sums
@@ -18,28 +16,22 @@ from solvers.parts.sums import Sums
 
 @dataclass
 class Effort:
-    """The settings of `solvers.solve`. The time is for searching cores: passes take what they take."""
+    """The time is for searching cores: passes take what they take."""
 
-    solver: str | Backend
+    settings: Settings
     seconds: float
-    gap: float
-    patient: bool
 
     @contextmanager
-    def spending(self) -> Iterator[float]:
-        """Gives the seconds left, and takes off those that pass."""
-        started = time.perf_counter()
+    def spending(self, gap: float) -> Iterator[Settings]:
+        """The settings for one core, with the seconds left. Takes off those that pass."""
+        settings = replace(self.settings, deadline=time.perf_counter() + self.seconds, gap=gap)
         try:
-            yield self.seconds
+            yield settings
         finally:
-            self.seconds = max(self.seconds - (time.perf_counter() - started), 0.0)
+            self.seconds = settings.seconds
 
     def tolerance(self, value: float, abs_gap: float) -> float:
-        return tolerance_of(self.gap, value, value + abs_gap)
-
-    def settings(self, seconds: float, gap: float) -> Settings:
-        """For the search of one core under several limits."""
-        return settings_of(self.solver, True, time.perf_counter() + seconds, gap, self.patient)
+        return tolerance_of(self.settings.gap, value, value + abs_gap)
 
 
 class Found(NamedTuple):
@@ -47,7 +39,6 @@ class Found(NamedTuple):
     sums: Sums
     abs_gap: float  # the most that any plan gains on this one
     price: float
-    solver: str
     limits: tuple[Usage, ...] = ()
     open: Parts | None = None
 

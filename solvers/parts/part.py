@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Protocol, TypeVar
 
 import numpy as np
 
 from solvers.numeric.tables import rows_of, stacked
 
+S = TypeVar("S")
 T = TypeVar("T")
 
 OPEN = -1
@@ -65,6 +67,15 @@ class Parts(Protocol):
 
 
 Planner = Callable[[Part], np.ndarray]
+
+
+def after(view: Callable[[Part], S], work: Callable[[S], T]) -> Callable[[Part], T]:
+    """`work` on a view of each part. Unlike a closure, it can be pickled for another process."""
+    return partial(_after, view, work)
+
+
+def _after(view: Callable[[Part], S], work: Callable[[S], T], part: Part) -> T:
+    return work(view(part))
 
 
 @dataclass(frozen=True)

@@ -9,12 +9,13 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from operator import add
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from solvers.mckp.convex_hull import whole_hulls
 from solvers.mckp.relaxation import Relaxation, Scan, buy
+from solvers.numeric.merging import Mergeable
 from solvers.parts.histogram import Crossing, Histogram
 from solvers.parts.measures import Measure
 from solvers.parts.part import OPEN, Part
@@ -63,19 +64,18 @@ class AtPrice:
 
 
 @dataclass(frozen=True)
-class Settled:
-    """The people whose treatment is clearly the same at every price in the range."""
+class Sifted(Mergeable):
+    """The settled people are those whose treatment is clearly the same at every price in the range."""
 
-    sums: Sums
-    horizon: float  # the least reduced cost of any of their moves
-
-
-_Sifted = tuple[int, Histogram, Settled]
+    spend: int  # of everyone, before any upgrade in the range
+    upgrades: Histogram
+    settled: Sums
+    horizon: Annotated[float, min]  # the least reduced cost of any of their moves
 
 
 class Priced(NamedTuple):
     plan: AtPrice
-    settled: Settled
+    sifted: Sifted
     others: Population
 
 
@@ -83,16 +83,12 @@ def find_price(people: Population, capacity: int) -> Priced | None:
     """A plan that fits and is best at its price, at most `LIGHT` upgrades short; None if no plan fits."""
     for low, high in _ranges(people, capacity):
         plan = AtPrice(people.measures[0], low, high)
-        (spend, histogram, settled), others = people.sift(
-            partial(_sift, plan, _close_lead(people, plan)), _add_sifted
-        )
-        crossing = histogram.crossing(capacity - spend)
-        if spend > capacity and high == math.inf:
-            break
-        if spend > capacity or (crossing is None and low > 0):
+        sifted, others = people.sift(partial(_sift, plan, _close_lead(people, plan)), add)
+        crossing = sifted.upgrades.crossing(capacity - sifted.spend)
+        if sifted.spend > capacity or (crossing is None and low > 0):
             continue
         plan = replace(plan, price=0.0) if crossing is None else _narrowed(others, plan, crossing)
-        return Priced(plan, settled, others)
+        return Priced(plan, sifted, others)
     return None
 
 
@@ -124,15 +120,9 @@ def _close_lead(people: Population, plan: AtPrice) -> float:
 def _ranges(people: Population, capacity: int) -> Iterator[tuple[float, float]]:
     """Ranges that the sample says the price lies in, ever wider; the last holds every price."""
     if size := len(people.sample):
-        problem = people.measures[0].problem(people.sample)
-        steps = whole_hulls(problem, np.arange(size))
-        if len(steps.slope):
-            share = capacity * size / len(people) - float(steps.spend.sum())
-            error = steps.spend_error(share)
-            for errors in (4, 40):
-                low, high = steps.slope_at(share + errors * error), steps.slope_at(share - errors * error)
-                high = max(high, float(steps.slope.min())) * (1 if share >= errors * error else errors**3)
-                yield low * (1 - 1e-6), high * (1 + 1e-6)
+        steps = whole_hulls(people.measures[0].problem(people.sample), np.arange(size))
+        for low, high, _ in steps.brackets(capacity * size / len(people), {4: 4**3, 40: 40**3}):
+            yield low, high
     yield 0.0, math.inf
 
 
@@ -141,21 +131,14 @@ def _rank(slope: float) -> int:
     return int(np.float64(slope).view(np.int64))
 
 
-def _sift(plan: AtPrice, close: float, part: Part) -> tuple[_Sifted, np.ndarray]:
+def _sift(plan: AtPrice, close: float, part: Part) -> tuple[Sifted, np.ndarray]:
     scan = plan.scan(part)
-    histogram = Histogram.of(
-        (_rank(plan.low), _rank(plan.high)), scan.steps.slope.view(np.int64), scan.steps.cost
-    )
+    span = _rank(plan.low), _rank(plan.high)
+    upgrades = Histogram.of(span, scan.steps.slope.view(np.int64), scan.steps.cost)
     # A part too small for the scan has no margins, and stays open.
     scan.choice[(scan.margin < close) | (scan.margin == 0)] = OPEN
-    settled = Settled(
-        add_up(part, scan.choice, plan.measure.units), close * scan.unit if scan.unit else math.inf
-    )
-    return (scan.spend, histogram, settled), scan.choice
-
-
-def _add_sifted(a: _Sifted, b: _Sifted) -> _Sifted:
-    return a[0] + b[0], a[1] + b[1], Settled(a[2].sums + b[2].sums, min(a[2].horizon, b[2].horizon))
+    settled = add_up(part, scan.choice, plan.measure.units)
+    return Sifted(scan.spend, upgrades, settled, close * scan.unit if scan.unit else math.inf), scan.choice
 
 
 def _by_slope(plan: AtPrice, span: tuple[int, int], part: Part) -> Histogram:

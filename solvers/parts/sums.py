@@ -6,21 +6,19 @@ from fractions import Fraction
 import numpy as np
 
 from solvers.model.errors import BackendError
+from solvers.numeric.merging import Mergeable
 from solvers.numeric.summation import totals_by_treatment
 from solvers.numeric.units import WHOLE, Units, count
 from solvers.parts.part import Part
 
 
 @dataclass(frozen=True)
-class Sums:
+class Sums(Mergeable):
     counts: np.ndarray
     effects: np.ndarray  # of Fractions
     costs: np.ndarray  # of Fractions
     spend: int  # in the units given to `add_up`
     magnitude: float  # the sum of the effects' sizes
-
-    def __add__(self, other: "Sums") -> "Sums":
-        return Sums(*(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True)))
 
     def __sub__(self, other: "Sums") -> "Sums":
         return Sums(*(a - b for a, b in zip(vars(self).values(), vars(other).values(), strict=True)))

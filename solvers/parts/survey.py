@@ -6,18 +6,19 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
 from operator import add
-from typing import TypeVar
+from typing import Annotated, TypeVar
 
 import numpy as np
 
 from solvers.model import validation
 from solvers.model.limit import Amount
 from solvers.numeric.argmax import argmax_compiled
+from solvers.numeric.merging import Mergeable
 from solvers.numeric.money import as_decimal
 from solvers.numeric.precision import EPSILON, Precision
 from solvers.numeric.units import effect_step
 from solvers.parts.measures import Measure, Range, common_divisor
-from solvers.parts.part import Part, Parts
+from solvers.parts.part import Part, Parts, after
 from solvers.parts.sums import Sums, add_up
 
 T = TypeVar("T")
@@ -42,13 +43,6 @@ class Upper:
         )
         return replace(part, costs=costs, uses=tuple(uses))
 
-    def then(self, work: Callable[[Part], T]) -> Callable[[Part], T]:
-        return partial(_after, self, work)
-
-
-def _after(first: Upper, work: Callable[[Part], T], part: Part) -> T:
-    return work(first(part))
-
 
 @dataclass(frozen=True)
 class Population:
@@ -67,12 +61,12 @@ class Population:
         return len(self.parts)
 
     def reduce(self, work: Callable[[Part], T], merge: Callable[[T, T], T]) -> T:
-        return self.parts.reduce(self.upper.then(work), merge)
+        return self.parts.reduce(after(self.upper, work), merge)
 
     def sift(
         self, work: Callable[[Part], tuple[T, np.ndarray]], merge: Callable[[T, T], T]
     ) -> tuple[T, "Population"]:
-        result, kept = self.parts.sift(self.upper.then(work), merge)
+        result, kept = self.parts.sift(after(self.upper, work), merge)
         return result, replace(self, parts=kept)
 
     def precision(self, magnitude: float, blur: float) -> Precision:
@@ -84,31 +78,22 @@ class Population:
 
 
 @dataclass(frozen=True)
-class _Seen:
-    ranges: tuple[Range, ...]
-    effect_step: Fraction
+class _Seen(Mergeable):
+    ranges: Annotated[tuple[Range, ...], lambda a, b: tuple(map(add, a, b))]
+    effect_step: Annotated[Fraction, common_divisor]
     sample: tuple[Part, ...]
     unlimited: Sums
     blanks: int
-
-    def __add__(self, other: "_Seen") -> "_Seen":
-        return _Seen(
-            tuple(map(add, self.ranges, other.ranges)),
-            common_divisor(self.effect_step, other.effect_step),
-            self.sample + other.sample,
-            self.unlimited + other.unlimited,
-            self.blanks + other.blanks,
-        )
 
 
 def survey(parts: Parts, signs: Sequence[int], amounts: Sequence[Amount]) -> Population:
     """`amounts` holds the budget and each limit's largest amount, as upper limits."""
     people, upper = len(parts), Upper(tuple(signs), (math.inf,) * len(signs))
-    seen = first = parts.reduce(upper.then(partial(_look, people)), add)
+    seen = first = parts.reduce(after(upper, partial(_look, people)), add)
     caps = tuple(one.cap(people, amount) for one, amount in zip(seen.ranges, amounts, strict=True))
     if caps != upper.caps:
         upper = replace(upper, caps=caps)
-        seen = parts.reduce(upper.then(partial(_look, people)), add)
+        seen = parts.reduce(after(upper, partial(_look, people)), add)
     sample = Part.joined(seen.sample)
     measures = tuple(Measure.of(one, people) for one in seen.ranges)
     return Population(

@@ -16,12 +16,12 @@ from benchmarks.instances import limited, published
 from benchmarks.outside import highs, model_of
 from solvers import Limit, Problem
 from solvers.backends import milp
+from solvers.model.settings import Settings
 from solvers.model.system import Sizes
-from solvers.multi import core_search, randomised_rounding, relaxation
+from solvers.multi import core_search, randomised_rounding, stages
 from solvers.multi.column_generation import ColumnGeneration
 from solvers.multi.decomposition import search_groups
 from solvers.multi.incumbent import Incumbent
-from solvers.multi.settings import Settings
 from tests.solvers.references import decimal
 from tests.solvers.test_properties import COSTS, EFFECTS
 
@@ -194,8 +194,8 @@ def test_the_units_of_effect_change_nothing(instance, unit):
 def test_fixing_loses_nothing(kind, groups, monkeypatch):
     """With cores this small, most of these people are fixed at first. HiGHS gets them all."""
     for module, name, value in (
-        (relaxation, "FIRST_SIZE", 4),
-        (relaxation, "LEAST_SIZE", 1),
+        (stages, "FIRST_SIZE", 4),
+        (stages, "LEAST_SIZE", 1),
         (core_search, "FIRST_MOVES", 2),
     ):
         monkeypatch.setattr(module, name, value)
@@ -250,7 +250,8 @@ def test_chance_is_taken_out_of_a_draw():
 def test_groups_searched_alone_give_a_true_bound_below_the_relaxations(seed):
     instance = limited(60, 8, seed=seed, groups=4)
     best = Incumbent(Problem(*instance)._system, 0.0, 0.0)
-    search_groups(best, relaxation.relax(best, math.inf), Settings(milp, True, True, math.inf, 0.0, False))
+    settings = Settings("milp", milp, True, True, math.inf, 0.0, False)
+    search_groups(best, stages.relax(best, math.inf), settings)
     assert best.value - 1e-6 <= highs(*instance).value <= best.bound + 1e-6 < best.dual_bound
 
 

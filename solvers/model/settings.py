@@ -1,9 +1,9 @@
-"""How long and how hard to search under several limits."""
+"""With what to search, how long and how hard."""
 
 import time
 from dataclasses import dataclass, replace
 
-from solvers.backends.protocol import Backend
+from solvers.model.backend import Backend
 
 # With no time limit given, a plan this close to its bound gets only a short try at a proof.
 NEGLIGIBLE = 1e-5
@@ -11,12 +11,13 @@ NEGLIGIBLE = 1e-5
 
 @dataclass(frozen=True)
 class Settings:
-    backend: Backend | None  # None to stop at the rounded relaxation
+    name: str
+    backend: Backend | None  # None for dp alone, or to stop at the rounded relaxation
     use_dp: bool  # where each person is under one limit that binds
     presolve: bool
     deadline: float
     gap: float
-    patient: bool
+    patient: bool  # whether a time limit was given
 
     @property
     def seconds(self) -> float:
