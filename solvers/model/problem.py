@@ -133,10 +133,8 @@ class Problem:
     @classmethod
     def _of_system(cls, system: System, effect_step: float) -> "Problem":
         """A part of a checked problem, in which the budget has become one of the limits."""
-        problem, rows = (
-            cls._trusted(system.effects, np.zeros(system.effects.shape[1]), WHOLE, 0.0),
-            system.rows,
-        )
+        rows = system.rows
+        problem = cls._trusted(system.effects, np.zeros(system.effects.shape[1]), WHOLE, 0.0)
         amounts = [amount if amount < UNLIMITED else math.inf for amount in rows.capacity.tolist()]
         limits = tuple(
             Limit(use, at_most=amounts[own[0]] if own[0] == own[-1] else [amounts[row] for row in own])

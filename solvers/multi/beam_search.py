@@ -50,10 +50,8 @@ def _beam_search(
     core: System, reduced: np.ndarray, prices: np.ndarray, threshold: float, width: int, deadline: float
 ) -> np.ndarray | None:
     """The best plan found that fits and falls at most `threshold` short of the bound, if there is one."""
-    live, people = (
-        np.flatnonzero(core.rows.live),
-        np.argsort(-np.partition(reduced, 1, axis=1)[:, 1], kind="stable"),
-    )
+    live = np.flatnonzero(core.rows.live)
+    people = np.argsort(-np.partition(reduced, 1, axis=1)[:, 1], kind="stable")
     options = [np.flatnonzero(reduced[person] <= threshold) for person in people]
     if not all(map(len, options)):
         return None
@@ -104,10 +102,8 @@ def _beam_search(
 
 def _changes(core: System, person: int, treatments: np.ndarray, home: np.ndarray) -> np.ndarray:
     """What each of these treatments adds to each row, against the person's best."""
-    who, changes = (
-        np.full(len(treatments), person),
-        np.zeros((len(treatments), len(core.rows.capacity)), np.int64),
-    )
+    who = np.full(len(treatments), person)
+    changes = np.zeros((len(treatments), len(core.rows.capacity)), np.int64)
     changes[:, core.rows.index[core.groups[person]]] = core.use(who, treatments) - core.use(who, home[who])
     return changes
 

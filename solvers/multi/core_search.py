@@ -11,7 +11,7 @@ import numpy as np
 from solvers.backends.formulation import classes
 from solvers.model.backend import Search, claimed_gap
 from solvers.model.check import checked
-from solvers.model.errors import BackendError, NoPlan
+from solvers.model.errors import BackendError
 from solvers.model.problem import Problem
 from solvers.model.settings import NEGLIGIBLE, Settings
 from solvers.multi.beam_search import improve
@@ -61,8 +61,6 @@ def search_core(best: Incumbent, base: np.ndarray, settings: Settings) -> None:
         last = not outside.any() and (brief or width > MOST_WIDTH or best.choice is None)
         bound = _search(best, plan, people, cells, settings, math.inf if last and not brief else nodes)
         best.limit(max(bound, best.dual_bound - reduced[outside].min(initial=beyond)))
-        if best.bound == -math.inf:
-            raise NoPlan(system.rows.live)
         closed = bound == -math.inf or best.precision.settle(bound - best.value) <= best.tolerance(best.gap)
         if last or (closed and not outside.any()) or (brief and not closed):
             return
@@ -72,9 +70,8 @@ def search_core(best: Incumbent, base: np.ndarray, settings: Settings) -> None:
 def search_everyone(best: Incumbent, base: np.ndarray, settings: Settings) -> None:
     """The relaxation gives only the start, and a bound if time runs out."""
     base, cells = base if best.choice is None else best.choice, ~np.isnan(best.system.effects)
-    best.limit(_search(best, base, np.arange(len(base)), cells, settings, math.inf))
-    if best.bound == -math.inf:
-        raise NoPlan(best.system.rows.live)
+    best.bound = math.inf  # the proof is the back-end's alone
+    best.limit(min(_search(best, base, np.arange(len(base)), cells, settings, math.inf), best.dual_bound))
 
 
 def _threshold(best: Incumbent) -> float:

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from solvers.model.errors import NoPlan
 from solvers.model.system import System
 from solvers.multi.core import select_core
 from solvers.numeric.precision import EPSILON, Precision, tolerance_of
@@ -45,4 +46,7 @@ class Incumbent:
             self.limit(bound)
 
     def limit(self, bound: float) -> None:
+        """A bound of −inf proves that no plan fits."""
+        if bound == -math.inf:
+            raise NoPlan(self.system.rows.live)
         self.bound = min(self.bound, bound)

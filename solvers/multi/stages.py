@@ -39,10 +39,7 @@ def find(system: System, step: float, settings: Settings) -> Incumbent:
     if settings.backend is None:
         return best
     if not settings.presolve:
-        # The proof is the back-end's alone.
-        best.bound = np.inf
         search_everyone(best, tried, settings)
-        best.limit(best.dual_bound)
         return best
     if settings.use_dp and not best.done and one_each(binding := system.rows.only(best.prices > 0)):
         solve_by_dp(best, binding, settings.part(0.3))

@@ -142,13 +142,6 @@ def _sum_of_largest(table: np.ndarray) -> float:
     return total
 
 
-@inlined
-def gcd(a: int, b: int) -> int:
-    while b:
-        a, b = b, a % b
-    return abs(a)
-
-
 @kernel
 def _step(table: np.ndarray, scale: float, nudge: float) -> int:
     """`step` divides every difference seen so far. A product tests that faster than a remainder."""
@@ -160,7 +153,7 @@ def _step(table: np.ndarray, scale: float, nudge: float) -> int:
             first = value if np.isnan(first) else first
             change = abs(value - first)
             if change > 0 and np.rint(change * inverse) * step != change:
-                step = gcd(int(change), step)
+                step = math.gcd(int(change), step)
                 inverse = 1.0 / step
                 if step == 1:
                     return 1

@@ -1,5 +1,6 @@
 """The order in which people enter the dynamic programme, and what those still waiting can offer."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,6 @@ from solvers.mckp.fixing import Moves
 from solvers.mckp.relaxation import Relaxation
 from solvers.model.problem import Problem
 from solvers.numeric.jit import kernel
-from solvers.numeric.units import gcd
 
 
 @dataclass(frozen=True)
@@ -69,5 +69,5 @@ def _look_ahead(
             sell = min(sell, max(gain[m] / cost[m], price))
         least = min(least, reduced[m])
         if divisor != 1:
-            divisor = gcd(abs(cost[m]), divisor)
+            divisor = math.gcd(cost[m], divisor)
         buy_rate[m], sell_rate[m], least_reduced[m], step[m] = buy, sell, least, divisor
