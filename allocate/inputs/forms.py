@@ -3,12 +3,13 @@
 import logging
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from allocate.errors import InputError, listed, quoted
 from allocate.inputs import roles
-from allocate.inputs.costs import Costs, PriceList, check_priced, match_costs, unused
+from allocate.inputs.costs import PriceList, check_priced, unused
 from allocate.inputs.grid import LONG_FORM, Grid, array_grid, long_grids, wide_grid
 from allocate.inputs.labels import vocabulary
 from allocate.inputs.loading import Input
@@ -22,54 +23,55 @@ from effects.labels import key_of, text_of
 log = logging.getLogger("allocate")
 
 
-def match(
-    effects: Table | np.ndarray, costs: Input, reading: Reading, allow_none: bool
-) -> tuple[Grid, Costs]:
-    """Return the effects, and their costs in the same order."""
+class Long(NamedTuple):
+    """The columns of effects that have a row for each person and treatment."""
+
+    id: int | None  # None for a frame's index
+    treatment: int
+    effect: int
+    cost: int | None
+
+
+def read_forms(
+    effects: Table | np.ndarray, costs: Input, reading: Reading, expected: Sequence[Hashable] | None
+) -> tuple[Grid, PriceList | Grid | None]:
+    """Return the effects, and the costs from their own table or else from the effects'.
+
+    Costs may be missing only where treatments are `expected`, and those then tell them from an id column.
+    """
     check_names(effects, costs, reading)
-    prices: PriceList | Grid
     if isinstance(effects, np.ndarray):
         grid = array_grid(effects, "effects")
-        prices = prices_for(grid, grid.labels, costs, reading)
-    elif (columns := _long_columns(effects, reading)) is not None:
-        grid, prices = _match_long(effects, costs, reading, *columns)
+    elif long := long_layout(effects, reading):
+        grid, own_costs = _read_long(effects, long, costs)
+        if own_costs:
+            return grid, own_costs
+    elif expected is None:
+        return _match_wide(effects, costs, reading)
     else:
-        grid, prices = _match_wide(effects, costs, reading)
-    if allow_none:
-        grid = grid.with_none(0.0)
-    return grid, match_costs(grid, prices)
-
-
-def read_effects(
-    effects: Table | np.ndarray, reading: Reading, labels: Sequence[Hashable]
-) -> tuple[Grid, Grid | None]:
-    """Read effects that come without a table of costs, and the costs in them if they have any.
-
-    `labels` are the treatments to expect, which tell them from an id column.
-    """
-    check_names(effects, None, reading)
-    if isinstance(effects, np.ndarray):
-        return array_grid(effects, "effects"), None
-    if (columns := _long_columns(effects, reading)) is None:
-        return wide_grid(effects, *roles.wide_columns(effects, reading, vocabulary(labels))), None
-    treatment, effect = columns
-    cost = column_of(effects, "cost", reading)
-    id_column = _long_id(effects, reading, treatment, effect, cost)
-    if cost is None:
-        return long_grids(effects, id_column, treatment, [effect], money=[False])[0], None
-    grid, costs = long_grids(effects, id_column, treatment, [effect, cost], money=[False, True])
-    return grid, costs
+        grid = wide_grid(effects, *roles.wide_columns(effects, reading, vocabulary(expected)))
+    return grid, prices_for(grid, grid.labels, costs, reading) if expected is None else None
 
 
 def is_long(effects: Table | np.ndarray, reading: Reading) -> bool:
     return isinstance(effects, Table) and _long_columns(effects, reading) is not None
 
 
-def long_layout(effects: Table, reading: Reading) -> tuple[int | None, int] | None:
-    """Return the id column and the treatment column of long effects; None for wide ones."""
-    if (columns := _long_columns(effects, reading)) is None:
+def long_layout(table: Table, reading: Reading) -> Long | None:
+    """Return None for wide effects."""
+    if (columns := _long_columns(table, reading)) is None:
         return None
-    return _long_id(effects, reading, *columns, column_of(effects, "cost", reading)), columns[0]
+    taken = (*columns, column_of(table, "cost", reading))
+    column = roles.long_id_column(table, reading, taken)
+    named = column is not None and (reading.id_column or roles.is_id_name(table.names[column]))
+    if table.index is not None and not named and (table.index.name is not None or not table.index.is_unique):
+        return Long(None, *taken)
+    if column is None or reading.id_column is False:
+        raise InputError(
+            f"{table.source} has a row for each person and treatment, so it needs an id column; its columns "
+            f"are {listed(table.names)}. Name it with --id-column."
+        )
+    return Long(column, *taken)
 
 
 def check_names(effects: Table | np.ndarray, costs: Input, reading: Reading) -> None:
@@ -100,36 +102,20 @@ def _long_columns(table: Table, reading: Reading) -> tuple[int, int] | None:
     return None
 
 
-def _long_id(table: Table, reading: Reading, *taken: int | None) -> int | None:
-    column = roles.long_id_column(table, reading, taken)
-    named = column is not None and (reading.id_column or roles.is_id_name(table.names[column]))
-    if table.index is not None and not named and (table.index.name is not None or not table.index.is_unique):
-        return None
-    if column is None or reading.id_column is False:
-        raise InputError(
-            f"{table.source} has a row for each person and treatment, so it needs an id column; its columns "
-            f"are {listed(table.names)}. Name it with --id-column."
-        )
-    return column
-
-
-def _match_long(
-    table: Table, costs: Input, reading: Reading, treatment: int, effect: int
-) -> tuple[Grid, PriceList | Grid]:
-    cost = column_of(table, "cost", reading)
-    id_column = _long_id(table, reading, treatment, effect, cost)
-    if cost is not None and costs is None:
-        grid, own_costs = long_grids(table, id_column, treatment, [effect, cost], money=[False, True])
-        return grid, own_costs
+def _read_long(table: Table, long: Long, costs: Input) -> tuple[Grid, Grid | None]:
+    """Return the effects, and the costs beside them unless other `costs` take their place."""
+    if long.cost is not None and costs is None:
+        grid, own = long_grids(table, long.id, long.treatment, [long.effect, long.cost], money=[False, True])
+        return grid, own
     if isinstance(costs, np.ndarray):
         raise InputError(
             "Long effects have no order of treatments to go by. Give the costs labels, as in a dict."
         )
-    if cost is not None and costs is not None:
-        log.warning("%s is not used, since %s gives the costs.", table.place(column=cost), costs.source)
-    (grid,) = long_grids(table, id_column, treatment, [effect], money=[False])
+    if long.cost is not None and costs is not None:
+        log.warning("%s is not used, since %s gives the costs.", table.place(column=long.cost), costs.source)
+    (grid,) = long_grids(table, long.id, long.treatment, [long.effect], money=[False])
     _share_hint(table, costs)
-    return grid, prices_for(grid, grid.labels, costs, reading)
+    return grid, None
 
 
 def _match_wide(table: Table, costs: Input, reading: Reading) -> tuple[Grid, PriceList | Grid]:

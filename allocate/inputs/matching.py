@@ -11,7 +11,7 @@ import numpy as np
 
 from allocate.errors import InputError
 from allocate.inputs.costs import Costs, PriceList, match_costs
-from allocate.inputs.forms import long_layout, match, prices_for, read_effects
+from allocate.inputs.forms import long_layout, prices_for, read_forms
 from allocate.inputs.grid import Grid
 from allocate.inputs.groups import Groups, column_groups, given_groups, long_groups
 from allocate.inputs.loading import Input, load_both
@@ -55,12 +55,10 @@ def match_tables(
     for name in terms.resources:
         holder(name, effects, costs, reading)
     bare, prices = without(effects, terms, reading), without(costs, terms, reading)
-    if _has_no_costs(prices, terms, reading) or (unpriced and prices is None):
-        grid, own = read_effects(bare, reading, expected)
-        grid = grid.with_none(0.0) if terms.allow_none else grid
-        priced = (unpriced or _free)(grid) if own is None else match_costs(grid, own)
-    else:
-        grid, priced = match(bare, prices, reading, terms.allow_none)
+    optional = _has_no_costs(prices, terms, reading) or (unpriced and prices is None)
+    grid, found = read_forms(bare, None if optional else prices, reading, expected if optional else None)
+    grid = grid.with_none(0.0) if terms.allow_none else grid
+    priced = (unpriced or _free)(grid) if found is None else match_costs(grid, found)
     resources = {
         fold(name): read_resource(name, effects, costs, terms, reading, grid) for name in terms.resources
     }
@@ -122,4 +120,4 @@ def _own_groups(effects: Table | np.ndarray, terms: Terms, reading: Reading) -> 
     kept = kept_columns(effects, terms, reading)
     if (layout := long_layout(effects.select(kept), reading)) is None:
         return column_groups(effects, column)
-    return long_groups(effects.select([*kept, column]), len(kept), layout[0])
+    return long_groups(effects.select([*kept, column]), len(kept), layout.id)

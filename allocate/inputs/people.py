@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 
 from allocate.errors import InputError, counted, listed, quoted
 from allocate.io.tables import arrow
+from allocate.io.tables.hashing import fingerprints
 from allocate.io.tables.table import Table
 
 log = logging.getLogger("allocate")
@@ -134,21 +135,6 @@ def first_rows(codes: np.ndarray, count: int) -> np.ndarray:
 
 def _surely_distinct(ids: pa.Array) -> bool:
     """Rule out repeats by sorting one number for each id, at a fifth of the cost of a hash table."""
-    keys = _fingerprints(ids) if arrow.is_text(ids.type) else arrow.to_numpy(ids, np.int64)
+    keys = fingerprints(ids) if arrow.is_text(ids.type) else arrow.to_numpy(ids, np.int64)
     keys = np.sort(keys)
     return not (keys[1:] == keys[:-1]).any()
-
-
-def _fingerprints(ids: pa.Array) -> np.ndarray:
-    """Mix each id's first and last eight bytes, so that equal ids give equal numbers."""
-    offsets, data = arrow.to_bytes(ids)
-    padded = np.concatenate([data, np.zeros(8, np.uint8)])
-    words: np.ndarray = np.ndarray(len(data) + 1, "<u8", padded, strides=(1,))  # one at every byte
-    lengths = np.diff(offsets)
-    masks = np.array([2 ** (8 * length) - 1 for length in range(9)], np.uint64)
-    keys = words[offsets[:-1]] & masks[np.minimum(lengths, 8)]
-    if lengths.max() > 8:
-        tails = np.where(lengths > 8, words[np.maximum(offsets[1:] - 8, 0)], np.uint64(0))
-        tails *= np.uint64(0x9E3779B97F4A7C15)
-        keys ^= tails ^ (tails >> np.uint64(32))
-    return keys

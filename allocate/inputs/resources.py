@@ -63,8 +63,9 @@ def read_resource(
     table = holder(name, effects, costs, reading)
     column, kept = table.require(name, "--limit"), kept_columns(table, terms, reading)
     prices: PriceList | Grid
-    if table is effects and (layout := long_layout(table.select(kept), reading)):
-        (prices,) = long_grids(table.select([*kept, column]), *layout, [len(kept)], money=[True])
+    if table is effects and (long := long_layout(table.select(kept), reading)):
+        own = table.select([*kept, column])
+        (prices,) = long_grids(own, long.id, long.treatment, [len(kept)], money=[True])
     else:
         cost = column_of(table, "cost", reading)
         own = table.select([*(j for j in kept if j not in (cost, column)), column])

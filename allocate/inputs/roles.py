@@ -83,7 +83,7 @@ def long_id_column(table: Table, reading: Reading, taken: Collection[int | None]
 def wide_columns(table: Table, reading: Reading, known: set[Key] | None) -> tuple[int | None, list[int]]:
     """Return the id column of a wide table, if it has one, and the treatments' columns.
 
-    `known` holds the treatments and components that the other table reading, if that is clear yet.
+    `known` holds the treatments and components that the other table names, if that is clear yet.
     """
 
     def is_treatment(position: int) -> bool:

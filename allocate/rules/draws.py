@@ -6,8 +6,7 @@ Saved rules rely on it, so it never changes. docs/reference/rule-file.md defines
 import numpy as np
 import pyarrow as pa
 
-from allocate.io.tables import arrow
-from allocate.io.tables.hashing import GOLDEN, hash_spans
+from allocate.io.tables.hashing import GOLDEN, hash_spans, spans_of
 
 _MOST_DIGITS = 3
 
@@ -18,11 +17,9 @@ def draws_of(ids: pa.Array) -> np.ndarray:
     Unrelated ids get independent draws. Consecutive ids get evenly spread ones, so that a share of them is
     met far more closely than by chance.
     """
-    offsets, data = arrow.to_bytes(arrow.as_text(ids))
-    padded = np.concatenate([data, np.zeros(8, np.uint8)])
-    starts = offsets[:-1]
-    ends, numbers = _split_digits(padded, starts, offsets[1:])
-    return ((hash_spans(padded, starts, ends) + numbers * GOLDEN) >> np.uint64(11)) * 2.0**-53
+    data, starts, ends = spans_of(ids)
+    ends, numbers = _split_digits(data, starts, ends)
+    return ((hash_spans(data, starts, ends) + numbers * GOLDEN) >> np.uint64(11)) * 2.0**-53
 
 
 def _split_digits(data: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

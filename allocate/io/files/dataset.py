@@ -12,13 +12,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import unquote
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from allocate.errors import InputError, listed, printable
 from allocate.io import sizes
-from allocate.io.files.parquet import damage_named, described_index, lost_index, stored_indexes
+from allocate.io.files.parquet import PandasIndex, damage_named
 from allocate.io.files.paths import is_parquet
 from allocate.io.tables import arrow
 from allocate.io.tables.stacking import stacked
@@ -38,8 +37,7 @@ class _File:
     rows: int
     names: list[str]  # with the columns that its folders' names give
     folders: dict[str, str]
-    index: tuple[str | None, range] | None  # one that pandas only describes
-    lost_index: str | None
+    index: PandasIndex
     stamp: tuple[int, int]
     integers: dict[str, bool]  # the columns stored as whole numbers, and whether they may pass int64
 
@@ -76,11 +74,9 @@ class Dataset:
     def locate(self, row: int) -> str:
         at = bisect_right(self.firsts, row) - 1
         place = f"row {row - self.firsts[at] + 1}"
-        return (
-            f"{printable(self.files[at].path.relative_to(self.root), 300)}, {place}"
-            if self.is_folder
-            else place
-        )
+        if not self.is_folder:
+            return place
+        return f"{printable(self.files[at].path.relative_to(self.root), 300)}, {place}"
 
     def batches(self, names: Sequence[str] | None = None, rows: int | None = None) -> Iterator[Batch]:
         """Read these columns, or all."""
@@ -105,12 +101,9 @@ class Dataset:
                 columns.append(Column.from_arrow(name, cells.column(name)))
             elif name in file.folders:
                 columns.append(Column(name, pa.repeat(arrow.string(file.folders[name]), cells.num_rows)))
-            elif file.index:
+            else:
                 start = first - self.firsts[bisect_right(self.firsts, first) - 1]
-                span = file.index[1][start : start + cells.num_rows]
-                columns.append(
-                    Column(file.index[0], arrow.from_numpy(np.arange(span.start, span.stop, span.step)))
-                )
+                columns += file.index.columns(slice(start, start + cells.num_rows))
         return Table(
             self.source, columns, lambda row: self.locate(first + row), incidental=frozenset(file.folders)
         )
@@ -156,15 +149,13 @@ class Dataset:
             columns,
             self.locate,
             incidental=frozenset(first.folders),
-            lost_index=first.lost_index,
+            lost_index=first.index.lost,
         )
 
     def _shown(self, path: Path) -> str:
-        return (
-            printable(os.path.join(self.source, path.relative_to(self.root)), 600)
-            if self.is_folder
-            else self.source
-        )
+        if not self.is_folder:
+            return self.source
+        return printable(os.path.join(self.source, path.relative_to(self.root)), 600)
 
     def _listing(self) -> Iterator[Path]:
         """Names that start with _ or . are the writer's own notes."""
@@ -196,23 +187,23 @@ class Dataset:
     def _describe(self, path: Path) -> _File:
         with damage_named(self._shown(path)), _opened(path) as reader:
             schema, rows, stamp = reader.schema_arrow, reader.metadata.num_rows, _stamp(path)
-            indexes, index = stored_indexes(schema), described_index(schema, rows)
-            lost = lost_index(schema, rows)
+            index = PandasIndex.of(schema, rows)
         parts = path.relative_to(self.root).parts[:-1]
         pairs = [
             (unquote(key), unquote(value)) for key, sign, value in (p.partition("=") for p in parts) if sign
         ]
         folders = {k: "" if v in _NULL_FOLDERS else v for k, v in pairs if k not in schema.names}
         # In a folder, an index with no name only tells where pandas cut the frame.
-        index = None if index and ((self.is_folder and not index[0]) or index[0] in schema.names) else index
-        names = sorted(schema.names, key=lambda name: name not in indexes)
+        if (self.is_folder and not index.name) or index.name in schema.names:
+            index = index._replace(span=None)
+        names = sorted(schema.names, key=lambda name: name not in index.stored)
         if len(set(names)) < len(names):
             twice = sorted({name for name in names if names.count(name) > 1})
             raise InputError(f"{self._shown(path)} has more than one column named {listed(twice)}. Keep one.")
-        first = [index[0] or ""] if index else []
+        first = [] if index.span is None else [index.name or ""]
         integers = dict.fromkeys(first, False)
         integers |= {one.name: one.type == pa.uint64() for one in schema if pa.types.is_integer(one.type)}
-        return _File(path, rows, [*first, *names, *folders], folders, index, lost, stamp, integers)
+        return _File(path, rows, [*first, *names, *folders], folders, index, stamp, integers)
 
     def _check_columns(self, file: _File) -> None:
         sides = (("has", file.names, self.names), ("lacks", self.names, file.names))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -23,8 +24,10 @@ def read_parquet(data: bytes, source: str) -> Table:
         sizes.check_bytes(source, unpacked, sizes.FILE_BYTES)
         content = file.read()
         content.validate(full=True)
-        columns, lost = _columns(content), lost_index(content.schema, content.num_rows)
-    return Table(source, columns, lambda row: f"row {row + 1}", lost_index=lost)
+        index = PandasIndex.of(content.schema, content.num_rows)
+        stored = map(Column.from_arrow, content.column_names, content.columns)
+        columns = index.columns(slice(None)) + sorted(stored, key=lambda one: one.label not in index.stored)
+    return Table(source, columns, lambda row: f"row {row + 1}", lost_index=index.lost)
 
 
 @contextmanager
@@ -41,35 +44,28 @@ def damage_named(source: str) -> Iterator[None]:
         ) from None
 
 
-def stored_indexes(schema: pa.Schema) -> list[object]:
+class PandasIndex(NamedTuple):
     """pandas stores its index last, or only describes it; as ids it belongs first."""
-    return list((schema.pandas_metadata or {}).get("index_columns", []))
 
+    stored: list[object]  # the columns that hold it
+    name: str | None = None
+    span: range | None = None  # its described values, unless they are the 0, 1, 2, ... that pandas supplies
+    lost: str | None = None  # the name of one that the rows no longer fit, as after `partition_cols`
 
-def described_index(schema: pa.Schema, rows: int) -> tuple[str | None, range] | None:
-    """Its name and values, unless they are the 0, 1, 2, ... that pandas supplies."""
-    for index in stored_indexes(schema):
-        if isinstance(index, dict) and (index["name"], index["start"], index["step"]) != (None, 0, 1):
+    @classmethod
+    def of(cls, schema: pa.Schema, rows: int) -> "PandasIndex":
+        stored = list((schema.pandas_metadata or {}).get("index_columns", []))
+        described = [index for index in stored if isinstance(index, dict)]
+        for index in described:
             span = range(index["start"], index["stop"], index["step"])
-            if len(span) == rows:
-                return index["name"], span
-    return None
+            if (index["name"], span.start, span.step) != (None, 0, 1) and len(span) == rows:
+                return cls(stored, index["name"], span)
+        name = described[0]["name"] if described else None
+        return cls(stored, lost=None if name is None or name in schema.names else str(name))
 
-
-def lost_index(schema: pa.Schema, rows: int) -> str | None:
-    """The name of a described index that these rows no longer fit, as after `partition_cols`."""
-    names = [index["name"] for index in stored_indexes(schema) if isinstance(index, dict)]
-    if not names or names[0] is None or names[0] in schema.names or described_index(schema, rows):
-        return None
-    return str(names[0])
-
-
-def _columns(content: pa.Table) -> list[Column]:
-    indexes = stored_indexes(content.schema)
-    stored = zip(content.column_names, content.columns, strict=True)
-    columns = [Column.from_arrow(name, cells) for name, cells in stored]
-    columns.sort(key=lambda column: column.label not in indexes)
-    if index := described_index(content.schema, content.num_rows):
-        name, span = index
-        columns.insert(0, Column(name, arrow.from_numpy(np.arange(span.start, span.stop, span.step))))
-    return columns
+    def columns(self, rows: slice) -> list[Column]:
+        """The described values of these rows, if there are any."""
+        if self.span is None:
+            return []
+        span = self.span[rows]
+        return [Column(self.name, arrow.from_numpy(np.arange(span.start, span.stop, span.step)))]
