@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -49,18 +49,22 @@ def arrange(
         holder(name, head, listed, reading)
     bare = without(head, terms, reading)
     long = long_layout(bare, reading)
-    labels = _labels(effects, bare, long[1]) if long else None
-    by_person = _costs_by_person(bare, labels, long[0] if long else None, listed, terms, reading)
+    id_column, labels = (long.id, _labels(effects, bare, long.treatment)) if long else (None, [])
+    by_person = None  # the first rows of the costs, unless they are a price list
+    if isinstance(listed, Table):
+        if not long:
+            id_column, columns = wide_columns(bare, reading, None)
+            labels = [bare.names[j] for j in columns]
+        arms = stand_in(head.source, labels, None if id_column is None else bare.names[id_column])
+        found = read_prices(arms, listed, reading, terms)
+        by_person = found if isinstance(found, Grid) else None
     price_list = (
         None if by_person else costs if costs is None or isinstance(costs, np.ndarray) else costs.whole()
     )
-    if not long and not by_person and groups is None:
-        return _wide(effects, price_list, terms, reading)
-
-    if long and labels is not None:
-        id_column = long[0]
-    else:
-        id_column, columns = wide_columns(bare, reading, None if not by_person else set(by_person.keys))
+    if not long:
+        if not by_person and groups is None:
+            return _wide(effects, price_list, terms, reading)
+        id_column, columns = wide_columns(bare, reading, set(by_person.keys) if by_person else None)
         labels = distinct_labels(bare.names[j] for j in columns)
     if terms.allow_none and NONE not in map(key_of, labels):
         labels = ["none", *labels]
@@ -123,22 +127,3 @@ def _groups(table: Rows, column: int) -> list[str]:
     spellings = table.distinct(table.head.names[column], sizes.GROUPS)
     sizes.check_groups(table.head.place(column=column), len(spellings))
     return in_order(spellings)
-
-
-def _costs_by_person(
-    effects: Table,
-    labels: list[Hashable] | None,
-    id_column: int | None,
-    costs: Any,
-    terms: Terms,
-    reading: Reading,
-) -> Grid | None:
-    """The first rows of the costs, unless they are a price list."""
-    if not isinstance(costs, Table):
-        return None
-    if labels is None:
-        id_column, columns = wide_columns(effects, reading, None)
-        labels = [effects.names[j] for j in columns]
-    arms = stand_in(effects.source, labels, None if id_column is None else effects.names[id_column])
-    found = read_prices(arms, costs, reading, terms)
-    return found if isinstance(found, Grid) else None

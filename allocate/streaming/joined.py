@@ -2,14 +2,13 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from functools import partial, reduce
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from allocate.errors import InputError
 from allocate.inputs.people import People
 from allocate.io.files.dataset import Dataset
 from allocate.io.tables import arrow
@@ -18,18 +17,18 @@ from allocate.io.tables.stacking import stacked
 from allocate.io.tables.table import Column, Table
 from allocate.streaming.held import Held
 from allocate.streaming.ids import of_one_type
-from allocate.streaming.kept import Kept
 from allocate.streaming.layouts import Block, Joined
+from allocate.streaming.local import LocalParts
 from allocate.streaming.passes import Progress, in_order
 from allocate.streaming.spill import Spill
-from solvers.parts import OPEN, Outcome, Part
+from solvers.parts import Outcome, Part
 
 T = TypeVar("T")
 
 BUCKET_CELLS = 1 << 22
 
 
-class JoinedParts:
+class JoinedParts(LocalParts):
     """Rows go to buckets by id, and each bucket is matched in memory. A person's key is their first row."""
 
     def __init__(self, tables: Sequence[Dataset | Held | None], layout: Joined) -> None:
@@ -39,30 +38,14 @@ class JoinedParts:
         for side, table in enumerate(tables):
             if table is not None:
                 self._scatter(side, table)
-        sizes = list(
-            self.progress.through(
-                "Matching the tables", self._buckets, in_order(self._match, range(self._buckets))
-            )
-        )
+        matched = in_order(self._match, range(self._buckets))
+        sizes = list(self.progress.through("Matching the tables", self._buckets, matched))
         self._people, self._whole_ids = sum(size for size, _ in sizes), all(whole for _, whole in sizes)
         for spill in self._spills:
             spill.close()
 
     def __len__(self) -> int:
         return self._people
-
-    def reduce(self, work: Callable[[Part], T], merge: Callable[[T, T], T]) -> T:
-        return reduce(merge, self._through(self.progress.next_pass(), lambda block: work(block.part)))
-
-    def sift(
-        self, work: Callable[[Part], tuple[T, np.ndarray]], merge: Callable[[T, T], T]
-    ) -> tuple[T, Kept]:
-        def on_block(block: Block) -> tuple[T, int, Part]:
-            result, choice = work(block.part)
-            return result, int(block.part.keys[0]), block.part[np.flatnonzero(choice == OPEN)]
-
-        kept = Kept()
-        return reduce(merge, kept.filled(self._through(self.progress.next_pass(), on_block))), kept
 
     def rows(self, outcome: Outcome) -> Iterator[pa.Table]:
         """The plan, put back in the input's order."""
@@ -80,6 +63,9 @@ class JoinedParts:
             order = np.argsort(np.concatenate([keys for keys, _ in pieces]))
             yield pa.concat_tables([table for _, table in pieces]).take(arrow.from_numpy(order))
         spill.close()
+
+    def _each(self, work: Callable[[Part], T]) -> Iterator[T]:
+        return self._through(self.progress.next_pass(), lambda block: work(block.part))
 
     def _through(self, task: str, work: Callable[[Block], T]) -> Iterator[T]:
         blocks = (block for bucket in range(self._buckets) for block in self._blocks.get(bucket))
@@ -101,37 +87,21 @@ class JoinedParts:
             first += len(table)
             self.progress.say(f"Sorting {table.source} by id", first / len(source))
 
-    def _gathered(self, side: int, bucket: int) -> tuple[np.ndarray, Table] | None:
-        source, pieces = self._tables[side], self._spills[side].get(bucket)
-        if source is None or not pieces:
-            return None
-        rows, head, locate = np.concatenate([numbers for numbers, _ in pieces]), source.head, source.locate
-        columns = stacked([columns for _, columns in pieces])
-        table = Table(
-            head.source,
-            columns,
-            lambda row: locate(int(rows[row])),
-            self.layout.reading.decimal,
-            head.comma_likely,
-        )
+    def _gathered(self, side: int, bucket: int) -> tuple[np.ndarray, Table | None]:
+        """A bucket's rows of one table, and their numbers in it."""
+        pieces = self._spills[side].get(bucket)
+        rows = np.concatenate([np.empty(0, np.int64), *(numbers for numbers, _ in pieces)])
+        if (source := self._tables[side]) is None:
+            return rows, None
+        head, columns = source.head, stacked([columns for _, columns in pieces])
+        decimal, locate = self.layout.reading.decimal, source.locate
+        table = Table(head.source, columns, lambda row: locate(int(rows[row])), decimal, head.comma_likely)
         return rows, replace(table, incidental=head.incidental)
 
     def _match(self, bucket: int) -> tuple[int, tuple[int, bool]]:
-        found = [self._gathered(side, bucket) for side in range(len(self._tables))]
-        tables = [own[1] if own else None for own in found]
-        if not any(found):
+        rows, tables = zip(*(self._gathered(side, bucket) for side in range(len(self._tables))), strict=True)
+        if not any(tables):
             return 1, (0, True)
-        for source, own in zip(self._tables, found, strict=True):
-            if source is not None and own is None:
-                raise unmatched(next(table for table in tables if table), source.head.source)
-        assert found[0] is not None
-        ids, part = self.layout.block(found[0][1], *tables[1:])
-        self._blocks.put(bucket, Block(ids, replace(part, keys=found[0][0][part.keys])))
+        ids, part = self.layout.block(*tables)
+        self._blocks.put(bucket, Block(ids, replace(part, keys=rows[0][part.keys])))
         return 1, (len(part), pa.types.is_integer(ids.type))
-
-
-def unmatched(table: Table, other: str) -> InputError:
-    return InputError(
-        f"The people do not match. {table.place(0)} has the id {People.from_table(table, 0).show(0)}, which "
-        f"{other} lacks. Both need the same ids, typed the same way."
-    )

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from allocate.errors import InputError
 from allocate.inputs.costs import Costs
 from allocate.inputs.grid import NOT_ELIGIBLE, Grid
 from allocate.inputs.groups import Groups, column_groups
@@ -126,6 +127,14 @@ class Joined(Layout):
 
     def block(self, effects: Table, costs: Table | None, groups: Table | None) -> Block:
         """The tables hold every row of some people. The keys are each person's first row in `effects`."""
+        tables = [table for table in (effects, costs, groups) if table is not None]
+        if lacking := [table.source for table in tables if not len(table)]:
+            other = next(filter(len, tables))
+            first = People.from_table(other, 0).show(0)
+            raise InputError(
+                f"The people do not match. {other.place(0)} has the id {first}, which {lacking[0]} lacks. "
+                "Both need the same ids, typed the same way."
+            )
         prices = self.price_list if costs is None else costs
         matched = match_tables(effects, prices, groups, self.terms, self.reading)
         matched.check_cells()

@@ -19,6 +19,7 @@ from allocate.inputs.matching import check_group_options
 from allocate.io.files.dataset import Dataset
 from allocate.io.files.paths import input_paths, is_dataset, is_remote
 from allocate.io.files.reading import check_sheet
+from allocate.io.tables.table import Table
 from allocate.options.reading import Reading
 from allocate.options.solving import Solving
 from allocate.options.terms import Terms
@@ -43,48 +44,37 @@ def solve_streamed(
     check_sheet(costs, reading.sheet_of("costs"))
     inputs = input_paths(effects, costs, groups)
     with warnings_once(), ExitStack() as stack:
-        opener: Any = Dataset
+        cluster = None
         if solving.spark is not None or is_spark_frame(effects):
             from allocate.streaming.spark import open_spark
 
             cluster = stack.enter_context(open_spark(effects, solving.spark))
-            opener = cluster.open
-        tables: list[Any] = [opener(effects), None, None]
-        if costs is not None:
-            tables[1] = (
-                _opened(opener, costs, "costs") if _is_large(costs) else _held(load(costs, "cost", reading))
-            )
-        if groups is not None:
-            tables[2] = (
-                _opened(opener, groups, "groups")
-                if _is_large(groups)
-                else Held(groups_table(groups, reading))
-            )
+
+        def opened(data: Any, role: str) -> Any:
+            """A table that may be large stays where it is. Any other is read whole."""
+            if is_spark_frame(data) or is_remote(data) or is_dataset(data):
+                return cluster.open(data, role) if cluster else _dataset(data, role)
+            if data is None:
+                return None
+            table = load(data, "cost", reading) if role == "costs" else groups_table(data, reading)
+            return Held(table) if isinstance(table, Table) else table
+
+        tables = [opened(effects, "effects"), opened(costs, "costs"), opened(groups, "groups")]
         layout = arrange(tables[0], tables[1], tables[2], terms, reading)
         if isinstance(layout, Wide) or layout.price_list is not None:
             tables[1] = None
-        if opener is not Dataset:
+        if cluster:
             return _solve(cluster.parts(tables, layout), solving, inputs, cluster.rows_type)
         source = WideParts(tables[0], layout) if isinstance(layout, Wide) else JoinedParts(tables, layout)
         return _solve(source, solving, inputs, Streamed)
 
 
-def _is_large(data: Any) -> bool:
-    return is_spark_frame(data) or is_remote(data) or is_dataset(data)
-
-
-def _opened(opener: Any, data: Any, role: str) -> Any:
-    if opener is not Dataset:
-        return opener(data, role)
+def _dataset(data: Any, role: str) -> Dataset:
     if not is_dataset(data):
         raise InputError(
             f"The {role} are on Spark and the effects are not. Pass the effects as a Spark DataFrame too."
         )
     return Dataset(data)
-
-
-def _held(table: Any) -> Held | np.ndarray:
-    return table if isinstance(table, np.ndarray) else Held(table)
 
 
 def _group_sizes(count: int, part: Part) -> np.ndarray:

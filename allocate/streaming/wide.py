@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import reduce
 from typing import TypeVar
 
 import numpy as np
@@ -15,17 +14,17 @@ from allocate.inputs.matching import COST
 from allocate.io.files.dataset import Batch, Dataset
 from allocate.io.tables.table import Table
 from allocate.streaming.ids import check_ids, of_one_type
-from allocate.streaming.kept import Kept
 from allocate.streaming.layouts import Block, Wide
+from allocate.streaming.local import Kept, LocalParts
 from allocate.streaming.passes import Progress, in_order
 from allocate.streaming.spill import Spill
 from solvers.numeric.tables import taken
-from solvers.parts import OPEN, Outcome, Part
+from solvers.parts import Outcome, Part
 
 T = TypeVar("T")
 
 
-class WideParts:
+class WideParts(LocalParts):
     """A person's key is their row."""
 
     def __init__(self, dataset: Dataset, layout: Wide) -> None:
@@ -36,21 +35,18 @@ class WideParts:
     def __len__(self) -> int:
         return len(self.dataset)
 
-    def reduce(self, work: Callable[[Part], T], merge: Callable[[T, T], T]) -> T:
-        return reduce(merge, self._each(work))
-
     def sift(
         self, work: Callable[[Part], tuple[T, np.ndarray]], merge: Callable[[T, T], T]
     ) -> tuple[T, Kept]:
         """Each settled person's treatment and effect are kept too, which spares reading them again."""
-        kept, self._settled = Kept(), Spill()
+        self._settled = Spill()
 
-        def on_part(part: Part) -> tuple[T, int, Part]:
+        def noting(part: Part) -> tuple[T, np.ndarray]:
             result, choice = work(part)
             self._settled.put(int(part.keys[0]), (choice.astype(np.int16), taken(part.effects, choice)))
-            return result, int(part.keys[0]), part[np.flatnonzero(choice == OPEN)]
+            return result, choice
 
-        return reduce(merge, kept.filled(self._each(on_part))), kept
+        return super().sift(noting, merge)
 
     def rows(self, outcome: Outcome) -> Iterator[pa.Table]:
         """The plan, in the input's order."""

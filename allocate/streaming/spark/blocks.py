@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -11,7 +12,6 @@ from allocate.errors import InputError, quoted
 from allocate.io.tables import arrow
 from allocate.io.tables.hashing import hashes_of
 from allocate.io.tables.table import Table
-from allocate.streaming.joined import unmatched
 from allocate.streaming.layouts import Block, Joined, Wide
 from allocate.streaming.quiet import warnings_once
 from allocate.streaming.spark.failures import Failure
@@ -48,25 +48,18 @@ class Reader:
 
     def _block(self, rows: pa.Table, check: bool) -> Block:
         if isinstance(layout := self.layout, Wide):
-            keys, table = arrow.to_numpy(rows.column(0), np.int64), self._table(0, rows.columns[1:])
+            keys = arrow.to_numpy(rows.column(0), np.int64)
+            table = self._table(self.sides[0], rows.columns[1:])
             if check:
                 layout.check(table, keys)
             return Block(layout.people(table, keys).ids, layout.part(table, keys))
-        lists = [arrow.joined(column) for column in rows.columns]
-        numbers = [number for number, side in enumerate(self.sides) if side]
-        tables: list[Table | None] = [None] * len(self.sides)
-        for number, own in zip(numbers, lists, strict=True):
-            tables[number] = self._table(number, pc.list_flatten(own).flatten())
-        for number in numbers:
-            if (own := tables[number]) is not None and not len(own):
-                raise unmatched(next(table for table in tables if table), own.source)
-        assert tables[0] is not None
-        ids, part = layout.block(tables[0], *tables[1:])
+        lists = (pc.list_flatten(arrow.joined(column)).flatten() for column in rows.columns)
+        tables: list[Any] = [side and self._table(side, next(lists)) for side in self.sides]
+        ids, part = layout.block(*tables)
         # A hash that two people share matters only in the core, and fails the check on writing.
         return Block(ids, replace(part, keys=hashes_of(ids).view(np.int64)))
 
-    def _table(self, number: int, columns: Sequence[pa.Array]) -> Table:
-        side = self.sides[number]
+    def _table(self, side: Side | None, columns: Sequence[pa.Array]) -> Table:
         assert side is not None
         table = table_of(columns, side.names, side.source)
 

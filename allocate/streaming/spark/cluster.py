@@ -34,10 +34,7 @@ class Cluster:
         frames = [
             t if t is None or isinstance(t, Frame) else Frame.from_held(self.session, t) for t in tables
         ]
-        parts = SparkParts(frames, layout)
-        self._stack.callback(parts.release)
-        parts.stage()
-        return parts
+        return SparkParts(frames, layout, self._stack)
 
 
 @contextmanager

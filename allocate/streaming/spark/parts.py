@@ -3,6 +3,7 @@
 import copy
 import pickle
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
 from functools import partial, reduce
 from operator import add, itemgetter
 from typing import Any, TypeVar
@@ -15,7 +16,7 @@ from pyspark.sql import functions as F
 from allocate.errors import InputError, quoted
 from allocate.inputs.grid import LONG_FORM
 from allocate.io.tables import arrow
-from allocate.streaming.layouts import Block, Joined, Wide
+from allocate.streaming.layouts import Joined, Wide
 from allocate.streaming.passes import Progress
 from allocate.streaming.spark.blocks import Reader, Side
 from allocate.streaming.spark.failures import Failure
@@ -25,37 +26,27 @@ from solvers.parts import OPEN, Outcome, Part
 
 T = TypeVar("T")
 
-_AS_BYTES = "content binary"
-
 
 class SparkParts:
-    def __init__(self, frames: Sequence[Frame | None], layout: Wide | Joined) -> None:
-        self.layout, self.progress, self._frames = layout, Progress(), frames
-        self._ids = layout.ids if isinstance(layout, Joined) else (layout.id, None, None)
-        self._cached: Any = None
-        self._persisted: list[Any] = []
-        self._people = 0
+    def __init__(self, frames: Sequence[Frame | None], layout: Wide | Joined, stack: ExitStack) -> None:
+        """Read, check and match once, and keep the parts on the executors' disks until `stack` closes."""
         assert frames[0] is not None
-        self._effects = frames[0]
-        self._whole_ids = self._effects.has_whole_ids(layout.id)
+        self.layout, self.progress, self._frames, self._stack = layout, Progress(), frames, stack
+        self._ids = layout.ids if isinstance(layout, Joined) else (layout.id, None, None)
+        self._whole_ids = frames[0].has_whole_ids(layout.id)
+        if isinstance(layout, Wide):
+            self._rows, sides = self._wide(frames[0], layout)
+        else:
+            self._rows, sides = self._joined(layout)
+        self._reader = Reader(layout, sides)
+        self._cached = self._persist(self._packed(partial(_parts, self._reader)).rdd.map(itemgetter(0)))
+        self._people = self._pass("Reading", len, add)
 
     def __len__(self) -> int:
         return self._people
 
-    def stage(self) -> None:
-        """Read, check and match once, and keep the parts on the executors' disks."""
-        self._rows, sides = self._wide() if isinstance(self.layout, Wide) else self._joined(self.layout)
-        self._reader = Reader(self.layout, sides)
-        packed = self._rows.mapInArrow(partial(_packed_parts, self._reader), _AS_BYTES)
-        self._cached = self._persist(packed.rdd.map(itemgetter(0)))
-        self._people = self._pass("Reading", len, add)
-
-    def release(self) -> None:
-        while self._persisted:
-            self._persisted.pop().unpersist()
-
     def _persist(self, rdd: Any) -> Any:
-        self._persisted.append(rdd.persist(StorageLevel.DISK_ONLY))
+        self._stack.callback(rdd.persist(StorageLevel.DISK_ONLY).unpersist)
         return rdd
 
     def sift(
@@ -73,15 +64,18 @@ class SparkParts:
 
     def frame(self, outcome: Outcome) -> Any:
         """A DataFrame with a row for each person, computed from the input whenever it is used."""
-        work = partial(self.layout.planned, outcome.plan)
         schema = f"id {'long' if self._whole_ids else 'string'}, treatment string, effect double, cost double"
-        return self._rows.mapInArrow(partial(_plan_batches, self._reader, work, self._whole_ids), schema)
+        work = partial(_plan_batches, self._reader, outcome.plan, self._whole_ids)
+        return self._rows.mapInArrow(work, schema)
 
     def rows(self, outcome: Outcome) -> Iterator[pa.Table]:
         """The same through the driver, a partition at a time."""
-        work = partial(self.layout.planned, outcome.plan)
-        packed = self._rows.mapInArrow(partial(_packed_plan, self._reader, work, self._whole_ids), _AS_BYTES)
+        packed = self._packed(partial(_plan_batches, self._reader, outcome.plan, self._whole_ids))
         return (pa.Table.from_batches([pickle.loads(row[0])]) for row in packed.toLocalIterator())
+
+    def _packed(self, work: Callable[[Iterator[pa.RecordBatch]], Iterator[object]]) -> Any:
+        """A DataFrame with one pickle for each thing that `work` makes of a partition's rows."""
+        return self._rows.mapInArrow(lambda batches: map(_as_bytes, work(batches)), "content binary")
 
     def _pass(self, task: str, work: Callable[[Part], T], merge: Callable[[T, T], T]) -> T:
         return self._merge(task, self._cached.map(partial(_on_packed, work)), merge)
@@ -99,17 +93,15 @@ class SparkParts:
         files = [file for wanted in ids for frame, name in sides for file in frame.files_of(name, wanted)]
         return f" That id stands in {' and '.join(files)}." if files else ""
 
-    def _wide(self) -> tuple[Any, list[Side | None]]:
-        frame, layout = self._effects, self.layout
-        assert isinstance(layout, Wide)
+    def _wide(self, frame: Frame, layout: Wide) -> tuple[Any, list[Side | None]]:
         own = frame.names[frame.position(layout.id)]
         names = [own, *(name for name in layout.needed(frame.names, ids=False) if name != own)]
-        rows = frame.data.select(self._key().alias("key"), *map(frame.column, names))
+        rows = frame.data.select(self._key(frame).alias("key"), *map(frame.column, names))
         return rows, [Side(frame.source, names, frame.incidental)]
 
-    def _key(self) -> Any:
+    def _key(self, frame: Frame) -> Any:
         """Refuse a repeated id. Where two ids merely share a hash, another is taken."""
-        frame, name, salt = self._effects, self.layout.id, 0
+        name, salt = self.layout.id, 0
         ids = frame.column(name).cast("long") if self._whole_ids else frame.id_text(name)
         while True:
             key = ids if self._whole_ids else F.xxhash64(F.lit(salt), ids)
@@ -148,9 +140,9 @@ def _as_bytes(item: object) -> pa.RecordBatch:
     )
 
 
-def _packed_parts(reader: Reader, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+def _parts(reader: Reader, batches: Iterator[pa.RecordBatch]) -> Iterator[Part | Failure]:
     for block in reader.blocks(batches, check=True):
-        yield _as_bytes(block if isinstance(block, Failure) else block.part)
+        yield block if isinstance(block, Failure) else block.part
 
 
 def _on_packed(work: Callable[[Part], T], content: bytes) -> T | Failure:
@@ -177,19 +169,12 @@ def _merged(merge: Callable[[T, T], T], a: T | Failure, b: T | Failure) -> T | F
 
 
 def _plan_batches(
-    reader: Reader, work: Callable[[Block], pa.Table], whole: bool, batches: Iterator[pa.RecordBatch]
+    reader: Reader, plan: Callable[[Part], np.ndarray], whole: bool, batches: Iterator[pa.RecordBatch]
 ) -> Iterator[pa.RecordBatch]:
     kinds = {"id": pa.int64() if whole else pa.string(), "treatment": pa.string()}
     schema = pa.schema(kinds | {"effect": pa.float64(), "cost": pa.float64()})
     for block in reader.blocks(batches, check=False):
         if isinstance(block, Failure):
             raise InputError(block.message)
-        yield from (
-            work(block if whole else block._replace(ids=arrow.as_text(block.ids))).cast(schema).to_batches()
-        )
-
-
-def _packed_plan(
-    reader: Reader, work: Callable[[Block], pa.Table], whole: bool, batches: Iterator[pa.RecordBatch]
-) -> Iterator[pa.RecordBatch]:
-    return map(_as_bytes, _plan_batches(reader, work, whole, batches))
+        block = block if whole else block._replace(ids=arrow.as_text(block.ids))
+        yield from reader.layout.planned(plan, block).cast(schema).to_batches()
