@@ -85,7 +85,7 @@ def _decisions(
     allowance = rule._budget.allowance(wanted, rule._people)
     spend_drifted = abs(float(asked) / len(choice) - rule._budget.mean) > allowance
     used = [(taken(use, choice), taken(use, uncapped)) for use in uses[1:]]
-    limits = uses_of(rule._limits[1:], rule._sizes, groups, used)
+    limits = uses_of(rule, groups, used)
     gained = taken(effects, choice) + 0.0
     return DecisionsRecord(
         total_effect=float(gained.sum()),

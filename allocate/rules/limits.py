@@ -1,30 +1,28 @@
 """What new people use of a rule's limits, and whether that has drifted."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from statistics import NormalDist
 
 import numpy as np
 
 from allocate.figures import significant
 from allocate.results.decisions import RuleUse
-from allocate.results.rule import STANDARD_ERRORS, PricedLimit, Quota
+from allocate.results.rule import STANDARD_ERRORS, RuleRecord
 from allocate.rules.lottery import members
 
 
 def uses_of(
-    limits: Sequence[PricedLimit],
-    sizes: Sequence[tuple[str | None, int]],
-    groups: np.ndarray | None,
-    used: Sequence[tuple[np.ndarray, np.ndarray]],
+    rule: RuleRecord, groups: np.ndarray | None, used: Sequence[tuple[np.ndarray, np.ndarray]]
 ) -> tuple[RuleUse, ...]:
-    """`sizes` are the plan's groups. `used` has, for each limit, each person's use after and before a cap."""
-    parts = list(members(groups))
+    """`used` has, for each limit beside the budget, each person's use after and before a cap."""
+    by_group = [(group, *rule._sizes[group], rows) for group, rows in members(groups)]
+    overall = [(0, None, rule._people, slice(None))]
     found = [
-        (limit, quota, group, planned, final[rows], wanted[rows])
-        for limit, (final, wanted) in zip(limits, used, strict=True)
-        for quota, group, planned, rows in _shares_of(limit, sizes, parts)
-        if math.isfinite(quota.per_person)
+        (limit, limit.quotas[number], group, planned, final[rows], wanted[rows])
+        for limit, (final, wanted) in zip(rule._limits[1:], used, strict=True)
+        for number, group, planned, rows in (by_group if limit.by_group else overall)
+        if math.isfinite(limit.quotas[number].per_person)
     ]
     # Together, all of these checks raise a false alarm no more often than the budget's one.
     errors = -NormalDist().inv_cdf(NormalDist().cdf(-STANDARD_ERRORS) / max(len(found), 1))
@@ -38,14 +36,3 @@ def uses_of(
         figures = (significant(amount, 9), use, quota.shadow_price, asked, low, high)
         uses.append(RuleUse(limit.name, limit.kind, group, *figures, not low <= asked <= high))
     return tuple(uses)
-
-
-def _shares_of(
-    limit: PricedLimit,
-    sizes: Sequence[tuple[str | None, int]],
-    parts: Sequence[tuple[int, np.ndarray | slice]],
-) -> Iterator[tuple[Quota, str | None, int, np.ndarray | slice]]:
-    if limit.by_group:
-        yield from ((limit.quotas[group], *sizes[group], rows) for group, rows in parts)
-    else:
-        yield limit.quotas[0], None, sum(size for _, size in sizes), slice(None)
