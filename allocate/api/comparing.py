@@ -14,8 +14,7 @@ from allocate.options.reading import Reading
 from allocate.options.signatures import ProblemKeywords
 from allocate.options.solving import Solving
 from allocate.options.terms import Terms
-from allocate.render.comparison_plot import comparison_figure
-from allocate.render.plots import picture
+from allocate.render.plots import comparison_figure, picture
 from allocate.render.text.comparisons import describe_comparison
 from allocate.results.comparison import ComparisonRecord
 from solvers import Backend

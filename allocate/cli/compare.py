@@ -47,8 +47,7 @@ def compare_command(
     that crashes or times out is a row. Proofs that disagree are an error, with exit status 1.
     """
     from allocate.cli.output import Output
-    from allocate.render.comparison_plot import comparison_figure
-    from allocate.render.plots import picture
+    from allocate.render.plots import comparison_figure, picture
 
     # On a terminal, the table for people says it all.
     if output is None and not (sys.stdout and sys.stdout.isatty()):

@@ -3,7 +3,7 @@
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 
 import click
 
@@ -12,10 +12,8 @@ import effects
 QUIET_SECONDS = 10.0
 
 
-@contextmanager
-def shown_progress(task: str) -> Iterator[None]:
-    with (_bar if sys.stderr.isatty() else _lines)(task):
-        yield
+def shown_progress(task: str) -> AbstractContextManager[None]:
+    return _bar(task) if sys.stderr.isatty() else _lines(task)
 
 
 @contextmanager

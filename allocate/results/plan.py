@@ -3,16 +3,53 @@
 import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
+
+import numpy as np
 
 import solvers
 from allocate.inputs.limits import Bound
 from allocate.options.terms import Terms
 from allocate.results.assigned import Assigned, Assignment, InMemory
-from allocate.results.limits import LimitUse, limit_uses
 from effects.labels import text_of
 
 SCORES = "scores that only rank treatments: totals, bound and shadow price are not in outcome units"
+
+
+class LimitUse(NamedTuple):
+    """One limit of a plan, in one group.
+
+    Attributes
+    ----------
+    name : str
+        The resource, treatment or component; "budget" for a group's budget.
+    kind : {"budget", "limit", "at_most", "at_least"}
+    group : str or None
+    amount, use : float
+        The limit, in people if it was a share, and what the plan takes of it.
+    price : float
+        The change in total effect when the limit eases by one unit, in the linear relaxation.
+    """
+
+    name: str
+    kind: str
+    group: str | None
+    amount: float
+    use: float
+    price: float
+
+
+def _limit_uses(
+    limits: Sequence[Bound], usages: Sequence[solvers.Usage], sign: float
+) -> tuple[LimitUse, ...]:
+    return tuple(
+        LimitUse(one.limit.name or "budget", one.limit.kind, group, float(amount), use, sign * price + 0.0)
+        for one, usage in zip(limits, usages, strict=True)
+        for group, amount, use, price in zip(
+            one.groups, one.amounts, np.ravel(usage.use).tolist(), np.ravel(usage.price).tolist(), strict=True
+        )
+        if math.isfinite(amount)
+    )
 
 
 @dataclass(frozen=True)
@@ -25,9 +62,8 @@ class Context:
     unlimited_cost: float
     ineligible: int  # cells
     has_free: bool
-    splits: Sequence[
-        tuple[object, Hashable, float]
-    ] = ()  # id, treatment and share in the fractional solution
+    # The id, the treatment and the share in the fractional solution.
+    splits: Sequence[tuple[object, Hashable, float]] = ()
     scores: bool = False  # whether the effects are a model's scores, in no unit
 
 
@@ -69,7 +105,7 @@ class PlanRecord(Assigned):
             bound=sign * solution.bound + 0.0,
             gap=solution.gap,
             shadow_price=sign * solution.shadow_price + 0.0,
-            limits=limit_uses(context.limits, solution.limits, sign),
+            limits=_limit_uses(context.limits, solution.limits, sign),
             solver=solution.solver,
             seconds=solution.seconds,
             _context=context,

@@ -11,7 +11,7 @@ from allocate.comparison.comparing import methods_of
 from allocate.comparison.isolation import run_apart
 from allocate.comparison.methods import Arrays, Method
 from allocate.comparison.runs import runs_of
-from allocate.io.files.destinations import write_file, writer_of
+from allocate.io.files.destinations import write_file
 from allocate.render.plots import picture
 from examples.solver_study import cases, report
 from examples.solver_study.baseline import Highs
@@ -56,7 +56,7 @@ def main(quick: bool, time_limit: float, out: Path) -> None:
     if any(result.fault for result in results):
         raise click.ClickException("Some results contradict each other. They are listed under the tables.")
     if command == PROGRAM and len(published) == len(cases.PUBLIC):
-        write_file(RESULTS, writer_of(report.tables(results, command, brief=True)))
+        write_file(RESULTS, report.tables(results, command, brief=True))
 
 
 def measure(case: cases.Case, seconds: float, quick: bool) -> report.Result:
@@ -87,9 +87,9 @@ def _write(results: list[report.Result], command: str, stem: Path) -> None:
         for result in results
         for run in result.runs.values()
     ]
-    write_file(stem.with_suffix(".csv"), writer_of(pd.DataFrame(rows).to_csv(index=False)))
-    write_file(stem.with_suffix(".md"), writer_of(report.tables(results, command)))
-    write_file(stem.with_suffix(".png"), writer_of(picture(report.grid(results), "grid.png")))
+    write_file(stem.with_suffix(".csv"), pd.DataFrame(rows).to_csv(index=False))
+    write_file(stem.with_suffix(".md"), report.tables(results, command))
+    write_file(stem.with_suffix(".png"), picture(report.grid(results), "grid.png"))
 
 
 if __name__ == "__main__":

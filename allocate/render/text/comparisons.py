@@ -3,7 +3,7 @@
 import math
 
 from allocate.errors import counted, printable
-from allocate.figures import aligned, figure
+from allocate.figures import aligned, figure, significant
 from allocate.results.comparison import ComparisonRecord, title
 
 
@@ -62,9 +62,9 @@ def percent(share: float | None) -> str:
         return "" if share is None else "0"
     if share < 1e-8:
         return "<0.000001%"
-    return (
-        f"{share:.0%}" if share >= 0.1 else f"{float(f'{100 * share:.2g}'):.7f}".rstrip("0").rstrip(".") + "%"
-    )
+    if share >= 0.1:
+        return f"{share:.0%}"
+    return f"{significant(100 * share, 2):.7f}".rstrip("0").rstrip(".") + "%"
 
 
 def duration(seconds: float | None) -> str:
