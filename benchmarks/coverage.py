@@ -16,7 +16,7 @@ from allocate.evaluation.findings import verdict
 from allocate.evaluation.policies import best_plan
 from allocate.evaluation.policy_value import Evaluator, PolicyValue
 from effects.catalog import create
-from effects.data.trial import read_trial
+from effects.intake import read_trial
 from effects.nuisance.crossfit import cross_fit
 
 FIRST_SEED = 1000

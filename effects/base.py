@@ -1,8 +1,10 @@
 """What every estimator shares: the door, the units, and the labelled table of effects."""
 
+import math
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from types import MappingProxyType
 from typing import IO, Any, Protocol, Self, runtime_checkable
 
 import numpy as np
@@ -12,9 +14,18 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
 from effects.data.covariates import warn_of_unseen
-from effects.data.trial import Trial, read_trial
-from effects.errors import TrialError
-from effects.nuisance.propensity import Propensities, find_propensities, warn_of_poor_overlap
+from effects.data.support import Gap, describe_untried, untried
+from effects.data.trial import Trial
+from effects.errors import TrialError, named, warn
+from effects.intake import read_trial
+from effects.nuisance.averages import average_effects, ridge_scores
+from effects.nuisance.balancing import balanced
+from effects.nuisance.propensity import (
+    Propensities,
+    find_propensities,
+    fit_propensities,
+    warn_of_poor_overlap,
+)
 from effects.storage import model_file
 
 _BATCH = 8192
@@ -42,6 +53,7 @@ class EffectModel(BaseEstimator, ABC):
 
     A subclass has a `random_state` setting, and implements `_fit` and `_outcomes`. What it learns goes in
     the dict `state_`, as plain values and numpy arrays: that dict is what a model file holds.
+    It honours a trial's design by weighting its loss by `trial.weight`, and tuning on `trial.folds`.
 
     Attributes
     ----------
@@ -58,10 +70,14 @@ class EffectModel(BaseEstimator, ABC):
         The columns left out, each with the reason.
     rows_, rows_without_outcome_ : int
     overlap_ : DataFrame
-        By arm: rows, effective rows once weighted, the least propensity and the share of people clipped.
+        By arm: rows, effective rows once weighted, the least propensity and the share of people clipped;
+        its independent `units`, and its `share_missing` and `share_censored`.
     averages_ : DataFrame
-        By arm: the mean outcome of those who got it, and the model's average effect over the trial's people,
-        which is NaN unless it gives effects.
+        By arm: the `mean_outcome` of those who got it, and the model's `average_effect` over the trial's
+        people, which is NaN unless it gives effects. `estimate`, `se`, `low` and `high` are the trial's own
+        average effect with its 95% interval, by doubly robust scores, whatever the model.
+    design_ : dict
+        How the trial was run, as stated or found. It is empty in a file of format 1.
     covariate_kinds_ : dict
         "number", "date" or "category", for each column used.
     id_column_ : str or None
@@ -73,6 +89,10 @@ class EffectModel(BaseEstimator, ABC):
     gives: str = "effects"
     random_state: Any
     state_: dict[str, Any]
+    # What a model file of format 1 lacks.
+    design_: Mapping[str, Any] = MappingProxyType({})
+    _bounds: Sequence[float] = (-math.inf, math.inf)  # of an outcome, in the units of `Trial.y`
+    _gaps: Sequence[Gap] = ()
 
     def fit(
         self,
@@ -84,6 +104,13 @@ class EffectModel(BaseEstimator, ABC):
         groups: Any = None,
         control: Hashable = None,
         minimize: bool = False,
+        cluster: Any = None,
+        strata: Any = None,
+        weights: Any = None,
+        weights_kind: str | None = None,
+        event: Any = None,
+        horizon: float | None = None,
+        ignore: Any = None,
     ) -> Self:
         """Learn each treatment's effect from a trial.
 
@@ -92,26 +119,48 @@ class EffectModel(BaseEstimator, ABC):
         X : DataFrame or array of shape (rows, covariates)
             What was known before treatment: numbers, dates or text, with blanks allowed.
         y : Series or array
-            The outcome. Rows where it is NaN are left out, with a warning.
+            The outcome. Where it is NaN, rows of the same arm and with like covariates stand in.
         treatment : Series, array or DataFrame
             Labels such as ``"a+b"`` and ``"none"``, or a 0/1 column for each component.
-        propensity : dict or DataFrame, optional
-            Known probabilities by label, for everyone or row by row. Otherwise they are estimated.
+        propensity : dict, DataFrame, Series, array or str, optional
+            Known probabilities by label, for everyone or row by row; or each row's probability of the arm
+            that it got. Otherwise they come from the strata, or are estimated.
         groups : Series or array, optional
             Each row's person, where people have several rows. Their rows are never split between folds.
         control : optional
             The label of no treatment, if it is not ``"none"`` or ``"control"``.
         minimize : bool
             A lower outcome is better. Effects are then reductions, so that larger is still better.
+        cluster : Series, array or str, optional
+            Rows that were randomised together, or are correlated. Like the others below, it may name a column
+            of X, which is then no covariate.
+        strata : Series, array, DataFrame, str or list of str, optional
+            The trial was randomised within these, perhaps in different shares. They stay covariates.
+        weights : Series, array or str, optional
+            How many people each row stands for.
+        weights_kind : {"counts", "sampling"}, optional
+            Whether those people all had the row's outcome, or the row is a sample of them. By default, whole
+            numbers in a frequency table are counts.
+        event : Series, array or str, optional
+            The outcome is a time, and this is 1 where it ended in the event and 0 where it was cut short.
+        horizon : float, optional
+            With `event`: effects are on the mean time without the event, up to this time.
+        ignore : list of str, optional
+            Columns of X that are no covariates. They are still looked at for signs of an unstated design.
         """
         rng = self._generator()
-        trial = read_trial(X, y, treatment, propensity, groups, control, minimize)
+        trial = read_trial(
+            X, y, treatment, control, minimize, propensity=propensity, groups=groups, cluster=cluster,
+            strata=strata, weights=weights, weights_kind=weights_kind, event=event, horizon=horizon,
+            ignore=ignore,
+        )  # fmt: skip
         propensities = find_propensities(trial, rng)
         overlap = propensities.overlap(trial)
         warn_of_poor_overlap(overlap)
-        self._learn(trial, propensities, rng)
-        self.overlap_, self.minimize_ = overlap, bool(minimize)
-        self.averages_ = self._averages(trial)
+        self._learn(*balanced(trial, propensities, rng), rng)
+        self.overlap_, self.minimize_, self.design_ = overlap, bool(minimize), trial.facts
+        self._bounds, self._gaps = trial.span if trial.bounded else EffectModel._bounds, trial.gaps
+        self.averages_ = self._averages(trial, rng)
         name = getattr(groups, "name", None) or trial.frame.index.name
         self.id_column_ = name if isinstance(name, str) else None
         return self
@@ -129,25 +178,33 @@ class EffectModel(BaseEstimator, ABC):
         """Whether `_outcomes` gives the outcomes themselves, and not only how the arms differ."""
         return self.gives == "effects"
 
-    def _averages(self, trial: Trial) -> pd.DataFrame:
+    def _averages(self, trial: Trial, rng: np.random.Generator) -> pd.DataFrame:
         # Rows are in order of arm and outcome, so even steps make a stratified sample.
         rows = np.linspace(0, len(trial) - 1, min(len(trial), _AVERAGED_ROWS)).astype(int)
-        effects = self._effects(self._outcomes(trial.X[rows], trial.frame.iloc[rows])).mean(axis=0)
-        means = trial.offset + trial.scale * np.bincount(trial.arm, trial.y) / trial.counts
-        effects = effects if self.gives == "effects" else np.full_like(effects, np.nan)
-        columns = {"mean_outcome": (-means if self.minimize_ else means) + 0.0, "average_effect": effects}
-        return pd.DataFrame(columns, self.overlap_.index)
+        outcomes, design = self._outcomes(trial.X[rows], trial.frame.iloc[rows]), trial.design.take(rows)
+        effects = design.mean(self._effects(outcomes)) if self.gives == "effects" else np.nan
+        sign = -1.0 if self.minimize_ else 1.0
+        means = trial.offset + trial.scale * trial.by_arm(trial.y) / trial.by_arm(trial.design.observed)
+        impossible = self._knows_outcomes and any(
+            trial.warn_if_impossible(mean, sign, f"The model's mean outcome under {named([label])}")
+            for label, mean in zip(self.treatments_, design.mean(outcomes), strict=True)
+        )
+        table = average_effects(
+            trial, ridge_scores(trial, fit_propensities(trial, rng, relaxed=True)(trial), rng)
+        )
+        if impossible or trial.doubts:  # an interval would only lend weight to a wrong answer
+            table.loc[table["se"] != 0, ["se", "low", "high"]] = np.nan
+        table.insert(0, "mean_outcome", sign * means + 0.0)
+        table.insert(1, "average_effect", effects)
+        return table.set_axis(self.overlap_.index)
 
     def _learn(self, trial: Trial, propensities: Propensities, rng: np.random.Generator) -> Self:
         """Fit behind the door. In a fold of a trial, an arm may have no rows."""
         self.state_ = self._fit(trial, propensities, rng)
         self._arms, self._encoding = trial.treatments, trial.covariates
         self._offset, self._scale = trial.offset, trial.scale
-        self.ignored_, self.rows_, self.rows_without_outcome_ = (
-            trial.ignored,
-            len(trial),
-            trial.without_outcome,
-        )
+        self.ignored_, self.rows_ = trial.ignored, trial.facts["rows"]
+        self.rows_without_outcome_ = trial.facts["rows_without_outcome"]
         return self
 
     @abstractmethod
@@ -192,8 +249,17 @@ class EffectModel(BaseEstimator, ABC):
         table = self._ranking(X)
         if treatments is None:
             return table
-        labels = [treatments] if isinstance(treatments, str) else list(dict.fromkeys(treatments))
-        return table.iloc[:, self._arms.require(labels, "treatments")].set_axis(labels, axis=1)
+        return self._picked(
+            X, table, [treatments] if isinstance(treatments, str) else list(dict.fromkeys(treatments))
+        )
+
+    def untried(self, X: Any) -> pd.DataFrame:
+        """Return, for each person and arm, whether nobody like them had that arm in the trial."""
+        check_is_fitted(self, "state_")
+        frame = self._encoding.select(X)
+        columns = [(column, frame[column.name]) for column in self._encoding.columns]
+        cells = untried(self._gaps, columns, (len(frame), len(self._arms)))
+        return pd.DataFrame(cells, frame.index, self._arms.labels)
 
     def predict_outcomes(self, X: Any) -> pd.DataFrame:
         """Return each person's expected outcome under each arm."""
@@ -203,24 +269,62 @@ class EffectModel(BaseEstimator, ABC):
                 "Use recommend(X), or a model such as DoubleEncoder."
             )
         table = self._table(
-            X, lambda matrix, frame: self._offset + self._scale * self._outcomes(matrix, frame)
+            X,
+            lambda matrix, frame: self._offset + self._scale * self._possible(self._outcomes(matrix, frame)),
         )
-        return -table if self.minimize_ else table
+        table = -table if self.minimize_ else table
+        if math.isinf(self._bounds[1]):
+            return table
+        return table.clip(0, self.design_["horizon"] or 1)  # which rounding may have passed
 
     def recommend(self, X: Any) -> pd.Series:
         """Return each person's best treatment when there is no budget."""
-        return self._ranking(X).idxmax(axis=1).rename("treatment")
+        best = self._ranking(X).idxmax(axis=1).rename("treatment")
+        self._warn_of_untried(X, best)
+        return best
 
     def save(self, path: str | os.PathLike[str] | IO[bytes]) -> None:
         """Write a model file for `effects.load`, whole or not at all, to a path or a binary file object."""
         check_is_fitted(self, "state_")
         model_file.save(self, path)
 
+    def _warn_of_untried(self, X: Any, given: pd.Series) -> tuple[int, str]:
+        """Warn of those who are `given` an arm that nobody like them had. Returns their number and that."""
+        if not self._gaps:
+            return 0, ""
+        cells, (codes, labels) = self.untried(X), pd.factorize(given)
+        arms = np.array([-1 if (arm := self._arms.find(label)) is None else arm for label in labels])[codes]
+        cells &= arms[:, None] == np.arange(len(self._arms))
+        if not len(people := cells.index[cells.any(axis=1)]):
+            return 0, ""
+        words = f"{self._describe_untried(cells)}. Their ids are {named(people, 3)}."
+        warn(message := f"People are given an arm that nobody like them had in the trial: {words}")
+        return len(people), message
+
+    def _describe_untried(self, cells: pd.DataFrame) -> str:
+        people = cells.sum().reindex(self._arms.labels, fill_value=0).to_numpy()
+        return describe_untried(self._gaps, self._arms.labels, people)
+
+    def _picked(self, X: Any, table: pd.DataFrame, labels: list[Hashable]) -> pd.DataFrame:
+        """The effects of these treatments, from the `table` of every arm's."""
+        return table.iloc[:, self._arms.require(labels, "treatments")].set_axis(labels, axis=1)
+
+    def _possible(self, outcomes: np.ndarray) -> np.ndarray:
+        """Move each row within the outcome's bounds, keeping the differences between its arms if they fit."""
+        low, high = self._bounds
+        if math.isinf(high) or self.gives != "effects":
+            return outcomes
+        least, most = outcomes.min(axis=1, keepdims=True), outcomes.max(axis=1, keepdims=True)
+        middle, reach = (least + most) / 2, np.minimum(most - least, high - low) / 2
+        return middle.clip(low + reach, np.maximum(high - reach, low + reach)) + (outcomes - middle).clip(
+            -reach, reach
+        )
+
     def _ranking(self, X: Any) -> pd.DataFrame:
         return self._table(X, lambda matrix, frame: self._effects(self._outcomes(matrix, frame)))
 
     def _effects(self, outcomes: np.ndarray) -> np.ndarray:
-        control = self._arms.control
+        control, outcomes = self._arms.control, self._possible(outcomes)
         reference = outcomes.mean(axis=1, keepdims=True) if control is None else outcomes[:, [control]]
         # Scores do not take on the outcome's units, but they too are 0 if it never varies.
         scale = self._scale if self.gives == "effects" else float(self._scale > 0)

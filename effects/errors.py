@@ -14,6 +14,14 @@ class TrialError(EffectsError, ValueError):
     """The data or a setting is wrong. The message gives the place, the cause and the way out."""
 
 
+class RowError(TrialError):
+    """One row's value is wrong. Its arguments are the keyword, the column, the row's label and the fault."""
+
+    def __str__(self) -> str:
+        keyword, column, row, fault = self.args
+        return f"{keyword}{'' if column is None else ' ' + named([column])}, row {named([row])}: {fault}"
+
+
 class ModelFileError(EffectsError, ValueError):
     """A model cannot be saved, or a file is not a model that this release can open."""
 

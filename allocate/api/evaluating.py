@@ -96,8 +96,8 @@ def evaluate(
     groups : Series or array, optional
         Each row's person, where people have several rows. In a whole trial, use `id_column`. These are not
         the groups of a limit.
-    propensity : dict or DataFrame, optional
-        Known probabilities by label. Otherwise they are estimated.
+    propensity, cluster, strata, weights, weights_kind, event, horizon : optional
+        The trial's design: as in `allocate.fit` for a whole trial, and otherwise as in an estimator's `fit`.
     control : optional
         The label of no treatment, if it is not ``"none"`` or ``"control"``.
     minimize : bool

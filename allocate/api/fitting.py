@@ -29,7 +29,8 @@ def fit(
     ----------
     trial : path or DataFrame
     outcome : str
-        The column of outcomes: numbers, or yes and no. Rows where it is blank are left out.
+        The column of outcomes: numbers, or yes and no. Where it is blank, rows of the same arm and
+        with like covariates stand in.
     treatment : str or list of str
         One column of labels, or a 0/1 column for each component.
     model : str or effects.Estimator
@@ -42,8 +43,19 @@ def fit(
         The people's ids. Rows with the same id are one person's.
     control : str, optional
         The label of no treatment, if it is not ``"none"`` or ``"control"``.
-    propensity : dict, optional
-        For each arm, its known probability or the column that holds it.
+    propensity : dict or str, optional
+        For each arm, its known probability or the column that holds it. Or one column, with each row's
+        probability of the arm that it got.
+    cluster : str, optional
+        The column of units that were randomised whole, or whose rows are correlated.
+    strata : str or list of str, optional
+        The columns within which the trial was randomised, perhaps in different shares.
+    weights, weights_kind : str, optional
+        The column of how many people a row stands for, and whether those are "counts" or "sampling" weights.
+    event : str, optional
+        The outcome is a time, and this column is 1 where it ended in the event.
+    horizon : float, optional
+        With `event`: effects are on the mean time without the event, up to this time.
     minimize : bool
         A lower outcome is better. Effects are then reductions: do not pass `minimize` again to `solve`.
     seed : int, optional
@@ -66,5 +78,5 @@ def fit(
     names, reading = TrialColumns.among(locals() | keywords), Reading.among(keywords)
     table = load_table(trial, "trial", reading)
     arguments = trial_arguments(table, names, reading.id_column)
-    with as_input_errors(table.source):
+    with as_input_errors(table):
         return estimator.fit(**arguments, minimize=minimize)

@@ -4,14 +4,17 @@ import os
 from dataclasses import asdict, replace
 from typing import Any, Self, Unpack
 
+import numpy as np
 import pandas as pd
 
 import effects
 from allocate.api.plan import Plan
-from allocate.api.predicting import predict
+from allocate.api.predicting import predict, without_untried
 from allocate.api.solving import solve
 from allocate.errors import InputError
+from allocate.inputs.loading import load_table
 from allocate.inputs.models import as_input_errors, new_model
+from allocate.inputs.trials.people import read_people
 from allocate.io.files.paths import is_path
 from allocate.options.amounts import Amount
 from allocate.options.keywords import check_keywords, public
@@ -60,11 +63,16 @@ class Policy:
         self.model = model
 
     def fit(self, X: Any, y: Any, treatment: Any, **keywords: Any) -> Self:
-        """Check that every arm has a cost, then fit the model, which also gets the `keywords`."""
+        """Check that every arm has a cost, then fit the model, which also gets the `keywords`.
+
+        Those are the trial's design, as in `effects.base.EffectModel.fit`.
+        """
         model = new_model("dem" if self.model is None else self.model)
         _require_numbers(model)
         # Only the built-in door takes 0/1 frames, blank outcomes and the keywords.
-        if not hasattr(type(model), "covariate_kinds_") and (keywords or getattr(treatment, "ndim", 1) > 1):
+        if not hasattr(type(model), "covariate_kinds_") and (
+            keywords or getattr(treatment, "ndim", 1) > 1 or np.any(pd.isna(y))
+        ):
             model = effects.Outside(model)
         with as_input_errors():
             if arms := list({key_of(label): label for label in arms_in(treatment)}.values()):
@@ -87,10 +95,14 @@ class Policy:
             )
         return table
 
-    def allocate(self, X: Any, budget: Amount | None = None, **keywords: Any) -> Plan:
+    def allocate(
+        self, X: Any, budget: Amount | None = None, *, blank_untried: bool = False, **keywords: Any
+    ) -> Plan:
         """Return the best plan for these people. The `keywords` are those of `solve`.
 
-        `group_column` names a column of X, unless `groups` is given.
+        `group_column` names a column of X, unless `groups` is given. The plan counts and names anyone whom it
+        gives an arm that nobody like them had in the trial; with `blank_untried` they are not eligible for
+        it.
         """
         check_keywords("Policy.allocate", keywords, solve)
         if keywords.get("group_column") is not None and keywords.get("groups") is None:
@@ -101,11 +113,18 @@ class Policy:
                 "The model was fitted with minimize, so its effects are reductions and larger is better. "
                 "Leave out minimize here."
             )
-        table, keywords = self.predict(X), keywords | asdict(self._reading.updated(keywords))
+        gaps = bool(getattr(model, "_gaps", ()))
+        if gaps and is_path(X):
+            X = read_people(load_table(X, "people", Reading()), model, None)
+        table = without_untried(model, X, self.predict(X)) if gaps and blank_untried else self.predict(X)
+        keywords = keywords | asdict(self._reading.updated(keywords))
         if (name := self._reading.id_column) and name == keywords["id_column"]:
             table = table.rename_axis(name).reset_index()  # the ids have one name in both tables
         plan = solve(table, self.costs, budget, **keywords)
-        return replace(plan, _context=replace(plan._context, scores=output_of(model) == "scores"))
+        untried = model._warn_of_untried(X, plan.assignment) if gaps else (0, "")
+        return replace(
+            plan, _context=replace(plan._context, scores=output_of(model) == "scores", untried=untried)
+        )
 
     @public
     def save(self, path: str | os.PathLike[str], **keywords: Unpack[CostsKeywords]) -> None:

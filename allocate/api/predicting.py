@@ -13,7 +13,10 @@ import pyarrow as pa
 from allocate.errors import InputError, listed
 from allocate.inputs.loading import load_table
 from allocate.inputs.models import as_input_errors, fitted_model
-from allocate.inputs.trials.reading import as_list, people_id_column, read_people
+from allocate.inputs.trials.ids import people_id_column
+from allocate.inputs.trials.people import may_repeat, read_people
+from allocate.inputs.trials.reading import as_list
+from allocate.io.files.dataset import Dataset
 from allocate.io.files.destinations import Pathlike, check_destinations, write_all
 from allocate.io.files.paths import input_paths, is_dataset
 from allocate.io.files.reading import check_sheet
@@ -25,7 +28,9 @@ from allocate.options.reading import Id, Reading
 from allocate.options.signatures import TableKeywords
 from allocate.options.trial import Names
 from allocate.streaming.placement import measured
+from allocate.streaming.predicting import predicted_batches
 from allocate.streaming.quiet import Repeats
+from effects.errors import warn
 
 # Parquet with more rows than this is predicted in batches, if the effects go to a file.
 STREAM_ROWS = 200_000
@@ -41,7 +46,12 @@ class Pieces(NamedTuple):
 
 @public
 def predict(
-    model: Any, people: Any, *, treatments: Names | None = None, **keywords: Unpack[TableKeywords]
+    model: Any,
+    people: Any,
+    *,
+    treatments: Names | None = None,
+    blank_untried: bool = False,
+    **keywords: Unpack[TableKeywords],
 ) -> pd.DataFrame:
     """Return each person's effect of each treatment, ready for `solve`.
 
@@ -56,6 +66,8 @@ def predict(
     treatments : list of str, optional
         The treatments to predict; by default the trial's arms. A `DoubleEncoder` also takes combinations
         that the trial never gave.
+    blank_untried : bool
+        Leave an effect blank, which makes the person not eligible, if nobody like them had that arm.
     id_column : str or False, optional
         By default the column that the fit used, or else one named like an id.
     encoding, separator, decimal, sheet : str, optional
@@ -70,7 +82,9 @@ def predict(
     {'007': {'none': 0.0, 'call': 4.0}}
     """
     reading, model = Reading.among(keywords), fitted_model(model)
-    return _predict(model, treatments, load_table(people, "people", reading), reading.id_column)
+    return _predict(
+        model, treatments, blank_untried, load_table(people, "people", reading), reading.id_column
+    )
 
 
 @public
@@ -80,6 +94,7 @@ def write_effects(
     path: Pathlike,
     *,
     treatments: Names | None = None,
+    blank_untried: bool = False,
     **keywords: Unpack[TableKeywords],
 ) -> None:
     """Write what `predict` returns to a file, as the command does. The keywords are the same.
@@ -99,45 +114,72 @@ def write_effects(
     reading = Reading.among(keywords)
     check_format(name := os.fspath(path))
     (destination,) = check_destinations([name], input_paths(model, people))
-    pieces = in_pieces(fitted_model(model), people, treatments, reading)
+    pieces = in_pieces(fitted_model(model), people, treatments, blank_untried, reading)
     write_all([(destination, partial(write_table, pieces.tables, name))])
 
 
-def in_pieces(model: Any, people: Any, treatments: Names | None, reading: Reading) -> Pieces:
-    if not is_dataset(people) or len(measured(people)) <= STREAM_ROWS:
-        frame = _predict(model, treatments, load_table(people, "people", reading), reading.id_column)
+def in_pieces(
+    model: Any, people: Any, treatments: Names | None, blank_untried: bool, reading: Reading
+) -> Pieces:
+    if large := is_dataset(people) and len(measured(people)) > STREAM_ROWS:
+        dataset = Dataset(people)
+        position = people_id_column(dataset.head, model.covariate_kinds_, reading.id_column, model.id_column_)
+    # Rows that may share an id must be seen together.
+    if not large or may_repeat(dataset.head, position, model):
+        frame = _predict(
+            model, treatments, blank_untried, load_table(people, "people", reading), reading.id_column
+        )
         return Pieces(len(frame), frame.shape[1], iter([frame_to_arrow(frame)]))
-    from allocate.io.files.dataset import Dataset
-    from allocate.streaming.predicting import predicted_batches
-
     check_sheet(people, reading.sheet_of("people"))
-    dataset = Dataset(people)
-    position = people_id_column(dataset.head, model.covariate_kinds_, reading.id_column, model.id_column_)
-
     repeats = Repeats()
 
     def on_batch(table: Table, id_column: Id) -> pd.DataFrame:
         with repeats.dropped():
-            return _predict(model, treatments, replace(table, decimal=reading.decimal), id_column)
+            return _predict(
+                model, treatments, blank_untried, replace(table, decimal=reading.decimal), id_column
+            )
 
     on_batch(dataset.head, False)  # a missing covariate shows before the ids are checked
     first = next(tables := predicted_batches(dataset, position, on_batch))
     return Pieces(len(dataset), first.num_columns - 1, chain([first], tables))
 
 
-def _predict(model: Any, treatments: Names | None, table: Table, id_column: Id) -> pd.DataFrame:
+def _predict(
+    model: Any, treatments: Names | None, blank_untried: bool, table: Table, id_column: Id
+) -> pd.DataFrame:
     with as_input_errors():
-        X = read_people(table, model.covariate_kinds_, id_column, model.id_column_)
+        X = read_people(table, model, id_column)
         if model.gives == "recommendations":
-            if treatments is not None:
+            if treatments is not None or blank_untried:
+                flag = "--blank-untried" if treatments is None else "--treatments"
                 raise InputError(
-                    f"{type(model).__name__} only recommends, among all the trial's arms. "
-                    "Leave out --treatments."
+                    f"{type(model).__name__} only recommends, among all the trial's arms. Leave out {flag}."
                 )
             return model.recommend(X).to_frame()
-        if treatments is None:
-            return model.predict(X)
         whole = isinstance(treatments, str) and treatments in model.treatments_
-        if not (labels := [treatments] if whole else as_list(treatments)):
+        labels = [treatments] if whole else as_list(treatments)
+        if treatments is not None and not labels:
             raise InputError(f"--treatments names none. The model's arms are {listed(model.treatments_)}.")
-        return model.predict(X, treatments=labels)
+        effects = model.predict(X) if treatments is None else model.predict(X, treatments=labels)
+        if blank_untried:
+            return without_untried(model, X, effects)
+        if model._gaps and (words := model._describe_untried(_untried(model, X, effects)[1])):
+            warn(
+                f"Of {len(X):,} people, some have an effect of an arm that nobody like them had in the "
+                f"trial, and a plan may give it to them: {words}. Pass --blank-untried to make them not "
+                f"eligible for it."
+            )
+        return effects
+
+
+def without_untried(model: Any, X: Any, effects: pd.DataFrame) -> pd.DataFrame:
+    columns, cells = _untried(model, X, effects)
+    effects = effects.copy()
+    effects.iloc[:, columns] = effects.iloc[:, columns].mask(cells.to_numpy())
+    return effects
+
+
+def _untried(model: Any, X: Any, effects: pd.DataFrame) -> tuple[list[int], pd.DataFrame]:
+    """The columns of effects that are arms of the trial, and for whom each was untried."""
+    arms = {j: arm for j, label in enumerate(effects) if (arm := model._arms.find(label)) is not None}
+    return list(arms), model.untried(X).iloc[:, list(arms.values())]

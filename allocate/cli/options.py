@@ -37,11 +37,17 @@ def output_option(what: str, default: str | None = "-") -> Callable[[Command], C
     return click.option("-o", "--output", metavar="FILE", default=default, help=meaning)
 
 
-def _probabilities(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> dict[str, str] | None:
+def _probabilities(
+    _: click.Context, __: click.Parameter, given: tuple[str, ...]
+) -> dict[str, str] | str | None:
+    if len(given) == 1 and "=" not in given[0] and given[0].strip("0123456789.,/% "):
+        return given[0]
     items = [item for text in given for item in (text.split(",") if text.count("=") > 1 else [text])]
     pairs = {label.strip(): value for label, _, value in (item.rpartition("=") for item in items)}
     if "" in pairs or len(pairs) < len(items):
-        raise click.BadParameter("Give each arm once, as in none=0.5,email=0.25,call=0.25.")
+        raise click.BadParameter(
+            "Give each arm once, as in none=0.5,email=0.25,call=0.25, or name one column."
+        )
     return pairs or None
 
 
@@ -96,10 +102,33 @@ trial_options = _together(
     click.option("--control", metavar="LABEL", help="The arm with no treatment, if not none or control."),
     click.option(
         "--propensity",
-        metavar="LABEL=P,...",
+        metavar="COLUMN|LABEL=P,...",
         multiple=True,
         callback=_probabilities,
-        help="Each arm's known probability, or the column that holds it. Otherwise they are estimated.",
+        help="Known probabilities: a column with each row's, of the arm that it got; or for each arm a "
+        "number or a column. Otherwise they are estimated.",
+    ),
+    click.option(
+        "--cluster", metavar="COLUMN", help="Rows that were randomised together, or are correlated."
+    ),
+    click.option(
+        "--strata",
+        metavar="COLUMNS",
+        multiple=True,
+        callback=_joined,
+        help="Randomised within these, perhaps in different shares.",
+    ),
+    click.option("--weights", metavar="COLUMN", help="How many people each row stands for."),
+    click.option(
+        "--weights-kind",
+        metavar="counts|sampling",
+        help="Whether they all had the row's outcome, or the row is a sample of them.",
+    ),
+    click.option(
+        "--event", metavar="COLUMN", help="The outcome is a time, and this is 1 where the event was seen."
+    ),
+    click.option(
+        "--horizon", metavar="T", type=float, help="With --event: count the time without the event up to T."
     ),
     click.option(
         "--minimize",

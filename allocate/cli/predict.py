@@ -17,9 +17,14 @@ from allocate.cli.running import limit_threads
     metavar="A,B,A+B",
     help="Predict these instead of the trial's arms. dem also takes combinations that the trial never gave.",
 )
+@click.option(
+    "--blank-untried", is_flag=True, help="Make people not eligible for an arm that nobody like them had."
+)
 @id_options
 @dialect_options
-def predict_command(model: str, people: str, output: str, treatments: str | None, **options: Any) -> None:
+def predict_command(
+    model: str, people: str, output: str, treatments: str | None, blank_untried: bool, **options: Any
+) -> None:
     """Write each person's effect of each treatment, ready to allocate.
 
     MODEL comes from allocate fit. PEOPLE has a row for each person, with the covariates that the model was
@@ -35,6 +40,6 @@ def predict_command(model: str, people: str, output: str, treatments: str | None
 
     destination = Output(output, None, [model, people], words=1)
     fitted = fitted_model(model)
-    pieces = in_pieces(fitted, people, treatments, Reading(**options))
+    pieces = in_pieces(fitted, people, treatments, blank_untried, Reading(**options))
     destination.write(pieces.tables, {}, rows=pieces.people)
     click.echo(describe_effects(fitted, pieces.people, pieces.treatments), err=True)

@@ -29,8 +29,7 @@ class ConstrainedEvaluator(Evaluator):
     def prices(self, budget: float) -> list[solvers.PriceLottery]:
         if budget not in self._found:
             self._found[budget] = [
-                self.limits.prices(self.fit.predictions[rows], self.limits.codes[rows], budget)
-                for rows in self.fit.folds
+                self.limits.prices(self.fit.predictions[rows], rows, budget) for rows in self.fit.folds
             ]
         return self._found[budget]
 
@@ -50,9 +49,7 @@ class ConstrainedEvaluator(Evaluator):
     def lotteries(self, budget: float) -> np.ndarray:
         """Folds by groups by treatments."""
         folds = zip(self.fit.arm_values, self.fit.folds, strict=True)
-        return np.array(
-            [self.limits.lotteries(values, self.limits.codes[rows], budget) for values, rows in folds]
-        )
+        return np.array([self.limits.lotteries(values, rows, budget) for values, rows in folds])
 
     @property
     def group(self) -> np.ndarray:
@@ -61,7 +58,7 @@ class ConstrainedEvaluator(Evaluator):
     @cached_property
     def least_spend(self) -> float:
         """With a margin, since a fold at its very least spend may have no plan once limits are rounded."""
-        least = max(self.limits.least_spend(self.limits.codes[rows]) for rows in self.fit.folds)
+        least = max(self.limits.least_spend(rows) for rows in self.fit.folds)
         return least + 1e-7 * float(np.ptp(self.costs)) * (least > self.costs.min())
 
 
@@ -78,7 +75,9 @@ class ConstrainedValue(PolicyValue):
         if not len(rows):
             return np.zeros(len(scores))
         # Limits that bind the same moves cannot be told apart, and need not be.
-        return excess @ np.linalg.lstsq(changes, scores[rows, after] - scores[rows, before], rcond=1e-6)[0]
+        root = np.sqrt(self._fit.trial.weight[rows])
+        gains = root * (scores[rows, after] - scores[rows, before])
+        return excess @ np.linalg.lstsq(root[:, None] * changes, gains, rcond=1e-6)[0]
 
     @cached_property
     def _moves(self) -> tuple[np.ndarray, ...]:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -15,6 +16,8 @@ from allocate.inputs.groups import Groups
 from allocate.inputs.limits import bind
 from allocate.options.terms import StatedLimit, Terms
 from solvers.numeric.argmax import argmax
+
+Rows = np.ndarray | slice
 
 # Shares are rounded to whole people. Of so many, that changes nothing.
 _MANY = 10**12
@@ -42,6 +45,7 @@ class Limits:
     amounts: np.ndarray  # the others by groups; infinite for no limit
     groups: Sequence[str | None]
     codes: np.ndarray  # each row's group
+    weight: np.ndarray  # and its part in the population
 
     @classmethod
     def bound(
@@ -51,7 +55,7 @@ class Limits:
         costs: np.ndarray,
         resources: Mapping[str, np.ndarray],
         groups: Groups | None,
-        rows: int,
+        weight: np.ndarray,
     ) -> "Limits":
         names = groups.labels if groups else []
         uses, amounts = [costs], []
@@ -59,8 +63,8 @@ class Limits:
             sign = -1 if one.limit.kind == "at_least" else 1
             uses.append(sign * one.use(costs, resources))
             amounts.append(np.resize([float(sign * each / _MANY) for each in one.amounts], len(names) or 1))
-        codes = groups.codes if groups else np.zeros(rows, np.intp)
-        return cls(terms.limits, np.array(uses), np.array(amounts), [*names] or [None], codes)
+        codes = groups.codes if groups else np.zeros(len(weight), np.intp)
+        return cls(terms.limits, np.array(uses), np.array(amounts), [*names] or [None], codes, weight)
 
     @cached_property
     def by_group(self) -> list[bool]:
@@ -76,17 +80,24 @@ class Limits:
             self, amounts=np.where(np.arange(len(self.stated))[:, None] == number, np.inf, self.amounts)
         )
 
-    def prices(self, predictions: np.ndarray, codes: np.ndarray, budget: float) -> solvers.PriceLottery:
+    def prices(self, predictions: np.ndarray, rows: Rows, budget: float) -> solvers.PriceLottery:
         """The prices of the best plan for these rows, in the linear relaxation."""
-        sizes, uses, amounts = np.bincount(codes, minlength=len(self.groups)), [], []
+        codes, weight = self.codes[rows], self.weight[rows] / self.weight[rows].mean()
+        sizes, uses, amounts = np.bincount(codes, weight, len(self.groups)), [], []
+        # A row's gain and use both count by its weight, which leaves its best treatment at any prices as it
+        # is.
+        each_row: Any = weight[:, None] if np.ptp(weight) else 1.0
         scales = 10.0 ** (_DIGITS - np.ceil(np.log10(self._largest)))
         for use, amount, by_group, scale in zip(
             self.uses, self.table(budget), self.by_group, scales, strict=True
         ):
-            uses.append(np.rint(use * scale))
-            rows = sizes if by_group else sizes.sum()
-            each = amount * scale + np.abs(uses[-1] - use * scale).max()
-            totals = np.ceil(np.where(rows > 0, each, np.inf) * np.maximum(rows, 1))
+            uses.append(np.rint(use * scale * each_row))
+            size = sizes if by_group else sizes.sum()
+            count = np.bincount(codes, minlength=len(sizes)) if by_group else len(codes)
+            rounding = np.abs(uses[-1] - use * scale * each_row).max()
+            totals = np.ceil(
+                np.where(size > 0, amount, np.inf) * scale * np.where(size > 0, size, 1) + rounding * count
+            )
             amounts.append(totals.tolist() if by_group else float(totals[0]))
         limits = [
             solvers.Limit(use, at_most=amount) for use, amount in zip(uses[1:], amounts[1:], strict=True)
@@ -94,7 +105,7 @@ class Limits:
         try:
             found = solvers.price_lottery(
                 solvers.Problem(
-                    predictions, uses[0], amounts[0], limits, codes if any(self.by_group) else None
+                    predictions * each_row, uses[0], amounts[0], limits, codes if any(self.by_group) else None
                 )
             )
         except solvers.SolverError as error:
@@ -112,24 +123,24 @@ class Limits:
             plan[rows, choice] += shares[codes]
         return plan
 
-    def least_spend(self, codes: np.ndarray) -> float:
+    def least_spend(self, rows: Rows) -> float:
         """The least that a row costs on average within the other limits; infinite if they cannot be met."""
-        shares = self._best(-self.uses[0] / self._largest[0], codes, math.inf)
-        return math.inf if shares is None else float((shares @ self.uses[0])[codes].mean())
+        shares = self._best(-self.uses[0] / self._largest[0], rows, math.inf)
+        return math.inf if shares is None else float(self._sizes(rows) @ shares @ self.uses[0])
 
-    def lotteries(self, arm_values: np.ndarray, codes: np.ndarray, budget: float) -> np.ndarray:
+    def lotteries(self, arm_values: np.ndarray, rows: Rows, budget: float) -> np.ndarray:
         """Groups by treatments: the best shares that know nothing of a person but the limits on their group.
 
         The arms' values are the same in every group, so many answers tie. This is the one in which the groups
         are treated most alike.
         """
-        shares = self._best(arm_values, codes, budget)
+        shares = self._best(arm_values, rows, budget)
         if shares is None:
             raise AllocateError("No uniform spend for a fold was found. Ease the tightest limit a little.")
         if len(self.groups) == 1:
             return shares
         (groups, arms), cells = shares.shape, shares.size
-        weights = np.bincount(codes, minlength=groups) / len(codes)
+        weights = self._sizes(rows)
         upper, amounts = self._constraints(weights, budget)
         values, eye = np.outer(weights, arm_values).reshape(1, -1), sparse.eye_array(cells)
         common = sparse.kron(np.ones((groups, 1)), sparse.eye_array(arms))
@@ -145,12 +156,16 @@ class Limits:
         )
         return _tidy(closest.x[:cells].reshape(shares.shape)) if closest.success else shares
 
-    def _best(self, arm_values: np.ndarray, codes: np.ndarray, budget: float) -> np.ndarray | None:
+    def _best(self, arm_values: np.ndarray, rows: Rows, budget: float) -> np.ndarray | None:
         groups = len(self.groups)
-        weights = np.bincount(codes, minlength=groups) / len(codes)
+        weights = self._sizes(rows)
         values = np.outer(weights, arm_values).ravel()
         best = linprog(-values, *self._constraints(weights, budget), self._wholes(groups), np.ones(groups))
         return _tidy(best.x.reshape(groups, -1)) if best.success else None
+
+    def _sizes(self, rows: Rows) -> np.ndarray:
+        """Each group's share of these rows' population."""
+        return np.bincount(self.codes[rows], self.weight[rows], len(self.groups)) / self.weight[rows].sum()
 
     def _constraints(self, weights: np.ndarray, budget: float) -> tuple[sparse.csr_array, np.ndarray]:
         """The limits on shares by group and treatment, for groups of these weights."""

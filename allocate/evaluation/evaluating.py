@@ -26,7 +26,8 @@ from allocate.options.reading import Reading
 from allocate.options.terms import Terms
 from allocate.options.trial import TrialColumns
 from allocate.results.evaluation import EvaluationRecord, Facts
-from effects.data.trial import Trial, read_trial
+from effects.data.trial import Trial
+from effects.intake import read_trial
 from effects.labels import text_of
 from effects.nuisance.crossfit import cross_fit
 from effects.nuisance.propensity import warn_of_poor_overlap
@@ -53,26 +54,26 @@ def evaluate_plans(
             "makes no plan for a budget. Choose another model, such as dem."
         )
     inputs, y, minimize = input_paths(X, costs), columns.outcome, terms.minimize
-    source, arguments, members = _arguments(X, columns, groups, reading)
+    table, arguments, members = _arguments(X, columns, groups, reading)
     outcome = y if isinstance(y, str) else getattr(y, "name", None)
     said: list[str] = []
-    with as_input_errors(source), _noting_warnings(said):
+    with as_input_errors(table), _noting_warnings(said):
         trial = read_trial(**arguments, minimize=minimize)
     labels = trial.treatments.labels
     prices, resources = read_costs(costs, labels, terms, reading)
     check_affordable(budgets, prices, labels)
     limits = None
     if terms.limits:
-        members = members and _in_trials_order(members, arguments["X"].index, trial)
-        limits = Limits.bound(terms, labels, prices, resources, members, len(trial))
-        check_feasible(limits, min(budgets), limits.codes, "on the trial's arms")
+        members = members and _in_trials_order(members, trial)
+        limits = Limits.bound(terms, labels, prices, resources, members, trial.weight)
+        check_feasible(limits, min(budgets), slice(None), "on the trial's arms")
 
     with as_input_errors(), _noting_warnings(said):
         fit = cross_fit(estimator, trial, folds)
         evaluator = Evaluator(fit, prices) if limits is None else ConstrainedEvaluator(fit, prices, limits)
         if limits and members:
             for rows in fit.folds:
-                check_feasible(limits, min(budgets), limits.codes[rows], "with one fold's mix of groups")
+                check_feasible(limits, min(budgets), rows, "with one fold's mix of groups")
         overlap = evaluator.fit.propensities.overlap(trial)
         warn_of_poor_overlap(overlap)
         reporter, findings, profile = Reporter(evaluator, overlap, minimize), [], None
@@ -81,7 +82,9 @@ def evaluate_plans(
             reporter.caution(valued)
             findings.append(reporter.finding(valued))
             profile = profile or describe_groups(trial, valued.plan)
-    people, outcome = int(trial.group.max()) + 1, None if outcome is None else text_of(outcome)
+    outcome, design = None if outcome is None else text_of(outcome), trial.facts
+    kinds = {column.name: column.kind for column in trial.covariates.columns}
+    covariates = {name: kinds[name] for name in trial.covariates.given if name in kinds}
     points = evaluator.useful_budgets(_LIMITED_CURVE_POINTS if limits else _CURVE_POINTS)
     return EvaluationRecord(
         _findings=findings,
@@ -89,16 +92,26 @@ def evaluate_plans(
         _overlap=overlap.rename(index=text_of).reset_index().to_dict("records"),
         _groups=profile or {},
         _warnings=said,
-        _facts=Facts(people, len(trial), int(folds), name, outcome, minimize),
+        _facts=Facts(
+            design["people"],
+            design["rows"],
+            len(fit.folds),
+            name,
+            outcome,
+            minimize,
+            covariates,
+            trial.ignored,
+            design,
+        ),
         _inputs=inputs,
     )
 
 
 def _arguments(
     X: Any, columns: TrialColumns, groups: Any, reading: Reading
-) -> tuple[str | None, dict[str, Any], Groups | None]:
-    """From either form of input: the trial's name in messages, the arguments of `fit`, and the groups."""
-    group_column, propensity = reading.group_column, columns.propensity
+) -> tuple[Table | None, dict[str, Any], Groups | None]:
+    """From either form of input: the trial's table, the arguments of `fit`, and the groups."""
+    group_column = reading.group_column
     if isinstance(columns.outcome, str):
         if groups is not None:
             raise InputError(
@@ -111,24 +124,18 @@ def _arguments(
             )
         table = load_table(X, "trial", reading)
         members = None if group_column is None else _groups(table, group_column)
-        return table.source, trial_arguments(table, columns, reading.id_column), members
+        return table, trial_arguments(table, columns, reading.id_column), members
     unused = {name: getattr(columns, name) for name in ("covariates", "ignore", "categorical")}
     unused |= {"id_column": reading.id_column, "sheet": reading.sheet, "a path": X if is_path(X) else None}
     if name := next((name for name, value in unused.items() if value is not None), None):
         raise InputError(
             f"With {name}, X is the whole trial: give y and treatment as the names of its columns."
         )
-    data = {"X": X, "y": columns.outcome, "treatment": columns.treatment}
-    data |= {"groups": groups, "propensity": propensity, "control": columns.control}
+    data = {"X": X, "y": columns.outcome, "treatment": columns.treatment, "groups": groups, **columns.design}
     if group_column is None:
         return None, data, None
     if not isinstance(X, pd.DataFrame):
         raise InputError(f"group_column names a column of X, so X must be a frame, not a {type(X).__name__}.")
-    labelled = {name: part for name, part in data.items() if isinstance(part, pd.Series | pd.DataFrame)}
-    if isinstance(propensity, pd.Series):  # which goes by arm
-        del labelled["propensity"]
-    if not X.index.is_unique and all(part.index.equals(X.index) for part in labelled.values()):
-        data |= {name: part.reset_index(drop=True) for name, part in labelled.items()}
     return None, data, _groups(load_table(X, "X", reading), group_column)
 
 
@@ -136,9 +143,9 @@ def _groups(table: Table, column: Hashable) -> Groups:
     return column_groups(table, table.require(column, "--group-column"))
 
 
-def _in_trials_order(groups: Groups, index: pd.Index, trial: Trial) -> Groups:
-    """A trial sorts its rows and drops those with no outcome, but they keep their index."""
-    present, codes = np.unique(groups.codes[index.get_indexer(trial.frame.index)], return_inverse=True)
+def _in_trials_order(groups: Groups, trial: Trial) -> Groups:
+    """A trial sorts its rows, and may drop some or write them out."""
+    present, codes = np.unique(groups.codes[trial.position], return_inverse=True)
     return Groups([groups.labels[code] for code in present], codes)
 
 

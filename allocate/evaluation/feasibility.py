@@ -69,9 +69,9 @@ def read_costs(
     return prices.pop(COST, free), prices
 
 
-def check_feasible(limits: Limits, budget: float, codes: np.ndarray, where: str) -> None:
-    """Name limits that rows in these groups cannot keep to at once. `where` says which rows they are."""
-    least = limits.least_spend(codes)
+def check_feasible(limits: Limits, budget: float, rows: np.ndarray | slice, where: str) -> None:
+    """Name limits that these rows cannot keep to at once. `where` says which rows they are."""
+    least = limits.least_spend(rows)
     if least <= budget + 1e-12 * abs(budget) and least < math.inf:
         return
     cheapest = float(limits.uses[0].min())
@@ -85,7 +85,7 @@ def check_feasible(limits: Limits, budget: float, codes: np.ndarray, where: str)
         )
     needed = []
     for number, limit in enumerate(limits.stated):
-        if limits.without(number).least_spend(codes) == math.inf:
+        if limits.without(number).least_spend(rows) == math.inf:
             limits = limits.without(number)
         else:
             needed.append(f"{limit.flag} {printable(limit.name)}".rstrip())

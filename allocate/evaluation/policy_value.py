@@ -11,11 +11,18 @@ import numpy as np
 
 from allocate.evaluation.policies import best_lottery, best_plan
 from allocate.results.estimate import Estimate
+from effects.data.design import means_by
 from effects.nuisance.crossfit import CrossFit
+from solvers.numeric.tables import taken
 
 # The return on money is measured over this share of the way to the nearer end of the curve, and over
 # enough of it to change the treatment of at least so many rows.
 WINDOW, WINDOW_ROWS = 0.25, 10
+# A pattern that chance put in the whole trial is in every fold: each fold's model learns it, and the fold
+# then confirms it. Where effects do not vary, that takes a gain past 1.96 of its plain standard errors in 5
+# to 10% of trials, and past this many in at most 2.5%. So a gain's interval is widened to reach 0 up to here,
+# and less and less beyond.
+_LUCKY = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,12 +39,15 @@ class Evaluator:
         """Rows by treatments. Each fold spends its own budget, as two models' predictions do not compare."""
         plan = np.empty_like(self.fit.predictions)
         for rows in self.fit.folds:
-            plan[rows] = best_plan(self.fit.predictions[rows], self.costs, budget)
+            plan[rows] = best_plan(
+                self.fit.predictions[rows], self.costs, budget, self.fit.trial.weight[rows]
+            )
         return plan
 
     def probed_plans(self, budget: float) -> np.ndarray:
         """Every fold's plan for the same sample of rows."""
-        return np.array([best_plan(table, self.costs, budget) for table in self.fit.probed])
+        weight = self.fit.trial.weight[self.fit.probe]
+        return np.array([best_plan(table, self.costs, budget, weight) for table in self.fit.probed])
 
     def lotteries(self, budget: float) -> np.ndarray:
         """Folds by groups by treatments."""
@@ -62,22 +72,29 @@ class Evaluator:
 
     @cached_property
     def propensities(self) -> np.ndarray:
-        return self.fit.propensities.clipped
+        """Rows by arms: the chance of getting the arm and having an outcome."""
+        trial = self.fit.trial
+        return self.fit.propensities.clipped * (
+            trial.by_arm(trial.design.observed) / trial.by_arm(np.ones(len(trial)))
+        )
 
     @cached_property
     def residual_variance(self) -> float:
-        arm = self.fit.trial.arm
-        return float(np.square(self.fit.corrections * self.propensities[np.arange(len(arm)), arm]).mean())
+        design = self.fit.trial.design
+        return float(design.mean(np.square(self.fit.residual)) / design.mean(design.observed))
+
+    @cached_property
+    def learns(self) -> bool:
+        """Whether the predictions depend on which rows the model saw."""
+        return bool(np.ptp(self.fit.probed, axis=0).max() > 1e-9)
 
     def fold_means(self, values: np.ndarray) -> np.ndarray:
-        return np.array([values[rows].mean(axis=0) for rows in self.fit.folds])
+        return means_by(self.fold, values, self.fit.trial.weight)
 
     def centred(self, table: np.ndarray) -> np.ndarray:
         """Each row less the mean of those in its fold and group."""
-        _, cell, sizes = np.unique(
-            self.group * len(self.fit.folds) + self.fold, return_inverse=True, return_counts=True
-        )
-        return table - np.array([np.bincount(cell, column) / sizes for column in table.T]).T[cell]
+        cell = self.group * len(self.fit.folds) + self.fold
+        return table - means_by(cell, table, self.fit.trial.weight)[cell]
 
     @cached_property
     def full_spends(self) -> np.ndarray:
@@ -100,7 +117,7 @@ class PolicyValue:
         self.plan = evaluator.plan(budget)
         lotteries = evaluator.lotteries(budget)
         self.uniform = lotteries[evaluator.fold, evaluator.group]  # in the shape of the plan
-        self.shares, self.uniform_shares = self.plan.mean(axis=0), self.uniform.mean(axis=0)
+        self.shares, self.uniform_shares = map(self._fit.trial.design.mean, (self.plan, self.uniform))
         # Every fold's plan for the same sample of people, and its lottery in the same shape.
         self._plans = evaluator.probed_plans(budget)
         self._blind = lotteries[:, evaluator.group[evaluator.fit.probe]]
@@ -117,7 +134,9 @@ class PolicyValue:
         return self._estimate(self.uniform, self._fit.scores, self._blind, priced=False)
 
     def gain_over_uniform(self) -> Estimate:
-        return self._estimate(self.plan - self.uniform, self._fit.scores, self._plans - self._blind)
+        return self._estimate(
+            self.plan - self.uniform, self._fit.scores, self._plans - self._blind, is_gain=True
+        )
 
     def gain_over_shuffled(self) -> Estimate:
         """The gain over the plan's own treatments dealt at random within groups: 0 unless effects vary."""
@@ -125,30 +144,45 @@ class PolicyValue:
             self._evaluator.centred(self.plan),
             self._evaluator.centred(self._fit.scores),
             self._plans - self._plans.mean(axis=1, keepdims=True),
+            is_gain=True,
         )
 
     def paper_value(self) -> Estimate | None:
         """The mean outcome of those whom the trial gave what the plan gives; None if fewer than two."""
         trial = self._fit.trial
         given = np.arange(len(trial)), trial.arm
-        agrees = self.plan[given]
+        agrees = self.plan[given] * trial.design.observed
         if len(np.unique(trial.group[agrees > 0])) < 2:
             return None
-        mean, errors = float(np.average(trial.y, weights=agrees)), np.zeros_like(self.plan)
-        errors[given] = (trial.y - mean) / agrees.mean()
+        mean, errors = float(np.average(trial.y, weights=agrees * trial.weight)), np.zeros_like(self.plan)
+        errors[given] = (trial.y - mean) * trial.design.observed / trial.design.mean(agrees)
         return self._estimate(self.plan, errors, self._plans).rescaled(1.0, mean)
 
     def _estimate(
-        self, weights: np.ndarray, scores: np.ndarray, by_fold: np.ndarray, priced: bool = True
+        self,
+        weights: np.ndarray,
+        scores: np.ndarray,
+        by_fold: np.ndarray,
+        priced: bool = True,
+        is_gain: bool = False,
     ) -> Estimate:
         """The mean weighted score. `by_fold` holds every fold's weights for one sample of rows."""
         terms = np.einsum("ij,ij->i", weights, scores)
         influence = terms - self._budget_term(scores) if priced else terms
-        inflation = 1 + self._unsettled(weights, influence, by_fold) ** 2 / 2
-        person = self._fit.trial.group
-        totals = np.bincount(person, influence - influence.mean())  # one person's rows count as one draw
-        spread = totals @ totals * len(totals) / (len(totals) - 1) + self._unseen_row(weights)
-        return Estimate.from_error(terms.mean(), math.sqrt(inflation * spread) / len(terms), len(totals))
+        design, estimate = self._fit.trial.design, float(self._fit.trial.design.mean(terms))
+        variance, freedom = design.variance(
+            influence, self._own(weights) * self._fit.inverse, self._fit.residual
+        )
+        variance += self._unseen_row(weights) / design.weight.sum() ** 2
+        excess = self._unsettled(weights, influence, by_fold) ** 2 / 2
+        if is_gain and estimate > 0 < variance and self._evaluator.learns:
+            z = estimate / math.sqrt(variance)
+            excess = max(excess, ((_LUCKY / 1.96) ** 2 - 1) * min(z / _LUCKY, _LUCKY / z) ** 2)
+        return Estimate.from_error(estimate, math.sqrt((1 + excess) * variance), freedom)
+
+    def _own(self, table: np.ndarray) -> np.ndarray:
+        """Each row's cell for the arm that it got."""
+        return taken(table, self._fit.trial.arm)
 
     def _unseen_row(self, weights: np.ndarray) -> float:
         """The variance that one more row would add, had it got a treatment that the weights depend on.
@@ -160,7 +194,8 @@ class PolicyValue:
         expected_rows = np.einsum("ij,ij->", sizes, propensities)
         if expected_rows == 0:
             return 0.0
-        noise = self._evaluator.residual_variance * np.einsum("ij,ij->", sizes, sizes / propensities)
+        weighted = sizes * self._fit.trial.weight[:, None]
+        noise = self._evaluator.residual_variance * np.einsum("ij,ij->", weighted, weighted / propensities)
         return float(noise * sizes.max() / expected_rows)
 
     def _budget_term(self, scores: np.ndarray) -> np.ndarray:
@@ -185,7 +220,9 @@ class PolicyValue:
         evaluator, budget = self._evaluator, self.budget
         least, most = evaluator.costs.min(), evaluator.full_spends.max()
         step = max(WINDOW * min(budget - least, most - budget), WINDOW_ROWS * (most - least) / len(self.plan))
-        change = (evaluator.plan(budget + step) - evaluator.plan(budget - step)) * self._binds[:, None]
+        change = (evaluator.plan(budget + step) - evaluator.plan(budget - step)) * (
+            self._binds * self._fit.trial.weight
+        )[:, None]
         spent = change.sum(axis=0) @ evaluator.costs
         return change / spent if spent > 0 else np.zeros_like(change)
 
@@ -204,5 +241,5 @@ class PolicyValue:
             return 0.0
         # The folds' models share most of their rows. Those of separate trials would disagree this much more.
         differing = (by_fold.var(axis=0, ddof=1) * rarity).sum() * np.sqrt(len(by_fold) - 1)
-        noise = np.square(weights[np.arange(len(weights)), fit.trial.arm] * fit.corrections).mean()
+        noise = np.square(self._own(weights) * fit.residual * fit.inverse).mean()
         return float(min(differing / whole, 1) * min(noise / variance, 1))

@@ -14,12 +14,20 @@ _DAYS_A_YEAR = 365.2425
 
 def describe_groups(trial: Trial, plan: np.ndarray) -> dict[str, Any]:
     """The plan's counts, and the covariates whose variance the treatments explain most."""
-    labels, counts = [text_of(label) for label in trial.treatments.labels], _whole(plan.sum(axis=0))
+    plan = plan * trial.weight[:, None]
+    labels, counts = (
+        [text_of(label) for label in trial.treatments.labels],
+        _whole(plan.mean(axis=0) / trial.weight.mean() * (trial.design.size @ trial.design.observed)),
+    )
     given = np.flatnonzero(counts)
     ranked = []
     for name, kind, values, known in _measures(trial) if len(given) > 1 else ():
         weights, values = plan[known][:, given], values[known]
-        sizes, overall, spread = weights.sum(axis=0), values.mean(), values.std()
+        sizes, overall, spread = (
+            weights.sum(axis=0),
+            np.average(values, weights=trial.weight[known]),
+            values.std(),
+        )
         present = sizes > 0
         means = (values @ weights)[present] / sizes[present]
         explained = sizes[present] @ np.square((means - overall) / (spread or np.inf)) / len(values)

@@ -11,7 +11,9 @@ from sklearn.exceptions import NotFittedError
 import effects
 from allocate.errors import InputError, listed, quoted
 from allocate.io.files.paths import is_path
+from allocate.io.tables.table import Table
 from effects.catalog import create
+from effects.errors import RowError
 
 
 def fitted_model(model: Any) -> Any:
@@ -58,12 +60,15 @@ def _takes_treatment(model: Any) -> bool:
 
 
 @contextmanager
-def as_input_errors(source: str | None = None) -> Iterator[None]:
-    """Raise the errors of the effects package as this one's."""
+def as_input_errors(table: Table | None = None) -> Iterator[None]:
+    """Raise the errors of the effects package as this one's, with their place in the trial's `table`."""
     try:
         yield
     except effects.EffectsError as error:
-        place = f"{source}: " if source and isinstance(error, effects.TrialError) else ""
+        if table is not None and isinstance(error, RowError):
+            keyword, column, row, fault = error.args
+            raise InputError(f"{table.place(int(row), table.find(column or keyword))}: {fault}") from None
+        place = f"{table.source}: " if table is not None and isinstance(error, effects.TrialError) else ""
         raise InputError(f"{place}{error}") from None
     except NotFittedError:
         raise InputError("The model is not fitted. Call fit first.") from None

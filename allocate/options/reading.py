@@ -19,7 +19,7 @@ class Sheet:
     """Which sheet of a workbook to read."""
 
     name: str | None = None  # the user's choice
-    usual: str = ""  # the name that settles it among several
+    usual: tuple[str, ...] = ()  # the names that settle it among several, the likeliest first
     flag: str = "--sheet"
 
 
@@ -63,5 +63,7 @@ class Reading(Group):
     def sheet_of(self, role: str) -> Sheet:
         """`role` names the table, as in "effects" or "trial"."""
         if role == "costs":
-            return Sheet(self.costs_sheet, role, "--costs-sheet")
-        return Sheet(None if role == "groups" else self.sheet, role)
+            return Sheet(self.costs_sheet, (role,), "--costs-sheet")
+        return Sheet(
+            None if role == "groups" else self.sheet, (role, "trial") if role == "people" else (role,)
+        )

@@ -51,6 +51,12 @@ class TrialKeywords(TableKeywords, total=False):
     categorical: Names | None
     control: Hashable
     propensity: Any
+    cluster: Any
+    strata: Any
+    weights: Any
+    weights_kind: str | None
+    event: Any
+    horizon: float | None
 
 
 class EvaluationKeywords(TrialKeywords, CostsKeywords, _LimitKeywords, total=False):

@@ -21,16 +21,22 @@ class Estimate:
     high: float
 
     @classmethod
-    def from_error(cls, estimate: float, se: float, people: int) -> "Estimate":
+    def from_error(cls, estimate: float, se: float, freedom: float) -> "Estimate":
         """With Student's interval, for an estimate in standard deviations of the outcome."""
         estimate, se = (float(number) if abs(number) > _ROUNDING else 0.0 for number in (estimate, se))
-        reach = float(stdtrit(people - 1, 0.975)) * se
+        reach = float(stdtrit(freedom, 0.975)) * se
         return cls(estimate, se, estimate - reach, estimate + reach)
 
     def rescaled(self, scale: float, offset: float = 0.0) -> "Estimate":
         """The same for offset + scale × the quantity."""
         low, high = sorted(offset + scale * end + 0.0 for end in (self.low, self.high))
         return Estimate(offset + scale * self.estimate + 0.0, abs(scale) * self.se, low, high)
+
+    def within(self, least: float, most: float) -> "Estimate":
+        estimate, low, high = (
+            min(max(number, least), most) for number in (self.estimate, self.low, self.high)
+        )
+        return Estimate(estimate, self.se, low, high)
 
     def show(self, number: float) -> str:
         """Write the estimate or an end of its interval, to the two digits that the standard error allows."""

@@ -65,6 +65,9 @@ class Facts:
     model: str
     outcome: str | None
     minimize: bool
+    covariates: dict[str, str]  # those used, each with its kind
+    left_out: dict[str, str]  # and why
+    design: dict[str, Any]  # as in a model's `design_`
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -125,7 +128,9 @@ class EvaluationRecord:
 
     @property
     def overlap(self) -> pd.DataFrame:
-        """By arm: rows, effective rows once weighted, the least propensity and the share clipped."""
+        """By arm: rows, effective rows once weighted, the least propensity and the share clipped; and
+        its independent `units`, `share_missing` and `share_censored`.
+        """
         return pd.DataFrame(self._overlap).set_index("treatment")
 
     def summary(self) -> dict[str, Any]:

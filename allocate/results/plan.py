@@ -65,6 +65,7 @@ class Context:
     # The id, the treatment and the share in the fractional solution.
     splits: Sequence[tuple[object, Hashable, float]] = ()
     scores: bool = False  # whether the effects are a model's scores, in no unit
+    untried: tuple[int, str] = (0, "")  # people given an arm that nobody like them had, and the warning
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -148,6 +149,8 @@ class PlanRecord(Assigned):
         }
         if self.limits:
             summary["limits"] = [limit._asdict() for limit in self.limits]
+        if context.untried[0]:
+            summary["untried"] = dict(zip(("people", "warning"), context.untried, strict=True))
         if context.scores:
             summary["units"] = SCORES
         if context.splits:

@@ -1,1 +1,1 @@
-"""A trial, checked once at the door. Start at `trial.py`."""
+"""A trial and its design, and the checks on them. Start at `trial.py`."""

@@ -1,5 +1,6 @@
 """Covariates as people keep them, to a matrix of numbers. Each row is encoded on its own."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -24,6 +25,8 @@ class Covariate:
     fill: float = 0.0
     flags_blanks: bool = False  # whether a 0/1 column of blanks follows the number
     is_date: bool = False  # whether the number counts days from 1970
+    low: float = -math.inf  # a number is winsorised to these
+    high: float = math.inf
 
     @property
     def kind(self) -> str:
@@ -34,12 +37,12 @@ class Covariate:
         return 1 + self.flags_blanks if self.levels is None else len(self.levels)
 
     @classmethod
-    def learn(cls, name: str, values: pd.Series) -> "Covariate | str":
+    def learn(cls, name: str, values: pd.Series, quiet: bool = False) -> "Covariate | str":
         """The encoding, or the reason why the column is of no use."""
         if values.isna().all():
             return "it is empty"
         if not _holds_numbers(values):
-            codes, texts = _texts(values)
+            codes, texts = texts_of(values)
             counts = pd.Series(np.bincount(codes, minlength=len(texts))).groupby(texts).sum()
             if (counts > 0).sum() < 2:
                 return "it is constant"
@@ -49,24 +52,41 @@ class Covariate:
             return cls(name, sorted(common.index))
         numbers = _numbers(name, values)
         known = numbers[~np.isnan(numbers)]
+        low, high = _fences(name, known, quiet)
+        known = known.clip(low, high)
         blanks, size = len(known) < len(numbers), float(np.abs(known).max()) or 1.0
         if known.min() == known.max() and not blanks:
             return "it is constant"
         centre, scale = (known / size).mean() * size, (known / size).std() * size
         scale = scale if known.min() < known.max() else size
         return cls(
-            name, None, float(centre), float(scale), float(np.median(known)), blanks, _holds_dates(values)
+            name,
+            None,
+            float(centre),
+            float(scale),
+            float(np.median(known)),
+            blanks,
+            _holds_dates(values),
+            low,
+            high,
         )
+
+    def plain(self, values: pd.Series) -> np.ndarray:
+        """Floats with NaN for blanks, or folded text."""
+        if self.levels is None:
+            return _numbers(self.name, _as_dates(values) if self.is_date else values)
+        codes, texts = texts_of(values)
+        return np.array(texts, object)[codes]
 
     def encode(self, values: pd.Series, out: np.ndarray) -> list[str]:
         """Fill `out`, which holds zeros. Returns the values that are not among the levels."""
         if self.levels is None:
-            numbers = _numbers(self.name, _as_dates(values) if self.is_date else values)
+            numbers = self.plain(values).clip(self.low, self.high)
             out[:, 0] = (np.where(np.isnan(numbers), self.fill, numbers) - self.centre) / self.scale
             if self.flags_blanks:
                 out[:, 1] = np.isnan(numbers)
             return []
-        codes, texts = _texts(values)
+        codes, texts = texts_of(values)
         level = pd.Index(self.levels).get_indexer(texts)
         rows = np.flatnonzero(level[codes] >= 0)
         out[rows, level[codes[rows]]] = 1
@@ -142,6 +162,31 @@ def as_frame(data: Any, name: str = "X") -> pd.DataFrame:
         raise TrialError(f"{name} is not a table with a row for each person: {error}") from None
 
 
+def _fences(name: str, known: np.ndarray, quiet: bool) -> tuple[float, float]:
+    """The range of the ordinary values, if a few wild ones would set the scale and flatten the rest."""
+    size, middle = float(np.abs(known).max()) or 1.0, np.quantile(known, 0.5, method="lower")
+    others = known[known != middle]  # so that a column of mostly zeros is judged by the rest
+    if len(others) < 10:
+        return -math.inf, math.inf
+    low = min(np.quantile(others, 0.05, method="higher"), middle) / size
+    high = max(np.quantile(others, 0.95, method="lower"), middle) / size
+    ordinary = known[np.abs(known / size - (low + high) / 2) <= 3.5 * (high - low)]
+    ends = float(ordinary.min()), float(ordinary.max())
+    spread, tamed = (
+        (known / size).std(),
+        (known.clip(*ends) / max(map(abs, ends))).std() * max(map(abs, ends)) / size,
+    )
+    if spread <= 1.5 * tamed:
+        return -math.inf, math.inf
+    if spread > 10 * tamed and not quiet:
+        warn(
+            f"The covariate {named([name])} has wild values in {len(known) - len(ordinary):,} of "
+            f"{len(known):,} rows, such as {known[np.abs(known - middle).argmax()]:.6g}. They count as the "
+            f"nearest ordinary value. If they are codes for unknown, blank them."
+        )
+    return ends
+
+
 def _holds_numbers(values: pd.Series) -> bool:
     if values.dtype.kind in "iufbmM":
         return True
@@ -168,7 +213,7 @@ def _as_dates(values: pd.Series) -> pd.Series:
     return dates
 
 
-def _texts(values: pd.Series) -> tuple[np.ndarray, list[str]]:
+def texts_of(values: pd.Series) -> tuple[np.ndarray, list[str]]:
     try:
         codes, distinct = pd.factorize(values)
     except TypeError:

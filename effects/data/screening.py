@@ -8,13 +8,13 @@ import pandas as pd
 from effects.data.covariates import Covariate, Covariates
 from effects.errors import named, warn
 
-_ID_NAME = re.compile(r"(?i:(^|[\s_.-])(id|index|row|key|pid\w*|unnamed: 0)$)|[a-z]I[dD]$")
+_ID_NAME = re.compile(r"(?i:(^|[\s_.-])(id|index|row|key|cluster|pid\w*|unnamed: 0)$)|[a-z]I[dD]$")
 _ROWS = 5000
 _ADVICE = "Leave it out unless it was known before treatment."
 
 
 def choose_covariates(
-    frame: pd.DataFrame, y: np.ndarray, arm: np.ndarray, given: list[str]
+    frame: pd.DataFrame, y: np.ndarray, arm: np.ndarray, given: list[str], cluster: str | None
 ) -> tuple[Covariates, dict[str, str]]:
     """Learn each column's encoding, and warn of suspects. Also returns those left out, with the reason."""
     kept, ignored = [], {}
@@ -22,17 +22,20 @@ def choose_covariates(
         column = Covariate.learn(name, frame[name])
         if isinstance(column, Covariate) and _restates(frame[name], arm):
             column = "it only restates the treatment"
+        if isinstance(column, Covariate) and name == cluster and (column.levels or _ID_NAME.search(name)):
+            column = "it names the clusters"
         if isinstance(column, Covariate):
             kept.append(column)
             continue
         ignored[name] = column
-        if column not in ("it is constant", "it is empty"):
+        if column not in ("it is constant", "it is empty", "it names the clusters"):
             warn(f"The column {named([name])} is left out: {column}.")
     covariates = Covariates(kept, given)
     for column in kept:
         if column.levels is None and _counts_rows(column.name, frame[column.name]):
             warn(f"The covariate {named([column.name])} looks like an id. Leave it out if it is one.")
-    rows = np.linspace(0, len(y) - 1, min(len(y), _ROWS)).astype(int)
+    seen = np.flatnonzero(~np.isnan(y))
+    rows = seen[np.linspace(0, len(seen) - 1, min(len(seen), _ROWS)).astype(int)]
     _warn_of_copies(covariates, covariates.encode(frame.iloc[rows]), y[rows])
     return covariates, ignored
 

@@ -1,18 +1,20 @@
 """Other libraries' bare arrays as labelled tables of effects. Neither library is imported here."""
 
 import copy
+import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
+from effects.data.columns import aligned
 from effects.data.covariates import as_frame, has_labels
 from effects.data.treatments import Treatments, as_labels
-from effects.data.trial import aligned
 from effects.errors import TrialError, named
 from effects.labels import NONE, canonical_order, key_of
+from effects.models.outside import Outside
 
 
 def label_effects(
@@ -64,6 +66,7 @@ def label_effects(
 
 class _Adapter(ABC):
     gives = "effects"
+    _designed: Outside | None = None  # what was fitted, if the trial had a design
 
     def __init__(
         self,
@@ -81,7 +84,7 @@ class _Adapter(ABC):
         self.outcome = outcome
 
     @abstractmethod
-    def _fit(self, model: Any, X: np.ndarray, y: np.ndarray, treatment: np.ndarray) -> None:
+    def _fit(self, model: Any, X: np.ndarray, y: np.ndarray, treatment: np.ndarray, **given: Any) -> None:
         """Fit, with the arguments in the library's order."""
 
     @abstractmethod
@@ -96,13 +99,38 @@ class _Adapter(ABC):
     def _names(self, model: Any) -> Sequence[Hashable] | None:
         """The covariates that the model was fitted on, if it recorded them."""
 
-    def fit(self, X: Any, y: Any, treatment: Any) -> Self:
-        """Fit a copy of the model on numeric covariates. One that is already fitted needs no such call."""
+    @property
+    def _takes(self) -> Collection[str]:
+        """The keywords of the library's own `fit`."""
+        return inspect.signature(self.model.fit).parameters
+
+    def fit(
+        self, X: Any, y: Any, treatment: Any, *, sample_weight: Any = None, groups: Any = None, **design: Any
+    ) -> Self:
+        """Fit a copy of the model on numeric covariates. One that is already fitted needs no such call.
+
+        `design` takes the keywords of `EffectModel.fit`. They reach the library as `sample_weight` and
+        `groups` where it takes those, and a warning names what it does not take.
+        """
         frame, model = as_frame(X), copy.deepcopy(self.model)
+        outcome = aligned(y, frame.index, "y").to_numpy(float)
+        given = {"sample_weight": sample_weight, "groups": groups}
+        given = {
+            name: np.asarray(aligned(part, frame.index, name))
+            for name, part in given.items()
+            if part is not None
+        }
+        self._designed = None
+        if design or np.isnan(outcome).any() or not set(given) <= set(self._takes):
+            if sample_weight is not None:
+                design = {"weights": sample_weight, "weights_kind": "sampling"} | design
+            bare = type(self)(self.model, covariates=self.covariates, outcome=self.outcome)
+            self._designed = Outside(bare, 0).fit(X, y, treatment, groups=groups, **design)
+            self.model_ = self._designed.state_["estimator"].model_
+            return self
         frame = frame if self.covariates is None else _select(frame, self.covariates)
         labels = as_labels(aligned(treatment, frame.index, "treatment"))
-        outcome = aligned(y, frame.index, "y").to_numpy(float)
-        self._fit(model, _numbers(frame), outcome, np.array(labels.tolist()))
+        self._fit(model, _numbers(frame), outcome, np.array(labels.tolist()), **given)
         self.model_, self.covariates_ = model, list(frame.columns) if has_labels(X) else None
         return self
 
@@ -110,15 +138,19 @@ class _Adapter(ABC):
         """Return each person's effects: against no treatment if there is such an arm, or else centred."""
         model, frame = getattr(self, "model_", self.model), as_frame(X)
         arms = [arm.item() if isinstance(arm, np.generic) else arm for arm in self._arms(model)]
+        if self._designed is not None:
+            table = self._designed.predict(X, arms).to_numpy()
+            values = table[:, 1:] - table[:, :1]
+        else:
+            choices = (getattr(self, "covariates_", None), self.covariates, self._names(model))
+            names = next((names for names in choices if names is not None), None)
+            if names is not None and has_labels(X):
+                frame = _select(frame, names)
+            values = self._effects(model, _numbers(frame), len(arms))
         if self.labels is not None:
             if missing := [arm for arm in arms if arm not in self.labels]:
                 raise TrialError(f"labels lacks {named(missing)}. The model's arms are {named(arms, 20)}.")
             arms = [self.labels[arm] for arm in arms]
-        choices = (getattr(self, "covariates_", None), self.covariates, self._names(model))
-        names = next((names for names in choices if names is not None), None)
-        if names is not None and has_labels(X):
-            frame = _select(frame, names)
-        values = self._effects(model, _numbers(frame), len(arms))
         table = label_effects(values, arms[1:], control=arms[0], index=frame.index, outcome=self.outcome)
         control = self._control(arms)
         reference = table.mean(axis=1) if control is None else table.iloc[:, control]
@@ -157,8 +189,8 @@ class EconMLAdapter(_Adapter):
     >>> EconMLAdapter(forest, labels={0: "none", 1: "email"}).predict(people)  # doctest: +SKIP
     """
 
-    def _fit(self, model: Any, X: np.ndarray, y: np.ndarray, treatment: np.ndarray) -> None:
-        model.fit(y, treatment, X=X)
+    def _fit(self, model: Any, X: np.ndarray, y: np.ndarray, treatment: np.ndarray, **given: Any) -> None:
+        model.fit(y, treatment, X=X, **given)
 
     def _arms(self, model: Any) -> list[Any]:
         categories = getattr(getattr(model, "transformer", None), "categories_", None)
@@ -191,13 +223,13 @@ class CausalMLAdapter(_Adapter):
     >>> CausalMLAdapter(learner, covariates=["age", "visits"]).predict(people)  # doctest: +SKIP
     """
 
-    def _fit(self, model: Any, X: np.ndarray, y: np.ndarray, treatment: np.ndarray) -> None:
+    def _fit(self, model: Any, X: np.ndarray, y: np.ndarray, treatment: np.ndarray, **given: Any) -> None:
         if (control := getattr(model, "control_name", None)) not in treatment.tolist():
             raise TrialError(
                 f"The model's control_name is {control!r}. "
                 f"Set it to one of {named(np.unique(treatment), 20)}."
             )
-        model.fit(X=X, treatment=treatment, y=y)
+        model.fit(X=X, treatment=treatment, y=y, **given)
 
     def _arms(self, model: Any) -> list[Any]:
         # A causal forest leaves the labels to the tree that prepared its data.

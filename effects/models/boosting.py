@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from effects.base import EffectModel
+from effects.data.trial import Trial
 from effects.errors import TrialError, optional
 from effects.models.settings import positive, whole
 from effects.progress import steps
@@ -33,9 +34,10 @@ class BoostedModel(EffectModel):
         whole("folds", self.folds, 2)
         optional("xgboost")
 
-    def _boost(self, X: np.ndarray, y: np.ndarray, fold: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    def _boost(self, X: np.ndarray, y: np.ndarray, trial: Trial, rng: np.random.Generator) -> np.ndarray:
         """Trees for `y` around 0, as the bytes of XGBoost's own format. No bytes if trees do not help."""
         xgboost, nothing = optional("xgboost"), np.empty(0, np.uint8)
+        fold = trial.folds(self.folds, rng)
         if len(y) < _FEWEST_ROWS or not X.shape[1] or fold.min() == fold.max():
             return nothing
         settings = {
@@ -54,22 +56,28 @@ class BoostedModel(EffectModel):
         held = [fold == k for k in np.unique(fold)[: 1 if len(y) >= _MANY_ROWS else None]]
         for depth in steps([*self.depths, None]):
             if depth is not None:
-                trials.append((*self._rounds({**settings, "max_depth": int(depth)}, X, y, held), int(depth)))
+                trials.append(
+                    (*self._rounds({**settings, "max_depth": int(depth)}, X, y, trial, held), int(depth))
+                )
                 continue
             _, rounds, settings["max_depth"] = min(trials)
-            data = xgboost.DMatrix(X, y, nthread=settings["nthread"])
+            data = xgboost.DMatrix(X, y, weight=trial.weight, nthread=settings["nthread"])
             booster = xgboost.train(settings, data, rounds)
         return np.frombuffer(booster.save_raw("ubj"), np.uint8) if rounds else nothing
 
     def _rounds(
-        self, settings: dict[str, Any], X: np.ndarray, y: np.ndarray, held: list[np.ndarray]
+        self, settings: dict[str, Any], X: np.ndarray, y: np.ndarray, trial: Trial, held: list[np.ndarray]
     ) -> tuple[float, int]:
         """The least held-out error, and its rounds: 0 unless trees gain a standard error or more."""
         xgboost, runs = optional("xgboost"), []
         for out in held:
-            data = [xgboost.DMatrix(X[rows], y[rows], nthread=settings["nthread"]) for rows in (~out, out)]
+            data = [
+                xgboost.DMatrix(X[rows], y[rows], weight=trial.weight[rows], nthread=settings["nthread"])
+                for rows in (~out, out)
+            ]
             runs.append((xgboost.Booster(settings, data), *data, y[out]))
-        start_errors = np.concatenate([y[out] for out in held]) ** 2
+        judged = trial.design.take(np.concatenate([np.flatnonzero(out) for out in held]))
+        start_errors = judged.weight * np.concatenate([y[out] for out in held]) ** 2
         errors, rounds = start_errors, 0
         for start in range(0, self.max_rounds, _STRIDE):
             stop = min(start + _STRIDE, self.max_rounds)
@@ -77,13 +85,14 @@ class BoostedModel(EffectModel):
                 for iteration in range(start, stop):
                     booster.update(train, iteration)
             latest = np.concatenate([truth - booster.predict(test) for booster, _, test, truth in runs]) ** 2
+            latest *= judged.weight
             if latest.sum() < errors.sum():
                 errors, rounds = latest, stop
             if stop - rounds >= _PATIENCE:
                 break
         # The best of many looks shows a small gain even on pure noise.
         gains = start_errors - errors
-        if gains.mean() <= gains.std() / np.sqrt(len(gains)):
+        if gains.mean() <= np.linalg.norm(np.bincount(judged.group, gains - gains.mean())) / len(gains):
             return float(start_errors.sum()), 0
         return float(errors.sum()), rounds
 

@@ -134,8 +134,10 @@ class Ensemble(EffectModel):
 def _weigh(trial: Trial, level: np.ndarray, effect: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The models' weights and their losses."""
     weights = np.full(effect.shape[1], 1 / effect.shape[1])
+    root = np.sqrt(trial.weight)
+    y, level, effect = root * trial.y, root[:, None] * level, root[:, None] * effect
     for _ in range(2):  # the baseline is a mix of the models' own, and is found more surely given the effects
-        left = trial.y - level @ nnls(level, trial.y - effect @ weights)[0]
+        left = y - level @ nnls(level, y - effect @ weights)[0]
         errors = left[:, None] - effect
         weights = _select(errors, trial.group)
     return weights, np.square(errors).mean(axis=0)

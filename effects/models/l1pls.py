@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from sklearn import config_context
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import lasso_path
 
@@ -87,7 +88,7 @@ class _Lasso:
     def __init__(self, trial: Trial, terms: sparse.csr_array) -> None:
         order = np.argsort(trial.arm, kind="stable")
         blocks: list[Any] = [
-            np.column_stack([_with_ones(trial.X[rows]), trial.y[rows]])
+            np.column_stack([_with_ones(trial.X[rows]), trial.y[rows]]) * np.sqrt(trial.weight[rows, None])
             for rows in np.split(order, trial.counts.cumsum()[:-1])
         ]
         blocks = [np.linalg.qr(block, mode="r") if len(block) > block.shape[1] else block for block in blocks]
@@ -107,12 +108,18 @@ class _Lasso:
 
     def path(self, penalties: np.ndarray) -> np.ndarray:
         """Coefficients by penalty, arm and covariate, going on from the last call."""
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), config_context(skip_parameter_validation=True):
             # Terms overlap, so coefficients go on drifting after the predictions have settled.
             warnings.simplefilter("ignore", ConvergenceWarning)
             alphas = penalties * self.rows / len(self.target)
             path = lasso_path(
-                self.design, self.target, alphas=alphas, coef_init=self.start, max_iter=300, random_state=0
+                self.design,
+                self.target,
+                alphas=alphas,
+                coef_init=self.start,
+                max_iter=300,
+                random_state=0,
+                check_input=False,
             )[1]
         self.start = path[:, -1].copy()
         return (self.terms @ path).T.reshape(len(penalties), self.arms, -1)
@@ -136,6 +143,6 @@ def _cross_validated(trial: Trial, terms: sparse.csr_array, largest: float, fold
             inputs = _with_ones(trial.X[held])
             for index, coefficients in enumerate(problem.path(stretch)):
                 fitted = np.einsum("ij,ij->i", inputs, coefficients[trial.arm[held]])
-                loss[index] += np.square(trial.y[held] - fitted).sum()
+                loss[index] += trial.weight[held] @ np.square(trial.y[held] - fitted)
         errors.extend(loss)
     return penalties[: np.argmin(errors) + 1]

@@ -1,14 +1,16 @@
 """An estimator from outside, behind the same door as ours."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from effects.base import EffectModel, Estimator, output_of
+from effects.data.treatments import Treatments
 from effects.data.trial import Trial
 from effects.errors import TrialError, named
-from effects.models.sklearn_learner import seeded_clone
+from effects.models.foreign import design_keywords, seeded_clone, shift_to_averages
 from effects.nuisance.propensity import Propensities
 
 
@@ -16,7 +18,7 @@ class Outside(EffectModel):
     """Give any `Estimator` the checks, labels and keywords of the built-in models.
 
     A copy of it is fitted on the covariates as given, the outcome (negated if lower is better), and labels.
-    Its columns are
+    If its `fit` takes `sample_weight` and `groups`, it gets those that the design calls for. Its columns are
     matched by label, and an arm that it lacks gets the person's mean over the others.
 
     Parameters
@@ -65,29 +67,40 @@ class Outside(EffectModel):
             trial.frame.reset_index(drop=True),
             pd.Series(trial.offset + trial.scale * trial.y),
             treatment=labels,
+            **design_keywords(estimator, trial),
         )
-        return {"estimator": estimator}
+        if self.gives != "effects":
+            return {"estimator": estimator, "shift": 0.0}
+        own = partial(self._differences, estimator, trial.treatments, trial.scale, trial.frame)
+        return {"estimator": estimator, "shift": shift_to_averages(own, trial, propensities, rng)}
 
     def _outcomes(self, X: np.ndarray, frame: pd.DataFrame) -> np.ndarray:
         """Right up to a shift for each person."""
-        name, frame = type(self.state_["estimator"]).__name__, frame.reset_index(drop=True)
-        table = self.state_["estimator"].predict(frame)
+        return (
+            self._differences(self.state_["estimator"], self._arms, self._scale, frame) + self.state_["shift"]
+        )
+
+    def _differences(
+        self, estimator: Any, treatments: Treatments, scale: float, frame: pd.DataFrame
+    ) -> np.ndarray:
+        name, frame = type(estimator).__name__, frame.reset_index(drop=True)
+        table = estimator.predict(frame)
         if not isinstance(table, pd.DataFrame) or not table.index.sort_values().equals(frame.index):
             raise TrialError(
                 f"{name}.predict must return a frame with X's index and a column for each treatment label. "
                 "effects.label_effects makes one from an array."
             )
-        arms = [self._arms.find(label) for label in table.columns]
+        arms = [treatments.find(label) for label in table.columns]
         found = [arm for arm in arms if arm is not None]
         if not found or len(set(found)) < len(found):
             raise TrialError(
                 f"{name}.predict has the columns {named(table.columns)}. Give one for each of "
-                f"{named(self._arms.labels, 20)}."
+                f"{named(treatments.labels, 20)}."
             )
         values = table.sort_index().loc[:, [arm is not None for arm in arms]].to_numpy(float)
         if not np.isfinite(values).all():
             raise TrialError(f"{name}.predict gave a blank or infinite effect. Give a number in every cell.")
-        outcomes = np.repeat(values.mean(axis=1, keepdims=True), len(self._arms), axis=1)
+        outcomes = np.repeat(values.mean(axis=1, keepdims=True), len(treatments), axis=1)
         outcomes[:, found] = values
-        scale = self._scale if self.gives == "effects" else 1.0
+        scale = scale if self.gives == "effects" else 1.0
         return (outcomes - outcomes.mean(axis=1, keepdims=True)) / (scale or 1.0)

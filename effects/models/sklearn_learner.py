@@ -1,15 +1,17 @@
 """Any scikit-learn regressor as a T- or S-learner."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone, is_regressor
+from sklearn.base import is_regressor
 
 from effects.base import EffectModel
 from effects.data.trial import RARE_ARM, Trial
 from effects.errors import TrialError, named, warn
 from effects.models.averages import arm_means
+from effects.models.foreign import design_keywords, seeded_clone, shift_to_averages
 from effects.nuisance.propensity import Propensities
 from effects.progress import steps
 
@@ -22,7 +24,7 @@ class SklearnLearner(EffectModel):
     Parameters
     ----------
     regressor : regressor or pipeline
-        It is cloned, and never changed.
+        It is cloned, and never changed. It gets a design's weights if its `fit` takes `sample_weight`.
     kind : {"T", "S"}
         One model for each arm, or one for all with a 0/1 column for each component.
     random_state : int, optional
@@ -54,18 +56,27 @@ class SklearnLearner(EffectModel):
             raise TrialError(
                 f"regressor must be a scikit-learn regressor such as Ridge(), not {regressor!r}."
             )
+        keywords = design_keywords(regressor, trial)
+        state: dict[str, Any]
         if self.kind == "S":
             inputs = np.column_stack([trial.X, trial.treatments.design[trial.arm]])
-            return {"model": seeded_clone(regressor, rng).fit(inputs, trial.y)}
-        models = [self._fit_arm(trial, arm, rng) for arm in steps(range(len(trial.treatments)))]
-        return {"means": arm_means(trial), "models": models}
+            state = {"model": seeded_clone(regressor, rng).fit(inputs, trial.y, **keywords)}
+        else:
+            models = [self._fit_arm(trial, arm, keywords, rng) for arm in steps(range(len(trial.treatments)))]
+            state = {"means": arm_means(trial), "models": models}
+        own = partial(_outcomes, state, trial.treatments.design, trial.X)
+        return state | {"shift": shift_to_averages(own, trial, propensities, rng)}
 
-    def _fit_arm(self, trial: Trial, arm: int, rng: np.random.Generator) -> Any:
+    def _fit_arm(
+        self, trial: Trial, arm: int, keywords: dict[str, np.ndarray], rng: np.random.Generator
+    ) -> Any:
         X, y = trial.X[trial.arm == arm], trial.y[trial.arm == arm]
         if len(y) <= RARE_ARM or not X.shape[1]:
             return None
         try:
-            model = seeded_clone(self.regressor, rng).fit(X, y)
+            model = seeded_clone(self.regressor, rng).fit(
+                X, y, **{name: part[trial.arm == arm] for name, part in keywords.items()}
+            )
             model.predict(X[:1])
         except ValueError as error:
             if len(y) >= _SMALL_ARM:
@@ -76,23 +87,14 @@ class SklearnLearner(EffectModel):
         return model
 
     def _outcomes(self, X: np.ndarray, frame: pd.DataFrame) -> np.ndarray:
-        if "model" in self.state_:
-            inputs = (np.column_stack([X, np.tile(row, (len(X), 1))]) for row in self._arms.design)
-            return np.column_stack([self.state_["model"].predict(rows) for rows in inputs])
-        arms = zip(self.state_["models"], self.state_["means"], strict=True)
-        return np.column_stack(
-            [np.full(len(X), mean) if model is None else model.predict(X) for model, mean in arms]
-        )
+        return _outcomes(self.state_, self._arms.design, X) + self.state_["shift"]
 
 
-def seeded_clone(estimator: Any, rng: np.random.Generator) -> Any:
-    """An untouched copy, with every seed that was left open drawn from `rng`."""
-    copy = clone(estimator, safe=False)
-    if hasattr(copy, "get_params") and hasattr(copy, "set_params"):
-        seeds = [
-            name
-            for name, value in copy.get_params().items()
-            if name.split("__")[-1] == "random_state" and value is None
-        ]
-        copy.set_params(**{name: int(rng.integers(2**31)) for name in seeds})
-    return copy
+def _outcomes(state: dict[str, Any], components: np.ndarray, X: np.ndarray) -> np.ndarray:
+    if "model" in state:
+        inputs = (np.column_stack([X, np.tile(row, (len(X), 1))]) for row in components)
+        return np.column_stack([state["model"].predict(rows) for rows in inputs])
+    arms = zip(state["models"], state["means"], strict=True)
+    return np.column_stack(
+        [np.full(len(X), mean) if model is None else model.predict(X) for model, mean in arms]
+    )

@@ -52,7 +52,7 @@ class XGBSLearner(BoostedModel):
     def _fit(self, trial: Trial, propensities: Propensities, rng: np.random.Generator) -> dict[str, Any]:
         self._check()
         inputs = np.column_stack([trial.X, trial.treatments.design[trial.arm]])
-        booster = self._boost(inputs, trial.y - trial.y.mean(), trial.folds(self.folds, rng), rng)
+        booster = self._boost(inputs, trial.y - trial.design.mean(trial.y), trial, rng)
         # Added afterwards: with the averages taken out first, no tree would see a reason to split on an arm.
         means = pooled_means(replace(trial, y=trial.y - Trees(booster).predict(inputs)))
         return {"means": means, "booster": booster}

@@ -52,7 +52,7 @@ class XGBTLearner(BoostedModel):
         means, boosters = arm_means(trial), []
         for arm in steps(range(len(means))):
             part = trial.take(np.flatnonzero(trial.arm == arm))
-            boosters.append(self._boost(part.X, part.y - means[arm], part.folds(self.folds, rng), rng))
+            boosters.append(self._boost(part.X, part.y - means[arm], part, rng))
         return {"means": means, "boosters": boosters}
 
     def _outcomes(self, X: np.ndarray, frame: pd.DataFrame) -> np.ndarray:

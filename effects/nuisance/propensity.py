@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtri, log_softmax, softmax
 
+from effects.data.balance import Balance
 from effects.data.trial import Trial
 from effects.errors import named, warn
 
@@ -40,14 +41,19 @@ class Propensities:
         )
 
     def overlap(self, trial: Trial) -> pd.DataFrame:
-        """By arm: its rows, what they are worth once weighted, and how unlikely it is for some people."""
-        weights, arms = self.weights(trial.arm), len(self.frequency)
-        squares = np.bincount(trial.arm, weights**2, arms)
+        """By arm: its rows, what they are worth once weighted, how unlikely it is for some, its losses."""
+        design, arms = trial.design, len(self.frequency)
+        weights = self.weights(trial.arm) * design.weight * design.observed / design.response
+        squares = np.bincount(trial.arm, weights**2 / design.size, arms)
+        rows = np.bincount(trial.arm, design.size * design.observed, arms)
         columns = {
-            "rows": trial.counts,
+            "rows": rows.round().astype(int),
             "effective_rows": np.bincount(trial.arm, weights, arms) ** 2 / np.where(squares > 0, squares, 1),
             "least_propensity": self.raw.min(axis=0),
-            "share_clipped": (self.raw < FLOOR * self.frequency).mean(axis=0),
+            "share_clipped": design.mean(self.raw < FLOOR * self.frequency),
+            "units": trial.units,
+            "share_missing": 1 - rows / np.bincount(trial.arm, design.size, arms),
+            "share_censored": trial.facts["censored"],
         }
         return pd.DataFrame(columns, pd.Index(trial.treatments.labels, name="treatment"))
 
@@ -63,6 +69,14 @@ def warn_of_poor_overlap(overlap: pd.DataFrame) -> None:
         )
 
 
+def design_propensities(trial: Trial, frequency: np.ndarray | None = None) -> Propensities:
+    """Those that the design gives, or else the arms' frequency for everyone."""
+    if (known := trial.design.propensity) is not None:
+        return Propensities(known, trial.design.mean(known))
+    frequency = trial.frequency if frequency is None else frequency
+    return Propensities(np.broadcast_to(frequency, (len(trial), len(frequency))), frequency)
+
+
 def find_propensities(trial: Trial, rng: np.random.Generator) -> Propensities:
     return fit_propensities(trial, rng)(trial)
 
@@ -75,13 +89,11 @@ def fit_propensities(
     The penalty that predicts best leaves some confounding behind, and no penalty gives wild weights.
     `relaxed` takes the mean of the two fits, on the columns that the lasso kept.
     """
-    if trial.propensity is not None:
-        known = trial.propensity.mean(axis=0)
-        return lambda rows: Propensities(np.asarray(rows.propensity), known)
-    frequency = np.maximum(trial.counts, 0.5) / len(trial)
-    sample = trial if len(trial) <= _ROWS else trial.take(rng.choice(len(trial), _ROWS, replace=False))
-    if not _depends_on_covariates(sample):
-        return lambda rows: Propensities(np.broadcast_to(frequency, (len(rows), len(frequency))), frequency)
+    frequency, sample = trial.frequency, trial
+    if len(trial) > _ROWS and trial.design.propensity is None:
+        sample = trial.take(rng.choice(len(trial), _ROWS, replace=False))
+    if not depends_on_covariates(sample):
+        return lambda rows: design_propensities(rows, frequency)
     centre, scale = sample.X.mean(axis=0), np.maximum(sample.X.std(axis=0), 0.1)
 
     def inputs(X: np.ndarray) -> np.ndarray:
@@ -90,7 +102,7 @@ def fit_propensities(
     fits = [_tuned(inputs(sample.X), sample, np.log(frequency), rng)]
     if relaxed:
         kept = fits[0].any(axis=1) | (np.arange(len(fits[0])) == 0)
-        free, target = fits[0].copy(), np.eye(len(frequency), dtype=np.float32)[sample.arm]
+        free, target = fits[0].copy(), _target(sample)
         free[kept] = _descend(inputs(sample.X)[:, kept], target, 0.0, free[kept], steps=100)
         fits.append(free)
 
@@ -101,27 +113,34 @@ def fit_propensities(
     return predict
 
 
-def _depends_on_covariates(trial: Trial) -> bool:
+def depends_on_covariates(trial: Trial) -> bool:
     """Whether any column's mean differs between arms, at 1% over all columns, or all do together."""
-    counts, spread = trial.counts, trial.X.std(axis=0)
-    if not (spread > 0).any():
+    varying = trial.X[:, np.ptp(trial.X, axis=0) > 0]
+    if trial.design.propensity is not None or not varying.size:
         return False
-    standard = (trial.X - trial.X.mean(axis=0))[:, spread > 0] / spread[spread > 0]
-    sums = pd.DataFrame(standard).groupby(trial.arm).sum().to_numpy()
-    between, freedom = (sums**2 / counts[counts > 0, None]).sum(axis=0), max(len(sums) - 1, 1)
+    z = Balance.of(trial.arm, len(trial.treatments), trial.design).imbalance(varying)
+    between, freedom = (1 - trial.frequency) @ z**2, max(int(np.count_nonzero(trial.counts)) - 1, 1)
     return bool(
         between.max() > chdtri(freedom, 0.01 / len(between))
         or between.sum() > chdtri(freedom * len(between), 0.001)
     )
 
 
+def _target(trial: Trial) -> np.ndarray:
+    """Rows by arms: each row's weight, under its own arm."""
+    weight = (trial.weight / trial.weight.mean()).astype(np.float32)
+    return np.eye(len(trial.treatments), dtype=np.float32)[trial.arm] * weight[:, None]
+
+
 def _tuned(X: np.ndarray, trial: Trial, intercept: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Lower the penalty for as long as the held-out likelihood gains."""
     start = np.zeros((X.shape[1], len(intercept)), np.float32)
     start[0] = intercept
-    target = np.eye(len(intercept), dtype=np.float32)[trial.arm]
+    target = _target(trial)
     # Each row of the gradient at the start is the least penalty that keeps its column out.
-    penalty = float(np.linalg.norm(X.T @ (target - target.mean(axis=0)), axis=1).max()) / len(X)
+    penalty = float(
+        np.linalg.norm(X.T @ (target - target.sum(axis=1, keepdims=True) * target.mean(axis=0)), axis=1).max()
+    ) / len(X)
     fold = trial.folds(_FOLDS, rng)
     held = [fold == k for k in range(fold.max() + 1)]
     fits, best = [start] * len(held), (np.inf, penalty, start)
@@ -142,11 +161,13 @@ def _descend(
     X: np.ndarray, target: np.ndarray, penalty: float, start: np.ndarray, steps: int = 30
 ) -> np.ndarray:
     """Accelerated proximal gradient (FISTA). A column's coefficients for all arms form one group."""
-    curvature = np.linalg.norm(X[:: max(len(X) // 500, 1)], 2) ** 2 / len(X[:: max(len(X) // 500, 1)])
+    weight = target.sum(axis=1, keepdims=True)
+    sample = (X * np.sqrt(weight))[:: max(len(X) // 500, 1)]
+    curvature = np.linalg.norm(sample, 2) ** 2 / len(sample)
     rate = float(2 / curvature)
     current = ahead = start
     for step in range(steps):
-        moved = ahead - rate / len(X) * (X.T @ (softmax(X @ ahead, axis=1) - target))
+        moved = ahead - rate / len(X) * (X.T @ (weight * softmax(X @ ahead, axis=1) - target))
         moved[1:] *= np.maximum(
             1 - rate * penalty / (np.linalg.norm(moved[1:], axis=1, keepdims=True) + 1e-12), 0
         )

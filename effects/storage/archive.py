@@ -12,7 +12,7 @@ import numpy as np
 
 from effects.errors import ModelFileError
 
-FORMAT = 1
+FORMAT = 2
 ARRAY_KINDS = "biufU"
 _KIND = "allocate model"
 # Parts are written unpacked. Someone may have zipped them again, but no model shrinks this much.

@@ -8,6 +8,7 @@ import math
 import os
 import secrets
 import shutil
+from collections.abc import Mapping
 from dataclasses import asdict
 from typing import IO, Any
 
@@ -16,6 +17,7 @@ import pandas as pd
 
 from effects.catalog import MODELS, class_named
 from effects.data.covariates import Covariate, Covariates
+from effects.data.support import Gap
 from effects.data.treatments import Treatments
 from effects.errors import MissingExtraError, ModelFileError, named
 from effects.storage import archive
@@ -31,7 +33,14 @@ _LEARNED = {
     "rows": "rows_",
     "rows_without_outcome": "rows_without_outcome_",
 }
-_AT_THE_DOOR = {"minimize": "minimize_", "id_column": "id_column_"}
+# The last three came with format 2. Without them, a model keeps the defaults of its class.
+_AT_THE_DOOR = {
+    "minimize": "minimize_",
+    "id_column": "id_column_",
+    "design": "design_",
+    "bounds": "_bounds",
+    "gaps": "_gaps",
+}
 _BY_ARM = {"overlap": "overlap_", "averages": "averages_"}
 
 
@@ -137,7 +146,7 @@ def _encode(value: Any, arrays: list[np.ndarray]) -> Any:
     if isinstance(value, list | tuple):
         items = [_encode(item, arrays) for item in value]
         return items if isinstance(value, list) else {"tuple": items}
-    if isinstance(value, dict):
+    if isinstance(value, Mapping):
         return {"dict": [_encode(list(pair), arrays) for pair in value.items()]}
     kind = type(value)
     if (kind.__module__, kind.__name__) == ("torch", "device"):
@@ -188,6 +197,8 @@ def _model(parts: dict[str, Any]) -> Any:
     for name, attribute in (_LEARNED | _AT_THE_DOOR).items():
         if name in parts:
             setattr(model, attribute, parts[name])
+    if "gaps" in parts:
+        model._gaps = [Gap(*gap) for gap in parts["gaps"]]
     for name, attribute in _BY_ARM.items():
         if name in parts:
             setattr(

@@ -16,6 +16,7 @@ from allocate.io.tables.table import Table
 from effects.labels import YES_NO, fold
 
 _SAMPLE = 500
+BLANK_ADVICE = "Leave the cell blank if the value is unknown."
 
 
 def kind_of(table: Table, column: int) -> str:

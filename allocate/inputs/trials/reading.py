@@ -1,4 +1,4 @@
-"""Which columns of a trial, or of a table of people, play which part."""
+"""Which columns of a trial play which part."""
 
 from collections.abc import Collection, Hashable, Iterable, Mapping
 from fractions import Fraction
@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from allocate.errors import InputError, listed, quoted
+from allocate.errors import InputError, quoted
 from allocate.inputs.people import People
-from allocate.inputs.roles import is_id_name, is_index_name
-from allocate.inputs.trials.columns import holds_flags, kind_of, read_columns, read_flags
+from allocate.inputs.trials.columns import BLANK_ADVICE, holds_flags, kind_of, read_columns, read_flags
+from allocate.inputs.trials.ids import find_id_column, row_numbers
 from allocate.io.tables import arrow
 from allocate.io.tables.table import Table
 from allocate.options.reading import Id
@@ -19,80 +19,85 @@ from effects.labels import fold, text_of
 
 # A 0/1 column with one of these names holds two labels. Under any other name it is a component.
 _NAMES_OF_ARMS = ("treatment", "treat", "trt", "arm", "group", "variant", "a", "t", "w")
-_BLANK_ADVICE = "Leave the cell blank if the value is unknown."
 
 
 def trial_arguments(table: Table, names: TrialColumns, named_id: Id) -> dict[str, Any]:
     """Return the arguments of an estimator's `fit`, up to its keyword `minimize`."""
     if names.covariates is not None and names.ignore is not None:
         raise InputError("Give either --covariates or --ignore, not both.")
-    if names.propensity is not None and not hasattr(names.propensity, "items"):
-        raise InputError("propensity must be a dict with a probability, or a column's name, for each arm.")
     outcome = table.require(names.outcome, "--outcome")
     arms = _positions(table, names.treatment, "--treatment")
     if not arms:
         raise InputError("--treatment names no column. Give one column of labels, or several 0/1 columns.")
-    given = () if names.propensity is None else names.propensity.items()
-    propensities = {label: _probability(table, label, value) for label, value in given}
+    by_arm = names.propensity.items() if hasattr(names.propensity, "items") else ()
+    propensities = {label: _probability(table, label, value) for label, value in by_arm}
     by_row = [value for value in propensities.values() if isinstance(value, int)]
+    single, strata = _design_columns(table, names), _positions(table, names.strata, "--strata")
     chosen = _positions(table, names.covariates, "--covariates")
-    categorical = _positions(table, names.categorical, "--categorical")
-    parts = {"--outcome": [outcome], "--treatment": arms, "--propensity": by_row, "--covariates": chosen}
-    taken = [column for columns in parts.values() for column in columns]
+    categorical = _positions(table, names.categorical, "--categorical") + strata
     ignored = _positions(table, names.ignore, "--ignore")
-    id_column = _id_column(table, named_id, taken + ignored + categorical)
+    fixed = {"--outcome": [outcome], "--treatment": arms}
+    _check_distinct(
+        table, fixed | {f"--{name}": [column] for name, column in single.items()} | {"--strata": strata}
+    )
+    parts = fixed | {"--propensity": by_row, "--covariates": chosen}
+    taken = [*(column for columns in parts.values() for column in columns), *single.values()]
+    id_column = find_id_column(table, named_id, taken + ignored + categorical)
     _check_distinct(table, parts | {"--id": [] if id_column is None else [id_column]})
     if names.covariates is None:
         chosen = _other_columns(table, {*taken, *ignored, id_column})
 
     kinds = {column: "category" if column in categorical else kind_of(table, column) for column in chosen}
-    advice = f"{_BLANK_ADVICE} If the column is a covariate that holds codes, name it in --categorical."
-    values = read_columns(table, kinds | dict.fromkeys([outcome, *by_row], "number"), advice)
-    index = pd.RangeIndex(len(table))
-    arguments = {
-        "X": pd.DataFrame({table.names[column]: values[column] for column in chosen}, index),
-        "y": pd.Series(values[outcome]),
+    numeric = [outcome, *by_row, *(column for name, column in single.items() if name != "cluster")]
+    advice = f"{BLANK_ADVICE} If the column is a covariate that holds codes, name it in --categorical."
+    values = read_columns(table, kinds | dict.fromkeys(numeric, "number"), advice)
+    codes = read_columns(table, dict.fromkeys({*strata, *single.values()} - set(numeric), "category"), advice)
+    index, others = pd.RangeIndex(len(table)), _looked_at(table, {*taken, *chosen, *strata, id_column})
+    arguments = names.design | {
+        "X": pd.DataFrame({table.names[column]: values[column] for column in chosen} | others, index),
+        "y": pd.Series(values[outcome], name=table.names[outcome]),
         "treatment": _treatment(table, arms, ~np.isnan(values[outcome]), names.control),
     }
+    for name, column in single.items():
+        arguments[name] = pd.Series((values | codes)[column], name=table.names[column])
+    if strata:
+        arguments["strata"] = pd.DataFrame({table.names[column]: codes[column] for column in strata})
+    if others:
+        arguments["ignore"] = list(others)
     if id_column is not None or (table.index is not None and table.index.name and named_id is None):
         people = People.from_table(table, id_column)
         arguments["groups"] = pd.Series(people.ids.to_pylist(), name=text_of(people.name).strip() or None)
-    if names.control is not None:
-        arguments["control"] = names.control
     if propensities:
         columns = {label: values[p] if isinstance(p, int) else p for label, p in propensities.items()}
         arguments["propensity"] = pd.DataFrame(columns, index)
     return arguments
 
 
-def read_people(table: Table, kinds: Mapping[str, str], id_column: Id, usual_id: str | None) -> pd.DataFrame:
-    """Return the covariates that a model learned, each as its kind, indexed by the people's ids."""
-    found = {name: table.find(name) for name in kinds}
-    if missing := [name for name, column in found.items() if column is None]:
-        raise InputError(
-            f"{table.source} lacks {listed(missing)}, which the model was fitted on; its columns are "
-            f"{listed(table.names)}. Add them, blank where unknown, or fit again with them in --ignore."
-        )
-    columns = {name: column for name, column in found.items() if column is not None}
-    position = people_id_column(table, kinds, id_column, usual_id)
-    people = People.from_count(len(table)) if id_column is False else People.from_table(table, position)
-    people.check_unique(table, "Or pass --no-id to number the rows.")
-    values = read_columns(table, {column: kinds[name] for name, column in columns.items()}, _BLANK_ADVICE)
-    return pd.DataFrame({name: values[column] for name, column in columns.items()}, people.index())
+def _design_columns(table: Table, names: TrialColumns) -> dict[str, int]:
+    """By keyword, the columns of which the design names one."""
+    given = {name: getattr(names, name) for name in ("cluster", "weights", "event", "propensity")}
+    if hasattr(names.propensity, "items"):
+        del given["propensity"]
+    for name, value in (
+        given | {"strata": None if isinstance(names.strata, list | tuple) else names.strata}
+    ).items():
+        if value is not None and np.ndim(value):
+            also = ", or a dict with a probability or a column's name for each arm" * (name == "propensity")
+            raise InputError(f"With a whole trial in one table, {name} must be the name of a column{also}.")
+    return {name: table.require(value, f"--{name}") for name, value in given.items() if value is not None}
 
 
-def people_id_column(
-    table: Table, covariates: Iterable[str], id_column: Id, usual_id: str | None
-) -> int | None:
-    taken = [column for name in covariates if (column := table.find(name)) is not None]
-    if id_column is None and usual_id and table.find(usual_id) is not None:
-        id_column = usual_id
-    position = _id_column(table, id_column, taken)
-    if position is None and id_column is None and table.index is None:
-        position = _stand_in_for_ids(table, taken)
-        if position is None:
-            table.check_may_be_numbered()
-    return position
+def _looked_at(table: Table, used: Collection[int | None]) -> dict[str, np.ndarray]:
+    """The ignored columns that could be the clusters, strata or event of a design that was not stated."""
+    found, folded = {}, list(map(fold, table.names))
+    for column, name in enumerate(table.names):
+        if column not in used and name and folded.count(fold(name)) == 1:
+            codes, distinct = arrow.encode(table.text(column))
+            if len(distinct) < len(table) or table.columns[column].blank().any():
+                texts = pd.Series([text or None for text in distinct.to_pylist()], dtype=object)
+                numbers = pd.to_numeric(texts, errors="coerce")
+                found[name] = (numbers if numbers.nunique() == texts.nunique() else texts).to_numpy()[codes]
+    return found
 
 
 def as_list(names: Names | None) -> list[Hashable]:
@@ -120,55 +125,13 @@ def _check_distinct(table: Table, parts: Mapping[str, list[int]]) -> None:
 
 
 def _other_columns(table: Table, taken: Collection[int | None]) -> list[int]:
-    skipped = _row_numbers(table)
+    skipped = row_numbers(table)
     others = [column for column in range(len(table.columns)) if column not in taken and column not in skipped]
     for column in others:
         if not table.names[column]:
             raise InputError(f"{table.place(column=column)} has values but no name. Name it, or delete it.")
         table.find(table.names[column])  # refuses a repeated name
     return others
-
-
-def _count(table: Table, column: int) -> int:
-    return len(table.text(column).unique())
-
-
-def _row_numbers(table: Table) -> list[int]:
-    """The leading columns in which R or pandas saved an index."""
-    columns: list[int] = []
-    for column, name in enumerate(table.names):
-        if not is_index_name(name):
-            break
-        if fold(name) in ("x", "index") and not (
-            all(map(str.isdigit, table.head(column))) and _count(table, column) == len(table)
-        ):
-            break
-        columns.append(column)
-    return columns
-
-
-def _id_column(table: Table, name: Id, taken: Collection[int]) -> int | None:
-    if name is not None:
-        return None if name is False else table.require(name, "--id")
-    if (column := table.find("id")) is not None and column not in taken:
-        return column
-    first = len(_row_numbers(table))
-    for column, own in enumerate(table.names):
-        # "member" may be a yes or no, and "store_id" a category. Only in front may a person's id repeat.
-        least = min(20, len(table) // 2) + 1 if column == first else len(table)
-        if column not in taken and is_id_name(own) and _count(table, column) >= least:
-            return column
-    return None
-
-
-def _stand_in_for_ids(table: Table, taken: Collection[int]) -> int | None:
-    """With no column named like an id: a first column of different words, or else saved row numbers."""
-    numbers = _row_numbers(table)
-    first = len(numbers)
-    free = first < len(table.columns) and first not in taken
-    if free and _count(table, first) == len(table) and kind_of(table, first) == "category":
-        return first
-    return numbers[-1] if numbers else None
 
 
 def _treatment(

@@ -100,7 +100,8 @@ def _choose_sheet(
     names = list(filled)
     if not names:
         raise InputError(f"{source} is empty: no visible sheet holds anything.")
-    names = [name for name in names if fold(name) == sheet.usual] or names
+    for usual in sheet.usual:
+        names = [name for name in names if fold(name) == usual] or names
     # A sheet with nothing beyond its first column is a page of notes.
     tables = [name for name in names if re.search(rb' r="(?!A[0-9])[A-Z]+[0-9]+"[^>/]*>', filled[name])]
     names = tables or names

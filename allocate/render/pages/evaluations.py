@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from allocate.render.design import trial_facts
 from allocate.render.pages.charts import Scale, embedded
 from allocate.render.pages.limits import shortlist
 from allocate.render.pages.page import render
@@ -47,9 +48,17 @@ def evaluation_page(summary: Mapping[str, Any]) -> str:
         shares=_shares(summary["shares"], summary["uniform_shares"]),
         chart=embedded(qini_figure(summary)) if len(summary["curve"]) > 1 else None,
         overlap=overlap[:_MOST_ROWS],
+        trial=_trial(summary),
         most_warnings=_MOST_ROWS,
         **_groups(summary["groups"]),
     )
+
+
+def _trial(summary: Mapping[str, Any]) -> dict[str, str]:
+    """A summary saved by an earlier release has no design."""
+    if "design" not in summary:
+        return {}
+    return trial_facts(summary["design"], summary["covariates"], summary["left_out"], summary["overlap"])
 
 
 def _finding(result: Mapping[str, Any]) -> str:

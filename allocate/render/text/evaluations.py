@@ -5,7 +5,8 @@ from collections.abc import Iterator
 
 from allocate.errors import counted, printable
 from allocate.figures import limit_title, money, rounded
-from allocate.render.text.tables import indented
+from allocate.render.design import trial_facts
+from allocate.render.text.tables import indented, wrapped
 from allocate.results.evaluation import INTERVAL, EvaluationRecord, Finding, TrialUse
 
 _MOST_ARMS = 20
@@ -21,7 +22,11 @@ def describe_evaluation(result: EvaluationRecord) -> str:
     blocks = [title + (" (lower is better)" if facts.minimize else "")]
     for finding in result._findings:
         blocks += _budget(finding)
-    blocks += [_arms(result), textwrap.fill(INTERVAL, _WIDTH)]
+    blocks += [
+        _arms(result),
+        wrapped(trial_facts(facts.design, facts.covariates, facts.left_out, result._overlap)),
+        textwrap.fill(INTERVAL, _WIDTH),
+    ]
     return "\n\n".join(blocks)
 
 

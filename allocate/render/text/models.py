@@ -1,51 +1,58 @@
 """A fitted model and its predictions in words."""
 
-import textwrap
-from collections.abc import Iterable
+import math
+from collections.abc import Mapping
 from typing import Any
 
 from allocate.errors import counted, printable, quoted
-from allocate.figures import aligned, figure, rounded
+from allocate.figures import figure, rounded
+from allocate.render.design import trial_facts
+from allocate.render.text.tables import indented, wrapped
+from allocate.results.estimate import Estimate
 
 _MOST_ARMS = 30
-_MOST_NAMES = 100
 _REDUCTIONS = "Effects are reductions, so larger is better. Do not pass --minimize again when you allocate."
 _NO_EFFECTS = {
-    "scores": "none: this model gives scores that rank each person's treatments, not in outcome units",
-    "recommendations": "none: this model only recommends a treatment for each person, with no budget",
+    "scores": "gives scores that rank each person's treatments, not in outcome units",
+    "recommendations": "only recommends a treatment for each person, with no budget",
 }
 
 
 def describe_model(model: Any) -> str:
-    arms = model.overlap_.join(model.averages_)[["rows", "mean_outcome", "average_effect"]]
+    arms = model.overlap_.join(model.averages_).reset_index().to_dict("records")
     rows = [
-        (printable(label), f"{count:,}", figure(mean), rounded(effect, 4))
-        for label, count, mean, effect in arms[:_MOST_ARMS].itertuples()
+        (
+            printable(arm["treatment"]),
+            f"{arm['rows']:,}",
+            figure(arm["mean_outcome"]),
+            *_effect(arm),
+            rounded(arm["average_effect"], 4),
+        )
+        for arm in arms[:_MOST_ARMS]
     ]
-    rows.insert(0, ("treatment", "rows", "mean outcome", "average effect"))
-    table = aligned(rows if model.gives == "effects" else [row[:-1] for row in rows], words=1)
+    effect = "average effect" if model.gives == "effects" else "effect in the trial"
+    rows.insert(0, ("treatment", "rows", "mean outcome", effect, "95% interval", "model's average"))
+    table = indented(rows if model.gives == "effects" else [row[:-1] for row in rows], 1)
     if len(arms) > _MOST_ARMS:
-        table.append(f"... and {counted(len(arms) - _MOST_ARMS, 'more arm')}")
-    kinds = model.covariate_kinds_.items()
+        table.append(f"  ... and {counted(len(arms) - _MOST_ARMS, 'more arm')}")
     facts = {
-        "Effects": _NO_EFFECTS.get(model.gives) or _reference(model),
-        "Covariates": _names(name if kind == "number" else f"{name} ({kind})" for name, kind in kinds)
-        or "none, so everyone gets the same effects",
-        "Left out": _names(f"{name} ({reason})" for name, reason in model.ignored_.items()),
+        "Effects": _reference(model),
+        "Model": _NO_EFFECTS.get(model.gives, ""),
+        **trial_facts(model.design_, model.covariate_kinds_, model.ignored_, arms),
         "Ids": printable(model.id_column_ or ""),
-        "No outcome": model.rows_without_outcome_
-        and f"{counted(model.rows_without_outcome_, 'row')}, left out",
         "Minimize": _direction(model),
     }
-    lines = [
-        textwrap.fill(
-            text, 110, initial_indent=name.ljust(12), subsequent_indent=" " * 12, break_on_hyphens=False
-        )
-        for name, text in facts.items()
-        if text
-    ]
     title = f"{type(model).__name__} fitted on {counted(model.rows_, 'row')}"
-    return "\n".join([title, "", *(f"  {line}" for line in table), "", *lines])
+    return "\n".join([title, "", *table, "", wrapped(facts)])
+
+
+def _effect(arm: Mapping[str, Any]) -> tuple[str, str]:
+    found = Estimate(arm["estimate"], arm["se"], arm["low"], arm["high"])
+    if math.isnan(found.se):
+        return rounded(found.estimate, 4), "not known"
+    return found.show(
+        found.estimate
+    ), f"{found.show(found.low)} to {found.show(found.high)}" if found.se else ""
 
 
 def describe_effects(model: Any, rows: int, treatments: int) -> str:
@@ -79,9 +86,3 @@ def _reference(model: Any) -> str:
     if model.control_ is None:
         return "against each person's mean over the arms, as no arm is the control"
     return f"against {quoted(model.control_)}"
-
-
-def _names(names: Iterable[str]) -> str:
-    texts = [printable(name, 100) for name in names]
-    rest = len(texts) - _MOST_NAMES
-    return ", ".join(texts[:_MOST_NAMES]) + (f" and {rest:,} more" if rest > 0 else "")

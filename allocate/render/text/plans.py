@@ -43,6 +43,8 @@ def _facts(plan: PlanRecord, context: Context) -> Iterator[tuple[str, str]]:
     if context.ineligible:
         cells = plan.people * len(plan.counts)
         yield "Not eligible", f"{context.ineligible:,} of {cells:,} cells, blank or missing in the effects"
+    if context.untried[0]:
+        yield "Untried", context.untried[1]
     if context.scores:
         yield "Units", SCORES
     if not context.has_free:

@@ -1,6 +1,7 @@
 """The tables and lists that summaries share."""
 
-from collections.abc import Callable, Iterable, Sequence
+import textwrap
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from allocate.errors import printable
@@ -11,6 +12,17 @@ from allocate.results.assigned import Assigned
 
 def indented(rows: Sequence[Sequence[str]], words: int) -> list[str]:
     return ["  " + line for line in aligned(rows, words)]
+
+
+def wrapped(facts: Mapping[str, str]) -> str:
+    """Each fact that says something, beside its name."""
+    return "\n".join(
+        textwrap.fill(
+            text, 110, initial_indent=name.ljust(12), subsequent_indent=" " * 12, break_on_hyphens=False
+        )
+        for name, text in facts.items()
+        if text
+    )
 
 
 def describe_assigned(

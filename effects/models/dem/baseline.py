@@ -23,6 +23,7 @@ def fit_baseline(trial: Trial, rng: np.random.Generator) -> list[np.ndarray]:
     )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
+        # Unweighted: beside a β that is centred under the weights, a wrong baseline adds noise but no bias.
         network.fit(np.clip(trial.X, -5, 5), trial.y)
     return [*network.coefs_, *network.intercepts_]
 

@@ -34,8 +34,8 @@ class DoubleEncoder(EffectModel):
     baseline : {"joint", "network", "constant"}
         m: a further output of α, a network fitted first as in the paper, or the mean outcome.
     weighting : float
-        The power to which the stabilised inverse propensities are raised. 1 is the paper's, and makes the
-        fit doubly robust; lower powers are less noisy.
+        The power to which estimated inverse propensities, stabilised, are raised. 1 is the paper's, and makes
+        the fit doubly robust; lower powers are less noisy. Known probabilities always count in full.
     training : {"joint", "alternating"}
         One Adam step for all weights on a cosine schedule; or steps for α, W and β₁ in turn, with the rate
         falling by 5% an epoch.
@@ -138,11 +138,7 @@ class DoubleEncoder(EffectModel):
         mean over the arms. `treatments` picks columns. It may name combinations of the trial's components
         that the trial never gave, which are predicted with a warning.
         """
-        if treatments is None:
-            return super().predict(X)
-        labels = [treatments] if isinstance(treatments, str) else list(dict.fromkeys(treatments))
-        design, arms = self._design(labels)
-        return self._against(X, self._fitted.treatment_codes(design, arms) - self._reference(), labels)
+        return super().predict(X, treatments)
 
     def decompose(self, X: Any, treatment: Hashable) -> pd.DataFrame:
         """Split each person's effect of `treatment` into its components' parts and their interaction.
@@ -180,6 +176,15 @@ class DoubleEncoder(EffectModel):
 
     def _outcomes(self, X: np.ndarray, frame: pd.DataFrame) -> np.ndarray:
         return self._fitted.outcomes(X, self._arms.design)
+
+    def _picked(self, X: Any, table: pd.DataFrame, labels: list[Hashable]) -> pd.DataFrame:
+        design, arms = self._design(labels)
+        values = table.to_numpy()[:, arms]
+        if (new := arms < 0).any():
+            beta = self._fitted.treatment_codes(design[new], arms[new]) - self._reference()
+            most = self._scale * np.ptp(self._bounds) if self._scale else 0.0
+            values[:, new] = self._against(X, beta, list(range(new.sum()))).clip(-most, most)
+        return pd.DataFrame(values, table.index, labels)
 
     def _reference(self) -> np.ndarray:
         """The β that effects are measured from."""

@@ -32,10 +32,11 @@ def fit(trial: Trial, weight: np.ndarray, given: dict[str, Any], rng: np.random.
         group=basis["group"],
         target=trial.y - predict_baseline(baseline, trial.X),
         arm=trial.arm,
-        weight=weight**settings.weighting,
+        weight=trial.weight * weight**settings.weighting,
         held_out=held_out,
         design=trial.treatments.design,
         frequency=trial.counts / len(trial),
+        worth=trial.weight.sum() ** 2 / (trial.weight @ trial.weight),
     )
     weights = train(rows, settings, device, rng)
     fitted = Fitted(basis, weights, baseline, settings.baseline == "joint", rows.frequency, np.zeros(1), 1.0)
@@ -77,7 +78,7 @@ def search(
     """Train on four fifths under random settings, and keep the fit whose rule does best on the rest."""
     out = trial.folds(_VALIDATION_FOLDS, rng) == 0
     training, validation = trial.take(np.flatnonzero(~out)), trial.take(np.flatnonzero(out))
-    inverse = (weight / trial.counts[trial.arm])[out]
+    inverse = (trial.weight * weight / trial.counts[trial.arm])[out]
     best: tuple[float, Fitted, dict[str, Any]] | None = None
     for _ in steps(range(given["search"])):
         drawn = draw(given, rng)

@@ -27,6 +27,7 @@ class Rows:
     held_out: np.ndarray  # (members, rows): the rows that each member does not learn from
     design: np.ndarray
     frequency: np.ndarray
+    worth: float  # the rows' effective number under the design's weights (Kish, 1965)
 
 
 def train(rows: Rows, settings: Settings, device: torch.device, rng: np.random.Generator) -> Weights:
@@ -57,7 +58,7 @@ def train(rows: Rows, settings: Settings, device: torch.device, rng: np.random.G
             if place == 0:
                 order = torch.tensor(rng.permutation(len(target)), device=device)
             batch = order[place * settings.batch_size : (place + 1) * settings.batch_size]
-            noise = math.sqrt(max(variance, 1e-6) / len(target))
+            noise = math.sqrt(max(variance, 1e-6) / rows.worth)
             if settings.training == "alternating":
                 rate, strength = 0.95**epoch, 1.0
             else:  # penalties come in slowly, or they would switch off units before those found their use

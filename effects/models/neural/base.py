@@ -24,14 +24,16 @@ class Network(EffectModel):
         self.folds = folds
         self.random_state = random_state
 
-    def _train(self, trial: Trial, targets: Sequence[np.ndarray], rng: np.random.Generator) -> Weights:
+    def _train(
+        self, trial: Trial, targets: Sequence[np.ndarray], weight: np.ndarray, rng: np.random.Generator
+    ) -> Weights:
         width, fold = whole("width", self.width), trial.folds(whole("folds", self.folds, 2), rng)
 
         def start(members: int) -> Weights:
             hidden = new_representation(members, trial.X.shape[1], width, rng)
             return hidden | self._new_outputs(trial, targets, members, rng)
 
-        return train(start, self._losses, [bounded(trial.X), *targets], fold, self.steps, rng)
+        return train(start, self._losses, [bounded(trial.X), *targets], weight, fold, self.steps, rng)
 
     @abstractmethod
     def _new_outputs(

@@ -34,8 +34,8 @@ class Dragonnet(TARNet):
     """
 
     def _fit(self, trial: Trial, propensities: Propensities, rng: np.random.Generator) -> dict[str, Any]:
-        frequency = _frequency(trial)
-        weights = self._train(trial, [trial.y, trial.arm, frequency[trial.arm]], rng)
+        frequency = trial.frequency
+        weights = self._train(trial, [trial.y, trial.arm, frequency[trial.arm]], trial.weight, rng)
         return {"weights": weights, "frequency": frequency}
 
     def _new_outputs(
@@ -44,7 +44,7 @@ class Dragonnet(TARNet):
         arms = len(trial.treatments)
         return super()._new_outputs(trial, targets, members, rng) | {
             "propensity": np.zeros((members, self.width, arms)),
-            "propensity_bias": np.tile(np.log(_frequency(trial)), (members, 1, 1)),
+            "propensity_bias": np.tile(np.log(trial.frequency), (members, 1, 1)),
             "fluctuation": np.zeros((members, arms)),
         }
 
@@ -65,7 +65,3 @@ class Dragonnet(TARNet):
         ratio = softmax(linear(weights, "propensity", representation), axis=2) / self.state_["frequency"]
         correction = weights["fluctuation"][:, None] / ratio.clip(min=FLOOR)
         return (heads(weights, representation, np) + correction).mean(axis=0)
-
-
-def _frequency(trial: Trial) -> np.ndarray:
-    return np.maximum(trial.counts, 0.5) / len(trial)

@@ -40,7 +40,7 @@ class TARNet(Network):
     """
 
     def _fit(self, trial: Trial, propensities: Propensities, rng: np.random.Generator) -> dict[str, Any]:
-        return {"weights": self._train(trial, [trial.y, trial.arm], rng)}
+        return {"weights": self._train(trial, [trial.y, trial.arm], trial.weight, rng)}
 
     def _new_outputs(
         self, trial: Trial, targets: Sequence[np.ndarray], members: int, rng: np.random.Generator

@@ -27,6 +27,7 @@ def train(
     start: Callable[[int], Weights],
     losses: Losses,
     data: Sequence[np.ndarray],
+    weight: np.ndarray,
     fold: np.ndarray,
     length: int | None,
     rng: np.random.Generator,
@@ -57,7 +58,8 @@ def train(
         fused=True,
     )
     arrays = [tensor(values) if values.dtype.kind == "f" else torch.tensor(values) for values in data]
-    held_out = tensor(fold == np.tile(np.arange(folds), len(_PENALTIES))[:, None])
+    out = fold == np.tile(np.arange(folds), len(_PENALTIES))[:, None]
+    held_out, learned = tensor(weight * out), tensor(weight * ~out)
     penalty = tensor(np.repeat(_PENALTIES, folds)[:, None] / math.sqrt(rows))
     judged = torch.tensor(rng.permutation(rows)[:_JUDGED_ROWS])
 
@@ -78,7 +80,7 @@ def train(
             if step % batches == 0:
                 epoch = torch.tensor(rng.permutation(rows)).tensor_split(batches)
             batch = epoch[step % batches]
-            loss = losses(weights, [values[batch] for values in arrays], torch)[0] * (1 - held_out[:, batch])
+            loss = losses(weights, [values[batch] for values in arrays], torch)[0] * learned[:, batch]
             optimiser.zero_grad()
             # The penalty comes in slowly, or it would switch off covariates before they found their use.
             strength = min((step + 1) / (0.4 * length), 1)

@@ -39,7 +39,12 @@ class OWLDL(Network):
     def _fit(self, trial: Trial, propensities: Propensities, rng: np.random.Generator) -> dict[str, Any]:
         weights, design = outcome_weights(trial, propensities, rng), trial.treatments.design
         # The loss adds up over components, so a row needs only the weight for and against each.
-        return {"weights": self._train(trial, [weights @ design, weights @ (1 - design)], rng)}
+        # Those hold the row's own weight already.
+        return {
+            "weights": self._train(
+                trial, [weights @ design, weights @ (1 - design)], np.ones(len(trial)), rng
+            )
+        }
 
     def _new_outputs(
         self, trial: Trial, targets: Sequence[np.ndarray], members: int, rng: np.random.Generator

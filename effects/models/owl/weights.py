@@ -18,17 +18,18 @@ def outcome_weights(trial: Trial, propensities: Propensities, rng: np.random.Gen
     """
     means, rows = arm_means(trial), np.arange(len(trial))
     residual = trial.y - means[trial.arm]
-    residual = residual - _baseline(bounded(trial.X), residual, rng)
+    residual = residual - _baseline(bounded(trial.X), residual, trial.weight, rng)
     gains = np.tile(means, (len(trial), 1))
     gains[rows, trial.arm] += residual / propensities.clipped[rows, trial.arm]
     gains -= gains.min(axis=1, keepdims=True)
+    gains *= trial.weight[:, None]
     total = gains.sum(axis=1).mean()
     return gains / total if total > 0 else np.full_like(gains, 1 / len(means))
 
 
-def _baseline(X: np.ndarray, y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def _baseline(X: np.ndarray, y: np.ndarray, weight: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Ridge regression on the covariates and a Gaussian kernel. Its error adds noise, but no bias."""
     if not X.shape[1]:
         return np.zeros(len(y))
     features = np.column_stack([X / np.sqrt(X.shape[1]), Kernel.learn(X, 0.5, rng).features(X)])
-    return RidgeCV(alphas=np.logspace(-1, 4, 11)).fit(features, y).predict(features)
+    return RidgeCV(alphas=np.logspace(-1, 4, 11)).fit(features, y, weight).predict(features)

@@ -17,7 +17,7 @@ from allocate.inputs.models import seeded_model
 from allocate.results.estimate import Estimate
 from benchmarks import coverage
 from effects import L1PLS, OWLDL, OWLMD, EffectsWarning, simulate
-from effects.data.trial import read_trial
+from effects.intake import read_trial
 from effects.nuisance.crossfit import cross_fit
 
 FAST = L1PLS(penalty=0.01)

@@ -38,13 +38,15 @@ def test_plans_and_lotteries_match_an_independent_linear_program(seed):
     gains = rng.integers(-2, 4, (size, 3)).astype(float) if seed % 2 else rng.normal(size=(size, 3))
     costs, hours, codes = np.array([0, 1 / 3, 2]), np.array([0, 0.7, 0.2]), np.arange(size) % 2
     terms = Terms.among({"budget_per_person": 0.8, "limit": "hours=0.3/person", "group_at_least": "s:b=35%"})
-    limits = Limits.bound(terms, ["none", "a", "b"], costs, {"hours": hours}, Groups(["n", "s"], codes), size)
+    limits = Limits.bound(
+        terms, ["none", "a", "b"], costs, {"hours": hours}, Groups(["n", "s"], codes), np.ones(size)
+    )
     upper = np.array([np.tile(costs, size), np.tile(hours, size), -np.outer(codes, [0, 0, 1]).ravel()])
     amounts = np.array([0.8 * size, 0.3 * size, -0.35 * codes.sum()])
     means = np.tile(gains.mean(axis=0), (size, 1))
     for table, plan in (
-        (gains, limits.plan(gains, codes, limits.prices(gains, codes, 0.8))),
-        (means, limits.lotteries(means[0], codes, 0.8)[codes]),
+        (gains, limits.plan(gains, codes, limits.prices(gains, slice(None), 0.8))),
+        (means, limits.lotteries(means[0], slice(None), 0.8)[codes]),
     ):
         best = linprog(-table.ravel(), upper, amounts, np.kron(np.eye(size), np.ones(3)), np.ones(size))
         assert (plan * table).sum() == pytest.approx(-best.fun, abs=5e-3)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from effects import L1PLS, SETTINGS, EffectsWarning, TrialError, simulate
-from effects.data.trial import read_trial
+from effects.intake import read_trial
 from effects.nuisance.propensity import find_propensities
 
 TRIAL = simulate("yes_or_no", 120, random_state=0)

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from effects import L1PLS, EffectsWarning, Ensemble, Outside, TrialError, simulate
-from effects.data.trial import read_trial
+from effects.intake import read_trial
 from effects.nuisance.crossfit import cross_fit
 from effects.nuisance.propensity import fit_propensities
 

@@ -22,6 +22,10 @@ if __name__ == "__main__":
         model.set_params(max_rounds=3)  # keeps the file small
     if "steps" in model.get_params():
         model.set_params(width=6, folds=2)  # likewise
-    model.fit(trial.X, trial.y, treatment=trial.treatment).save(path)
+    # A yes or no, a wild value, clusters and an arm that one channel never had fill every field of the file.
+    X = trial.X.assign(visits=trial.X["visits"].mask(trial.X.index == 0, 9999), shop=trial.X.index // 3)
+    arms = trial.treatment.where(trial.treatment.isin(["a", "b"]), "none").replace("b", "a")
+    arms = arms.mask((X["channel"] != "web") & (X.index % 2 == 0), "b")
+    model.fit(X, trial.y > trial.y.median(), treatment=arms, cluster="shop").save(path)
     answer = model.recommend if model.gives == "recommendations" else model.predict
     answer(pd.read_csv(people)).to_csv(path.with_suffix(".csv"), index=False)

@@ -36,6 +36,26 @@ def test_every_model_in_the_catalog_has_a_sample():
     assert {path.stem.split("-format-")[0] for path in SAMPLES} == set(effects.MODELS)
 
 
+def test_every_format_has_a_sample_and_an_old_model_can_be_saved_again(tmp_path):
+    assert {int(path.stem.rpartition("-")[2]) for path in SAMPLES} == set(range(1, archive.FORMAT + 1))
+    effects.load(FOLDER / "dem-format-1.zip").save(tmp_path / "again.zip")
+    pd.testing.assert_frame_equal(
+        answers(tmp_path / "again.zip"), answers(FOLDER / "dem-format-1.zip"), check_exact=True
+    )
+    assert not effects.load(tmp_path / "again.zip").untried(PEOPLE).any(axis=None)
+
+
+@pytest.mark.parametrize("name", ["l1pls", "dem"])
+def test_format_2_keeps_the_design(name):
+    model = effects.load(FOLDER / f"{name}-format-2.zip")
+    assert (model.design_["cluster"], model.design_["clusters"]) == ("shop", 100)
+    assert model.untried(PEOPLE)["b"].tolist() == (PEOPLE["channel"] == "web").tolist()
+    assert model.averages_.loc["a", "low"] < model.averages_.loc["a", "high"]
+    wild, large = (model.predict_outcomes(PEOPLE.assign(visits=visits)) for visits in (1e9, 1e3))
+    assert wild.equals(large)
+    assert 0 <= wild.min(axis=None) <= wild.max(axis=None) <= 1
+
+
 def test_a_fresh_process_predicts_the_same_numbers():
     script = (
         "import sys, json, pandas, effects; people = pandas.read_csv(sys.argv[1]); "

@@ -1,0 +1,75 @@
+"""How the arms were given: the probabilities, clusters and strata of a `Design`, as stated or found."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from effects.data import probabilities
+from effects.data.covariates import Covariate
+from effects.data.design import Design
+from effects.data.rows import Rows
+from effects.data.support import find_gaps, untried
+from effects.data.unstated import find_clusters
+from effects.errors import warn
+
+
+def with_probabilities(rows: Rows) -> Design:
+    design, arm, treatments, given = rows.design, rows.arm, rows.treatments, rows.stated.propensity
+    stratum = rows.stated.stratum(rows.position)
+    if isinstance(given, pd.Series):
+        own = given.iloc[rows.position]
+        table = probabilities.by_own_arm(own, arm, treatments, design, _possible(rows, own, stratum))
+    elif given is not None:
+        table = probabilities.by_label(given, rows.position, treatments, arm)
+    elif stratum is not None:
+        counts = rows.facts["weights_kind"] != "sampling"
+        table = probabilities.by_stratum(stratum, arm, len(treatments), design, counts)
+    else:
+        return design
+    return replace(design, propensity=table, present=None if table.all() else table > 0, stratum=stratum)
+
+
+def _possible(rows: Rows, own: pd.Series, stratum: np.ndarray | None) -> np.ndarray:
+    """Rows by arms. One column cannot say that an arm was ruled out, but the strata or the covariates can."""
+    shape = len(own), len(rows.treatments)
+    if stratum is not None:
+        return probabilities.arms_by_stratum(stratum, own, rows.arm, shape[1])
+    if shape[1] == 2:
+        return np.ones(shape, bool)
+    learned = [(Covariate.learn(name, part, quiet=True), part) for name, part in rows.frame.items()]
+    columns = [(column, part) for column, part in learned if isinstance(column, Covariate)]
+    possible = ~untried(find_gaps(columns, rows.arm, shape[1], rows.design), columns, shape)
+    possible[np.arange(len(own)), rows.arm] = True
+    return possible
+
+
+def with_clusters(design: Design, rows: Rows) -> tuple[Design, str | None]:
+    """Also returns the column of clusters that the user did not state, if one is found."""
+    # Counts that were written out share their row's values and arm, which is no sign of a cluster.
+    copies = len(np.unique(rows.position)) < len(rows.position)
+    seen = replace(design, group=pd.factorize(rows.position)[0]) if copies else design
+    stated = rows.stated.cluster is not None
+    seen, found = find_clusters(rows.columns, rows.given, rows.arm, len(rows.treatments), seen, stated)
+    return design if found is None else seen, found
+
+
+def with_strata(design: Design, rows: Rows) -> Design:
+    if design.propensity is None:
+        return design
+    arms = len(rows.treatments)
+    if design.stratum is None:
+        # With more than two arms, a row's own probability depends on its arm, and so cannot sort it.
+        by_own = isinstance(rows.stated.propensity, pd.Series) and arms > 2
+        stratum = None if by_own else probabilities.strata_of(design.propensity)
+        return design if stratum is None else design.with_strata(stratum, arms, stated=False)
+    table, design = design.propensity, design.with_strata(design.stratum, arms, stated=True)
+    # That a small stratum lacks an arm is chance, and no sign that its people could not have had it.
+    by_chance = (table == 0) & ~np.asarray(design.large)[:, None]
+    if (share := design.mean(by_chance.any(axis=1))) > 0.1:
+        warn(
+            f"{share:.0%} of the rows are in small strata that lack an arm, so their effects are taken from "
+            f"the other strata. If effects differ between the two, that is biased. Pass the known "
+            f"probabilities in --propensity, if you have them."
+        )
+    return replace(design, propensity=np.where(by_chance, design.mean(table), table))

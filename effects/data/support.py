@@ -1,0 +1,98 @@
+"""Kinds of people who never had an arm, although chance would have given it to many of them."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from effects.data.covariates import Covariate
+from effects.data.design import Design, units_in
+from effects.errors import named
+from effects.labels import text_of
+
+_FALSE_ALARMS = 0.002  # for a whole trial
+_FEW_VALUES = 20  # a number with no more is looked at value by value, and otherwise by its range
+
+
+class Gap(NamedTuple):
+    """Nobody had `arm` whose `column` holds one of `values`, or a number outside `low` to `high`."""
+
+    arm: int
+    column: str
+    values: list[Any]
+    low: float
+    high: float
+    words: str
+
+
+def find_gaps(
+    columns: Sequence[tuple[Covariate, pd.Series]], arm: np.ndarray, arms: int, design: Design
+) -> list[Gap]:
+    # The logarithm of the chance that one unit misses the arm.
+    miss = np.log1p(-np.bincount(arm, minlength=arms) / len(arm))
+    least = math.log(_FALSE_ALARMS / (arms * max(len(columns), 1)))
+    return [gap for column, values in columns for gap in _gaps(column, values, arm, design, miss, least)]
+
+
+def untried(
+    gaps: Sequence[Gap], columns: Iterable[tuple[Covariate, pd.Series]], shape: tuple[int, int]
+) -> np.ndarray:
+    """Rows by arms: whether nobody like the row had the arm, as far as these columns tell."""
+    cells = np.zeros(shape, bool)
+    for column, values in columns:
+        if own := [gap for gap in gaps if gap.column == column.name]:
+            plain = column.plain(values)
+            for gap in own:
+                cells[:, gap.arm] |= pd.Series(plain).isin(gap.values).to_numpy()
+                if column.levels is None:
+                    cells[:, gap.arm] |= (plain < gap.low) | (plain > gap.high)
+    return cells
+
+
+def describe_untried(gaps: Sequence[Gap], labels: Sequence[Any], people: np.ndarray) -> str:
+    """Count and name those on each arm, as in ``4,022 on "call" (where "quarter" is "q5")``."""
+    arms = [arm for arm in np.argsort(-people, kind="stable") if people[arm] >= 0.5]
+    parts = [
+        f"{people[arm]:,.0f} on {named([labels[arm]])} (where "
+        f"{', or '.join([gap.words for gap in gaps if gap.arm == arm][:3])})"
+        for arm in arms[:4]
+    ]
+    return "; ".join(parts) + (f"; and others on {len(arms) - 4:,} more arms" if arms[4:] else "")
+
+
+def _gaps(
+    column: Covariate, values: pd.Series, arm: np.ndarray, design: Design, miss: np.ndarray, least: float
+) -> Iterator[Gap]:
+    plain, name, arms = column.plain(values), named([column.name]), len(miss)
+    codes, distinct = pd.factorize(plain, sort=column.levels is None)
+    rows, seen = codes >= 0, (codes >= 0) & design.observed
+    if len(distinct) < 2:
+        return
+    if column.levels is not None or len(distinct) <= _FEW_VALUES:
+        had = np.zeros((len(distinct), arms), bool)
+        had[codes[seen], arm[seen]] = True
+        units = units_in(codes[rows], design.group[rows])
+        absent = ~had & (np.outer(units, miss) < least - math.log(len(distinct)))
+        for own in np.flatnonzero(absent.any(axis=0)).tolist():
+            levels = np.flatnonzero(absent[:, own])
+            typed = [text_of(values.iloc[(codes == level).argmax()]) for level in levels[:6]]
+            words = f"{name} is {named([*typed, *levels[6:]])}"
+            yield Gap(own, column.name, distinct[levels].tolist(), -math.inf, math.inf, words)
+        return
+    ends = pd.Series(codes[seen]).groupby(arm[seen]).agg(["min", "max"])
+    below = np.cumsum(np.bincount(codes[rows]))
+    for own, first, last in ends.itertuples():
+        for end, side, count in (
+            (first, -1, below[first - 1] * (first > 0)),
+            (last, 1, below[-1] - below[last]),
+        ):
+            beyond = rows & (side * (codes - end) > 0) if count * miss[own] < least else None
+            if beyond is not None and len(np.unique(design.group[beyond])) * miss[own] < least - 1:
+                bounds = (float(distinct[end]), math.inf) if side < 0 else (-math.inf, float(distinct[end]))
+                typed_end = values.iloc[(codes == end).argmax()]
+                shown = f"{typed_end:.6g}" if isinstance(typed_end, float) else text_of(typed_end)
+                yield Gap(
+                    own, column.name, [], *bounds, f"{name} is {'below' if side < 0 else 'above'} {shown}"
+                )

@@ -1,0 +1,150 @@
+"""The door: trial data and its stated design, checked once into a `Trial`."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from effects.data import unstated
+from effects.data.assignment import with_clusters, with_probabilities, with_strata
+from effects.data.covariates import Covariate, Covariates, warn_of_unseen
+from effects.data.design import Design
+from effects.data.rows import Rows, read_rows
+from effects.data.screening import choose_covariates
+from effects.data.support import Gap, describe_untried, find_gaps, untried
+from effects.data.trial import RARE_ARM, Trial
+from effects.errors import named, warn
+from effects.nuisance.attrition import fit_response, warn_of_attrition
+from effects.nuisance.censoring import restricted_times
+
+_FEW_CLUSTERS = 3  # in one arm
+
+
+def read_trial(
+    X: Any, y: Any, treatment: Any, control: Hashable = None, minimize: bool = False, **keywords: Any
+) -> Trial:
+    """Check and encode what `EffectModel.fit` was given. The `keywords` state the design."""
+    rows = read_rows(X, y, treatment, control, minimize, keywords)
+    arm, arms, horizon, values = rows.arm, len(rows.treatments), rows.stated.horizon, rows.outcome.to_numpy()
+    design, found = with_clusters(with_probabilities(rows), rows)
+    clusters = int(design.group.max()) + 1 if found or rows.facts["cluster"] else None
+
+    covariates, ignored = choose_covariates(
+        rows.frame, _standardised(values, design)[0], arm, rows.given, found
+    )
+    frame, rare = rows.frame[[column.name for column in covariates.columns]], dict[str, set[str]]()
+    matrix = covariates.encode(frame, rare)
+    warn_of_unseen({name: levels for name, levels in rare.items() if name not in rows.strata})
+    design, gaps = _with_gaps(design, rows, covariates)
+    design = with_strata(design, rows)
+    late = unstated.warn_of_imbalance(covariates, matrix, arm, arms, design)
+    if horizon is None:
+        late += unstated.warn_of_event(rows.columns, rows.given, rows.outcome)
+
+    span = (np.nanmin(values), np.nanmax(values)) if horizon is None else (0.0, horizon)
+    censored = design.size * ((rows.event == 0) & (values < (horizon or 0)))
+    design, values = _with_losses(design, rows, matrix)
+    sign = -1.0 if minimize else 1.0
+    standard, offset, scale = _standardised(sign * values, design)
+    if not scale:
+        warn("The outcome is the same in every row, so every effect is 0.")
+    low, high = sorted(float(sign * end - offset) / (scale or 1.0) for end in span)
+    facts = rows.facts | {
+        "cluster": found or rows.facts["cluster"],
+        "clusters": clusters,
+        "cluster_found": found is not None,
+        "strata_count": int(np.max(design.stratum)) + 1 if rows.facts["strata"] else None,  # type: ignore[arg-type]
+        "censored": (np.bincount(arm, censored) / np.bincount(arm, design.size)).tolist(),
+        "other_columns": [*rows.stated.other_columns(), *ignored],
+    }
+    trial = Trial(
+        frame=frame,
+        X=matrix,
+        y=np.nan_to_num(standard),
+        arm=arm,
+        position=rows.position,
+        design=design,
+        treatments=rows.treatments,
+        covariates=covariates,
+        offset=offset,
+        scale=scale,
+        span=(low, high),
+        bounded=horizon is not None or bool(np.isin(values[design.observed], (0, 1)).all()),
+        ignored=ignored,
+        gaps=gaps,
+        facts=facts,
+        doubts=[f"{named(dict.fromkeys(late))} seems to have been measured after treatment"] if late else [],
+    )
+    _warn_of_rare_arms(trial)
+    return trial
+
+
+def _with_gaps(design: Design, rows: Rows, covariates: Covariates) -> tuple[Design, list[Gap]]:
+    columns = [(column, rows.frame[column.name]) for column in covariates.columns]
+    used = {column.name for column in covariates.columns}
+    columns += [(Covariate(name, []), part) for name, part in rows.strata.items() if name not in used]
+    if not (gaps := find_gaps(columns, rows.arm, len(rows.treatments), design)):
+        return design, gaps
+    cells = untried(gaps, columns, (len(rows.arm), len(rows.treatments)))
+    warn(
+        "Some kinds of people never had an arm, so their effect of it is borrowed from others. In the trial "
+        f"that holds for {describe_untried(gaps, rows.treatments.labels, design.size @ cells)}."
+    )
+    return replace(design, untried=cells), gaps
+
+
+def _with_losses(design: Design, rows: Rows, X: np.ndarray) -> tuple[Design, np.ndarray]:
+    """The design with each row's chance of having an outcome, and the outcomes with censoring undone."""
+    values, seen, horizon = (
+        rows.outcome.to_numpy(copy=True),
+        np.flatnonzero(design.observed),
+        rows.stated.horizon,
+    )
+    if design.propensity is not None and len(rows.treatments) == 2:  # what set those may also tell who leaves
+        X = np.column_stack([X, design.propensity[:, 0]])
+    if len(seen) < len(values):
+        warn_of_attrition(rows.arm, rows.treatments, design)
+        design = replace(design, response=fit_response(X, rows.arm, design))
+    if horizon is not None:
+        values[seen] = restricted_times(
+            values[seen],
+            rows.event[seen],
+            horizon,
+            X[seen],
+            rows.arm[seen],
+            rows.treatments,
+            design.take(seen),
+        )
+    return design, values
+
+
+def _standardised(values: np.ndarray, design: Design) -> tuple[np.ndarray, float, float]:
+    """The values less an offset and over a scale, which is 0 if they never vary; and those two."""
+    seen, weight = values[design.observed], design.weight[design.observed]
+    size = float(np.abs(seen).max()) or 1.0
+    mean = np.average(seen / size, weights=weight)
+    offset, scale = (
+        float(mean * size),
+        float(np.average((seen / size - mean) ** 2, weights=weight) ** 0.5 * size),
+    )
+    if seen.min() == seen.max():
+        offset, scale = float(seen[0]), 0.0
+    return (values - offset) / (scale or 1.0), offset, scale
+
+
+def _warn_of_rare_arms(trial: Trial) -> None:
+    labels, design = trial.treatments.labels, trial.design
+    rows = np.bincount(trial.arm, design.size * design.observed)
+    if rare := [labels[arm] for arm in np.flatnonzero(rows <= RARE_ARM)]:
+        warn(
+            f"Rare arms, with {RARE_ARM} rows or fewer: {named(rare, 20)}. "
+            "Their effects are little more than guesses."
+        )
+    if trial.facts["cluster"] and (
+        few := [labels[arm] for arm in np.flatnonzero(trial.units < _FEW_CLUSTERS)]
+    ):
+        warn(
+            f"Fewer than {_FEW_CLUSTERS} clusters had {named(few, 20)}, whose effects cannot be told from "
+            "those of the clusters themselves."
+        )

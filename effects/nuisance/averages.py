@@ -1,0 +1,101 @@
+"""Each arm's average outcome and effect, with an interval that holds whichever model is being fitted.
+
+The scores' outcome model is a cross-fitted ridge regression: slopes that the arms share, then each arm's own.
+"""
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from effects.data.design import means_by
+from effects.data.trial import Trial
+from effects.nuisance.propensity import Propensities
+from effects.nuisance.scores import Scores, aipw, inverse_weights
+from effects.nuisance.selection import Basis
+
+_FOLDS, _MOST_STEPS, _MOST_ROWS = 5, 90, 50_000
+_GROUPS_A_SLOPE = 8
+_PENALTIES = np.append(np.inf, np.logspace(1, -4, 11))  # for each row
+
+
+def ridge_scores(trial: Trial, propensities: Propensities, rng: np.random.Generator) -> Scores:
+    fold, arms, X = trial.folds(_FOLDS, rng), len(trial.treatments), _learnable(trial)
+    basis = Basis(X, _MOST_STEPS)
+    weight = trial.weight * inverse_weights(trial, propensities) * propensities.frequency[trial.arm]
+    rows = np.flatnonzero(weight)
+    if len(rows) > _MOST_ROWS:
+        rows = rng.choice(rows, _MOST_ROWS, replace=False)
+    features, arm, own, y = basis(X[rows]), trial.arm[rows], weight[rows], trial.y[rows]
+    inside = fold[rows] != np.arange(fold.max() + 1)[:, None]
+    # Centred within arms, the shared slopes do not take up the arms' effects.
+    centred = [values - means_by(arm, values, own)[arm] for values in (features, y)]
+    shared = _ridge(centred[0], np.broadcast_to(centred[1], inside.shape), own, inside)[:, 1:]
+    left = y - shared @ features.T
+    fits = np.repeat(
+        np.column_stack([(left * inside) @ own / np.maximum(inside @ own, 1e-12), shared])[..., None], arms, 2
+    )
+    for number in np.unique(arm):
+        part = np.flatnonzero(arm == number)
+        columns = features.shape[1] * (len(part) > 2 * features.shape[1])
+        targets = left[:, part] - fits[:, :1, number]
+        fits[:, : columns + 1, number] += _ridge(
+            features[part, :columns], targets, own[part], inside[:, part]
+        )
+    parts = []
+    for k, fit in enumerate(fits):
+        outcomes = np.vstack(
+            [fit[0] + basis(part) @ fit[1:] for part in np.array_split(X, len(trial) // 8192 + 1)]
+        )
+        parts.append([values[fold == k] for values in aipw(trial, outcomes, propensities, fold != k)])
+    order = np.argsort(np.argsort(fold, kind="stable"))
+    return Scores(*(np.concatenate(pieces)[order] for pieces in zip(*parts, strict=True)))
+
+
+def average_effects(trial: Trial, scores: Scores) -> pd.DataFrame:
+    """By arm, in the outcome's units: `estimate`, `se`, and `low` and `high` for a 95% interval."""
+    arms, control = len(trial.treatments), trial.treatments.control
+    reference = np.full(arms, 1 / arms) if control is None else np.eye(arms)[control]
+    against, single, rows = scores.table @ reference, trial.units < 2, []
+    most = np.ptp(trial.span) if trial.bounded else np.inf
+    for arm, contrast in enumerate(np.eye(arms) - reference):
+        effects = scores.table[:, arm] - against
+        variance, freedom = trial.design.variance(
+            effects, contrast[trial.arm] * scores.inverse, scores.residual
+        )
+        # One cluster, or one row, says nothing of how much they vary.
+        estimate, se = (
+            trial.design.mean(effects),
+            np.nan if single[np.abs(contrast) >= 0.5].any() else variance**0.5,
+        )
+        low, high = estimate + stdtrit(freedom, [0.025, 0.975]) * se
+        rows.append([np.clip(estimate, -most, most), se, *np.clip([low, high], -most, most)])
+    return pd.DataFrame(np.array(rows) * trial.scale + 0.0, columns=["estimate", "se", "low", "high"])
+
+
+def _learnable(trial: Trial) -> np.ndarray:
+    """The covariates, without those of whole groups if the groups are too few to learn their slopes from.
+
+    Such slopes would tie the folds' errors together, and the interval would be too short.
+    """
+    _, first, group = np.unique(trial.group, return_index=True, return_inverse=True)
+    if len(first) == len(trial) or len(first) > _GROUPS_A_SLOPE * trial.X.shape[1]:
+        return trial.X
+    whole = (trial.X[first[group]] == trial.X).all(axis=0)
+    return trial.X[:, ~whole] if len(first) < _GROUPS_A_SLOPE * whole.sum() else trial.X
+
+
+def _ridge(X: np.ndarray, targets: np.ndarray, weight: np.ndarray, inside: np.ndarray) -> np.ndarray:
+    """Folds by an intercept and slopes, each from the rows `inside` it, at the penalty best on the others."""
+    paths, losses = np.zeros((len(inside), X.shape[1] + 1, len(_PENALTIES))), np.zeros(len(_PENALTIES))
+    for path, y, rows in zip(paths, targets, inside, strict=True):
+        if not rows.any():
+            continue
+        share = weight[rows] / weight[rows].sum()
+        centre, level = share @ X[rows], share @ y[rows]
+        scaled = (X[rows] - centre) * np.sqrt(share)[:, None]
+        sizes, axes = np.linalg.eigh(scaled.T @ scaled)
+        pull = axes.T @ (scaled.T @ (np.sqrt(share) * (y[rows] - level)))
+        path[1:] = axes @ (pull[:, None] / (np.maximum(sizes, 0)[:, None] + _PENALTIES))
+        path[0] = level - centre @ path[1:]
+        losses += weight[~rows] @ np.square(y[~rows, None] - path[0] - X[~rows] @ path[1:])
+    return paths[..., losses.argmin()]
