@@ -34,6 +34,7 @@ nav:
   - Tutorial: tutorial.md
   - How-to:
       - how-to/fit.md
+      - how-to/design.md
       - how-to/evaluate.md
       - how-to/limits.md
       - how-to/curve.md
@@ -55,6 +56,7 @@ nav:
       - method/models.md
       - method/comparators.md
       - method/evaluation.md
+      - method/design.md
       - method/studies.md
       - method/speed.md
   - Contributing: contributing.md
