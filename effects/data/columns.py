@@ -64,7 +64,13 @@ def codes_of(values: pd.Series) -> np.ndarray:
 
 
 def fingerprint(data: pd.Series | pd.DataFrame) -> np.ndarray:
-    try:
-        return pd.util.hash_pandas_object(data, index=False).to_numpy()
-    except TypeError:
-        return pd.util.hash_pandas_object(data.astype(str), index=False).to_numpy()
+    """A hash of each row that does not depend on how its text was typed or encoded."""
+    columns = [_folded(values) for _, values in pd.DataFrame(data).items()]
+    return pd.util.hash_pandas_object(pd.concat(columns, axis=1), index=False).to_numpy()
+
+
+def _folded(values: pd.Series) -> pd.Series:
+    if values.dtype.kind in "iufbmM":
+        return values.reset_index(drop=True)
+    codes, texts = texts_of(values)
+    return pd.Series(np.array(texts, object)[codes])

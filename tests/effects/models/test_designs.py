@@ -119,3 +119,15 @@ def test_a_design_may_name_columns_of_x():
     )
     with pytest.raises(effects.TrialError, match='cluster names "class", which is no column'):
         effects.L1PLS().fit(table, Y, ARM, cluster="class")
+
+
+@pytest.mark.parametrize("typed", ["Ore\u0301", " ORÉ "])
+def test_how_a_name_is_typed_does_not_move_the_folds(typed):
+    def averages(name):
+        table = pd.DataFrame(
+            {"site": np.where(LATE, name, "Port"), "school": [f"{name}{i % 300}" for i in range(ROWS)]}
+        )
+        model = effects.L1PLS(random_state=0).fit(table, Y.round(), ARM, cluster="school", strata="site")
+        return model.averages_.loc["a", ["estimate", "se"]].tolist()
+
+    assert averages(typed) == pytest.approx(averages("Oré"), rel=1e-9)
