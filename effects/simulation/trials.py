@@ -64,7 +64,8 @@ def simulate(setting: int | str, n: int, *, confounded: bool = False, random_sta
     Parameters
     ----------
     setting : int or str
-        1 to 4 for the paper's; or "thresholds", "customers", "many_arms", "dense", "yes_or_no", "no_effect".
+        1 to 4 for the paper's; or "thresholds", "customers", "many_arms", "dense", "yes_or_no", "no_effect";
+        or, more like real trials, "weak", "rare", "spending", "haystack" and "segments".
     n : int
         The number of people.
     confounded : bool
@@ -100,6 +101,9 @@ def simulate(setting: int | str, n: int, *, confounded: bool = False, random_sta
     if people.noise is None:
         outcomes = expit(outcomes)
         y = (rng.random(n) < outcomes[np.arange(n), arm]).astype(float)
+    elif people.logs:
+        outcomes = np.exp(outcomes)
+        y = outcomes[np.arange(n), arm] * people.noise
     else:
         y = outcomes[np.arange(n), arm] + people.noise
     labels = np.array(["+".join(letters) or "none" for letters in people.arms])

@@ -20,6 +20,7 @@ class People:
     confounder: np.ndarray  # under confounding, arm i = 1, 2, … has log odds of i times this
     interactions: dict[str, np.ndarray] = field(default_factory=dict)
     noise: np.ndarray | None = None  # None for a 0/1 outcome, whose log odds the rest gives
+    logs: bool = False  # the rest gives the log of the mean, which the noise multiplies
 
 
 def _frame(x: np.ndarray) -> pd.DataFrame:
@@ -191,7 +192,70 @@ def no_effect(n: int, rng: np.random.Generator) -> People:
     )
 
 
+def weak(n: int, rng: np.random.Generator) -> People:
+    """As in most trials, effects vary little beside the noise, and with many covariates at once."""
+    fixed = np.random.default_rng(20)
+    x = 0.4 * rng.normal(size=(n, 1)) + 0.9 * rng.normal(size=(n, 20))
+    x[:, 10:] = np.where(x[:, 10:] > 0.3, 1.0, -1.0)
+    u, v, w = (x @ fixed.normal(0, 20**-0.5, (20, 3))).T
+    components = {"a": 0.15 + 0.14 * u + 0.06 * w, "b": 0.1 + 0.1 * u + 0.1 * v}
+    return People(_frame(x), _combinations("ab"), 0.7 * w, components, 0.2 * w, {}, rng.normal(size=n))
+
+
+def rare(n: int, rng: np.random.Generator) -> People:
+    """About one in twelve responds. Arms mostly shift the log odds, so effects follow the risk."""
+    x = np.column_stack([rng.normal(size=(n, 8)), rng.random((n, 6)) < 0.3])
+    baseline = -3.5 + x @ [0.6, -0.4, 0.3, 0.2, 0.1, 0, 0, 0, 0.7, -0.4, 0.3, 0, 0, 0]
+    components = {"a": 0.7 - 0.1 * x[:, 0], "b": 0.3 + 0.4 * x[:, 11]}
+    return People(_frame(x), ["", "a", "b"], baseline, components, 0.3 * x[:, 0])
+
+
+def spending(n: int, rng: np.random.Generator) -> People:
+    """Most spend nothing and a few spend much. Arms multiply what a person would spend."""
+    x = np.column_stack([rng.normal(size=(n, 7)), rng.random((n, 3)) < 0.5])
+    baseline = 2 + x @ [0.5, 0.3, -0.2, 0.1, 0, 0, 0, 0.4, 0, 0]
+    components = {"a": 0.25 + 0.15 * x[:, 4], "b": 0.45 * x[:, 8] - 0.05}
+    noise = (rng.random(n) < 0.4) / 0.4 * rng.lognormal(-0.32, 0.8, n)
+    x[:, :2] = np.exp(x[:, :2])
+    return People(_frame(x), _combinations("ab"), baseline, components, 0.2 * x[:, 2], {}, noise, logs=True)
+
+
+def haystack(n: int, rng: np.random.Generator) -> People:
+    """Of a hundred covariates, five matter, and two of them to the effect."""
+    x = rng.normal(size=(n, 100))
+    baseline = 0.6 * x[:, 0] + 0.4 * x[:, 1] - 0.3 * x[:, 2] + 0.3 * np.abs(x[:, 3])
+    components = {"a": 0.1 + 0.2 * x[:, 1] + 0.3 * np.tanh(x[:, 4])}
+    return People(_frame(x), ["", "a"], baseline, components, 0.3 * x[:, 0], {}, rng.normal(size=n))
+
+
+def segments(n: int, rng: np.random.Generator) -> People:
+    """Effects made of steps and categories, as where people are sorted by rules."""
+    X = pd.DataFrame(
+        {
+            "age": rng.integers(18, 80, n),
+            "income": rng.lognormal(10, 0.6, n).round(),
+            "visits": rng.poisson(3, n),
+            "score": rng.random(n),
+            "tenure": rng.exponential(3, n).round(1),
+            "region": rng.choice(["north", "south", "east", "west", "coast", "city"], n),
+            "plan": rng.choice(["basic", "plus", "family"], n, p=[0.5, 0.3, 0.2]),
+        }
+    )
+    old, rich, urban = X["age"] > 57, X["income"] > 27_000, X["region"].isin(["coast", "city"])
+    baseline = 0.8 * rich + 0.6 * (X["plan"] == "plus") + 0.5 * (X["visits"] > 3)
+    components = {
+        "a": np.asarray(1.1 * old + 0.8 * urban - 0.5),
+        "b": np.asarray(1.4 * ((X["score"] < 0.4) & (X["plan"] == "basic")) - 0.9 * rich + 0.3),
+    }
+    interactions = {"ab": np.asarray(-0.7 * (X["visits"] < 2))}
+    noise = rng.normal(size=n)
+    return People(
+        X, _combinations("ab"), np.asarray(baseline), components, np.asarray(0.4 * old), interactions, noise
+    )
+
+
 WORLDS: dict[int | str, Callable[[int, np.random.Generator], People]] = {
     **{setting: partial(paper, setting) for setting in (1, 2, 3, 4)},
     **{world.__name__: world for world in (thresholds, customers, many_arms, dense, yes_or_no, no_effect)},
+    **{world.__name__: world for world in (weak, rare, spending, haystack, segments)},
 }
