@@ -76,6 +76,9 @@ class EffectModel(BaseEstimator, ABC):
         By arm: the `mean_outcome` of those who got it, and the model's `average_effect` over the trial's
         people, which is NaN unless it gives effects. `estimate`, `se`, `low` and `high` are the trial's own
         average effect with its 95% interval, by doubly robust scores, whatever the model.
+    signal_ : float
+        How clearly held-out rows confirm the predicted differences between people, in standard errors. Below
+        2 they may be mostly noise. It is NaN but for `DoubleEncoder` and `Ensemble`.
     design_ : dict
         How the trial was run, as stated or found. It is empty in a file of format 1.
     covariate_kinds_ : dict
@@ -217,6 +220,10 @@ class EffectModel(BaseEstimator, ABC):
 
         A model that does not give effects returns any numbers that are larger for better arms.
         """
+
+    @property
+    def signal_(self) -> float:
+        return self.state_.get("signal", math.nan)
 
     @property
     def treatments_(self) -> list[Any]:

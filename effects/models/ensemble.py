@@ -13,35 +13,37 @@ from scipy.optimize import nnls
 from sklearn.base import clone
 
 from effects.base import EffectModel, Estimator, output_of
+from effects.data.design import means_by
 from effects.data.trial import Trial
 from effects.errors import TrialError
 from effects.models.dem.estimator import DoubleEncoder
 from effects.models.l1pls import L1PLS
 from effects.models.outside import Outside
 from effects.models.settings import whole
+from effects.models.stacking import Judge
 from effects.models.xgb_s_learner import XGBSLearner
 from effects.models.xgb_t_learner import XGBTLearner
 from effects.nuisance.propensity import Propensities
 from effects.progress import steps
 
-# A further model is mixed in if its gain is this many standard errors, which allows for trying several.
-_EVIDENCE = 2.5
+# The prior of the weights: what the first model gets before all share the rest equally, and their spread.
+_FIRST, _SPREAD = 0.5, 0.3
+_LEAST = 0.03  # a model with less is not worth fitting
 
 
 class Ensemble(EffectModel):
     """A weighted mean of estimators. No one model wins everywhere; this finds which do on your trial.
 
-    Each model is cross-fitted. The weights, which are at least 0 and add up to 1, minimise the R-loss
+    Each model is cross-fitted. The weights, which are at least 0 and add up to 1, follow the R-loss
     Σᵢ (yᵢ − m̂(xᵢ) − τ̂(xᵢ, aᵢ) + Σₐ p̂ₐ(xᵢ)·τ̂(xᵢ, a))². All models share one m̂, so only their effects are
-    judged. Starting from the first, a model is added only if it clearly helps. Those chosen are then
-    fitted on all rows.
+    judged. Where the trial cannot tell the models apart, the weights stay near their prior: half for the
+    first model, and the other half shared equally by all. Those with weight are then fitted on all rows.
 
     Parameters
     ----------
     models : list of estimators, optional
-        Ours, or any that meet `effects.Estimator`, the most trusted first: it stands where the trial cannot
-        tell them apart. By default `DoubleEncoder`, `L1PLS`, `XGBTLearner` and
-        `XGBSLearner`.
+        Ours, or any that meet `effects.Estimator`, the most trusted first. By default `DoubleEncoder`, which
+        brings a ridge and a risk model with it, `L1PLS`, `XGBTLearner` and `XGBSLearner`.
     folds : int
     random_state : int, optional
         Seeds the folds and our own models.
@@ -105,8 +107,8 @@ class Ensemble(EffectModel):
         level, effect = np.zeros((2, len(trial), len(models)))
         for part in steps([*np.unique(fold), None]):
             if part is None:
-                weights, losses = _weigh(trial, level, effect)
-                chosen = [model for model, weight in zip(models, weights, strict=True) if weight > 0]
+                found = _weigh(trial, level, effect)
+                chosen = [model for model, weight in zip(models, found["weights"], strict=True) if weight > 0]
                 members = [
                     clone(model)._learn(trial, propensities, deepcopy(alone)) for model in steps(chosen)
                 ]
@@ -123,7 +125,7 @@ class Ensemble(EffectModel):
             f"{name} {names[:j].count(name) + 1}" if names.count(name) > 1 else name
             for j, name in enumerate(names)
         ]
-        return {"members": members, "weights": weights, "losses": losses, "names": names}
+        return found | {"members": members, "names": names}
 
     def _outcomes(self, X: np.ndarray, frame: pd.DataFrame) -> np.ndarray:
         weights = self.state_["weights"]
@@ -131,42 +133,20 @@ class Ensemble(EffectModel):
         return np.sum([weight * member._outcomes(X, frame) for weight, member in pairs], axis=0)
 
 
-def _weigh(trial: Trial, level: np.ndarray, effect: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The models' weights and their losses."""
-    weights = np.full(effect.shape[1], 1 / effect.shape[1])
-    root = np.sqrt(trial.weight)
-    y, level, effect = root * trial.y, root[:, None] * level, root[:, None] * effect
-    for _ in range(2):  # the baseline is a mix of the models' own, and is found more surely given the effects
-        left = y - level @ nnls(level, y - effect @ weights)[0]
-        errors = left[:, None] - effect
-        weights = _select(errors, trial.group)
-    return weights, np.square(errors).mean(axis=0)
-
-
-def _select(errors: np.ndarray, person: np.ndarray) -> np.ndarray:
-    """Forward selection, since a weight that only fits noise costs more than it gains."""
-    models = errors.shape[1]
-    weights = np.eye(models)[0]
-    for _ in range(models - 1):
-        mixes = np.zeros((models, models))
-        for j in range(models):
-            among = (weights > 0) | (np.arange(models) == j)
-            mixes[j, among] = _best_mix(errors[:, among])
-        better = mixes[np.square(errors @ mixes.T).sum(axis=0).argmin()]
-        scores = np.bincount(person, (errors @ weights) * (errors @ (weights - better)))
-        if scores.sum() <= _EVIDENCE * np.linalg.norm(scores):
-            break
-        weights = better
-    return weights
-
-
-def _best_mix(errors: np.ndarray) -> np.ndarray:
-    """The weights on the simplex with the least squared error.
-
-    The least of ‖E·v‖² + (1 − Σv)² over v ≥ 0 is a multiple of them.
-    """
-    mix = nnls(
-        np.vstack([errors / np.sqrt(len(errors)), np.ones(errors.shape[1])]),
-        np.append(np.zeros(len(errors)), 1),
-    )[0]
-    return mix / mix.sum()
+def _weigh(trial: Trial, level: np.ndarray, effect: np.ndarray) -> dict[str, Any]:
+    """The models' weights, their losses, and the signal of their mix."""
+    models, judge, root = effect.shape[1], Judge(trial.weight, trial.group), np.sqrt(trial.weight)
+    weights = prior = _FIRST * np.eye(models)[0] + (1 - _FIRST) / models
+    precision = (np.eye(models - 1) + 1) / _SPREAD**2
+    for _ in range(3):  # the baseline is a mix of the models' own, and is found more surely given the effects
+        left = trial.y - level @ nnls(root[:, None] * level, root * (trial.y - effect @ weights))[0]
+        losses = trial.weight @ np.square(left[:, None] - effect) / len(trial)
+        best = int(weights.argmax())  # it takes what the others leave of 1
+        apart = np.delete(effect, best, axis=1) - effect[:, [best]]
+        others = judge.weigh(apart, left - effect[:, best], np.delete(prior, best), precision)
+        weights = np.insert(others, best, 1 - others.sum())
+        weights[weights < min(_LEAST, weights.max())] = 0
+        weights /= weights.sum()
+    both = np.column_stack([effect @ weights, left])
+    varying, left = (both - means_by(trial.arm, both, trial.weight)[trial.arm]).T
+    return {"weights": weights, "losses": losses, "signal": judge.signal(varying, left)}

@@ -12,6 +12,11 @@ from allocate.results.estimate import Estimate
 
 _MOST_ARMS = 30
 _REDUCTIONS = "Effects are reductions, so larger is better. Do not pass --minimize again when you allocate."
+_CLEAR_SIGNAL = 2
+_NOISE = (
+    "between people may be mostly noise: held-out rows do not confirm them. The order of people is a best "
+    "guess. Run allocate evaluate before you count on a gain from targeting."
+)
 _NO_EFFECTS = {
     "scores": "gives scores that rank each person's treatments, not in outcome units",
     "recommendations": "only recommends a treatment for each person, with no budget",
@@ -37,6 +42,7 @@ def describe_model(model: Any) -> str:
         table.append(f"  ... and {counted(len(arms) - _MOST_ARMS, 'more arm')}")
     facts = {
         "Effects": _reference(model),
+        "Differences": _NOISE if model.signal_ < _CLEAR_SIGNAL else "",
         "Model": _NO_EFFECTS.get(model.gives, ""),
         **trial_facts(model.design_, model.covariate_kinds_, model.ignored_, arms),
         "Ids": printable(model.id_column_ or ""),

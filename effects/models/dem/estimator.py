@@ -11,8 +11,7 @@ from effects.base import EffectModel
 from effects.data.trial import Trial
 from effects.errors import TrialError, named, optional, warn
 from effects.labels import NONE, key_of
-from effects.models.dem.fitted import Fitted, products
-from effects.models.dem.network import encode_interactions
+from effects.models.dem.fitted import Fitted
 from effects.models.dem.settings import check
 from effects.nuisance.propensity import Propensities
 
@@ -26,9 +25,9 @@ class DoubleEncoder(EffectModel):
     Parameters
     ----------
     encoder : {"sparse", "network", "polynomial", "spline"}
-        The covariate encoder α. "sparse" reads splines of each covariate, directly and through one layer of
-        ramps and products. The others are the paper's: a ReLU network, and linear maps of monomials or of
-        cubic B-splines.
+        The covariate encoder α. "sparse" reads splines of each covariate and any clear subgroups, directly
+        and through one layer of ramps and products. The others are the paper's: a ReLU network, and linear
+        maps of monomials or of cubic B-splines.
     interactions : {"dictionary", "network", "none"}
         β₁: a vector for each combination, a network of three layers, or 0.
     baseline : {"joint", "network", "constant"}
@@ -40,12 +39,13 @@ class DoubleEncoder(EffectModel):
         One Adam step for all weights on a cosine schedule; or steps for α, W and β₁ in turn, with the rate
         falling by 5% an epoch.
     members : int
-        Networks trained side by side and averaged. Each leaves out one fold of the rows.
+        Networks trained side by side and averaged. Each leaves out one fold of the rows. Those rows weigh
+        the networks against two simple paths through α, a ridge and the baseline risk. One member has none.
     search : int
         Random draws of the settings below that are None. The draw whose rule has the best value on a fifth
         of the rows is kept, as trained on the rest, and `searched_` holds it.
     rank : int, optional
-        α's dimension, besides a constant. By default one for each component, and four more.
+        The network's outputs, besides a constant. By default one for each component, and four more.
     depth, width : int, optional
         α's hidden layers and their size: 1 and 24.
     sparsity, additive_penalty, interaction_penalty : float, optional
@@ -147,21 +147,21 @@ class DoubleEncoder(EffectModel):
         the shift to the person's mean, and only differences between parts rest on data.
         """
         design, arms = self._design([treatment])
-        weights, present = self._fitted.weights, np.flatnonzero(design[0])
+        present = np.flatnonzero(design[0])
         names = [list(self._arms.components.values())[k] for k in present]
         alone = self._arms.design[self._arms.design.sum(axis=1) == 1].any(axis=0)
         if lonely := [name for name, k in zip(names, present, strict=True) if not alone[k]]:
             warn(f"The trial never gave {named(lonely)} alone, so the split is a guess.")
-        codes = [weights["additive"][:, present], encode_interactions(weights, design, arms)]
+        codes = [self._fitted.additive[present], self._fitted.interactions(design, arms)]
         names.append("interaction")
         if self._arms.control is None:
             codes.append(-self._reference())
             names.append("centring")
-        return self._against(X, np.concatenate(codes, axis=1), names)
+        return self._against(X, np.vstack(codes), names)
 
     @property
     def _fitted(self) -> Fitted:
-        return Fitted(*(self.state_[name] for name in Fitted._fields))
+        return Fitted(**{name: self.state_[name] for name in Fitted._fields if name in self.state_})
 
     def _fit(self, trial: Trial, propensities: Propensities, rng: np.random.Generator) -> dict[str, Any]:
         given, weight = self.get_params(), propensities.weights(trial.arm)
@@ -189,11 +189,11 @@ class DoubleEncoder(EffectModel):
     def _reference(self) -> np.ndarray:
         """The β that effects are measured from."""
         beta = self._fitted.treatment_codes(self._arms.design)
-        return beta.mean(axis=1, keepdims=True) * (self._arms.control is None)
+        return beta.mean(axis=0, keepdims=True) * (self._arms.control is None)
 
     def _against(self, X: Any, beta: np.ndarray, columns: list[Any]) -> pd.DataFrame:
         def compute(matrix: np.ndarray, frame: pd.DataFrame) -> np.ndarray:
-            return self._scale * products(self._fitted.covariate_codes(matrix)[1], beta) + 0.0
+            return self._scale * self._fitted.products(self._fitted.covariate_codes(matrix)[1], beta) + 0.0
 
         return self._table(X, compute, columns)
 

@@ -14,6 +14,7 @@ Basis = dict[str, Any]
 # Each finer level of hats is this much lower, so that a penalty prefers broad shapes.
 _DECAY = 0.7
 _MOST_FEATURES = 640
+_BEND = 0.5
 
 
 def learn_basis(encoder: str, X: np.ndarray) -> Basis:
@@ -22,7 +23,18 @@ def learn_basis(encoder: str, X: np.ndarray) -> Basis:
     if encoder in ("network", "polynomial") or not columns:
         return _monomials(X, 1 if encoder == "network" else 3)
     levels = int(np.clip(np.log2(_MOST_FEATURES / max((np.ptp(X, axis=0) != 1).sum(), 1)), 0, 4))
-    splines = [_hats(x, levels) if encoder == "sparse" else _cubic(x) for x in X.T]
+    return _joined([_hats(x, levels) if encoder == "sparse" else _cubic(x) for x in X.T])
+
+
+def broad_basis(X: np.ndarray) -> Basis:
+    """For a ridge: each column's line, and one bend at half its size. A rare category counts for less."""
+    splines = [_hats(x, int(X.shape[1] <= _MOST_FEATURES // 2)) for x in X.T]
+    for spline, x in zip(splines, X.T, strict=True):
+        spline["table"] *= np.array([min(2 * x.std(), 1.0) ** 0.5, _BEND])[: spline["table"].shape[1]]
+    return _joined(splines) if splines else _monomials(X, 1)
+
+
+def _joined(splines: list[dict[str, Any]]) -> Basis:
     widths = [spline["table"].shape[1] for spline in splines]
     group = np.concatenate([2 * j + (np.arange(width) > 0) for j, width in enumerate(widths)])
     return {"splines": splines, "group": group}
@@ -42,7 +54,23 @@ def expand(basis: Basis, X: np.ndarray, dtype: type = np.float64) -> np.ndarray:
         values = _evaluate(spline, x)
         features[:, start : start + values.shape[1]] = values
         start += values.shape[1]
+    if "rules" in basis:
+        features[:, start:] = (_holds(basis["rules"], X) - basis["centre"]) / basis["scale"]
     return features
+
+
+def with_rules(basis: Basis, rules: list[Any], X: np.ndarray) -> Basis:
+    """Add a 0/1 feature for each rule: conditions (column, cut, side), which hold if side·(x − cut) > 0."""
+    if not rules:
+        return basis
+    holds = _holds(table := np.array(rules), X)
+    group = np.append(basis["group"], 2 * (X.shape[1] + np.arange(len(rules))))
+    return basis | {"group": group, "rules": table, "centre": holds.mean(0), "scale": holds.std(0).clip(0.2)}
+
+
+def _holds(rules: np.ndarray, X: np.ndarray) -> np.ndarray:
+    columns = [[side * (X[:, int(column)] - cut) > 0 for column, cut, side in rule] for rule in rules]
+    return np.transpose(np.all(columns, axis=1))
 
 
 def _evaluate(spline: dict[str, Any], x: np.ndarray) -> np.ndarray:

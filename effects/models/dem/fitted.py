@@ -1,12 +1,17 @@
-"""A trained Double Encoder Model, in numpy. Its fields are what a model file holds."""
+"""A trained Double Encoder Model, in numpy. Its fields are what a model file holds.
 
-from typing import NamedTuple
+The members' coordinates stand side by side in α and β, followed by the ridge path's.
+"""
+
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from effects.models.dem.baseline import predict_baseline
 from effects.models.dem.features import Basis, expand
 from effects.models.dem.network import Weights, encode_covariates, encode_interactions
+from effects.models.dem.paths import Paths
 
 
 class Fitted(NamedTuple):
@@ -17,26 +22,43 @@ class Fitted(NamedTuple):
     frequency: np.ndarray  # of the arms, over which β is centred
     centre: np.ndarray  # α's distance from this is multiplied by `scale`
     scale: float
+    # A lone member has no held-out rows to find these by, and a file of format 1 lacks them.
+    paths: dict[str, Any] | None = None  # the fields of `Paths`
+    signal: float = math.nan
 
     def covariate_codes(self, X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The baseline m(x), averaged over the members, and each member's α(x)."""
+        """The baseline m(x), and α(x)."""
         joint, alpha = encode_covariates(self.weights, expand(self.basis, X))
         baseline = joint.mean(axis=0) if self.joint else predict_baseline(self.baseline, X)
-        return baseline, self.centre + self.scale * (alpha - self.centre)
+        varying = self.scale * (alpha - self.centre)
+        if self.paths is None:
+            return baseline, np.hstack(list(self.centre + varying))
+        mixed, factor, ridge = Paths(**self.paths).codes(X, baseline)
+        return mixed if self.joint else baseline, np.hstack([*factor * self.centre + varying, ridge])
+
+    @property
+    def additive(self) -> np.ndarray:
+        """W, with a row for each component."""
+        return np.hstack([member for part in self._parts for member in part["additive"]])
+
+    def interactions(self, design: np.ndarray, arms: np.ndarray | None = None) -> np.ndarray:
+        """β₁(a), with a row for each treatment."""
+        return np.hstack(
+            [member for part in self._parts for member in encode_interactions(part, design, arms)]
+        )
 
     def treatment_codes(self, design: np.ndarray, arms: np.ndarray | None = None) -> np.ndarray:
-        """Each member's β(a) = W·a + β₁(a), which is 0 for no treatment."""
-        return design @ self.weights["additive"] + encode_interactions(self.weights, design, arms)
+        """β(a) = W·a + β₁(a), which is 0 for no treatment."""
+        return design @ self.additive + self.interactions(design, arms)
 
-    def centred(self, design: np.ndarray) -> np.ndarray:
-        beta = self.treatment_codes(design)
-        return beta - self.frequency[None] @ beta
+    def products(self, alpha: np.ndarray, beta: np.ndarray) -> np.ndarray:
+        """αᵀβ for each person and treatment, averaged over the members."""
+        return alpha @ np.ascontiguousarray(beta.T) / len(self.weights["additive"])
 
     def outcomes(self, X: np.ndarray, design: np.ndarray) -> np.ndarray:
-        baseline, alpha = self.covariate_codes(X)
-        return baseline[:, None] + products(alpha, self.centred(design))
+        (baseline, alpha), beta = self.covariate_codes(X), self.treatment_codes(design)
+        return baseline[:, None] + self.products(alpha, beta - self.frequency @ beta)
 
-
-def products(alpha: np.ndarray, beta: np.ndarray) -> np.ndarray:
-    """αᵀβ for each person and treatment, averaged over the members."""
-    return np.tensordot(alpha, beta, axes=([0, 2], [0, 2])) / len(alpha)
+    @property
+    def _parts(self) -> list[Weights]:
+        return [self.weights] if self.paths is None else [self.weights, self.paths["weights"]]

@@ -6,23 +6,26 @@ import numpy as np
 
 from effects.data.trial import Trial
 from effects.models.dem.baseline import fit_baseline, predict_baseline
+from effects.models.dem.blending import blended
 from effects.models.dem.features import expand, learn_basis
 from effects.models.dem.fitted import Fitted
-from effects.models.dem.network import encode_covariates
+from effects.models.dem.rules import add_rules
 from effects.models.dem.settings import Settings, draw
 from effects.models.dem.training import DivergedError, Rows, find_device, train
+from effects.models.threads import one_thread
 from effects.progress import steps
 
 _VALIDATION_FOLDS = 5
-# A penalty shrinks even clear signals a little, which held-out rows may undo up to this factor.
-_MOST_STRETCH = 1.2
 
 
+@one_thread()
 def fit(trial: Trial, weight: np.ndarray, given: dict[str, Any], rng: np.random.Generator) -> Fitted:
     """Train once. `weight` holds the stabilised inverse propensities."""
     settings, device = Settings.complete(given, len(trial)), find_device(given["device"])
     baseline = fit_baseline(trial, rng) if settings.baseline == "network" else []
-    basis = learn_basis(settings.encoder, trial.X)
+    basis, weight = learn_basis(settings.encoder, trial.X), trial.weight * weight**settings.weighting
+    if settings.encoder == "sparse":
+        basis = add_rules(basis, trial, weight)
     # Each member leaves out one fold, which makes members differ and gives every row an unbiased fit.
     held_out = np.zeros((1, len(trial)), bool)
     if settings.members > 1:
@@ -32,7 +35,7 @@ def fit(trial: Trial, weight: np.ndarray, given: dict[str, Any], rng: np.random.
         group=basis["group"],
         target=trial.y - predict_baseline(baseline, trial.X),
         arm=trial.arm,
-        weight=trial.weight * weight**settings.weighting,
+        weight=weight,
         held_out=held_out,
         design=trial.treatments.design,
         frequency=trial.counts / len(trial),
@@ -40,36 +43,7 @@ def fit(trial: Trial, weight: np.ndarray, given: dict[str, Any], rng: np.random.
     )
     weights = train(rows, settings, device, rng)
     fitted = Fitted(basis, weights, baseline, settings.baseline == "joint", rows.frequency, np.zeros(1), 1.0)
-    return _calibrated(fitted, rows, trial.group) if held_out.any() else fitted
-
-
-def _calibrated(fitted: Fitted, rows: Rows, person: np.ndarray) -> Fitted:
-    """Scale the differences between people by how well they predict rows that were held out.
-
-    Where they predict nothing the scale is 0, and everyone gets the average effects.
-    """
-    beta, batches = (
-        fitted.centred(rows.design),
-        np.array_split(np.arange(len(person)), len(person) // 8192 + 1),
-    )
-    centre = sum(encode_covariates(fitted.weights, rows.features[batch])[1].sum(axis=1) for batch in batches)
-    centre = np.asarray(centre, float)[:, None] / len(person)
-    varying, left = np.zeros(len(person)), np.zeros(len(person))
-    for batch in batches:
-        baseline, alpha = encode_covariates(fitted.weights, rows.features[batch])
-        own, held_out = beta[:, rows.arm[batch]], rows.held_out[:, batch]
-        varying[batch] = (((alpha - centre) * own).sum(axis=2) * held_out).sum(axis=0)
-        left[batch] = rows.target[batch] - (
-            (baseline * fitted.joint + (centre * own).sum(axis=2)) * held_out
-        ).sum(axis=0)
-    size = float(rows.weight @ varying**2) or 1.0
-    slope = float(rows.weight @ (varying * left)) / size
-    error = (
-        float(np.linalg.norm(np.bincount(person, rows.weight * varying * (left - slope * varying)))) / size
-    )
-    # James and Stein's shrinkage: a slope within its standard error of 0 counts as 0.
-    scale = min(slope - error**2 / slope, _MOST_STRETCH) if slope > error else 0.0
-    return fitted._replace(centre=centre, scale=scale)
+    return blended(fitted, rows, trial, settings, rng) if held_out.any() else fitted
 
 
 def search(

@@ -11,7 +11,6 @@ from effects.errors import TrialError
 from effects.models.dem.network import Weights, encode_covariates, encode_interactions, initial_weights
 from effects.models.dem.penalties import Penalties
 from effects.models.dem.settings import Settings
-from effects.models.threads import one_thread
 from effects.progress import steps
 
 
@@ -52,7 +51,7 @@ def train(rows: Rows, settings: Settings, device: torch.device, rng: np.random.G
     optimisers = [_adam(block, settings, device) for block in blocks]
     batches = len(target) // settings.batch_size
     total, variance = settings.epochs * batches, 1.0
-    with one_thread(), torch.enable_grad():
+    with torch.enable_grad():
         for step in steps(range(total)):
             epoch, place = divmod(step, batches)
             if place == 0:

@@ -4,9 +4,14 @@ import numpy as np
 import pandas as pd
 import pytest
 import torch
+from sklearn.linear_model import Ridge
+from threadpoolctl import threadpool_limits
 
 import effects
+from allocate.render.text.models import describe_model
 from effects import DoubleEncoder, EffectsWarning, TrialError, simulate
+from effects.models.dem.ridge import ridge
+from effects.models.stacking import Judge
 
 QUICK = {"epochs": 60, "members": 2}
 
@@ -128,16 +133,84 @@ def test_either_a_right_baseline_or_right_propensities_is_enough():
     assert fit("constant", wrong) > 0.8
 
 
-def test_with_no_signal_it_mostly_falls_back_on_the_average_effects():
-    trials = [simulate("no_effect", 300, random_state=seed) for seed in range(7)]
-    models = [DoubleEncoder(epochs=150, random_state=0).fit(t.X, t.y, t.treatment) for t in trials]
-    assert np.median([model.predict(trials[0].X).std().max() for model in models]) < 1e-12
+def fit_world(setting, n, seed=0, **settings):
+    trial = simulate(setting, n, random_state=seed)
+    model = DoubleEncoder(**settings, random_state=0).fit(trial.X, trial.y, trial.treatment)
+    return model, simulate(setting, 5000, random_state=[seed, 1])
+
+
+def test_with_no_signal_differences_are_small_but_keep_an_order_and_are_called_noise():
+    fits = [fit_world("no_effect", 300, seed, epochs=150) for seed in range(4)]
+    spreads = [model.predict(new.X).iloc[:, 1:].std().mean() for model, new in fits]
+    assert 1e-3 < min(spreads) <= np.median(spreads) < 0.15
+    assert all("mostly noise" in " ".join(describe_model(model).split()) for model, _ in fits)
+
+
+def test_clear_differences_are_not_called_noise(fitted):
+    assert fitted[0].signal_ > 10
+    assert "noise" not in describe_model(fitted[0])
+
+
+@pytest.mark.parametrize(("setting", "n"), [("rare", 6000), ("spending", 4000), ("weak", 4000)])
+def test_weak_effects_come_in_the_right_order_and_size(setting, n):
+    model, new = fit_world(setting, n, seed=500)
+    found, true = ((table - table.mean()).stack() for table in (model.predict(new.X), new.effects))
+    assert found.corr(true) > 0.5
+    assert 0.5 < found @ true / (found @ found) < 2
+
+
+def test_a_subgroups_edges_are_found_where_they_are():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame(rng.uniform(size=(2000, 4)), columns=list("uvwx"))
+    treated, inside = rng.random(2000) < 0.5, (X.u > 0.37) & (X.v < 0.71)
+    y = X.w + treated * (2 * inside - 1) + rng.normal(0, 0.5, 2000)
+    model = DoubleEncoder(epochs=40, random_state=0).fit(X, y, np.where(treated, "a", "none"))
+    assert ((model.predict(X)["a"] > 0) != inside).mean() < 0.005
+
+
+def test_smooth_effects_yield_no_subgroups(fitted):
+    assert "rules" not in fitted[0].state_["basis"]
+
+
+def test_the_ridge_equals_scikit_learns_on_the_written_out_products():
+    rng = np.random.default_rng(0)
+    features, codes, arm = rng.normal(size=(300, 4)), rng.normal(size=(3, 2)), rng.integers(3, size=300)
+    products = (features[:, :, None] * codes[arm][:, None]).reshape(300, -1)
+    y, weight = products @ rng.normal(0, 0.2, 8) + rng.normal(size=300), rng.uniform(0.5, 1.5, 300)
+    held_out = np.arange(300) % 3 == np.arange(3)[:, None]
+    theta, unseen = ridge(features, codes, arm, y, y, Judge(weight, np.arange(300)), held_out, 0.1, rng)
+    penalty = np.median(products.T @ (weight * (y - products @ theta.ravel())) / theta.ravel())
+    assert 5 < penalty < 125  # the best is 1 / 0.2²
+    for out in held_out:
+        other = Ridge(penalty, fit_intercept=False).fit(products[~out], y[~out], weight[~out])
+        assert unseen[out] == pytest.approx(other.predict(products[out]), abs=0.01)
+
+
+@pytest.mark.parametrize("rows", [3, 3000])
+def test_a_weight_is_the_mean_of_its_posterior(rows):
+    rng = np.random.default_rng(0)
+    x, judge = rng.normal(size=(rows, 1)), Judge(np.ones(rows), np.arange(rows))
+    y = 0.1 * x[:, 0] + rng.normal(size=rows)
+    [found] = judge.weigh(x, y, np.array([0.5]), np.array([[4.0]]))
+    grid = np.linspace(0, 4, 4001)
+    logs = (
+        -np.square(y[:, None] - x * grid).sum(0) / judge.noise(x, y - found * x[:, 0]) - 4 * (grid - 0.5) ** 2
+    )
+    assert found == pytest.approx(np.average(grid, weights=np.exp((logs - logs.max()) / 2)), rel=0.02)
 
 
 def test_regret_on_the_papers_second_setting():
     trial, new = simulate(2, 2000, random_state=500), simulate(2, 20_000, random_state=501)
     model = DoubleEncoder(random_state=0).fit(trial.X, trial.y, trial.treatment)
     assert new.regret(model.recommend(new.X)) < 0.12
+
+
+def test_a_seed_gives_the_same_model_on_any_number_of_threads():
+    def state(threads):
+        with threadpool_limits(threads):
+            return fit_world("customers", 12_000, epochs=1, members=2)[0].state_
+
+    np.testing.assert_equal(state(1), state(2))
 
 
 def test_a_fit_leaves_torch_as_it_found_it():

@@ -1,10 +1,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.optimize import minimize
 
 from effects import L1PLS, Ensemble, TrialError, simulate
-from effects.models.ensemble import _best_mix
 
 pytestmark = pytest.mark.filterwarnings("ignore:Propensities near zero")
 TRIAL = simulate(1, 1500, confounded=True, random_state=0)
@@ -46,13 +44,10 @@ def test_a_lone_member_is_the_model_that_one_would_fit_alone():
     assert fit([L1PLS()]).predict(TRIAL.X).equals(alone.predict(TRIAL.X))
 
 
-def test_the_mix_equals_a_general_optimisers():
-    errors = np.random.default_rng(0).normal(size=(40, 4)) + [0, 0.2, 1, 3]
-    total = {"type": "eq", "fun": lambda w: w.sum() - 1}
-    best = minimize(
-        lambda w: np.square(errors @ w).mean(), np.ones(4) / 4, bounds=[(0, 1)] * 4, constraints=total
-    )
-    assert _best_mix(errors) == pytest.approx(best.x, abs=2e-3)
+def test_where_the_trial_cannot_tell_models_apart_each_keeps_a_share():
+    weights = fit([Oracle(0.01), Oracle(-0.01), Oracle(0.005)]).weights_
+    assert weights.iloc[0] > weights.iloc[1:].max()
+    assert weights.min() > 0.15
 
 
 @pytest.mark.parametrize("models", [[], L1PLS(), [L1PLS], ["dem"]])

@@ -1,0 +1,116 @@
+"""Fit the simple paths beside a trained network, and weigh all three on rows that they did not learn from."""
+
+import numpy as np
+
+from effects.data.design import means_by
+from effects.data.trial import Trial
+from effects.models.dem.features import broad_basis, expand
+from effects.models.dem.fitted import Fitted
+from effects.models.dem.network import encode_covariates, encode_interactions
+from effects.models.dem.paths import Paths, spread_at, widened
+from effects.models.dem.ridge import ridge
+from effects.models.dem.settings import Settings
+from effects.models.dem.training import Rows
+from effects.models.stacking import Judge
+
+# The prior of the weights of the network, the ridge path and the risk path. The first two explain the same
+# thing, so their sum has a prior of its own.
+_MEAN = np.array([0.2, 0.6, 0.65])
+_PRECISION = np.diag(np.array([0.5, 0.5, 0.3]) ** -2) + np.outer([1, 1, 0], [1, 1, 0]) / 0.3**2
+# The shares of the outcome's variance that the ridge is expected to explain, in the baseline and the effects.
+_BASELINE_SHARE, _EFFECT_SHARE = 0.1, 0.004
+# Prior sizes, beside a component's own 1: of what all treatments share, and of an interaction.
+_SHARED, _INTERACTION = 1.3, 0.5
+# The share of a covariate's prior that follows its size in the baseline (effect heredity).
+_HEREDITY = 0.6
+
+
+def blended(fitted: Fitted, rows: Rows, trial: Trial, settings: Settings, rng: np.random.Generator) -> Fitted:
+    centre, baseline, average, network = _held_out(fitted, rows)
+    judge = Judge(rows.weight, trial.group)
+    baseline = baseline if fitted.joint else trial.y - rows.target
+    basis = broad_basis(trial.X)
+    features = expand(basis, trial.X)
+
+    # The baseline: the network's, mixed with a ridge's.
+    left = trial.y - average - 0.7 * network
+    mean = np.average(left, weights=rows.weight)
+    slopes, plain = ridge(
+        features, np.ones((1, 1)), 0 * rows.arm, left - mean, left - baseline, judge, rows.held_out,
+        _BASELINE_SHARE, rng,
+    )  # fmt: skip
+    apart = baseline - mean - plain
+    trust = np.clip(rows.weight @ (apart * (left - mean - plain)) / (rows.weight @ apart**2 + 1e-9), 0, 1)
+    baseline = mean + plain + trust * apart
+    target = trial.y - baseline
+    target -= means_by(rows.arm, target, rows.weight)[rows.arm]
+    errors = target - 0.7 * network
+
+    # The two paths. Rows count by their precision, which for a yes or no goes with the spread itself.
+    ends, curve = _spread(baseline, np.abs(errors), rows.weight)
+    spread = spread_at(baseline, ends, curve)
+    judge = Judge(rows.weight / spread.clip(min=0.3) ** (1 if trial.bounded else 2), trial.group)
+    risk = (spread - 1) * average
+    sizes = np.sqrt(1 - _HEREDITY + _HEREDITY * np.abs(slopes) / (np.abs(slopes).mean() or 1.0))
+    features = widened(features, spread)
+    middle = np.average(features, axis=0, weights=rows.weight)
+    features -= middle
+    features *= sizes.T
+    additive, dictionary = _prior_codes(rows.design, settings)
+    codes = rows.design @ additive + dictionary
+    theta, linear = ridge(
+        features, codes - rows.frequency @ codes, rows.arm, target - 0.5 * risk, errors, judge, rows.held_out,
+        _EFFECT_SHARE, rng,
+    )  # fmt: skip
+
+    predictions = np.column_stack([network, linear, risk]) * rows.held_out.sum(axis=0)[:, None]
+    weights = judge.weigh(predictions, target, _MEAN, _PRECISION)
+    theta = (weights[1] * settings.members * sizes * theta).T  # as the members' mean divides it again
+    beta = {"additive": (additive @ theta)[None], "dictionary": (dictionary @ theta)[None]}
+    paths = Paths(
+        basis, (1 - trust) * slopes[:, 0], trust, (1 - trust) * mean, ends, curve, middle, weights[2], beta
+    )
+    signal = judge.signal(predictions @ weights, target)
+    return fitted._replace(centre=centre, scale=weights[0], paths=paths._asdict(), signal=signal)
+
+
+def _held_out(fitted: Fitted, rows: Rows) -> tuple[np.ndarray, ...]:
+    """Each member's mean α. Then for each row: m, its arm's average effect, and how its own differs.
+
+    The first and the last are by the member that left the row out.
+    """
+    count, member = len(rows.arm), rows.held_out.argmax(axis=0)
+    beta = rows.design @ fitted.weights["additive"] + encode_interactions(fitted.weights, rows.design)
+    beta -= rows.frequency[None] @ beta
+    baseline, effect, centre = np.zeros(count), np.zeros(count), np.zeros(beta[:, :1].shape)
+    for batch in np.array_split(np.arange(count), count // 8192 + 1):
+        level, alpha = encode_covariates(fitted.weights, rows.features[batch])
+        own = member[batch], np.arange(len(batch))
+        baseline[batch] = level[own]
+        effect[batch] = (alpha[own] * beta[member[batch], rows.arm[batch]]).sum(axis=1)
+        centre += (rows.weight[batch] @ alpha)[:, None] / rows.weight.sum()
+    averages = (centre * beta).sum(axis=2)
+    return centre, baseline, averages.mean(axis=0)[rows.arm], effect - averages[member, rows.arm]
+
+
+def _spread(baseline: np.ndarray, sizes: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A parabola through the errors' sizes. Its slope and bend are shrunk as far as noise explains them."""
+    ends, root = np.quantile(baseline, [0.01, 0.99]), np.sqrt(weight)
+    basis, triangle = np.linalg.qr(root[:, None] * np.vander(baseline.clip(*ends), 3, increasing=True))
+    if len(triangle) < 3 or np.abs(np.diag(triangle)).min() < 1e-6 or not sizes.any():
+        return ends, np.ones(1)
+    excess = root * (sizes / np.average(sizes, weights=weight) - 1)
+    terms = basis.T @ excess
+    terms *= terms**2 / (terms**2 + np.square(excess - basis @ terms) @ basis**2 + 1e-20)
+    return ends, np.linalg.solve(triangle, terms)[::-1] + [0, 0, 1]
+
+
+def _prior_codes(design: np.ndarray, settings: Settings) -> tuple[np.ndarray, np.ndarray]:
+    """Codes for the components and the interactions, whose products give the arms' prior covariance."""
+    parts, combined = design.shape[1], design.sum(axis=1) > 1
+    size = _INTERACTION * (settings.interactions != "none") / max(settings.interaction_penalty, 1.0)
+    interactions = size * np.eye(len(design))[:, combined]
+    # A second treatment adds less of what all share than the first did.
+    overlap = size * (1 - design.sum(axis=1, keepdims=True)) * combined[:, None] / _INTERACTION
+    additive = np.hstack([np.eye(parts), np.full((parts, 1), _SHARED), np.zeros((parts, combined.sum()))])
+    return additive, np.hstack([0 * design, _SHARED * overlap, interactions])
