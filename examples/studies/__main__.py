@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
 from effects import EffectsError
-from examples.studies import methods, report, simulated, tumours
+from examples.studies import methods, report, simulated, trials, tumours
 from examples.studies.study import Study, Task, complete, results
 
 SIMULATED = {study.name: study for study in (simulated.NO_BUDGET, simulated.CAPPED, simulated.ENCODERS)}
@@ -16,14 +16,14 @@ PROGRAM = "python -m examples.studies"
 RESULTS = Path(__file__).with_name("results")
 # The runs that have a file in results/. A quick run, or one with other options, leaves those files alone.
 RECORDED = {
-    **{name: name for name in SIMULATED},
+    **{name: name for name in (*SIMULATED, "trials")},
     f'tumours --without "{methods.PAPER}"': "tumours",
     f'tumours --only "{methods.PAPER}" --repetitions 4': "tumours-paper",
 }
 
 
 @click.command()
-@click.argument("name", type=click.Choice([*SIMULATED, "tumours"]))
+@click.argument("name", type=click.Choice([*SIMULATED, "tumours", "trials"]))
 @click.option("--quick", is_flag=True, help="One small, short fit of each method, to see that it runs.")
 @click.option("--repetitions", type=click.IntRange(1), help="Seeds or splits. More can be added later.")
 @click.option("--add", multiple=True, metavar="MODULE:CLASS", help="A method of your own.")
@@ -32,7 +32,9 @@ RECORDED = {
 @click.option(
     "--out", type=click.Path(file_okay=False, path_type=Path), default="study-results", show_default=True
 )
-@click.option("--data", type=click.Path(path_type=Path), help="The folder with the two tumour files.")
+@click.option(
+    "--data", type=click.Path(path_type=Path), help="The folder with the two tumour files, or the trials."
+)
 @click.option("--jobs", type=click.IntRange(1), help="Processes; by default one for each core.")
 def main(
     name: str,
@@ -45,9 +47,11 @@ def main(
     data: Path | None,
     jobs: int | None,
 ) -> None:
-    """Run one of the paper's studies, and write its tables and plot. Run it again to resume."""
-    data = data or Path(os.environ.get("ALLOCATE_DATA", "../shared/data"), "pdx", "upstream")
-    study = SIMULATED.get(name) or tumours.study(data)
+    """Run a study, and write its tables and plot. Run it again to resume."""
+    data = data or Path(
+        os.environ.get("ALLOCATE_DATA", "../shared/data"), "pdx/upstream" * (name == "tumours")
+    )
+    study = SIMULATED.get(name) or (tumours if name == "tumours" else trials).study(data)
     chosen = [method for method in dict.fromkeys([*(only or study.methods), *add]) if method not in without]
     stem = out / (f"{name}-quick" if quick else name)
     try:
@@ -57,6 +61,8 @@ def main(
             raise click.UsageError("No method is left to run.")
         known = report.hindsight_table(tumours.hindsight(tumours.read(data)[1])) if name == "tumours" else ""
         tasks = study.tasks(chosen, repetitions or (1 if quick else study.repetitions), quick)
+        for design in dict.fromkeys(task.design for task in tasks) if name == "trials" else ():
+            trials.read(data, design)  # so that a missing file is named before any fit
         out.mkdir(parents=True, exist_ok=True)
         _complete_with_progress(study, tasks, stem.with_suffix(".jsonl"), jobs or (1 if quick else -1))
     except (EffectsError, OSError) as error:

@@ -1,5 +1,7 @@
 """The methods that the studies compare, by name."""
 
+import shutil
+import subprocess
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -10,6 +12,7 @@ from typing import Any
 import pandas as pd
 
 import effects
+from examples.studies.references import Forest, Ridge, Risk
 
 PAPER = "DEM, paper's recipe"
 ENCODERS = {
@@ -23,6 +26,10 @@ ENCODERS = {
 
 def _ours(name: str, **settings: Any) -> Callable[[int], Any]:
     return lambda seed: getattr(effects, name)(random_state=seed, **settings)
+
+
+def _reference(kind: type) -> Callable[[int], Any]:
+    return lambda seed: effects.Outside(kind(), random_state=seed)
 
 
 def _econml(name: str, seed: int) -> Any:
@@ -66,12 +73,25 @@ METHODS: dict[str, Callable[[int], Any]] = {
     "OWL-DL": _ours("OWLDL"),
     "CausalForestDML": partial(_econml, "forest"),
     "DRLearner": partial(_econml, "dr"),
+    "grf": _reference(Forest),
+    "Ridge": _reference(Ridge),
+    "Risk": _reference(Risk),
     **{name: _ours("DoubleEncoder", **settings) for name, settings in ENCODERS.items()},
     PAPER: lambda seed: effects.DoubleEncoder.paper(random_state=seed),
 }
 COMPARED = list(METHODS)[:11]
 WITH_SCORES = [name for name in COMPARED if name != "OWL-DL"]
 ECONML = ["CausalForestDML", "DRLearner"] if find_spec("econml") else []
+
+
+def grf() -> list[str]:
+    """Its name, if it is installed."""
+    probe = ["Rscript", "-e", "library(grf)"]
+    return (
+        ["grf"]
+        if shutil.which("Rscript") and not subprocess.run(probe, capture_output=True).returncode
+        else []
+    )
 
 
 def build(method: str, seed: int) -> Any:
@@ -98,6 +118,10 @@ def fit(
         model.set_params(epochs=5 if model.search else 60, search=min(model.search, 2))
     if quick and isinstance(model, effects.Ensemble):
         model.set_params(models=[effects.L1PLS(), effects.DoubleEncoder(epochs=60)], folds=2)
+    return quietly(model.fit, X, y, treatment=treatment, **more)
+
+
+def quietly(call: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # rare arms and poor overlap are part of the design
-        return model.fit(X, y, treatment=treatment, **more)
+        return call(*arguments, **keywords)

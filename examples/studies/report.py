@@ -10,6 +10,7 @@ from examples.studies.methods import PAPER
 from examples.studies.study import Study
 
 PUBLISHED = pd.read_csv(Path(__file__).with_name("published.csv"))
+_LEAST_GAIN = 0.5
 
 
 def summarise(results: pd.DataFrame) -> pd.DataFrame:
@@ -31,13 +32,11 @@ def page(command: str, study: Study, summary: pd.DataFrame, known: str = "") -> 
 def tables(study: Study, summary: pd.DataFrame) -> str:
     counts = summary["count"]
     repetitions = f"{counts.min()}" + (f" to {counts.max()}" if counts.max() > counts.min() else "")
-    parts = [
-        f"## {study.title}\n",
-        f"Mean ± standard error; repetitions: {repetitions}. Published figures are in brackets.\n",
-    ]
     published = PUBLISHED[PUBLISHED["study"] == study.name].set_index(["measure", "case", "n", "method"])[
         "published"
     ]
+    brackets = " Published figures are in brackets." * (study.name != "trials")
+    parts = [f"## {study.title}\n", f"Mean ± standard error; repetitions: {repetitions}.{brackets}\n"]
     for measure, block in summary.groupby("measure", sort=False):
         names = list(block["method"].unique())
         rows = [["", *names]]
@@ -55,10 +54,22 @@ def tables(study: Study, summary: pd.DataFrame) -> str:
                     + ("" if figure is None else f" [{figure:.3f}]")
                 )
             rows.append([_label(case, n, block), *(texts.get(name, "") for name in names)])
+        if str(measure).startswith("gain"):
+            rows += _overall(block, names)
         parts += [f"### {str(measure).capitalize()}\n", markdown(rows)]
         if measure == "regret":
             parts.append(_standing(block))
     return "\n".join(parts)
+
+
+def _overall(gains: pd.DataFrame, names: list[str]) -> list[list[str]]:
+    """A share is of the best single model in the row, and means nothing where that gains next to nothing."""
+    table = gains.pivot(index=["case", "n"], columns="method", values="mean")[names]
+    best = table.drop(columns="Ensemble" if len(names) > 1 else [], errors="ignore").max(axis=1)
+    rows = {"Mean gain": table.mean()}
+    if best.min() > _LEAST_GAIN:
+        rows["Mean share of the best"] = table.div(best, axis=0).mean()
+    return [[f"**{label}**", *(f"{value:.3f}" for value in row)] for label, row in rows.items()]
 
 
 def _standing(regrets: pd.DataFrame) -> str:
@@ -78,9 +89,14 @@ def hindsight_table(values: pd.Series) -> str:
 
 
 def plot(study: Study, summary: pd.DataFrame, path: Path) -> None:
-    """A panel for each case: regret where the truth is known, and otherwise the held-out outcome."""
-    measure = "regret" if (summary["measure"] == "regret").any() else "held-out lines"
-    shown = summary[summary["measure"] == measure]
+    """A panel for each case, of the first of these measures that the study has."""
+    captions = {
+        "regret": "regret, less is better",
+        "held-out lines": "held-out outcome, more is better",
+        "gain": "gain over no targeting, more is better",
+    }
+    measure = next(name for name in captions if summary["measure"].str.startswith(name).any())
+    shown = summary[summary["measure"].str.startswith(measure)]
     names, cases = list(shown["method"].unique()), list(shown["case"].unique())
     columns = min(len(cases), 4)
     rows = -(-len(cases) // columns)
@@ -97,11 +113,16 @@ def plot(study: Study, summary: pd.DataFrame, path: Path) -> None:
         axis.set_yticks(range(len(names)), names)
         axis.grid(alpha=0.3)
     axes[0].invert_yaxis()
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
-    figure.suptitle(
-        f"{study.title}: "
-        + ("regret, less is better" if measure == "regret" else "held-out outcome, more is better")
-    )
+    if shown.groupby("n")["case"].nunique().min() == len(cases):
+        figure.legend(
+            *axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False
+        )
+    else:
+        for axis in axes[: len(cases)]:
+            axis.legend(fontsize=7)
+    for axis in axes[len(cases) :]:
+        axis.set_visible(False)
+    figure.suptitle(f"{study.title}: {captions[measure]}")
     figure.savefig(path, dpi=90)
 
 

@@ -6,7 +6,7 @@ import pytest
 from click.testing import CliRunner
 
 from effects import simulate
-from examples.studies import report, tumours
+from examples.studies import report, trials, tumours
 from examples.studies.__main__ import SIMULATED, main
 from examples.studies.study import FIRST_SEED
 
@@ -63,6 +63,7 @@ def test_an_interrupted_run_resumes_to_the_same_result(tmp_path):
     [
         (["capped", "--add", "nowhere:Model"], "no method 'nowhere:Model'"),
         (["tumours", "--data", "."], "lacks nm"),
+        (["trials", "--data", "."], "lacks *.csv"),
     ],
 )
 def test_a_wrong_option_is_named_before_any_fit(tmp_path, arguments, message):
@@ -82,3 +83,22 @@ def test_quick_tumour_study_names_both_protocols(shared_data, tmp_path):
     assert set(found["held-out lines", "$21,000"].index) == set(tumours.study(tmp_path).methods)
     assert found["all 37 lines", "$21,000", tumours.BEST_SINGLE] == pytest.approx(0.047, abs=5e-4)
     assert found["all 37 lines", "$5,000"].max() <= 0.374586
+
+
+def test_a_plans_gain_is_measured_against_the_best_lottery():
+    scores = pd.DataFrame({"none": 0.0, "a": [5.0, 3.0, 1.0, 1.0, 0.0, *[-1.0] * 5]})
+    # Budgets treat 1, 3 and 5 of the 10. A lottery gets the mean effect, 0.5, for each.
+    assert trials.gain(scores, scores) == pytest.approx((5 + 9 + 10 - 0.5 * 9) / 30)
+
+
+def test_the_trials_study_keeps_clusters_whole_and_its_scores_give_the_arms_differences(tmp_path):
+    trial = simulate("yes_or_no", 3000, random_state=0)
+    (folder := tmp_path / "trials" / "gss_welfare").mkdir(parents=True)
+    trial.X.assign(y=trial.y, arm=trial.treatment, cluster=trial.X.index // 5).to_csv(
+        folder / "t.csv", index=False
+    )
+    case = trials.read(tmp_path, "gss_welfare")
+    assert case.scores.mean().to_dict() == pytest.approx(trial.outcomes.mean().to_dict(), abs=0.04)
+    assert set(case.cluster[trials.learners(case, 500, 0)].value_counts()) == {5}
+    found = run(tmp_path, "trials", "--data", tmp_path, "--only", "Ridge", "--only", "Risk")["mean"]
+    assert found.droplevel([0, 1])["Ridge"] > 0
