@@ -5,7 +5,6 @@ The defaults were chosen on seeds below 100. These tables start at seed 1000.
 
 import argparse
 import time
-import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -19,23 +18,42 @@ import effects
 from benchmarks.measure import peak_bytes
 from benchmarks.recording import recorded
 from effects import L1PLS, DoubleEncoder, Ensemble, XGBSLearner, XGBTLearner, simulate
+from examples.studies.methods import quietly
+from examples.studies.trials import gain
 
 FIRST_SEED = 1000
 NEW_PEOPLE = 20_000
 SEEDS = 10
+FAINT = ("weak", "rare", "spending", "haystack")
 
 
 def fit(model: Any, trial: effects.Simulation, seed: int, **more: Any) -> Any:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", effects.EffectsWarning)
-        return clone(model).set_params(random_state=seed).fit(trial.X, trial.y, trial.treatment, **more)
+    model = clone(model).set_params(random_state=seed)
+    return quietly(model.fit, trial.X, trial.y, trial.treatment, **more)
+
+
+def fitted(model: Any, setting: int | str, n: int, confounded: bool, seed: int) -> tuple[Any, Any]:
+    """The model, and new people."""
+    model = fit(model, simulate(setting, n, confounded=confounded, random_state=seed), seed)
+    return model, simulate(setting, NEW_PEOPLE, random_state=[seed, 1])
 
 
 def score(model: Any, setting: int | str, n: int, confounded: bool, seed: int) -> float:
-    """Regret; or where there is no effect, and so no regret, the size of the effects claimed."""
-    model = fit(model, simulate(setting, n, confounded=confounded, random_state=seed), seed)
-    new = simulate(setting, NEW_PEOPLE, random_state=[seed, 1])
-    return error(model, new) if setting == "no_effect" else new.regret(model.recommend(new.X))
+    """Regret. With no effect, the size of those claimed; with faint ones, the share of the gain missed."""
+    model, new = fitted(model, setting, n, confounded, seed)
+    if setting in FAINT:
+        return 1 - gain(model.predict(new.X), new.effects) / gain(new.effects, new.effects)
+    return error(model, new) if setting == "no_effect" else new.regret(quietly(model.recommend, new.X))
+
+
+def moments(setting: int | str, n: int, seed: int) -> tuple[float, float, bool]:
+    """How the true effects vary with the default's, how those vary, and whether it calls that noise."""
+    model, new = fitted(DoubleEncoder(), setting, n, False, seed)
+    found, true = (
+        (table - table.mean()).to_numpy()
+        for table in (model.predict(new.X)[new.effects.columns], new.effects)
+    )
+    return (found * true).mean(), np.square(found).mean(), model.signal_ < 2
 
 
 def error(model: Any, new: effects.Simulation) -> float:
@@ -71,9 +89,13 @@ def settings(seeds: int) -> None:
 
 def worlds(seeds: int) -> None:
     models = [DoubleEncoder(), L1PLS(), XGBTLearner(), XGBSLearner(), Ensemble()]
-    header("Regret, n = 1,000", *(f"`{type(model).__name__}`" for model in models))
-    for setting in effects.SETTINGS:
-        row(f"`{setting}`", *(mean(partial(score, model, setting, 1000, False), seeds) for model in models))
+    header("World", "n", *(f"`{type(model).__name__}`" for model in models), "Slope", '"Mostly noise"')
+    sizes = [(setting, 4000 if setting in FAINT else 1000) for setting in effects.SETTINGS]
+    for setting, n in [*sizes, ("segments", 4000)]:
+        cells = [mean(partial(score, model, setting, n, False), min(seeds, 4)) for model in models]
+        runs = Parallel(-1)(delayed(moments)(setting, n, FIRST_SEED + seed) for seed in range(seeds))
+        together, alone, noise = np.mean(runs, axis=0)
+        row(f"`{setting}`", f"{n:,}", *cells, f"{together / alone:.2f}", f"{noise:.0%}")
 
 
 def misled(baseline: str, right_propensities: bool, n: int, seed: int) -> float:
@@ -99,7 +121,7 @@ def growth(seeds: int) -> None:
     header("Rows of setting 2", "`DoubleEncoder`", "× `XGBTLearner`", "Peak of arrays")
     for model in (DoubleEncoder(epochs=1), XGBTLearner()):  # imports
         fit(model, simulate(2, 100, random_state=0), 0)
-    for n in (500, 2000, 20_000, 200_000):
+    for n in (500, 2000, 20_000, 200_000, 1_000_000):
         trial, seconds = simulate(2, n, random_state=FIRST_SEED), []
         for model in (DoubleEncoder(), XGBTLearner()):
             start = time.perf_counter()

@@ -16,8 +16,10 @@ PROGRAM = "python -m examples.studies"
 RESULTS = Path(__file__).with_name("results")
 # The runs that have a file in results/. A quick run, or one with other options, leaves those files alone.
 RECORDED = {
-    **{name: name for name in (*SIMULATED, "trials")},
-    f'tumours --without "{methods.PAPER}"': "tumours",
+    **{name: name for name in ("capped", "trials")},
+    'no-budget --without "Ensemble"': "no-budget",
+    **{f'{name} --without "{methods.PAPER}"': name for name in ("encoders", "tumours")},
+    f'encoders --only "{methods.PAPER}"': "encoders-paper",
     f'tumours --only "{methods.PAPER}" --repetitions 4': "tumours-paper",
 }
 

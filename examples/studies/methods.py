@@ -73,7 +73,7 @@ METHODS: dict[str, Callable[[int], Any]] = {
     "OWL-DL": _ours("OWLDL"),
     "CausalForestDML": partial(_econml, "forest"),
     "DRLearner": partial(_econml, "dr"),
-    "grf": _reference(Forest),
+    "grf": lambda seed: Forest(),
     "Ridge": _reference(Ridge),
     "Risk": _reference(Risk),
     **{name: _ours("DoubleEncoder", **settings) for name, settings in ENCODERS.items()},

@@ -2,9 +2,8 @@
 
 import io
 import subprocess
-import tempfile
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -59,23 +58,15 @@ class Risk(_Reference):
 
 
 class Forest(_Reference):
-    """grf's multi-arm causal forest, untuned, with 1,000 trees. It needs Rscript with grf."""
+    """grf's multi-arm causal forest, untuned, with 1,000 trees. R grows it anew for each `predict`."""
 
-    def fit(
-        self, X: pd.DataFrame, y: pd.Series, treatment: pd.Series, groups: np.ndarray | None = None
-    ) -> Self:
-        self.folder = tempfile.TemporaryDirectory()
-        super().fit(X, y, treatment)
-        head = {"y": self.y, "arm": self.arms.to_numpy().argmax(axis=1), "cluster": groups}
-        self._run("fit", pd.concat([pd.DataFrame(head), self.X], axis=1))
-        return self
+    def fit(self, X: pd.DataFrame, y: pd.Series, treatment: pd.Series, cluster: Any = None) -> Self:
+        self.cluster = None if cluster is None else pd.factorize(cluster)[0]
+        return super().fit(X, y, treatment)
 
     def predict(self, X: pd.DataFrame) -> pd.DataFrame:
-        table = np.loadtxt(io.BytesIO(self._run("predict", self._numbers(X))), ndmin=2)
-        return pd.DataFrame(table, X.index, self.arms.columns)
-
-    def _run(self, step: str, table: pd.DataFrame) -> bytes:
-        command = ["Rscript", Path(__file__).with_name("forest.R"), step]
-        return subprocess.check_output(
-            command, input=table.to_csv(index=False).encode(), cwd=self.folder.name
-        )
+        head = {"y": self.y, "arm": self.arms.to_numpy().argmax(axis=1), "cluster": self.cluster}
+        table = pd.concat([pd.DataFrame(head, self.X.index).join(self.X), self._numbers(X)])
+        script = Path(__file__).with_name("forest.R")
+        printed = subprocess.check_output(["Rscript", script], input=table.to_csv(index=False).encode())
+        return pd.DataFrame(np.loadtxt(io.BytesIO(printed), ndmin=2), X.index, self.arms.columns)

@@ -57,7 +57,7 @@ def tables(study: Study, summary: pd.DataFrame) -> str:
         if str(measure).startswith("gain"):
             rows += _overall(block, names)
         parts += [f"### {str(measure).capitalize()}\n", markdown(rows)]
-        if measure == "regret":
+        if measure == "regret" and "DEM" in names:
             parts.append(_standing(block))
     return "\n".join(parts)
 

@@ -26,7 +26,7 @@ def _fitted(task: Task) -> tuple[Any, Simulation]:
 
 def without_budget(task: Task) -> list[Result]:
     model, new = _fitted(task)
-    plan = model.recommend(new.X)
+    plan = methods.quietly(model.recommend, new.X)
     measures = {
         "value": new.value(plan),
         "regret": new.regret(plan),
