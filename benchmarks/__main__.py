@@ -8,6 +8,7 @@ from benchmarks.recording import recorded
 PARTS = {
     part.__name__: part
     for part in (
+        solving.call,
         solving.scan,
         solving.curve,
         solving.memory,
@@ -22,7 +23,7 @@ PARTS = {
 }
 # The runs that have a file in results/.
 RECORDED = {
-    "scan memory growth ties general command": "one-budget",
+    "call scan memory growth ties general command": "one-budget",
     "curve": "curve",
     "limits": "limits",
 }

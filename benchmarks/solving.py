@@ -1,10 +1,13 @@
-"""The solvers on arrays, input checks included."""
+"""`allocate.solve` as users call it, and the solvers on bare arrays. Input checks are included."""
 
 from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
+import pandas as pd
+import pyarrow as pa
 
+import allocate
 import solvers
 from benchmarks.instances import KINDS, Instance, noisy, parity, segments
 from benchmarks.measure import Row, duration, fastest, peak_bytes
@@ -19,6 +22,33 @@ def prove(instance: Instance, solver: str = "dp") -> None:
 
 def trace(instance: Instance) -> None:
     solvers.frontier(solvers.Problem(*instance))
+
+
+def call() -> Iterator[Row]:
+    """Each column of a frame has memory of its own, as when it was read from a file."""
+    labels = ["none", *(f"t{number:02}" for number in range(1, 20))]
+
+    def frame(table: np.ndarray) -> pd.DataFrame:
+        return pd.DataFrame(dict(zip(labels, map(np.copy, table.T), strict=True)), copy=False)
+
+    for kind in ("noisy", "costs by person", "smooth", "a dozen rows"):
+        effects, costs, budget = KINDS[kind](1_000_000)
+        wide, prices = (
+            frame(effects),
+            frame(costs) if costs.ndim == 2 else dict(zip(labels, costs, strict=True)),
+        )
+        forms = {"pandas": (wide, prices), "Arrow": (pa.table(wide), prices), "arrays": (effects, costs)}
+        if kind == "noisy":
+            forms["pandas, float32"] = wide.astype(np.float32), prices
+            forms["pandas, text ids"] = wide.set_axis("p" + wide.index.astype(str)), prices
+        works = [partial(allocate.solve, *tables, budget) for tables in forms.values()]
+        argmax, *times = fastest(partial(effects.argmax, axis=1), *works, repeats=5)
+        for form, ours in zip(forms, times, strict=True):
+            yield Row(
+                f"`allocate.solve`, 1,000,000 × 20, {kind}, {form}", duration(ours), ours / argmax, "argmax"
+            )
+        extra, size = peak_bytes(works[0]), effects.nbytes + costs.nbytes
+        yield Row(f"Extra memory, {kind}, pandas", f"{extra / 1e6:.0f} MB", extra / size, "the input")
 
 
 def scan() -> Iterator[Row]:

@@ -1,7 +1,5 @@
 """From a problem to a checked solution, through any back-end."""
 
-import time
-from dataclasses import replace
 from importlib import import_module
 from numbers import Real
 
@@ -15,6 +13,7 @@ from solvers.model.errors import ProblemError
 from solvers.model.problem import Problem
 from solvers.model.settings import Settings
 from solvers.model.solution import Solution
+from solvers.numeric.jit import clock
 
 BACKENDS = ("auto", "dp", "cpsat", "milp", "lp")
 DEFAULT_TIME_LIMIT = 60.0
@@ -60,11 +59,12 @@ def solve(
     >>> solution.choice.tolist(), solution.value, solution.status
     ([0, 1, 1], 4.0, 'optimal')
     """
-    started = time.perf_counter()
+    started = clock()
     if not isinstance(problem, Problem):
         raise ProblemError(f"Pass a solvers.Problem(effects, costs, budget), not a {type(problem).__name__}.")
     solution = solve_with(problem, settings_of(solver, bool(problem.limits), presolve, time_limit, gap))
-    return replace(solution, seconds=time.perf_counter() - started)
+    vars(solution).update(seconds=clock() - started)
+    return solution
 
 
 def warm_up() -> None:
@@ -90,7 +90,7 @@ def settings_of(
     seconds = DEFAULT_TIME_LIMIT if time_limit is None else _at_least_zero(time_limit, "time limit")
     gap = _at_least_zero(gap, "gap")
     name, backend = _find_backend(solver, limits)
-    use_dp, deadline = solver in ("auto", "dp"), time.perf_counter() + seconds
+    use_dp, deadline = solver in ("auto", "dp"), clock() + seconds
     return Settings(name, backend, use_dp, presolve, deadline, gap, time_limit is not None)
 
 

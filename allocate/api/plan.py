@@ -33,7 +33,7 @@ class Plan(PlanRecord, WithRows):
         For each further limit and group: its `name`, `kind`, `group`, `amount`, `use` and `price`.
     solver : str
     seconds : float
-        The solver's time, without reading and writing.
+        The solver's time, without reading, writing and compiling.
 
     Examples
     --------

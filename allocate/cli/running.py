@@ -76,10 +76,16 @@ class _ToStandardError(logging.Handler):
         _say(("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
 
 
+def _compiling_seconds() -> float:
+    """Without importing numpy, which would slow --help."""
+    jit = sys.modules.get("solvers.numeric.jit")
+    return float(jit.compiling_seconds()) if jit else 0.0
+
+
 @contextmanager
 def _notices() -> Iterator[None]:
     """Show the packages' warnings and progress."""
-    handler = _ToStandardError()
+    handler, compiled = _ToStandardError(), _compiling_seconds()
     levels = {logger: logger.level for logger in map(logging.getLogger, ("allocate", "solvers"))}
     for logger in levels:
         logger.addHandler(handler)
@@ -89,6 +95,8 @@ def _notices() -> Iterator[None]:
             warnings.simplefilter("default", EffectsWarning)
             warnings.showwarning = _show_warning
             yield
+        if (seconds := _compiling_seconds() - compiled) > 0:
+            _say(f"Compiling took {seconds:.1f} s, which later runs will save.")
     finally:
         for logger, level in levels.items():
             logger.removeHandler(handler)

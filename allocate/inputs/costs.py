@@ -3,6 +3,8 @@
 import logging
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from allocate.inputs.labels import components, positions_by_key
 from allocate.io.tables import arrow
 from allocate.io.tables.table import Table
 from effects.labels import NONE, Key, fold, key_of, text_of
+from solvers.numeric.columns import Columns
 from solvers.numeric.money import as_decimal, row_totals
 
 log = logging.getLogger("allocate")
@@ -45,8 +48,13 @@ class PriceList:
 
 @dataclass(frozen=True)
 class Costs:
-    values: np.ndarray  # (treatments,) or (people, treatments), in the order of the effects
+    cells: np.ndarray | Columns  # (treatments,) or (people, treatments), in the order of the effects
     place: Callable[[int, int], str]  # (person, treatment) -> where that stands in the input
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        """The cells as one array, which may take a copy."""
+        return np.asarray(self.cells)
 
 
 def unused(priced: Sequence[Hashable], labels: Sequence[Hashable]) -> list[Hashable]:
@@ -112,11 +120,12 @@ def _from_prices(prices: PriceList, recipes: list[list[int]]) -> Costs:
 
 
 def _by_person(effects: Grid, costs: Grid, recipes: list[list[int]]) -> Costs:
+    values: Any
     rows = effects.people.rows_in(costs.people, effects.source, costs.source)
     if rows is None and recipes == [[j] for j in range(len(costs.labels))]:
-        values = (costs.with_none(0.0) if NONE in costs.keys else costs).values
+        values = (costs.with_none(0.0) if NONE in costs.keys else costs).cells
     else:
-        values = np.empty_like(effects.values)
+        values = np.empty(effects.cells.shape, order="F")
 
         def fill(treatment: int) -> None:
             column = row_totals(costs.values[:, recipes[treatment]])

@@ -196,10 +196,10 @@ def prices_for(effects: Grid, labels: Sequence[Hashable], costs: Input, reading:
 def _unlabelled(effects: Grid, labels: Sequence[Hashable], costs: np.ndarray) -> PriceList | Grid:
     if costs.shape == (len(labels),):
         return PriceList("costs", list(labels), costs, lambda position: f"costs, position {position}")
-    if costs.shape != effects.values.shape:
+    if costs.shape != effects.cells.shape:
         raise InputError(
             f"costs has the shape {costs.shape}. For these effects it must be ({len(labels)},), a cost for "
-            f"each treatment, or {effects.values.shape}, a cost for each person and treatment."
+            f"each treatment, or {effects.cells.shape}, a cost for each person and treatment."
         )
     return replace(array_grid(costs, "costs"), people=effects.people, labels=list(labels))
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from allocate.io import sizes
 from allocate.io.tables import arrow
 from allocate.io.tables.table import Column, Table
 from effects.labels import NONE, Key, canonical_order, key_of
+from solvers.numeric.columns import Columns
 
 NOT_ELIGIBLE = "Leave the cell blank if this person may not get it."
 LONG_FORM = "If there is a row for each person and treatment, pass --treatment-column and --effect-column."
@@ -23,8 +25,13 @@ class Grid:
     source: str
     people: People
     labels: list[Hashable]  # as typed
-    values: np.ndarray  # (people, treatments), NaN where blank
+    cells: np.ndarray | Columns  # (people, treatments), NaN where blank
     place: Callable[[int, int | None], str]  # (person, treatment) -> where that stands in the input
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        """The cells as one float64 array, which may take a copy."""
+        return np.asarray(self.cells, np.float64)
 
     @property
     def keys(self) -> list[Key]:
@@ -34,17 +41,17 @@ class Grid:
         """Return a grid in which everyone has a cell for no treatment: `value` where there was none."""
         if NONE in self.keys:
             column = self.keys.index(NONE)
-            if not (blank := np.isnan(self.values[:, column])).any():
+            if not (blank := np.isnan(self.cells[:, column])).any():
                 return self
             values = self.values.copy(order="K")
             values[blank, column] = value
-            return replace(self, values=values)
+            return replace(self, cells=values)
         values = np.empty_like(self.values, shape=(len(self.people), len(self.labels) + 1))
         values[:, 0], values[:, 1:] = value, self.values
         return replace(
             self,
             labels=["none", *self.labels],
-            values=values,
+            cells=values,
             place=lambda person, treatment: self.place(person, treatment - 1 if treatment else None),
         )
 
@@ -55,7 +62,7 @@ def wide_grid(table: Table, id_column: int | None, columns: Sequence[int], *, mo
     positions_by_key(labels, lambda position: table.place(column=columns[position]))
     order = canonical_order(labels)
     labels, columns = [labels[j] for j in order], [columns[j] for j in order]
-    values = table.numbers(columns, NOT_ELIGIBLE, money=money)
+    values = table.in_place(columns, NOT_ELIGIBLE, money=money)
     people = People.from_table(table, id_column)
     people.check_unique(table, f"If there are no ids, pass --no-id. {LONG_FORM}")
 
@@ -143,7 +150,7 @@ def stand_in(source: str, labels: Sequence[Hashable], id_name: str | None = None
 
 
 def as_array(data: Any, source: str, *, money: bool = False) -> np.ndarray:
-    """Return float64 values, without a copy if they are that already. A masked cell is blank."""
+    """Return floats, without a copy if they are that already. A masked cell is blank."""
     try:
         values = np.asarray(data)
     except ValueError:
@@ -165,7 +172,9 @@ def as_array(data: Any, source: str, *, money: bool = False) -> np.ndarray:
         values = table.numbers(range(len(columns)), "Use NaN for a blank cell.", money=money).reshape(
             values.shape
         )
-    values = values.astype(np.float64, copy=False)
+    values = (
+        values if values.dtype == np.float32 and values.ndim == 2 else values.astype(np.float64, copy=False)
+    )
     return (
         np.where(data.mask, np.nan, values)
         if isinstance(data, np.ndarray) and hasattr(data, "mask")

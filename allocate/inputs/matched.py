@@ -6,6 +6,7 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -50,14 +51,14 @@ class Matched:
     def problem(self, budget: Fraction | float) -> solvers.Problem:
         """Call it, and the solvers, within `in_users_terms`."""
 
-        def ordered(table: np.ndarray) -> np.ndarray:
+        def ordered(table: Any) -> Any:
             return table if self.order is None or table.ndim == 1 else table[self.order]
 
-        costs = ordered(self.costs.values)
+        costs = ordered(self.costs.values if self.limits else self.costs.cells)
         resources = {name: ordered(use.values) for name, use in self.resources.items()}
         limits = [limit.for_solvers(limit.use(costs, resources)) for limit in self.limits]
         groups = ordered(self.groups.codes[:, None])[:, 0] if self.groups and self.terms.by_group else None
-        gains = ordered(-self.grid.values if self.terms.minimize else self.grid.values)
+        gains = ordered(-self.grid.values if self.terms.minimize else self.grid.cells)
         return solvers.Problem(gains, costs, budget, limits, groups)
 
     def check_cells(self) -> None:

@@ -95,7 +95,8 @@ class People:
 
     def rows_in(self, other: "People", source: str, other_source: str) -> np.ndarray | None:
         """Return the row of each of these people in `other`; None if the order is already the same."""
-        if self.ids.type == other.ids.type and self.ids.equals(other.ids):
+        numbered = self.numbered and other.numbered and len(self) == len(other)
+        if numbered or (self.ids.type == other.ids.type and self.ids.equals(other.ids)):
             return None
         own, others = arrow.as_text(self.ids), arrow.as_text(other.ids)
         rows = pc.index_in(own, value_set=others)
@@ -124,8 +125,10 @@ class People:
 
 def has_plain_index(table: Table) -> bool:
     """Whether a frame's index is only the 0, 1, 2, ... that pandas supplies."""
+    import pandas as pd
+
     index = table.index
-    return index.name is None and index.dtype.kind in "iu" and np.array_equal(index, np.arange(len(index)))
+    return index.name is None and index.dtype.kind in "iu" and pd.RangeIndex(len(index)).equals(index)
 
 
 def first_rows(codes: np.ndarray, count: int) -> np.ndarray:

@@ -1,7 +1,5 @@
 """Solve matched inputs, and put the answer back in the user's order."""
 
-import math
-
 import numpy as np
 
 import solvers
@@ -10,30 +8,35 @@ from allocate.options.solving import Solving
 from allocate.results.assigned import InMemory
 from allocate.results.plan import Context, PlanRecord
 from effects.labels import NONE
+from solvers.model.solution import Taken
 from solvers.numeric.tables import taken
 
 
 def solve_matched(matched: Matched, solving: Solving) -> PlanRecord:
-    grid, costs, order = matched.grid, matched.costs.values, matched.order
+    grid, order = matched.grid, matched.order
     with matched.in_users_terms():
         problem = matched.problem(matched.budget)
         solution = solvers.solve(
             problem, solving.solver, presolve=solving.presolve, time_limit=solving.time_limit, gap=solving.gap
         )
-        free = solvers.Problem(problem.effects, problem.costs, math.inf) if problem.limits else problem
-        unlimited = solvers.solve(free.with_budget(math.inf))
-    choice = solution.choice if order is None else solution.choice[np.argsort(order)]
+    choice, (gained, paid, counts) = solution.choice, _taken(problem, solution)
     # Adding 0.0 turns -0.0 into 0.0.
-    rows = InMemory(
-        grid.people, grid.labels, choice, taken(grid.values, choice) + 0.0, taken(costs, choice) + 0.0
+    gained = 0.0 - gained if matched.terms.minimize else gained
+    own = choice, gained, (problem.costs + 0.0).take(choice) if paid is None else paid
+    back = slice(None) if order is None else np.argsort(order)
+    rows, survey, units = (
+        InMemory(grid.people, grid.labels, *(one[back] for one in own)),
+        problem._survey,
+        problem._units,
     )
+    exact = units.exact and not problem._capped
     context = Context(
         terms=matched.terms,
         limits=matched.limits,
-        unlimited_effect=matched.terms.sign * unlimited.value + 0.0,
-        unlimited_cost=unlimited.cost,
-        ineligible=int(np.count_nonzero(np.isnan(grid.values))),
-        has_free=NONE in grid.keys or bool((costs <= 0).any()),
+        unlimited_effect=matched.terms.sign * survey.free_value + 0.0,
+        unlimited_cost=units.amount(round(survey.free_cost * units.scale)) if exact else survey.free_cost,
+        ineligible=survey.blanks,
+        has_free=NONE in grid.keys or survey.lowest <= 0,
         splits=[
             (
                 grid.people.ids[person if order is None else order[person]].as_py(),
@@ -43,5 +46,13 @@ def solve_matched(matched: Matched, solving: Solving) -> PlanRecord:
             for person, treatment, share in solution.splits
         ],
     )
-    counts = dict(zip(grid.labels, np.bincount(choice, minlength=len(grid.labels)).tolist(), strict=True))
-    return PlanRecord.of(solution, context, counts, rows, problem, matched.inputs)
+    people = dict(zip(grid.labels, counts.tolist(), strict=True))
+    return PlanRecord.of(solution, context, people, rows, problem, matched.inputs)
+
+
+def _taken(problem: solvers.Problem, solution: solvers.Solution) -> Taken:
+    if solution._taken and not problem.limits:
+        return solution._taken
+    choice = solution.choice
+    gained, paid = (taken(table, choice).astype(float) + 0.0 for table in (problem.effects, problem.costs))
+    return Taken(gained, paid, np.bincount(choice, minlength=problem.effects.shape[1]))

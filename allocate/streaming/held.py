@@ -7,7 +7,7 @@ import numpy as np
 
 from allocate.inputs.people import has_plain_index
 from allocate.io.files.dataset import HEAD_ROWS
-from allocate.io.tables.table import Table
+from allocate.io.tables.table import Column, Table
 
 
 class Held:
@@ -43,4 +43,5 @@ class Held:
 
     def tables(self) -> Iterator[Table]:
         table = self._table.as_typed() if self._table.as_typed else self._table
-        yield replace(table, columns=[replace(column, original=None) for column in table.columns], index=None)
+        columns = [Column(column.label, column.cells, column.stored) for column in table.columns]
+        yield replace(table, columns=columns, index=None)

@@ -1,7 +1,6 @@
 """The adapter from the core search to a `Backend`: cores go as problems, and the answers are checked."""
 
 import math
-import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +11,7 @@ from solvers.mckp.probing import probing_bounds
 from solvers.model.backend import Backend, Search, claimed_gap
 from solvers.model.check import checked
 from solvers.model.problem import Problem
+from solvers.numeric.jit import clock
 
 # Moves in the first problem that a back-end is given.
 FIRST_MOVES = 16
@@ -96,7 +96,7 @@ class Adapter:
             inside = self._search(best, core, deadline)
             outside = best.abs_gap_at(shortfall[size]) if size < len(moves) else 0.0
             useful = int(np.searchsorted(shortfall, min(best.threshold, horizon), side="right"))
-            if outside <= max(best.tolerance, inside) or useful <= size or time.perf_counter() >= deadline:
+            if outside <= max(best.tolerance, inside) or useful <= size or clock() >= deadline:
                 return max(inside, outside)
             size = min(2 * size, useful)
         return 0.0
@@ -110,7 +110,7 @@ class Adapter:
         current = base.copy()
         current[np.searchsorted(core.people, best.people)] = best.treatments
         rounding = best.precision.noise
-        tolerance, seconds = max(best.tolerance, rounding), max(deadline - time.perf_counter(), 0.0)
+        tolerance, seconds = max(best.tolerance, rounding), max(deadline - clock(), 0.0)
         answer = self.backend.solve(
             core.problem, Search(core.columns(current), seconds, tolerance / core.unit)
         )

@@ -2,7 +2,6 @@
 
 import math
 import threading
-import time
 from concurrent.futures import Future, wait
 
 import numpy as np
@@ -12,6 +11,7 @@ from solvers.backends.formulation import Cells
 from solvers.model.backend import Answer, Search
 from solvers.model.errors import BackendError
 from solvers.model.problem import Problem
+from solvers.numeric.jit import clock
 
 # CP-SAT reports its objective and bound as doubles, which are exact up to here.
 LARGEST_OBJECTIVE = 2.0**52
@@ -26,7 +26,7 @@ several_limits = True
 
 
 def solve(problem: Problem, search: Search) -> Answer:
-    deadline = time.perf_counter() + search.seconds
+    deadline = clock() + search.seconds
     cells = Cells.of(problem._system)
     effects, most = cells.objective(search.start), cells.size[cells.owner]
     size = float(np.abs(effects) @ most)
@@ -38,7 +38,7 @@ def solve(problem: Problem, search: Search) -> Answer:
 
     model, chosen = cp_model.CpModel(), []
     for options, people in cells.by_class():
-        if time.perf_counter() >= deadline:
+        if clock() >= deadline:
             return Answer(None)
         own = [model.new_int_var(0, people, "") for _ in range(options.start, options.stop)]
         model.add_exactly_one(own) if people == 1 else model.add(cp_model.LinearExpr.sum(own) == people)
@@ -52,7 +52,7 @@ def solve(problem: Problem, search: Search) -> Answer:
     model.maximize(
         cp_model.LinearExpr.weighted_sum(chosen, np.rint(effects * scale).astype(np.int64).tolist())
     )
-    if time.perf_counter() >= deadline:
+    if clock() >= deadline:
         return Answer(None)
     if search.start is not None:
         start = cells.taken(search.start)
@@ -66,7 +66,7 @@ def solve(problem: Problem, search: Search) -> Answer:
     solver.parameters.cp_model_presolve = False
     solver.parameters.catch_sigint_signal = False
     solver.parameters.absolute_gap_limit = search.tolerance * scale / 2
-    solver.parameters.max_time_in_seconds = max(deadline - time.perf_counter(), 0.0)
+    solver.parameters.max_time_in_seconds = max(deadline - clock(), 0.0)
     solver.parameters.max_deterministic_time = search.nodes * WORK_PER_NODE
     status = _run(solver, model, deadline)
 
@@ -120,11 +120,11 @@ def _run(solver: cp_model.CpSolver, model: cp_model.CpModel, deadline: float) ->
 
     try:
         threading.Thread(target=work, name="cpsat", daemon=True).start()
-        while not outcome.done() and time.perf_counter() < deadline:
+        while not outcome.done() and clock() < deadline:
             wait([outcome], timeout=0.1)
     finally:
-        given_up = time.perf_counter() + GRACE_SECONDS
-        while not outcome.done() and time.perf_counter() < given_up:
+        given_up = clock() + GRACE_SECONDS
+        while not outcome.done() and clock() < given_up:
             solver.stop_search()
             wait([outcome], timeout=0.01)
     return outcome.result() if outcome.done() else cp_model.UNKNOWN

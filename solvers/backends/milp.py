@@ -2,7 +2,6 @@
 
 import math
 import subprocess
-import time
 
 import numpy as np
 import pulp
@@ -12,6 +11,7 @@ from solvers.backends.subprocesses import process_scope
 from solvers.model.backend import Answer, Search
 from solvers.model.errors import BackendError
 from solvers.model.problem import Problem
+from solvers.numeric.jit import clock
 
 # CBC's tolerances are absolute, so effects are scaled to this size at most, and it then tells plans apart
 # that differ by RESOLUTION.
@@ -26,7 +26,7 @@ several_limits = True
 
 
 def solve(problem: Problem, search: Search) -> Answer:
-    deadline = time.perf_counter() + search.seconds
+    deadline = clock() + search.seconds
     cells = Cells.of(problem._system)
     effects, most = cells.objective(search.start), cells.size[cells.owner]
     if not effects.any() and search.start is not None:
@@ -50,7 +50,7 @@ def solve(problem: Problem, search: Search) -> Answer:
         model, chosen = pulp.LpProblem("plan", pulp.LpMinimize), []
         kind = pulp.LpInteger if exact else pulp.LpContinuous
         for own, people in cells.by_class():
-            if time.perf_counter() >= deadline:
+            if clock() >= deadline:
                 return Answer(None)
             chosen += [model.add_variable(f"x{c}", 0, people, kind) for c in range(own.start, own.stop)]
             model += pulp.lpSum(chosen[own]) == people
@@ -60,7 +60,7 @@ def solve(problem: Problem, search: Search) -> Answer:
             if not counted and capacity < 0:
                 return Answer(None, 0.0)
             (_add_exact_limit if exact else _add_limit)(model, [counts[k] for k in counted], uses, capacity)
-        if time.perf_counter() >= deadline:  # writing a large model takes as long as building it
+        if clock() >= deadline:  # writing a large model takes as long as building it
             return Answer(None)
         status = _run(model, options, deadline)
         if status == pulp.LpSolutionInfeasible and search.start is None:
@@ -130,7 +130,7 @@ def _run(model: pulp.LpProblem, settings: dict[str, float], deadline: float) -> 
     try:
         with process_scope() as scope:
             variables, names, rows, _ = model.writeMPS(str(scope.folder / "plan.mps"), rename=1)
-            if (seconds := deadline - time.perf_counter()) <= 0:
+            if (seconds := deadline - clock()) <= 0:
                 return pulp.LpSolutionNoSolutionFound
             command += ["-sec", str(min(seconds, 1e8)), "-solve", "-solution", "plan.sol"]
             scope.run(command, seconds + GRACE_SECONDS)
@@ -143,6 +143,6 @@ def _run(model: pulp.LpProblem, settings: dict[str, float], deadline: float) -> 
         raise BackendError(f"CBC could not be run ({error}). Try another solver.") from None
     model.assignVarsVals(values)
     # Where only fractions fit, CBC says "Integer infeasible", which PuLP keeps only in its plain status.
-    if verdict == pulp.LpStatusInfeasible and time.perf_counter() < deadline:
+    if verdict == pulp.LpStatusInfeasible and clock() < deadline:
         return pulp.LpSolutionInfeasible
     return int(status)

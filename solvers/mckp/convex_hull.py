@@ -60,7 +60,7 @@ def hull_steps(problem: Problem, people: np.ndarray, start: np.ndarray, low: flo
 
     `start` holds each person's best treatment at `high`, or UNKNOWN, and is filled in.
     """
-    effects, costs, units = problem.effects, problem._table, problem._units
+    effects, costs, units = problem._cells, problem._table, problem._units
     width = effects.shape[1]
     by_cost = np.argsort(costs[0], kind="stable")
     spend = np.empty(len(people), np.int64)

@@ -1,11 +1,11 @@
 """The expanding core (Pisinger 1995): search those near the margin, and prove that the others stay fixed."""
 
 import math
-import time
 from typing import Protocol
 
 from solvers.mckp.fixing import Moves, core_moves
 from solvers.mckp.incumbent import Incumbent
+from solvers.numeric.jit import clock
 
 # Moves each way in the first core and in the largest, and moves of one change in cost in the first.
 FIRST_SIZE = 128
@@ -34,11 +34,11 @@ def solve_core(searcher: Searcher, best: Incumbent, deadline: float) -> None:
             or near.least_reduced_cost_outside(best.threshold, best.slack) > best.threshold
         )
         # A core that may be too small to hold the proof does not get all of the time.
-        until = deadline if last else (2 * time.perf_counter() + deadline) / 3
+        until = deadline if last else (2 * clock() + deadline) / 3
         inside = searcher.search_moves(best, near.moves, math.inf if last else near.horizon, until)
         outside = best.abs_gap_at(near.least_reduced_cost_outside(best.threshold, best.slack))
         best.abs_gap = min(best.abs_gap, best.abs_gap_at(0.0), max(inside, outside))
-        if last or time.perf_counter() >= deadline:
+        if last or clock() >= deadline:
             return
         if best.abs_gap > best.tolerance:
             size = min(size * GROWTH, LARGEST_SIZE)

@@ -92,7 +92,7 @@ def core_moves(
     problem: Problem, relaxation: Relaxation, threshold: float, size: int, depth: int
 ) -> CoreMoves:
     """The moves within `threshold`: the `size` least each way, and `depth` for any change in cost."""
-    people, width = problem.effects.shape
+    people, width = problem._cells.shape
     units = problem._units
     blocks = -(-people // BLOCK)
     stride = int(blocks * 0.618) | 1  # visit blocks all over the table first, in case its rows are sorted
@@ -105,7 +105,7 @@ def core_moves(
     while visited < blocks:
         found = Moves.empty(batch + BLOCK * width)
         visited, number = _collect(
-            problem.effects, problem._table, units.scale, units.nudge, relaxation.choice, relaxation.margin,
+            problem._cells, problem._table, units.scale, units.nudge, relaxation.choice, relaxation.margin,
             relaxation.margin_unit, relaxation.price, limits, crowded, cutoffs, stride, visited, batch,
             found.person, found.treatment, found.cost, found.reduced_cost,
         )  # fmt: skip

@@ -71,7 +71,7 @@ def frontier(problem: Problem, budgets: int | ArrayLike = 101) -> Frontier:
     if problem.limits:
         raise ProblemError("The frontier is for one budget. Under further limits, solve at each budget.")
     problem = problem.with_budget(math.inf)
-    units, (people, width) = problem._units, problem.effects.shape
+    units, (people, width) = problem._units, problem._cells.shape
     sample = whole_hulls(problem, np.arange(0, people, -(-people * width // CELLS)))
     top = int(np.median(sample.slope.view(np.int64)) if len(sample.slope) else 0) // 2**SHIFT + BINS // 2
     survey = reduce(add, in_chunks(partial(_survey, problem, top), people, -(-width // 4)))
@@ -147,13 +147,13 @@ class _Survey(Mergeable):
 
 
 def _survey(problem: Problem, top: int, rows: slice) -> _Survey:
-    width, value, spend, largest, hulls = problem.effects.shape[1], 0.0, 0, 0.0, []
+    width, value, spend, largest, hulls = problem._cells.shape[1], 0.0, 0, 0.0, []
     counts, size = np.zeros(width, np.int64), max(CELLS // width, 1)
     bins = np.zeros(BINS, np.int64), np.full(BINS, np.inf), np.zeros(BINS)
     for first in range(rows.start, rows.stop, size):
         people = np.arange(first, min(first + size, rows.stop))
         steps = whole_hulls(problem, people)
-        value += float(problem.effects[people, steps.start].sum(dtype=np.float64))
+        value += float(problem._cells[people, steps.start].sum(dtype=np.float64))
         spend += int(steps.spend.sum())
         counts += np.bincount(steps.start, minlength=width)
         largest = max(largest, _bin(steps.slope, steps.slope.view(np.int64), steps.cost, top, *bins))
@@ -169,7 +169,7 @@ def _add_up(
 
     Those are five rows: the bin, the slope, the cost, and the treatments left and taken.
     """
-    units, width, stretches = problem._units, problem.effects.shape[1], int(stretch[-1]) + 1
+    units, width, stretches = problem._units, problem._cells.shape[1], int(stretch[-1]) + 1
 
     def add_up(rows: slice) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
         gains, moved, kept = np.zeros(stretches), np.zeros(stretches * width, np.int64), []
@@ -177,13 +177,13 @@ def _add_up(
             choice, row, treatment = (column.astype(np.int64) for column in narrow)
             slope, out = np.empty(len(row)), np.empty(5 * len(row))
             found = _tally(
-                problem.effects[first:], problem._table[first:], units.scale, units.nudge, row, treatment,
+                problem._cells[first:], problem._table[first:], units.scale, units.nudge, row, treatment,
                 slope, slope.view(np.int64), choice, top, stretch, mixed, gains, moved, out,
             )  # fmt: skip
             kept.append(out[:found].copy())
         return gains, moved, kept
 
-    gains, moved, lists = zip(*in_chunks(add_up, len(problem.effects), -(-width // 4)), strict=True)
+    gains, moved, lists = zip(*in_chunks(add_up, len(problem._cells), -(-width // 4)), strict=True)
     kept = np.concatenate([piece for pieces in lists for piece in pieces]).reshape(-1, 5)
     kept = np.ascontiguousarray(kept[np.argsort(-kept[:, 1])].T)
     return np.sum(gains, axis=0), np.sum(moved, axis=0).reshape(stretches, width), kept

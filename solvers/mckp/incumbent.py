@@ -30,7 +30,7 @@ class Incumbent:
         rounding = 8 * EPSILON * relaxation.magnitude
         if problem._effect_step == 0 and not problem._units.exact:
             # Rounded costs blur the spend by a unit a person.
-            rounding += relaxation.price * len(problem.effects)
+            rounding += relaxation.price * len(problem._cells)
         self.precision = Precision(problem._effect_step, rounding)
         self.slack = relaxation.slack - relaxation.slack % problem._cost_step
         self.people = self.treatments = np.empty(0, np.int64)

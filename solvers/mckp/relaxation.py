@@ -51,7 +51,7 @@ class Scan:
 
     @classmethod
     def of(cls, problem: Problem, low: float, high: float) -> "Scan":
-        people = len(problem.effects)
+        people = len(problem._cells)
         choice, margin = np.empty(people, np.int64), np.empty(people, np.float32)
         sums = _settle(problem, low, high, choice, margin)
         undecided = np.flatnonzero(margin == 0)
@@ -66,7 +66,7 @@ class Scan:
 
     def measure(self, problem: Problem, price: float) -> float:
         """Give the undecided their margins, at their choices and this price. Returns the unit."""
-        effects, costs, scale, people = problem.effects, problem._table, problem._units.scale, self.undecided
+        effects, costs, scale, people = problem._cells, problem._table, problem._units.scale, self.undecided
         unit, noise = self.unit or price * problem._largest * scale or 1.0, _noise(problem, price)
         in_chunks(
             lambda rows: _margins(
@@ -106,7 +106,7 @@ def relax(problem: Problem, capacity: int) -> Relaxation:
 
 def _brackets(problem: Problem, capacity: int) -> Iterator[tuple[float, float]]:
     """Ranges that a sample says the price lies in, ever wider; the last holds every price."""
-    people = len(problem.effects)
+    people = len(problem._cells)
     if people >= SAMPLE_FROM:
         size = int(min(people ** (2 / 3), 3 * math.sqrt(people) + 500))
         # One person from each stretch of rows, at an offset that no period in the rows lines up with.
@@ -127,7 +127,7 @@ def _narrow(problem: Problem, capacity: int, low: float, high: float, spread: fl
     """A range within this one. `spread` is the allowance for error in one person's spend."""
     scan = Scan.of(problem._every(STRIDE), low, high)
     size, steps = len(scan.choice), scan.steps
-    share = capacity * size / len(problem.effects) - scan.settled_spend - float(steps.spend.sum())
+    share = capacity * size / len(problem._cells) - scan.settled_spend - float(steps.spend.sum())
     error = spread * math.sqrt(size)
     inner_low = steps.slope_at(share + error) * (1 - 1e-6)
     inner_high = steps.slope_at(share - error) * (1 + 1e-6) if share > error else high
@@ -141,7 +141,7 @@ def _settle(
 
     Returns the margins' unit, and the settled people's spend and magnitude.
     """
-    effects, costs, units = problem.effects, problem._table, problem._units
+    effects, costs, units = problem._cells, problem._table, problem._units
     unit = high * problem._largest * units.scale
     if not 0 < unit < math.inf or len(effects) < SIMD_WIDTH:
         choice[:], margin[:] = UNKNOWN, 0

@@ -30,7 +30,7 @@ def solve_mckp(problem: Problem, searcher: Searcher | None, settings: Settings) 
         return best, totals(problem, best.choice()), splits
 
     # Costs that were rounded up hide under a unit a person. Allowing that much keeps the bound valid.
-    hidden = 0 if problem._units.exact else len(problem.effects)
+    hidden = 0 if problem._units.exact else len(problem._cells)
     relaxation = relax(problem, problem._capacity + hidden)
     if relaxation.slack < 0:
         raise _infeasible(problem, relaxation.choice)
@@ -49,7 +49,9 @@ def solve_mckp(problem: Problem, searcher: Searcher | None, settings: Settings) 
     if not plan.fits:
         raise BackendError(f"The solver {settings.name} gave a plan that is over the budget.")
     price = relaxation.price * problem._units.scale
-    return solution_of(plan.choice, plan.value, plan.cost, abs_gap, price, settings.name, splits)
+    solution = solution_of(plan.choice, plan.value, plan.cost, abs_gap, price, settings.name, splits)
+    vars(solution).update(_taken=None if problem._capped else plan.cells)
+    return solution
 
 
 def _infeasible(problem: Problem, cheapest: np.ndarray) -> InfeasibleError:

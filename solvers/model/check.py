@@ -8,6 +8,7 @@ import numpy as np
 
 from solvers.model.errors import BackendError
 from solvers.model.problem import Problem
+from solvers.model.solution import Taken
 from solvers.numeric.jit import in_chunks
 from solvers.numeric.summation import plan_totals
 from solvers.numeric.tables import taken
@@ -21,11 +22,12 @@ class Totals:
     value: float
     cost: float
     fits: bool
+    cells: Taken
 
 
 def totals(problem: Problem, plan: Any) -> Totals:
     """Add up a plan, which must give each person one eligible treatment."""
-    effects, costs, units = problem.effects, problem._table, problem._units
+    effects, costs, units = problem._cells, problem._table, problem._units
     given = np.asarray(plan)
     if given.shape != effects.shape[:1] or given.dtype.kind not in "iu":
         raise BackendError(
@@ -33,17 +35,21 @@ def totals(problem: Problem, plan: Any) -> Totals:
             f"{len(effects)} people."
         )
     choice = np.ascontiguousarray(given, np.int64)
-    parts = in_chunks(
-        lambda rows: plan_totals(effects[rows], costs[rows], units.scale, units.nudge, choice[rows]),
-        len(effects),
-        min(effects.shape[1], 8),
-    )
+    gained, paid = np.empty(len(choice)), np.empty(len(choice) * problem._by_person)
+
+    def add_up(rows: slice) -> tuple[tuple[Any, ...], np.ndarray]:
+        counts, scale = np.zeros(effects.shape[1], np.int64), (units.scale, units.nudge)
+        own = choice[rows], gained[rows], paid[rows], counts
+        return plan_totals(effects[rows], costs[rows], *scale, *own), counts
+
+    parts, counts = zip(*in_chunks(add_up, len(effects), min(effects.shape[1], 4)), strict=True)
+    cells = Taken(gained, paid if problem._by_person else None, np.sum(counts, axis=0))
     if not all(part[0] for part in parts):
         raise BackendError("The back-end gave someone a treatment that they may not get.")
     value = math.fsum(term for part in parts for term in part[1:3])
     spend = sum(part[3] for part in parts)
     if units.exact:
-        return Totals(choice, value, units.amount(spend), spend <= problem._capacity)
+        return Totals(choice, value, units.amount(spend), spend <= problem._capacity, cells)
     # Rounding up hides less than a unit a person. Closer to the budget than that, only the exact sum tells.
     cost, fits = math.fsum(term for part in parts for term in part[4:]), spend <= problem._capacity
     if not fits and spend <= problem._capacity + len(effects):
@@ -51,7 +57,7 @@ def totals(problem: Problem, plan: Any) -> Totals:
         if abs(over) <= 1e-18 * problem._largest * len(effects):
             over = math.fsum(np.append(taken(costs, choice), -problem.budget))
         fits = over <= 0
-    return Totals(choice, value, min(cost, problem.budget) if fits else cost, fits)
+    return Totals(choice, value, min(cost, problem.budget) if fits else cost, fits, cells)
 
 
 def checked(problem: Problem, plan: Any) -> Totals:

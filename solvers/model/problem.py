@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import cached_property
 from numbers import Real
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,9 +14,12 @@ from numpy.typing import ArrayLike
 from solvers.model import validation
 from solvers.model.errors import ProblemError
 from solvers.model.limit import Amount, Limit, capacity_of, exact_amount
+from solvers.model.survey import Survey, survey
 from solvers.model.system import Rows, System
+from solvers.numeric.columns import Table
 from solvers.numeric.units import (
     LARGEST_TOTAL,
+    SHORT,
     UNLIMITED,
     WHOLE,
     Units,
@@ -23,8 +27,9 @@ from solvers.numeric.units import (
     decimal_units,
     effect_step,
     price_cap,
-    rounded_units,
 )
+
+_FIRST_ROWS = 256
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -59,8 +64,14 @@ class Problem:
     budget: float
     limits: tuple[Limit, ...]
     groups: np.ndarray | None
+    # The effects and the costs where they lie.
+    _cells: Any = field(repr=False)
+    _given: Any = field(repr=False)
     # The view that the rest of the package works with: costs for every cell, their unit, the budget in it.
-    _table: np.ndarray = field(repr=False)
+    _table: Any = field(repr=False)
+    # Whether prohibitive prices were lowered in that, which holds only for this budget.
+    _capped: bool = field(repr=False)
+    _survey: Survey = field(repr=False, compare=False)  # which a part of a checked problem lacks
     _units: Units = field(repr=False)
     _largest: float = field(repr=False)
     _capacity: int = field(repr=False)
@@ -77,15 +88,18 @@ class Problem:
     ) -> None:
         exact = exact_amount(budget)
         effects, costs = validation.read(effects, costs)
-        table = np.atleast_2d(costs)
-        lowest, largest = validation.check(effects, costs)
-        most = LARGEST_TOTAL / len(effects)
-        units = decimal_units(table, most)
-        if units is None and (cap := price_cap(lowest, largest, len(effects), exact)) < math.inf:
-            table, largest = np.minimum(table, cap), cap
-            units = decimal_units(table, most)
-        units = units or rounded_units(table, largest, len(effects))
-        self._fill(effects, costs, table, units, largest)
+        table, most = _rows(costs), LARGEST_TOTAL / len(effects)
+        # The first rows nearly always show the costs' unit, which the survey then confirms.
+        units = decimal_units(table[:_FIRST_ROWS], most)
+        found = whole = validation.check(effects, costs, units.scale if units else 1.0)
+        if units and len(table) > _FIRST_ROWS:
+            sure = found.whole and found.largest * units.scale < SHORT
+            units = Units.decimal(units.scale, found.largest, most) if sure else decimal_units(table, most)
+        if units is None and (cap := price_cap(found.lowest, found.largest, len(effects), exact)) < math.inf:
+            table = np.minimum(table, cap)
+            units, found = decimal_units(table, most), survey(effects, table if costs.ndim == 2 else table[0])
+        self._fill(effects, costs, table, units or Units.binary(found.largest, found.reach), found.largest)
+        vars(self).update(_survey=whole, _capped=found is not whole)
         self._set_budget(budget)
         if not isinstance(limits, Sequence) or not all(isinstance(limit, Limit) for limit in limits):
             raise ProblemError("must be a list of solvers.Limit.", "limits")
@@ -95,12 +109,24 @@ class Problem:
         )
         vars(self).update(limits=tuple(limits), groups=groups, _measures=measures)
 
-    def _fill(
-        self, effects: np.ndarray, costs: np.ndarray, table: np.ndarray, units: Units, largest: float
-    ) -> None:
+    def _fill(self, effects: Table, costs: Table, table: Table, units: Units, largest: float) -> None:
         table = table if table.shape == effects.shape else np.broadcast_to(table, effects.shape)
-        vars(self).update(effects=effects, costs=costs, _table=table, _units=units, _largest=largest)
-        vars(self).update(limits=(), groups=None, _measures=())
+        vars(self).update(_cells=effects, _given=costs, _table=table, _units=units, _largest=largest)
+        vars(self).update(limits=(), groups=None, _measures=(), _capped=False)
+
+    @cached_property  # type: ignore[no-redef]
+    def effects(self) -> np.ndarray:
+        """As one array. A frame's columns are copied only when this is asked for."""
+        return validation.read_only(np.asarray(self._cells))
+
+    @cached_property  # type: ignore[no-redef]
+    def costs(self) -> np.ndarray:
+        """Likewise."""
+        return validation.read_only(np.asarray(self._given))
+
+    @property
+    def _by_person(self) -> bool:
+        return self._given.ndim == 2
 
     def _set_budget(self, budget: Amount) -> None:
         capacity, amount = capacity_of(self._units, budget)
@@ -109,7 +135,7 @@ class Problem:
     def with_budget(self, budget: Amount) -> "Problem":
         """The same people and costs under another budget, without checking them again."""
         if self._capped:
-            return Problem(self.effects, self.costs, budget, self.limits, self.groups)
+            return Problem(self._cells, self._given, budget, self.limits, self.groups)
         other = object.__new__(Problem)
         vars(other).update(vars(self))
         vars(other).pop("_system", None)
@@ -117,10 +143,10 @@ class Problem:
         return other
 
     @classmethod
-    def _trusted(cls, effects: np.ndarray, costs: np.ndarray, units: Units, largest: float) -> "Problem":
+    def _trusted(cls, effects: Table, costs: Table, units: Units, largest: float) -> "Problem":
         """Tables that are already checked, with no budget yet."""
         problem = object.__new__(cls)
-        problem._fill(effects, costs, np.atleast_2d(costs), units, largest)
+        problem._fill(effects, costs, _rows(costs), units, largest)
         return problem
 
     @classmethod
@@ -152,17 +178,12 @@ class Problem:
             for measure, limit in zip(self._measures, self.limits, strict=True)
         ]
         own = (self, *self._measures)
-        tables = ((one._units, one._table[0] if one.costs.ndim == 1 else one._table) for one in own)
+        tables = ((one._units, np.asarray(one._table if one._by_person else one._table[0])) for one in own)
         return System.of(self.effects, tables, self.groups, Rows.of(capacities))
 
     def _every(self, stride: int) -> "Problem":
         """Every so many rows, as a view, with no budget of their own."""
-        return self._trusted(self.effects[::stride], self._table[::stride], self._units, self._largest)
-
-    @property
-    def _capped(self) -> bool:
-        """Whether prohibitive prices were lowered, which holds only for this budget."""
-        return not np.may_share_memory(self._table, self.costs)
+        return self._trusted(self._cells[::stride], self._table[::stride], self._units, self._largest)
 
     def _least_spend(self) -> float:
         return math.fsum(np.where(np.isnan(self.effects), math.inf, self.costs).min(axis=1))
@@ -170,14 +191,18 @@ class Problem:
     @cached_property
     def _cost_step(self) -> int:
         """Two plans' costs differ by a multiple of this many units."""
-        return common_step(self._table if self.costs.ndim == 2 else self._table[:1], self._units)
+        return common_step(self._table if self._by_person else self._table[:1], self._units)
 
     @cached_property
     def _effect_step(self) -> float:
-        return effect_step(self.effects)
+        return effect_step(self._cells)
 
 
-def _measure(effects: np.ndarray, limit: Limit, number: int) -> Problem:
+def _rows(costs: Table) -> Table:
+    return costs if costs.ndim == 2 else np.atleast_2d(costs)
+
+
+def _measure(effects: Table, limit: Limit, number: int) -> Problem:
     with validation.naming_limit(number):
         amounts = limit._amounts
         if not amounts or not all(isinstance(x, Real | Decimal) and not isinstance(x, bool) for x in amounts):
@@ -185,4 +210,4 @@ def _measure(effects: np.ndarray, limit: Limit, number: int) -> Problem:
         if not all(amount == amount and amount > -math.inf for amount in limit._upper):
             raise ProblemError("the amount must be a finite number, or infinite for no limit.")
         use = validation.read(effects, limit.use)[1]
-        return Problem(effects, use if limit._sign > 0 else -use, max(limit._upper))
+        return Problem(effects, use if limit._sign > 0 else np.negative(use), max(limit._upper))

@@ -1,9 +1,9 @@
 """With what to search, how long and how hard."""
 
-import time
 from dataclasses import dataclass, replace
 
 from solvers.model.backend import Backend
+from solvers.numeric.jit import clock
 
 # With no time limit given, a plan this close to its bound gets only a short try at a proof.
 NEGLIGIBLE = 1e-5
@@ -21,8 +21,8 @@ class Settings:
 
     @property
     def seconds(self) -> float:
-        return max(self.deadline - time.perf_counter(), 0.0)
+        return max(self.deadline - clock(), 0.0)
 
     def part(self, share: float) -> "Settings":
         """With this share of the time that is left, which may be infinite."""
-        return replace(self, deadline=min(time.perf_counter() + share * self.seconds, self.deadline))
+        return replace(self, deadline=min(clock() + share * self.seconds, self.deadline))

@@ -16,6 +16,14 @@ class Split(NamedTuple):
     share: float
 
 
+class Taken(NamedTuple):
+    """What adding up a plan has read: each person's effect and own cost, and each treatment's people."""
+
+    effects: np.ndarray
+    costs: np.ndarray | None  # None under a price list
+    counts: np.ndarray
+
+
 @dataclass(frozen=True, eq=False)
 class Solution:
     """A checked plan, with how far from the best it can be.
@@ -50,6 +58,7 @@ class Solution:
     seconds: float
     splits: tuple[Split, ...] = ()
     limits: tuple[Usage, ...] = ()
+    _taken: Taken | None = field(default=None, init=False, repr=False)
 
     @property
     def gap(self) -> float:

@@ -2,19 +2,19 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeVar
 
 import numpy as np
 
 from solvers.model.errors import ProblemError
-from solvers.numeric.jit import in_chunks, kernel
+from solvers.model.survey import LARGEST, Survey, survey
+from solvers.numeric.columns import Columns, Table
 from solvers.numeric.units import decimal_units
 
-# Products and sums of values up to this size cannot overflow.
-LARGEST = 1e100
+T = TypeVar("T", bound=Table)
 
 
-def read(effects: Any, costs: Any) -> tuple[np.ndarray, np.ndarray]:
+def read(effects: Any, costs: Any) -> tuple[Table, Table]:
     """Read-only float arrays of matching shapes. Effects may stay float32, to save a copy."""
     effects, costs = _floats(effects, "effects"), _floats(costs, "costs")
     if effects.ndim != 2 or 0 in effects.shape:
@@ -28,12 +28,17 @@ def read(effects: Any, costs: Any) -> tuple[np.ndarray, np.ndarray]:
         )
     if costs.dtype == np.float32:
         # A price of 0.1 held in float32 is 0.10000000149, and still means ten cents.
-        costs = costs.astype(np.float64)
+        costs = np.array(costs, np.float64)
         if units := decimal_units(np.atleast_2d(costs), 1e6, noise=2.0**-24):
             np.divide(np.rint(costs * units.scale), units.scale, out=costs)
-    effects, costs = effects.view(), costs.view()
-    effects.flags.writeable = costs.flags.writeable = False
-    return effects, costs
+    return read_only(effects), read_only(costs)
+
+
+def read_only(table: T) -> T:
+    if isinstance(table, np.ndarray):
+        table = table.view()
+        table.flags.writeable = False
+    return table
 
 
 def read_groups(groups: Any, people: int, counts: set[int]) -> np.ndarray | None:
@@ -54,7 +59,9 @@ def read_groups(groups: Any, people: int, counts: set[int]) -> np.ndarray | None
     return np.ascontiguousarray(array, np.int64)
 
 
-def _floats(values: Any, name: str) -> np.ndarray:
+def _floats(values: Any, name: str) -> Table:
+    if isinstance(values, Columns):
+        return values
     try:
         if isinstance(values, np.ma.MaskedArray):
             values = np.ma.filled(values.astype(np.float64), np.nan)
@@ -85,50 +92,18 @@ def _from_objects(cells: np.ndarray, name: str) -> np.ndarray:
     return array
 
 
-def check(effects: np.ndarray, costs: np.ndarray) -> tuple[float, float]:
-    """Refuse cells that no plan could be scored on. Returns the lowest cost and the largest in size."""
-    table = np.atleast_2d(costs)
-    doubts = _survey(effects)[2]
-    lowest, highest, cost_doubts = _survey(table)
-    if doubts or cost_doubts:
-        table = np.broadcast_to(table, effects.shape)
-        for rows, person in in_chunks(lambda r: (r, _first_fault(effects[r], table[r])), *effects.shape):
-            if person >= 0:
-                _refuse(effects, costs, rows.start + person)
-    return lowest, max(-lowest, highest)
-
-
-def _survey(table: np.ndarray) -> tuple[float, float, bool]:
-    """The lowest and highest values, and whether any is missing or out of range."""
-
-    def extremes(rows: slice) -> tuple[float, float, bool]:
-        # numpy's reductions use vector instructions; the second reads from the processor's cache.
-        part = table[rows]
-        low, high = float(part.min()), float(part.max())
-        if low != low:
-            return (
-                float(np.fmin.reduce(part, None, initial=0)),
-                float(np.fmax.reduce(part, None, initial=0)),
-                True,
-            )
-        return low, high, max(-low, high) > LARGEST
-
-    lows, highs, doubts = zip(*in_chunks(extremes, *table.shape), strict=True)
-    return min(lows), max(highs), any(doubts)
-
-
-@kernel
-def _first_fault(effects: np.ndarray, costs: np.ndarray) -> int:
-    for i in range(effects.shape[0]):
-        eligible, fault = False, False
-        for j in range(effects.shape[1]):
-            listed = not np.isnan(effects[i, j])
-            eligible |= listed
-            fault |= (abs(effects[i, j]) > LARGEST) | (abs(costs[i, j]) > LARGEST)
-            fault |= listed & np.isnan(costs[i, j])
-        if fault or not eligible:
-            return i
-    return -1
+def check(effects: Table, costs: Table, scale: float = 1.0) -> Survey:
+    """Refuse cells that no plan could be scored on."""
+    if not (found := survey(effects, costs, scale)).sound:
+        effects, costs = np.asarray(effects), np.asarray(costs)
+        table = np.broadcast_to(costs, effects.shape)
+        faults = (
+            (np.abs(effects, dtype=float) > LARGEST)
+            | (np.abs(table) > LARGEST)
+            | (np.isnan(table) & ~np.isnan(effects))
+        )
+        _refuse(effects, costs, int((faults.any(axis=1) | np.isnan(effects).all(axis=1)).argmax()))
+    return found
 
 
 def _refuse(effects: np.ndarray, costs: np.ndarray, person: int) -> NoReturn:

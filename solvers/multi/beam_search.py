@@ -6,7 +6,6 @@ will be for those still waiting to use up exactly what it leaves. For that, each
 random, with odds exp(−reduced cost / temperature), so that their total use is about normal.
 """
 
-import time
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +13,7 @@ import numpy as np
 from solvers.model.system import System
 from solvers.multi.incumbent import Incumbent
 from solvers.multi.lagrangian import reduced_costs_at
+from solvers.numeric.jit import clock
 from solvers.numeric.tables import fingerprint
 
 MOST_PEOPLE = 150
@@ -68,7 +68,7 @@ def _beam_search(
 
     left, incurred, trail = core.slack(home)[None, live], np.zeros(1), []
     for change, cost, mean, spread in zip(changes, costs, means, spreads, strict=True):
-        if time.perf_counter() >= deadline:
+        if clock() >= deadline:
             return None
         total = incurred[:, None] + cost
         spread = spread + np.diag(spare**2 + 0.1 + 1e-9 * spread.diagonal())

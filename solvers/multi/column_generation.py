@@ -5,7 +5,6 @@ restricted master finds the best mix of the plans so far, and its duals are the 
 a box around the best so far (Marsten, Hogan and Blankenship 1975), without which they swing wildly.
 """
 
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -18,6 +17,7 @@ from solvers.model.errors import BackendError, NoPlan
 from solvers.model.system import People, Sizes, System
 from solvers.multi.lagrangian import Lottery, choose
 from solvers.multi.matrices import convexity_matrix, use_matrix
+from solvers.numeric.jit import clock
 from solvers.numeric.tables import ParallelArrays
 
 FIRST_RADIUS = 0.5
@@ -67,7 +67,7 @@ class ColumnGeneration:
             prices, hope, shortfall, overuse = self._solve_master()
             if overuse < 1e-6 and shortfall <= tolerance:
                 return True
-            if time.perf_counter() >= deadline and self.passes >= grace:
+            if clock() >= deadline and self.passes >= grace:
                 break
             if hope <= tolerance / 8:
                 self._widen(4.0, prices)

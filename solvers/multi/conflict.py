@@ -4,7 +4,6 @@ A deletion filter (Chinneck and Dravnieks 1991) drops rows while the rest still 
 """
 
 import math
-import time
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +14,7 @@ from solvers.model.system import System
 from solvers.multi.incumbent import Incumbent
 from solvers.multi.lagrangian import least_usage
 from solvers.multi.stages import find
+from solvers.numeric.jit import clock
 
 # Rows are dropped one by one, and eased one by one, up to so many. Each takes a solve of so many seconds.
 MOST_DROPPED = 12
@@ -40,7 +40,7 @@ def explain(system: System, rows: np.ndarray, settings: Settings) -> list[tuple[
 
 def _attempt(system: System, rows: np.ndarray, step: float, gap: float, settings: Settings) -> Incumbent:
     """A short solve. Once time is up, it finds nothing."""
-    system, deadline = replace(system, rows=system.rows.only(rows)), time.perf_counter() + SECONDS
+    system, deadline = replace(system, rows=system.rows.only(rows)), clock() + SECONDS
     if not settings.seconds:
         return Incumbent(system, step, gap)
     brief = replace(settings, use_dp=True, presolve=True, patient=False, gap=gap)

@@ -1,7 +1,6 @@
 """LP rounding: from a lottery to exact duals and a whole plan, by the LP relaxation of the core."""
 
 import math
-import time
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ from solvers.multi.column_generation import NOISE
 from solvers.multi.lagrangian import reduced_costs_at
 from solvers.multi.matrices import convexity_matrix, use_matrix
 from solvers.multi.repair import repair
+from solvers.numeric.jit import clock
 from solvers.numeric.tables import fingerprint
 
 # The price of overusing a row, in typical effects for one person's typical use.
@@ -97,7 +97,7 @@ def _relaxed(
             (slack / sizes.use)[live],
             np.column_stack([np.zeros(len(most)), most]),
             method="highs-ds",
-            options={"time_limit": max(deadline - time.perf_counter(), 1.0), "presolve": False},
+            options={"time_limit": max(deadline - clock(), 1.0), "presolve": False},
         )
 
     def taken(result: OptimizeResult) -> np.ndarray:

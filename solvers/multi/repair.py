@@ -1,11 +1,10 @@
 """Repair: make a rounded plan fit, and use up what it leaves, by local search over short chains of moves."""
 
-import time
-
 import numpy as np
 
 from solvers.model.system import Sizes, System
 from solvers.multi.lagrangian import reduced_costs_at
+from solvers.numeric.jit import clock
 from solvers.numeric.tables import copy_number, fingerprint, members
 
 WIDTH = 48
@@ -25,7 +24,7 @@ def repair(core: System, choice: np.ndarray, prices: np.ndarray, sizes: Sizes, d
             at = rows.index[core.groups[people[0]]]
             # Overuse that survives a round weighs more in the next.
             weight = np.maximum(prices[at], 0.1 * sizes.price[at]) * 2.0 ** (attempt * (slack[at] < 0))
-            if (slack[at] < 0).any() or (prices[at] @ slack[at] > 0 and time.perf_counter() < deadline):
+            if (slack[at] < 0).any() or (prices[at] @ slack[at] > 0 and clock() < deadline):
                 person, treatment, change, reduced = _moves(
                     core, people, choice, reduced_costs, slack[at], weight
                 )

@@ -1,7 +1,6 @@
 """The stages under several limits: the LP relaxation, a rounded plan, then a general solver on the core."""
 
 import math
-import time
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from solvers.multi.lagrangian import choose, least_usage
 from solvers.multi.lp_rounding import round_core
 from solvers.multi.randomised_rounding import draw
 from solvers.multi.separable import one_each, solve_by_dp
+from solvers.numeric.jit import clock
 
 # People in the first core, shared among the groups, and the fewest from a group for each limit.
 FIRST_SIZE = 600
@@ -71,7 +71,7 @@ def relax(best: Incumbent, deadline: float) -> np.ndarray:
         choice[near.people] = rounded
         best.offer(choice)
         best.price(prices, choice)
-        if best.done or (time.perf_counter() >= deadline and (attempt or best.choice is not None)):
+        if best.done or (clock() >= deadline and (attempt or best.choice is not None)):
             break
         relaxed = near.everyone.value + gain
         # People outside the core who would choose otherwise at its prices show as a bound above its value.

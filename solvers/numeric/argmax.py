@@ -69,7 +69,7 @@ def _argmax(
     scores: np.ndarray, ties: np.ndarray, charges: np.ndarray, groups: np.ndarray, choice: np.ndarray
 ) -> None:
     """NaN is never greater, so it never wins. Only where the top two scores are equal is a row read again."""
-    people, charged, grouped = len(choice), len(charges) > 0, len(charges) > 1
+    people, charged, grouped = len(choice), charges.shape[0] > 0, charges.shape[0] > 1
     for start in range(0, people, SIMD_WIDTH):
         first = min(start, people - SIMD_WIDTH)  # the last eight may overlap the eight before
         top, second, best = splat(-np.inf), splat(-np.inf), splat(0.0)

@@ -1,16 +1,21 @@
 """Compile small loops with numba when first called, and run them over rows in threads."""
 
+import hashlib
 import logging
 import os
 import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, update_wrapper
+from importlib import import_module
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
 from solvers.numeric import simd
+from solvers.numeric.columns import Cells, Columns
 
 F = TypeVar("F", bound=Callable[..., Any])
 T = TypeVar("T")
@@ -18,7 +23,15 @@ T = TypeVar("T")
 # Big enough to outweigh a hand-over between threads, small enough for Ctrl-C to be felt at once.
 CELLS_PER_CHUNK = 1 << 20
 
+_ARRAYS = (np.ndarray, Columns)
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+# A kernel takes in functions and constants from other files, so any change to the package outdates it.
+_SOURCE = hashlib.sha256(
+    b"".join(path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
+).hexdigest()[:12]
 _loading = threading.Lock()
+_spent = {"loading": 0.0, "compiling": 0.0}  # seconds; the first includes the second
+_misses: list[None] = []
 _unregistered: list[Callable[..., Any]] = []
 
 
@@ -29,11 +42,7 @@ def inlined(function: F) -> F:
 
 
 class Kernel:
-    """A loop over arrays that allocates nothing and releases the GIL.
-
-    Tables are compiled as read-only with any strides, so that one compilation serves C order, Fortran
-    order and a price list broadcast to everyone.
-    """
+    """A loop over arrays that allocates nothing and releases the GIL. Tables reach it as `Cells`."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         update_wrapper(self, function)
@@ -42,30 +51,36 @@ class Kernel:
         self._entries: dict[tuple[Any, ...], Callable[..., Any]] = {}
 
     def __call__(self, *args: Any) -> Any:
-        key = tuple([(a.dtype, a.ndim) if type(a) is np.ndarray else type(a) for a in args])
+        key = tuple([(a.dtype, a.ndim) if type(a) in _ARRAYS else type(a) for a in args])
         entry = self._entries.get(key)
         if entry is None:
             with _loading:  # the first call often comes from several threads at once
-                entry = self._entries[key] = self._load(args)
-        return entry(*args)
+                if (entry := self._entries.get(key)) is None:
+                    started, misses = time.perf_counter(), len(_misses)
+                    entry = self._entries[key] = self._load(args)
+                    _spent["loading"] += (seconds := time.perf_counter() - started)
+                    _spent["compiling"] += seconds * (len(_misses) > misses)
+        return entry(*(args if entry is self.function else _as_cells(args)))
 
     def _load(self, args: tuple[Any, ...]) -> Callable[..., Any]:
         import numba
 
         if numba.config.DISABLE_JIT:
             return self.function
-
-        def type_of(arg: Any) -> Any:
-            if not isinstance(arg, np.ndarray):
-                return numba.typeof(arg)
-            table = arg.ndim == 2
-            return numba.types.Array(numba.from_dtype(arg.dtype), arg.ndim, "A" if table else "C", table)
-
-        if self._dispatcher is None:
-            dispatcher = numba.njit(nogil=True, _nrt=False, error_model="numpy")(self.function)
-            dispatcher._cache = _quick_cache(self.function)
-            self._dispatcher = dispatcher
-        return self._dispatcher.compile(tuple(map(type_of, args)))
+        signature = tuple(
+            numba.types.Array(numba.from_dtype(arg.dtype), 1, "C")
+            if isinstance(arg, np.ndarray)
+            else numba.typeof(arg)
+            for arg in _as_cells(args)
+        )
+        # numba names its cache files after the function, and watches only the function's own file.
+        self.function.__qualname__ = f"{self.function.__name__}_{_SOURCE}"
+        try:
+            self._dispatcher = self._dispatcher or _quick(self.function)
+            return self._dispatcher.compile(signature)
+        except Exception:  # its private interface has changed, or no folder can be written to
+            self._dispatcher = _plain(self.function)
+            return self._dispatcher.compile(signature)
 
 
 def kernel(function: F) -> F:
@@ -73,17 +88,24 @@ def kernel(function: F) -> F:
     return Kernel(function)  # type: ignore[return-value]
 
 
-def _quick_cache(function: Callable[..., Any]) -> Any:
-    """numba's disk cache, without the loading of the whole compiler that it starts with.
+def _as_cells(args: tuple[Any, ...]) -> list[Any]:
+    return [Cells.of(a) if type(a) in _ARRAYS and a.ndim == 2 else a for a in args]
+
+
+def _quick(function: Callable[..., Any]) -> Any:
+    """With numba's disk cache, but without the loading of the whole compiler that it starts with.
 
     That loading takes as long as importing numba, and code that never allocates does not need it.
     """
-    from numba.core.caching import FunctionCache, NullCache
+    import numba
+    from numba.core.caching import FunctionCache
 
     class QuickCache(FunctionCache):
         def load_overload(self, sig: Any, target_context: Any) -> Any:
             try:
                 found = self._load_overload(sig, target_context)
+            except (AttributeError, TypeError):
+                raise
             except Exception:  # a damaged cache file only costs a compilation
                 self.flush()
                 found = None
@@ -91,28 +113,45 @@ def _quick_cache(function: Callable[..., Any]) -> Any:
                 _prepare_to_compile()
             return found
 
-    class NoCache(NullCache):
-        def load_overload(self, sig: Any, target_context: Any) -> None:
-            _prepare_to_compile()
+    dispatcher = numba.njit(_nrt=False, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    dispatcher._cache = QuickCache(function)
+    return dispatcher
 
+
+def _plain(function: Callable[..., Any]) -> Any:
+    """By numba's public interface alone, which is slower to start."""
+    import numba
+
+    _prepare_to_compile()
     try:
-        return QuickCache(function)
+        return numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # no folder can be written to
-        return NoCache()
+        return numba.njit(**_OPTIONS)(function)
 
 
 def _prepare_to_compile() -> None:
     from numba.extending import register_jitable
 
     _begin_compiling()
+    _misses.append(None)
     while _unregistered:
-        register_jitable(_nrt=False, error_model="numpy")(_unregistered.pop())
+        register_jitable(error_model="numpy")(_unregistered.pop())
 
 
 @cache
 def _begin_compiling() -> None:
     logging.getLogger("solvers").info("Compiling the solver for this machine: a few seconds, once.")
-    simd.register()
+    import_module("solvers.numeric.lowering")
+
+
+def compiling_seconds() -> float:
+    """How long this process has spent on compiling kernels."""
+    return _spent["compiling"]
+
+
+def clock() -> float:
+    """Seconds that stand still while kernels load, which neither counts as solving nor uses up its time."""
+    return time.perf_counter() - _spent["loading"]
 
 
 @cache

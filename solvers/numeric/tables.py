@@ -4,14 +4,17 @@ from typing import Self
 
 import numpy as np
 
+from solvers.numeric.columns import Columns, Table
 from solvers.numeric.jit import inlined
 
 
-def taken(table: np.ndarray, choice: np.ndarray) -> np.ndarray:
+def taken(table: Table, choice: np.ndarray) -> np.ndarray:
     """Each person's cell."""
+    people = np.arange(len(choice) * (table.ndim == 2))
+    if isinstance(table, Columns):
+        return table[people, choice]
     if table.ndim == 1:
         return table.take(choice)
-    people = np.arange(len(table))
     if table.flags.f_contiguous:  # as a batch from a file is, and several times as fast
         return table.T.reshape(-1).take(choice * np.int64(len(table)) + people)
     return table[people, choice]

@@ -6,6 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from solvers.numeric.columns import Table
 from solvers.numeric.jit import in_chunks, inlined, kernel
 
 # 0.1 + 0.2 is read as 0.3: a value this close to a decimal of at most SHORT units is that decimal.
@@ -69,16 +70,10 @@ def count(value: float, scale: float, nudge: float) -> int:
     return int(np.ceil(value * scale - nudge))
 
 
-def decimal_units(table: np.ndarray, most: float, noise: float = NOISE) -> Units | None:
+def decimal_units(table: Table, most: float, noise: float = NOISE) -> Units | None:
     """The coarsest power of ten in which each value is whole and at most `most` units, if there is one."""
     parts = in_chunks(lambda rows: _scale(table[rows], most, noise), *table.shape)
     return Units.decimal(max(part[0] for part in parts), max(part[1] for part in parts), most)
-
-
-def rounded_units(table: np.ndarray, largest: float, people: int) -> Units:
-    """For a table that no decimal scale fits."""
-    total = sum(in_chunks(lambda rows: _sum_of_largest(table[rows]), *table.shape)) * people / len(table)
-    return Units.binary(largest, total)
 
 
 def price_cap(lowest: float, largest: float, people: int, budget: Fraction | None) -> float:
@@ -92,7 +87,7 @@ def price_cap(lowest: float, largest: float, people: int, budget: Fraction | Non
     return 10.0 ** math.ceil(math.log10(2 * reach)) if largest > 1e4 * reach > 0 else math.inf
 
 
-def effect_step(effects: np.ndarray) -> float:
+def effect_step(effects: Table) -> float:
     """Two plans' effects differ by a multiple of this; 0 if no such step stands clear of rounding."""
     units = decimal_units(effects[:64], math.inf, 0.0)
     if units == WHOLE:
@@ -103,7 +98,7 @@ def effect_step(effects: np.ndarray) -> float:
     return common_step(effects, units) / units.scale if units else 0.0
 
 
-def common_step(table: np.ndarray, units: Units) -> int:
+def common_step(table: Table, units: Units) -> int:
     """The greatest common divisor of the differences within rows, in units; 1 if there are none."""
     steps = in_chunks(lambda rows: _step(table[rows], units.scale, units.nudge), *table.shape)
     return math.gcd(*steps) or 1
@@ -129,17 +124,6 @@ def _scale(table: np.ndarray, most: float, noise: float) -> tuple[float, float]:
                 if scale > 10.0**MOST_PLACES or largest * scale > min(most, LARGEST_DECIMAL):
                     return np.inf, largest
     return scale, largest
-
-
-@kernel
-def _sum_of_largest(table: np.ndarray) -> float:
-    total = 0.0
-    for i in range(table.shape[0]):
-        largest = 0.0
-        for j in range(table.shape[1]):
-            largest = abs(table[i, j]) if abs(table[i, j]) > largest else largest
-        total += largest
-    return total
 
 
 @kernel

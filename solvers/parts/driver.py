@@ -1,6 +1,5 @@
 """From parts to a checked solution."""
 
-import time
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -12,6 +11,7 @@ from solvers.model.errors import ProblemError
 from solvers.model.limit import Amount, Limit
 from solvers.model.problem import Problem
 from solvers.model.solution import solution_of
+from solvers.numeric.jit import clock
 from solvers.parts.budget import solve_budget
 from solvers.parts.outcome import Effort, Found, Outcome
 from solvers.parts.part import Amended, Parts, after
@@ -29,7 +29,7 @@ def solve_parts(
     gap: float = 0.0,
 ) -> Outcome:
     """As `solvers.solve`. Of the `limits` only the amounts count, since the parts bring the uses."""
-    started = time.perf_counter()
+    started = clock()
     settings = settings_of(solver, bool(limits), True, time_limit, gap)
     effort, name = Effort(settings, settings.seconds), settings.name
     if limits and name == "dp":
@@ -51,7 +51,7 @@ def solve_parts(
     counted = units.exact and sums is not people.unlimited
     cost = units.amount(sums.spend) if counted else min(float(sums.cost), float(budget))
     solution = solution_of(np.empty(0, np.int64), float(sums.value), cost, float(abs_gap), price, name)
-    solution = replace(solution, limits=usage, seconds=time.perf_counter() - started)
+    solution = replace(solution, limits=usage, seconds=clock() - started)
     plan = after(people.upper, plan)
     return Outcome(
         solution, plan, sums, people.unlimited, people.blanks, people.has_free, people.sample, kept

@@ -9,6 +9,7 @@ import numpy as np
 
 from solvers.model.limit import Amount, capacity_of, exact_amount
 from solvers.model.problem import Problem
+from solvers.model.survey import Survey
 from solvers.numeric.merging import Mergeable
 from solvers.numeric.units import LARGEST_TOTAL, Units, common_step, decimal_units, price_cap
 from solvers.parts.part import Part
@@ -30,8 +31,8 @@ class Range(Mergeable):
     step: Annotated[Fraction, common_divisor]  # divides the differences within each row
 
     @classmethod
-    def of(cls, costs: np.ndarray, lowest: float, largest: float) -> "Range":
-        table = np.atleast_2d(costs)
+    def of(cls, costs: np.ndarray, found: Survey) -> "Range":
+        table, lowest, largest = np.atleast_2d(costs), found.lowest, found.largest
         if (units := decimal_units(table, math.inf)) is None:
             return cls(lowest, largest, math.inf, Fraction(0))
         return cls(lowest, largest, units.scale, common_step(table, units) / Fraction(units.scale))

@@ -1,6 +1,5 @@
 """What is asked of a solve over parts, and what it gives."""
 
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -9,6 +8,7 @@ from typing import NamedTuple
 from solvers.model.limit import Usage
 from solvers.model.settings import Settings
 from solvers.model.solution import Solution
+from solvers.numeric.jit import clock
 from solvers.numeric.precision import tolerance_of
 from solvers.parts.part import Part, Parts, Planner
 from solvers.parts.sums import Sums
@@ -24,7 +24,7 @@ class Effort:
     @contextmanager
     def spending(self, gap: float) -> Iterator[Settings]:
         """The settings for one core, with the seconds left. Takes off those that pass."""
-        settings = replace(self.settings, deadline=time.perf_counter() + self.seconds, gap=gap)
+        settings = replace(self.settings, deadline=clock() + self.seconds, gap=gap)
         try:
             yield settings
         finally:

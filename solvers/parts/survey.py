@@ -108,10 +108,10 @@ def best_of_all(part: Part) -> np.ndarray:
 
 
 def _look(people: int, part: Part) -> _Seen:
-    ranges = [Range.of(part.costs, *validation.check(part.effects, part.costs))]
+    ranges = [Range.of(part.costs, validation.check(part.effects, part.costs))]
     for number, use in enumerate(part.uses):
         with validation.naming_limit(number):
-            ranges.append(Range.of(use, *validation.check(part.effects, use)))
+            ranges.append(Range.of(use, validation.check(part.effects, use)))
     size = min(SAMPLE, SAMPLE_CELLS // part.effects.shape[1])
     step = effect_step(part.effects)
     return _Seen(

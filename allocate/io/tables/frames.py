@@ -8,8 +8,10 @@ import numpy as np
 import pyarrow as pa
 
 from allocate.errors import InputError, quoted
-from allocate.io.tables.table import Column, Table
+from allocate.io.tables.table import Column, Floats, Table
 from effects.labels import text_of
+
+_FLOATS = ("float64", "float32")
 
 
 def is_labelled(data: object) -> bool:
@@ -21,9 +23,11 @@ def frame_table(data: Any, source: str) -> Table:
     """Return the table of a pandas frame or Series, a dict of columns, or a frame that speaks Arrow."""
     import pandas as pd
 
+    # Since pandas 3, a write to a frame copies a column that is still in use, so a plan may keep the columns.
+    fixed = int(pd.__version__.split(".")[0]) >= 3
     if not isinstance(data, pd.DataFrame | pd.Series | Mapping) and hasattr(data, "__arrow_c_stream__"):
         try:
-            data = pa.table(data).to_pandas()
+            data, fixed = pa.table(data).to_pandas(split_blocks=True), True
         except (pa.ArrowException, TypeError) as error:
             raise InputError(f"{source} is not a table of named columns: {error}") from None
     try:
@@ -32,7 +36,10 @@ def frame_table(data: Any, source: str) -> Table:
         raise InputError(
             f"{source} is not a table: {error}. Give each column one value for each person."
         ) from None
-    columns = [series_column(label, frame.iloc[:, j]) for j, label in enumerate(frame.columns)]
+    columns = [
+        (Floats if fixed and str(values.dtype) in _FLOATS else series_column)(label, values)
+        for label, values in frame.items()
+    ]
     index = frame.index
     return Table(source, columns, lambda row: f"row {quoted(index[row])}", index=index)
 

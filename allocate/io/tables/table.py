@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
-from functools import partial
+from functools import cached_property, partial
 from numbers import Real
 from typing import Any
 
@@ -16,6 +16,7 @@ from allocate.errors import InputError, listed, quoted
 from allocate.io.tables import arrow
 from allocate.io.tables.numbers import Cells, parse_columns, parse_plain
 from effects.labels import fold, text_of
+from solvers.numeric.columns import Columns
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,12 @@ class Column:
             return cls.from_values(label, cells.to_pylist())
         return cls(label, text, parse_plain(text) if pa.types.is_decimal(cells.type) else None)
 
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    def head(self, rows: int) -> pa.Array | pa.ChunkedArray:
+        return self.cells[:rows]
+
     @property
     def name(self) -> str:
         return text_of(self.label).strip()
@@ -70,6 +77,25 @@ class Column:
             None if self.stored is None else self.stored[rows],
             None if self.original is None else self.original.take(rows),
         )
+
+
+class Floats(Column):
+    """A frame's column of floats that nothing will change. It becomes Arrow only if that is asked for."""
+
+    floats: np.ndarray
+
+    def __init__(self, label: Hashable, series: Any) -> None:
+        vars(self).update(label=label, original=series, floats=series.to_numpy())
+
+    @cached_property
+    def cells(self) -> pa.Array:
+        return self.head(len(self))
+
+    def __len__(self) -> int:
+        return len(self.floats)
+
+    def head(self, rows: int) -> pa.Array:
+        return pa.array(self.floats[:rows], from_pandas=True)
 
 
 def _to_text(value: object) -> str:
@@ -111,7 +137,7 @@ class Table:
     lost_index: str | None = None  # the name of a pandas index whose values the file does not hold
 
     def __len__(self) -> int:
-        return len(self.columns[0].cells) if self.columns else 0
+        return len(self.columns[0]) if self.columns else 0
 
     @property
     def names(self) -> list[str]:
@@ -162,7 +188,7 @@ class Table:
 
     def head(self, column: int, rows: int = 1000) -> list[str]:
         """Return a column's first cells that are not empty: enough to tell what it holds."""
-        cells = pc.utf8_trim_whitespace(arrow.as_shown(self.columns[column].cells[:rows]))
+        cells = pc.utf8_trim_whitespace(arrow.as_shown(self.columns[column].head(rows)))
         return [cell for cell in cells.to_pylist() if cell]
 
     def numbers(
@@ -200,6 +226,21 @@ class Table:
             stored = _stored_money(column) if is_money[j] else column.stored
             matrix[:, j] = values if stored is None else np.where(np.isnan(stored), values, stored)
         return matrix
+
+    def in_place(
+        self, columns: Sequence[int], advice: str = "", *, money: bool = False
+    ) -> np.ndarray | Columns:
+        """As `numbers`, but a frame's floats stay where they lie, and float32 that is no money stays so."""
+        own = [self.columns[j] for j in columns]
+        usable = [isinstance(one, Floats) and not (money and one.floats.itemsize == 4) for one in own]
+        plain = (use or arrow.is_number(one.cells.type) for use, one in zip(usable, own, strict=True))
+        if not any(usable) or not all(plain):
+            return self.numbers(columns, advice, money=money)
+        arrays = [
+            one.floats if use and isinstance(one, Floats) else self.numbers([j], money=money)[:, 0]
+            for j, use, one in zip(columns, usable, own, strict=True)
+        ]
+        return Columns.of(arrays, own)
 
     def _unparsed(self, column: int) -> Cells:
         text, stored = self.text(column), self.columns[column].stored

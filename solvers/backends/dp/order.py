@@ -31,7 +31,7 @@ def order_moves(problem: Problem, relaxation: Relaxation, moves: Moves) -> Queue
     turn = np.full(size, -1)
     _turns(nearest, moves.person, moves.cost, turn)
     moves = moves[nearest[np.argsort(turn[nearest], kind="stable")]]
-    effects = problem.effects
+    effects = problem._cells
     base = effects[moves.person, relaxation.choice[moves.person]]
     gain = np.subtract(effects[moves.person, moves.treatment], base, dtype=np.float64)
     outlook = np.empty(size + 1), np.empty(size + 1), np.empty(size + 1), np.empty(size + 1, np.int64)

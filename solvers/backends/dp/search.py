@@ -4,12 +4,11 @@ The programme takes the core's people in turn and keeps a list of undominated (c
 and Ullmann 1969), pruned by bounds, never a table as long as the budget.
 """
 
-import time
-
 from solvers.backends.dp.order import order_moves
 from solvers.backends.dp.states import States
 from solvers.mckp.fixing import Moves, core_moves
 from solvers.mckp.incumbent import Incumbent
+from solvers.numeric.jit import clock
 
 # The most states held, run by run. A narrow run is quick, and its plan prunes the next.
 # The last is the memory limit: about 1 GB.
@@ -28,7 +27,7 @@ def search_moves(best: Incumbent, moves: Moves, horizon: float, deadline: float)
             taken = states.plan()
             best.take(queue.moves.person[taken], queue.moves.treatment[taken], states.gain)
         bound = min(bound, states.bound)
-        if bound - best.gain < enough or not states.thinned or time.perf_counter() >= deadline:
+        if bound - best.gain < enough or not states.thinned or clock() >= deadline:
             break
         moves = moves[moves.reduced_cost <= best.threshold]
     return best.precision.settle(bound - best.gain)

@@ -5,12 +5,11 @@ Each state points to a node, which holds the state's last move and the node befo
 """
 
 import math
-import time
 
 import numpy as np
 
 from solvers.backends.dp.order import Queue
-from solvers.numeric.jit import inlined, kernel
+from solvers.numeric.jit import clock, inlined, kernel
 from solvers.numeric.tables import count_below
 
 ROOT = -1
@@ -67,7 +66,7 @@ class States:
                 queue.moves.cost, queue.gain, self.slack, work // 8, self.at, self.best,
                 self.cost[old], self.gains[old], self.node[old],
             )  # fmt: skip
-            if time.perf_counter() >= deadline:
+            if clock() >= deadline:
                 for which in (OLD, NEW):
                     self.best[DROPPED] = self._bounds(which).max(initial=self.best[DROPPED])
                 return

@@ -1,0 +1,74 @@
+"""Tables read where they lie: a frame's separate columns, or an array in any order.
+
+A kernel sees every table as `Cells`: where each column starts, and the step between rows. So one compilation
+serves C order, Fortran order, a price list broadcast to everyone, and columns that share no memory.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+
+class Columns:
+    """A read-only table of arrays with one length, type and stride. `np.asarray` copies it into one array."""
+
+    ndim = 2
+
+    def __init__(self, arrays: Sequence[np.ndarray], owner: object = None) -> None:
+        self.arrays, self.owner = list(arrays), owner
+        self.shape, self.dtype = (len(arrays[0]), len(arrays)), arrays[0].dtype
+        self.starts = np.array([array.ctypes.data for array in arrays], np.uint64)
+
+    @classmethod
+    def of(cls, arrays: Sequence[np.ndarray], owner: object = None) -> "Columns":
+        """Arrays of floats, of which those that differ from the rest in type or stride are copied."""
+        if len({(array.dtype, array.strides, array.flags.aligned) for array in arrays}) > 1 or (
+            not arrays[0].flags.aligned
+        ):
+            dtype = np.result_type(*{array.dtype for array in arrays})
+            arrays = [np.require(array, dtype, ["C", "A"]) for array in arrays]
+        return cls(arrays, owner)
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Addresses mean nothing in another process, or to a copy."""
+        return Columns.of, (self.arrays,)
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> np.ndarray:
+        return np.array(self.arrays, dtype).T
+
+    def __getitem__(self, key: Any) -> Any:
+        """A slice of the rows, without a copy; one column; or the cells at these rows and columns."""
+        if isinstance(key, slice):
+            return Columns([array[key] for array in self.arrays], self.owner)
+        if not isinstance(key, tuple):
+            return np.array([array[key] for array in self.arrays]).T
+        if isinstance(key[0], slice):
+            return self.arrays[key[1]][key[0]]
+        rows, columns = np.broadcast_arrays(*key)
+        cells, columns = np.empty(rows.shape, self.dtype), columns % self.shape[1]
+        for j, array in enumerate(self.arrays):
+            cells[columns == j] = array[rows[columns == j]]
+        return cells[()]
+
+
+Table = np.ndarray | Columns
+
+
+class Cells(NamedTuple):
+    """In a kernel, it is indexed as `table[i, j]`. The table that it stands for must be kept alive."""
+
+    starts: np.ndarray
+    shape: tuple[int, int]
+    strides: tuple[int]  # in bytes, between rows
+    zero: Any  # of the cells' type
+
+    @classmethod
+    def of(cls, table: Table) -> "Cells":
+        if isinstance(table, Columns):
+            return cls(table.starts, table.shape, (table.arrays[0].strides[0],), table.dtype.type(0))
+        starts = (np.arange(table.shape[1]) * table.strides[1]).view(np.uint64) + np.uint64(table.ctypes.data)
+        return cls(starts, table.shape, (table.strides[0],), table.dtype.type(0))

@@ -1,0 +1,45 @@
+"""Compiled code is never stale, and does not rest on numba's private interface."""
+
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import solvers
+
+# This kernel takes in `count` from another file.
+SPEND = """
+import numpy as np
+from solvers.numeric import jit
+from solvers.numeric.summation import plan_totals
+table, choice = np.ones((1, 1)), np.zeros(1, np.int64)
+found = plan_totals(table, 7 * table, 1.0, 0.25, choice, np.empty(1), np.empty(0), choice.copy())
+print(found[3], jit.compiling_seconds() > 0)
+"""
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    """Run code on a copy of the package that has never been compiled."""
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
+    package = Path(solvers.__file__).parent
+    shutil.copytree(package, tmp_path / "solvers", ignore=shutil.ignore_patterns("__pycache__"))
+    return lambda code: subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True).split()
+
+
+def test_an_edit_to_an_inlined_function_reaches_the_kernels_of_other_files(run, tmp_path):
+    assert (run(SPEND), run(SPEND)) == (["7", "True"], ["7", "False"])
+    units = tmp_path / "solvers/numeric/units.py"
+    units.write_text(units.read_text().replace("return int(np.ceil(value", "return 2 * int(np.ceil(value"))
+    assert run(SPEND) == ["14", "True"]
+
+
+def test_kernels_still_run_if_numbas_cache_changes(run):
+    changed = """
+from numba.core.caching import Cache
+Cache.load_overload = lambda self, signature, context: context.refresh()
+del Cache._load_overload
+"""
+    assert run(changed + SPEND)[0] == "7"
