@@ -23,7 +23,8 @@ PARTS = {
 }
 # The runs that have a file in results/.
 RECORDED = {
-    "call scan memory growth ties general command": "one-budget",
+    "call": "call",
+    "scan memory growth ties general command": "one-budget",
     "curve": "curve",
     "limits": "limits",
 }

@@ -49,10 +49,8 @@ def score(model: Any, setting: int | str, n: int, confounded: bool, seed: int) -
 def moments(setting: int | str, n: int, seed: int) -> tuple[float, float, bool]:
     """How the true effects vary with the default's, how those vary, and whether it calls that noise."""
     model, new = fitted(DoubleEncoder(), setting, n, False, seed)
-    found, true = (
-        (table - table.mean()).to_numpy()
-        for table in (model.predict(new.X)[new.effects.columns], new.effects)
-    )
+    predicted = model.predict(new.X)  # a small trial may lack an arm
+    found, true = ((table - table.mean()).to_numpy() for table in (predicted, new.effects[predicted.columns]))
     return (found * true).mean(), np.square(found).mean(), model.signal_ < 2
 
 

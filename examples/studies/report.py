@@ -119,7 +119,7 @@ def plot(study: Study, summary: pd.DataFrame, path: Path) -> None:
         )
     else:
         for axis in axes[: len(cases)]:
-            axis.legend(fontsize=7)
+            axis.legend(fontsize=7, frameon=False)
     for axis in axes[len(cases) :]:
         axis.set_visible(False)
     figure.suptitle(f"{study.title}: {captions[measure]}")

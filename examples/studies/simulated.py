@@ -54,7 +54,7 @@ NO_BUDGET = Study(
     designs=[(design, n) for design in DESIGNS for n in SIZES],
     quick_designs=[("setting 2, confounded", 200)],
     methods=methods.COMPARED + methods.ECONML,
-    repetitions=5,
+    repetitions=3,
     run=without_budget,
 )
 CAPPED = Study(

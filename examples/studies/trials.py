@@ -155,7 +155,6 @@ def study(data: Path) -> Study:
         quick_designs=[("gss_welfare", 500)],
         methods=[
             "DEM",
-            "Ensemble",
             "L1-PLS",
             "S-learner",
             "Ridge",
