@@ -95,7 +95,7 @@ def _notices() -> Iterator[None]:
             warnings.simplefilter("default", EffectsWarning)
             warnings.showwarning = _show_warning
             yield
-        if (seconds := _compiling_seconds() - compiled) > 0:
+        if not compiled and (seconds := _compiling_seconds()):  # then its start was announced too
             _say(f"Compiling took {seconds:.1f} s, which later runs will save.")
     finally:
         for logger, level in levels.items():
