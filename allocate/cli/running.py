@@ -76,16 +76,10 @@ class _ToStandardError(logging.Handler):
         _say(("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
 
 
-def _compiling_seconds() -> float:
-    """Without importing numpy, which would slow --help."""
-    jit = sys.modules.get("solvers.numeric.jit")
-    return float(jit.compiling_seconds()) if jit else 0.0
-
-
 @contextmanager
 def _notices() -> Iterator[None]:
     """Show the packages' warnings and progress."""
-    handler, compiled = _ToStandardError(), _compiling_seconds()
+    handler = _ToStandardError()
     levels = {logger: logger.level for logger in map(logging.getLogger, ("allocate", "solvers"))}
     for logger in levels:
         logger.addHandler(handler)
@@ -95,8 +89,6 @@ def _notices() -> Iterator[None]:
             warnings.simplefilter("default", EffectsWarning)
             warnings.showwarning = _show_warning
             yield
-        if not compiled and (seconds := _compiling_seconds()):  # then its start was announced too
-            _say(f"Compiling took {seconds:.1f} s, which later runs will save.")
     finally:
         for logger, level in levels.items():
             logger.removeHandler(handler)

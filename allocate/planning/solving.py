@@ -1,5 +1,7 @@
 """Solve matched inputs, and put the answer back in the user's order."""
 
+import logging
+
 import numpy as np
 
 import solvers
@@ -9,16 +11,19 @@ from allocate.results.assigned import InMemory
 from allocate.results.plan import Context, PlanRecord
 from effects.labels import NONE
 from solvers.model.solution import Taken
+from solvers.numeric.jit import compiling_seconds
 from solvers.numeric.tables import taken
 
 
 def solve_matched(matched: Matched, solving: Solving) -> PlanRecord:
-    grid, order = matched.grid, matched.order
+    grid, order, compiled = matched.grid, matched.order, compiling_seconds()
     with matched.in_users_terms():
         problem = matched.problem(matched.budget)
         solution = solvers.solve(
             problem, solving.solver, presolve=solving.presolve, time_limit=solving.time_limit, gap=solving.gap
         )
+    if not compiled and (seconds := compiling_seconds()):
+        logging.getLogger("allocate").info("Compiling took %.1f s, which later runs will save.", seconds)
     choice, (gained, paid, counts) = solution.choice, _taken(problem, solution)
     # Adding 0.0 turns -0.0 into 0.0.
     gained = 0.0 - gained if matched.terms.minimize else gained
