@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,14 +20,18 @@ log = logging.getLogger("allocate")
 
 @dataclass(frozen=True)
 class People:
-    ids: pa.Array  # text, or whole numbers where the source stores them so
+    given: pa.Array | range  # text, or whole numbers where the source stores them so
     name: Hashable = None
     original: Any = None  # the caller's own pandas values
     numbered: bool = False  # whether the ids are only row numbers
 
     @classmethod
     def from_count(cls, count: int) -> "People":
-        return cls(arrow.from_numpy(np.arange(count)), numbered=True)
+        return cls(range(count), numbered=True)
+
+    @cached_property
+    def ids(self) -> pa.Array:
+        return arrow.from_numpy(np.arange(len(self))) if isinstance(self.given, range) else self.given
 
     @classmethod
     def from_table(cls, table: Table, column: int | None) -> "People":
@@ -55,7 +60,7 @@ class People:
         return cls(ids, source.label if source.name else None, source.original)
 
     def __len__(self) -> int:
-        return len(self.ids)
+        return len(self.given)
 
     def show(self, person: int) -> str:
         return quoted(self.ids[person].as_py())

@@ -6,7 +6,7 @@ from collections.abc import Collection
 
 from allocate.errors import InputError, listed, quoted
 from allocate.io.tables.spelling import is_figure
-from allocate.io.tables.table import Table
+from allocate.io.tables.table import Floats, Table
 from allocate.options.reading import Reading
 from effects.labels import NONE, Key, fold, key_of, text_of
 
@@ -53,6 +53,8 @@ def is_id_name(name: str) -> bool:
 
 
 def holds_words(table: Table, column: int) -> bool:
+    if isinstance(table.columns[column], Floats):
+        return False
     cells = table.head(column, 200)
     return (
         bool(cells)

@@ -24,16 +24,13 @@ def solve_matched(matched: Matched, solving: Solving) -> PlanRecord:
         )
     if not compiled and (seconds := compiling_seconds()):
         logging.getLogger("allocate").info("Compiling took %.1f s, which later runs will save.", seconds)
-    choice, (gained, paid, counts) = solution.choice, _taken(problem, solution)
+    choice, ((gained, paid), counts) = solution.choice, _taken(problem, solution)
     # Adding 0.0 turns -0.0 into 0.0.
     gained = 0.0 - gained if matched.terms.minimize else gained
-    own = choice, gained, (problem.costs + 0.0).take(choice) if paid is None else paid
     back = slice(None) if order is None else np.argsort(order)
-    rows, survey, units = (
-        InMemory(grid.people, grid.labels, *(one[back] for one in own)),
-        problem._survey,
-        problem._units,
-    )
+    paid = paid[back] if problem._by_person else problem.costs + 0.0
+    rows = InMemory(grid.people, grid.labels, choice[back], gained[back], paid, not problem._by_person)
+    survey, units = problem._survey, problem._units
     exact = units.exact and not problem._capped
     context = Context(
         terms=matched.terms,
@@ -55,9 +52,8 @@ def solve_matched(matched: Matched, solving: Solving) -> PlanRecord:
     return PlanRecord.of(solution, context, people, rows, problem, matched.inputs)
 
 
-def _taken(problem: solvers.Problem, solution: solvers.Solution) -> Taken:
-    if solution._taken and not problem.limits:
+def _taken(problem: solvers.Problem, solution: solvers.Solution) -> tuple[Taken, np.ndarray]:
+    if solution._taken:
         return solution._taken
-    choice = solution.choice
-    gained, paid = (taken(table, choice).astype(float) + 0.0 for table in (problem.effects, problem.costs))
-    return Taken(gained, paid, np.bincount(choice, minlength=problem.effects.shape[1]))
+    gained, paid = (taken(table, solution.choice) + 0.0 for table in (problem._cells, problem._given))
+    return Taken(gained, paid), np.bincount(solution.choice, minlength=problem._cells.shape[1])

@@ -42,8 +42,17 @@ class InMemory(Assignment):
     people: People
     labels: list[Hashable]
     choice: np.ndarray  # positions in `labels`
-    effects: np.ndarray
-    costs: np.ndarray
+    gained: np.ndarray  # of any width
+    paid: np.ndarray
+    listed: bool = False  # whether `paid` is by treatment, not by person
+
+    @property
+    def effects(self) -> np.ndarray:
+        return self.gained.astype(np.float64, copy=False)
+
+    @property
+    def costs(self) -> np.ndarray:
+        return self.paid.take(self.choice) if self.listed else self.paid
 
     def series(self) -> Any:
         import pandas as pd

@@ -11,6 +11,7 @@ import numpy as np
 
 from solvers.model.problem import Problem
 from solvers.numeric.jit import in_chunks, inlined, kernel
+from solvers.numeric.simd import prefetch
 from solvers.numeric.units import UNLIMITED, count
 
 UNKNOWN = -1
@@ -35,8 +36,24 @@ class Steps:
             self.slope, self.cost, amount, np.empty_like(self.slope), np.empty_like(self.cost)
         )
 
-    def brackets(self, capacity: float, widths: dict[int, int]) -> Iterator[tuple[float, float, float]]:
-        """For a sample: ranges for the price at which it spends `capacity`, and the error that each allows.
+    def within(self, low: float, high: float) -> np.ndarray:
+        """The costs of the steps with such slopes."""
+        return self.cost[(self.slope >= low) & (self.slope <= high)]
+
+    def choice_after(self, bought: np.ndarray) -> np.ndarray:
+        """Each row's treatment once these steps are taken."""
+        choice = self.start.copy()
+        choice[self.row[bought]] = self.treatment[bought]  # of a row's steps, the last holds
+        return choice
+
+    def bracket(self, amount: float, error: float, beyond: int) -> tuple[float, float]:
+        """The prices at which the steps come to `amount` ± `error`, up to `beyond` times the steepest."""
+        high = max(self.slope_at(amount - error), float(self.slope.min())) * (beyond if amount < error else 1)
+        # A little wider, so that people tied at an end are inside it.
+        return self.slope_at(amount + error) * (1 - 1e-6), high * (1 + 1e-6)
+
+    def brackets(self, capacity: float, widths: dict[int, int]) -> Iterator[tuple[float, float]]:
+        """For a sample: ranges for the price at which it spends `capacity`.
 
         `widths` maps so many standard errors to how far past the steepest step such a range may reach.
         """
@@ -44,21 +61,16 @@ class Steps:
             return
         share = capacity - float(self.spend.sum())
         bought = self.slope >= self.slope_at(share)
-        spend = self.spend + np.bincount(self.row, self.cost * bought, len(self.spend))
+        spend = self.spend + np.bincount(self.row[bought], self.cost[bought], len(self.spend))
         standard = float(spend.std() * math.sqrt(len(spend)) + self.cost.mean())  # and one step more
         for errors, beyond in widths.items():
-            error = errors * standard
-            high = max(self.slope_at(share - error), float(self.slope.min())) * (
-                beyond if share < error else 1
-            )
-            # A little wider, so that people tied at an end are inside it.
-            yield self.slope_at(share + error) * (1 - 1e-6), high * (1 + 1e-6), error
+            yield self.bracket(share, errors * standard, beyond)
 
 
 def hull_steps(problem: Problem, people: np.ndarray, start: np.ndarray, low: float, high: float) -> Steps:
     """The steps of `people` with slopes from `low` to `high`; steeper ones are taken at once.
 
-    `start` holds each person's best treatment at `high`, or UNKNOWN, and is filled in.
+    `start` holds each person's best treatment at `high`, or a negative number, and is filled in.
     """
     effects, costs, units = problem._cells, problem._table, problem._units
     width = effects.shape[1]
@@ -149,8 +161,11 @@ def _walk(
     for row in range(first, stop):
         if found + effects.shape[1] > len(out_row):
             return row, found, magnitude
-        i = people[row]
-        base = start[row] if start[row] != UNKNOWN else _cheapest(effects, costs, by_cost, i, scale, nudge)
+        i, ahead = people[row], people[min(row + 4, stop - 1)]
+        if ahead > i + 4:
+            prefetch(effects, ahead)
+            prefetch(costs, ahead)
+        base = start[row] if start[row] >= 0 else _cheapest(effects, costs, by_cost, i, scale, nudge)
         treatment[0], cost[0], effect[0] = base, count(costs[i, base], scale, nudge), effects[i, base]
 
         # Dearer treatments that repay the lowest price, by cost and then by position.

@@ -6,18 +6,21 @@ is in no better plan if its reduced cost is over a threshold: the gap between th
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from solvers.mckp.relaxation import Relaxation
 from solvers.model.problem import Problem
-from solvers.numeric.jit import inlined, kernel
+from solvers.numeric.jit import in_chunks, kernel
 from solvers.numeric.precision import EPSILON
-from solvers.numeric.tables import ParallelArrays, count_below
-from solvers.numeric.units import count
+from solvers.numeric.tables import ParallelArrays, copy_number
 
-BLOCK = 64
+# Rows are read in batches that stay in the processor's cache.
+BATCH_CELLS = 1 << 15
+# From so many batches on, identical people are worth looking for.
+MANY_BATCHES = 8
+_MOST_COPIES = (1 << 16) - 1
 
 
 @dataclass(frozen=True)
@@ -92,27 +95,31 @@ def core_moves(
     problem: Problem, relaxation: Relaxation, threshold: float, size: int, depth: int
 ) -> CoreMoves:
     """The moves within `threshold`: the `size` least each way, and `depth` for any change in cost."""
-    people, width = problem._cells.shape
-    units = problem._units
-    blocks = -(-people // BLOCK)
-    stride = int(blocks * 0.618) | 1  # visit blocks all over the table first, in case its rows are sorted
-    while math.gcd(stride, blocks) > 1:
-        stride += 2
-    beyond = math.nextafter(threshold, math.inf)
+    beyond, rows = math.nextafter(threshold, math.inf), max(BATCH_CELLS // problem._cells.shape[1], 1)
     limits = np.full(2, min(beyond, _likely_limit(relaxation, size)))  # for moves that save, and that spend
     kept, crowded, cutoffs = Moves.empty(0), np.empty(0, np.int64), np.empty(0)
-    visited, batch = 0, 4 * min(size, 1 << 14)
-    while visited < blocks:
-        found = Moves.empty(batch + BLOCK * width)
-        visited, number = _collect(
-            problem._cells, problem._table, units.scale, units.nudge, relaxation.choice, relaxation.margin,
-            relaxation.margin_unit, relaxation.price, limits, crowded, cutoffs, stride, visited, batch,
-            found.person, found.treatment, found.cost, found.reduced_cost,
-        )  # fmt: skip
-        kept = kept.join(found[:number]) if len(kept) else found[:number]
-        if len(kept) > min(size, depth):
-            kept, crowded, cutoffs = keep_least(kept, size, depth, limits, crowded, cutoffs)
-        batch = max(min(2 * batch, 1 << 16), len(kept))
+
+    def far() -> float:
+        return min(float(limits.max()) / relaxation.margin_unit, 1e31)
+
+    near = relaxation.margin <= far()
+    if np.count_nonzero(near) > MANY_BATCHES * max(rows, depth):
+        arrays = problem._cells, problem._table, relaxation.choice, relaxation.margin, relaxation.copies, near
+        in_chunks(lambda own: _number(*(a[own] for a in arrays), np.full(1 << 14, -1)), len(near), 4)
+        near &= relaxation.copies <= min(depth, _MOST_COPIES)
+    people = np.flatnonzero(near)
+    found, waiting = [], 0
+    # From all over the table first, in case its rows are sorted.
+    batches = np.argsort(np.arange(-(-len(people) // rows)) * 0.6180339887498949 % 1).tolist()
+    for batch in batches:
+        own = people[batch * rows : (batch + 1) * rows]
+        if limits.max() > 0 and len(own := own[relaxation.margin[own] <= far()]):
+            found.append(_moves_of(problem, relaxation, own, limits, crowded, cutoffs))
+            waiting += len(found[-1])
+        if waiting > len(kept) or (waiting and batch == batches[-1]):
+            kept, found, waiting = kept.join(*found), [], 0
+            if len(kept) > min(size, depth):
+                kept, crowded, cutoffs = keep_least(kept, size, depth, limits, crowded, cutoffs)
     horizon = float(limits.min())
     return CoreMoves(kept, horizon if horizon < beyond else math.inf, depth, crowded, cutoffs)
 
@@ -120,7 +127,7 @@ def core_moves(
 def _likely_limit(relaxation: Relaxation, size: int) -> float:
     """A reduced cost that well over `size` moves each way stay under, by the margins: few are sorted."""
     margins = relaxation.margin[:: max(len(relaxation.margin) >> 15, 1)]
-    rank = 3 * size * len(margins) // len(relaxation.margin) + 8
+    rank = 5 * size * len(margins) // len(relaxation.margin) + 8
     if rank >= len(margins):
         return math.inf
     margins = np.partition(margins, rank)[: rank + 1]
@@ -133,105 +140,74 @@ def keep_least(
     moves: Moves, size: int, depth: int, limits: np.ndarray, crowded: np.ndarray, cutoffs: np.ndarray
 ) -> tuple[Moves, np.ndarray, np.ndarray]:
     """Keep the least reduced costs, and tighten `limits` and the crowded changes to match."""
-    slots = 1 << (2 * (len(moves) + len(crowded))).bit_length()
-    keys, counts, by_slot = np.zeros(slots, np.int64), np.zeros(slots, np.int64), np.full(slots, np.inf)
-    order = np.argsort(moves.reduced_cost, kind="stable")
-    number = _select(
-        order, moves.cost, moves.reduced_cost, size, depth, limits, crowded, cutoffs, keys, counts, by_slot
+    moves = moves[np.argsort(moves.reduced_cost, kind="stable")]
+    copy = copy_number(moves.cost)
+    kept = copy < depth
+    for way, own in enumerate((moves.cost < 0, moves.cost > 0)):
+        if len(full := np.flatnonzero(own & kept)[size - 1 : size]):
+            own[: full[0] + 1] = False
+            limits[way], kept = moves.reduced_cost[own].min(initial=limits[way]), kept & ~own
+    deepest = kept & (copy == depth - 1)
+    crowded, cutoffs = (
+        np.append(crowded, moves.cost[deepest]),
+        np.append(cutoffs, moves.reduced_cost[deepest]),
     )
-    full = np.flatnonzero(by_slot < np.inf)
-    full = full[np.argsort(keys[full])]
-    return moves[order[:number]], keys[full], by_slot[full]
+    order = np.argsort(cutoffs, kind="stable")
+    crowded, first = np.unique(crowded[order], return_index=True)
+    return moves[kept], crowded, cutoffs[order[first]]
 
 
-@inlined
-def _slot(keys: np.ndarray, key: int) -> int:
-    """Where `key` is, or is now, in an open-addressed table whose empty slots hold 0."""
-    slot = (key * 0x9E3779B97F4A7C1 >> 20) & (len(keys) - 1)
-    while keys[slot] != 0 and keys[slot] != key:
-        slot = (slot + 1) & (len(keys) - 1)
-    keys[slot] = key
-    return slot
+def _moves_of(
+    problem: Problem, relaxation: Relaxation, people: np.ndarray, limits: np.ndarray, crowded: np.ndarray,
+    cutoffs: np.ndarray,
+) -> Moves:  # fmt: skip
+    """These people's moves that are under the limits and the cutoffs, to treatments that none dominates."""
+    effects, own = np.asarray(problem._cells[people], np.float64), np.arange(len(people))
+    costs = problem._units.count(problem._table[people if problem._by_person else slice(1)])
+    costs, chosen = np.broadcast_to(costs, effects.shape), (own, relaxation.choice[people])
+    effect = effects[chosen][:, None]
+    gain, change = effects - effect, costs - costs[chosen][:, None]
+    # Understated by its rounding error, which is safe, and makes ties exact.
+    reduced = relaxation.price * change - gain - 4 * EPSILON * (np.abs(gain) + np.abs(effect))
+    cells = np.nonzero((reduced < limits.max()) & (change != 0))
+    moves = Moves(cells[0], cells[1], change[cells].astype(np.int64), np.maximum(reduced[cells], 0.0))
+    most = np.where(moves.cost > 0, limits[1], limits[0])
+    if len(crowded):
+        at = np.searchsorted(crowded, moves.cost) % len(crowded)
+        most = np.where(crowded[at] == moves.cost, np.minimum(most, cutoffs[at]), most)
+    moves = moves[moves.reduced_cost < most]
+    rows, row = np.unique(moves.person, return_inverse=True)
+    moves = moves[_undominated(effects[rows], costs[rows])[row, moves.treatment]]
+    return replace(moves, person=people[moves.person])
+
+
+def _undominated(effects: np.ndarray, costs: np.ndarray) -> np.ndarray:
+    """Where no other treatment is as good and as cheap, and better, cheaper or earlier."""
+    cells = np.arange(len(effects))[:, None], np.lexsort((-effects, costs))
+    ordered, found = effects[cells], np.ones(effects.shape, bool)
+    found[cells[0], cells[1][:, 1:]] = ~(ordered[:, 1:] <= np.fmax.accumulate(ordered[:, :-1], axis=1))
+    return found
 
 
 @kernel
-def _select(
-    order: np.ndarray, cost: np.ndarray, reduced: np.ndarray, size: int, depth: int, limits: np.ndarray,
-    crowded: np.ndarray, cutoffs: np.ndarray, keys: np.ndarray, counts: np.ndarray, by_slot: np.ndarray,
-) -> int:  # fmt: skip
-    """Move the kept entries of `order` to its front. Whatever is dropped lowers a limit or a cutoff."""
-    for c in range(len(crowded)):
-        by_slot[_slot(keys, crowded[c])] = cutoffs[c]
-    saving = spending = 0
-    for at in range(len(order)):
-        m = order[at]
-        way = 1 if cost[m] > 0 else 0
-        if (spending if way else saving) == size:
-            limits[way] = min(limits[way], reduced[m])
+def _number(
+    effects: np.ndarray, costs: np.ndarray, choice: np.ndarray, margin: np.ndarray, copies: np.ndarray,
+    near: np.ndarray, latest: np.ndarray,
+) -> None:  # fmt: skip
+    """`latest` is a hash table of the last person of each kind. A clash only makes `copies` start again."""
+    listed = costs.strides[0] == 0
+    for i in range(len(near)):
+        if copies[i] or not near[i]:
             continue
-        slot = _slot(keys, cost[m])
-        if counts[slot] < depth:
-            counts[slot] += 1
-            if counts[slot] == depth:
-                by_slot[slot] = min(by_slot[slot], reduced[m])
-            order[saving + spending] = m
-            spending += way
-            saving += 1 - way
-    return saving + spending
-
-
-@inlined
-def _crowded_out(crowded: np.ndarray, cutoffs: np.ndarray, change: int, reduced: float) -> bool:
-    low = count_below(crowded, change)
-    return low < len(crowded) and crowded[low] == change and reduced >= cutoffs[low]
-
-
-@inlined
-def _dominated(effects: np.ndarray, costs: np.ndarray, i: int, j: int, scale: float, nudge: float) -> bool:
-    """Another treatment is as good and as cheap, and better, cheaper or earlier."""
-    cost = count(costs[i, j], scale, nudge)
-    for other in range(effects.shape[1]):
-        if effects[i, other] >= effects[i, j]:
-            price = count(costs[i, other], scale, nudge)
-            if price < cost or (price == cost and (effects[i, other] > effects[i, j] or other < j)):
-                return True
-    return False
-
-
-@kernel
-def _collect(
-    effects: np.ndarray, costs: np.ndarray, scale: float, nudge: float, choice: np.ndarray,
-    margin: np.ndarray, margin_unit: float, price: float, limits: np.ndarray, crowded: np.ndarray,
-    cutoffs: np.ndarray, stride: int, first: int, batch: int,
-    out_person: np.ndarray, out_treatment: np.ndarray, out_cost: np.ndarray, out_reduced: np.ndarray,
-) -> tuple[int, int]:  # fmt: skip
-    """Write moves under the limits until there is a batch. Returns the blocks visited and the count."""
-    people = effects.shape[0]
-    blocks = (people + BLOCK - 1) // BLOCK
-    limit = max(limits[0], limits[1])
-    far = limit / margin_unit
-    found = 0
-    for visit in range(first, blocks):
-        if found >= batch:
-            return visit, found
-        top = visit * stride % blocks * BLOCK
-        for i in range(top, min(top + BLOCK, people)):
-            if margin[i] > far:
-                continue
-            effect, cost = np.float64(effects[i, choice[i]]), np.ceil(costs[i, choice[i]] * scale - nudge)
+        key = np.float64(margin[i] + choice[i] + effects[i, choice[i]]).view(np.int64)
+        slot = ((key ^ key >> 32) * 0x9E3779B97F4A7C1 >> 32) & (len(latest) - 1)
+        other, latest[slot], copies[i] = latest[slot], i, 1
+        if other >= 0 and choice[other] == choice[i]:
             for j in range(effects.shape[1]):
-                gain, change = effects[i, j] - effect, np.ceil(costs[i, j] * scale - nudge) - cost
-                # Understated by its rounding error, which is safe, and makes ties exact.
-                reduced = price * change - gain - 4 * EPSILON * (abs(gain) + abs(effect))
-                if not reduced < limit or change == 0:
-                    continue
-                reduced = max(reduced, 0.0)
-                if reduced >= limits[1 if change > 0 else 0] or _crowded_out(
-                    crowded, cutoffs, int(change), reduced
+                own, theirs = effects[i, j], effects[other, j]
+                if (own != theirs or not (listed or costs[i, j] == costs[other, j])) and (
+                    own == own or theirs == theirs
                 ):
-                    continue
-                if not _dominated(effects, costs, i, j, scale, nudge):
-                    out_person[found], out_treatment[found] = i, j
-                    out_cost[found], out_reduced[found] = int(change), reduced
-                    found += 1
-    return blocks, found
+                    break
+            else:
+                copies[i] = min(copies[other] + 1, _MOST_COPIES)

@@ -25,7 +25,7 @@ class Incumbent:
 
     def __init__(self, problem: Problem, relaxation: Relaxation, gap: float) -> None:
         self.problem, self.relaxation = problem, relaxation
-        value = totals(problem, relaxation.choice).value if gap else 0.0
+        value = totals(problem, relaxation.choice, relaxation.taken).value if gap else 0.0
         self.tolerance = tolerance_of(gap, value, value + relaxation.price * relaxation.slack)
         rounding = 8 * EPSILON * relaxation.magnitude
         if problem._effect_step == 0 and not problem._units.exact:
@@ -54,4 +54,6 @@ class Incumbent:
     def choice(self) -> np.ndarray:
         """The plan, written over the relaxation's."""
         self.relaxation.choice[self.people] = self.treatments
+        if self.relaxation.taken:
+            self.relaxation.taken.effects[self.people] = np.nan
         return self.relaxation.choice

@@ -27,7 +27,7 @@ def solve_mckp(problem: Problem, searcher: Searcher | None, settings: Settings) 
         elif searcher is not None:
             # The relaxation gives only the start, and a bound if time runs out.
             best.abs_gap = min(searcher.search_everyone(best, settings.deadline), best.abs_gap_at(0.0))
-        return best, totals(problem, best.choice()), splits
+        return best, totals(problem, best.choice(), relaxation.taken), splits
 
     # Costs that were rounded up hide under a unit a person. Allowing that much keeps the bound valid.
     hidden = 0 if problem._units.exact else len(problem._cells)
@@ -39,7 +39,7 @@ def solve_mckp(problem: Problem, searcher: Searcher | None, settings: Settings) 
     )
     abs_gap = best.abs_gap
     if hidden and not plan.fits:
-        bound, strict = plan.value + abs_gap, replace(relaxation, slack=relaxation.slack - hidden)
+        bound, strict = plan.value + abs_gap, replace(relaxation, slack=relaxation.slack - hidden, taken=None)
         if strict.slack < 0:
             strict = relax(problem, problem._capacity)
         plan = attempt(strict)[1] if strict.slack >= 0 else totals(problem, strict.choice)
@@ -50,7 +50,7 @@ def solve_mckp(problem: Problem, searcher: Searcher | None, settings: Settings) 
         raise BackendError(f"The solver {settings.name} gave a plan that is over the budget.")
     price = relaxation.price * problem._units.scale
     solution = solution_of(plan.choice, plan.value, plan.cost, abs_gap, price, settings.name, splits)
-    vars(solution).update(_taken=None if problem._capped else plan.cells)
+    vars(solution).update(_taken=None if problem._capped else (plan.cells, plan.counts))
     return solution
 
 

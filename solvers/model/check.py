@@ -23,10 +23,11 @@ class Totals:
     cost: float
     fits: bool
     cells: Taken
+    counts: np.ndarray
 
 
-def totals(problem: Problem, plan: Any) -> Totals:
-    """Add up a plan, which must give each person one eligible treatment."""
+def totals(problem: Problem, plan: Any, cells: Taken | None = None) -> Totals:
+    """Add up a plan, which must give each person one eligible treatment. `cells` are filled in."""
     effects, costs, units = problem._cells, problem._table, problem._units
     given = np.asarray(plan)
     if given.shape != effects.shape[:1] or given.dtype.kind not in "iu":
@@ -35,21 +36,23 @@ def totals(problem: Problem, plan: Any) -> Totals:
             f"{len(effects)} people."
         )
     choice = np.ascontiguousarray(given, np.int64)
-    gained, paid = np.empty(len(choice)), np.empty(len(choice) * problem._by_person)
+    cells = cells or Taken(
+        np.full(len(choice), np.nan, effects.dtype), np.empty(len(choice) * problem._by_person)
+    )
 
     def add_up(rows: slice) -> tuple[tuple[Any, ...], np.ndarray]:
         counts, scale = np.zeros(effects.shape[1], np.int64), (units.scale, units.nudge)
-        own = choice[rows], gained[rows], paid[rows], counts
+        own = choice[rows], cells.effects[rows], cells.costs[rows], counts
         return plan_totals(effects[rows], costs[rows], *scale, *own), counts
 
     parts, counts = zip(*in_chunks(add_up, len(effects), min(effects.shape[1], 4)), strict=True)
-    cells = Taken(gained, paid if problem._by_person else None, np.sum(counts, axis=0))
+    noted = cells, np.sum(counts, axis=0)
     if not all(part[0] for part in parts):
         raise BackendError("The back-end gave someone a treatment that they may not get.")
     value = math.fsum(term for part in parts for term in part[1:3])
     spend = sum(part[3] for part in parts)
     if units.exact:
-        return Totals(choice, value, units.amount(spend), spend <= problem._capacity, cells)
+        return Totals(choice, value, units.amount(spend), spend <= problem._capacity, *noted)
     # Rounding up hides less than a unit a person. Closer to the budget than that, only the exact sum tells.
     cost, fits = math.fsum(term for part in parts for term in part[4:]), spend <= problem._capacity
     if not fits and spend <= problem._capacity + len(effects):
@@ -57,7 +60,7 @@ def totals(problem: Problem, plan: Any) -> Totals:
         if abs(over) <= 1e-18 * problem._largest * len(effects):
             over = math.fsum(np.append(taken(costs, choice), -problem.budget))
         fits = over <= 0
-    return Totals(choice, value, min(cost, problem.budget) if fits else cost, fits, cells)
+    return Totals(choice, value, min(cost, problem.budget) if fits else cost, fits, *noted)
 
 
 def checked(problem: Problem, plan: Any) -> Totals:

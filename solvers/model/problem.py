@@ -181,10 +181,6 @@ class Problem:
         tables = ((one._units, np.asarray(one._table if one._by_person else one._table[0])) for one in own)
         return System.of(self.effects, tables, self.groups, Rows.of(capacities))
 
-    def _every(self, stride: int) -> "Problem":
-        """Every so many rows, as a view, with no budget of their own."""
-        return self._trusted(self._cells[::stride], self._table[::stride], self._units, self._largest)
-
     def _least_spend(self) -> float:
         return math.fsum(np.where(np.isnan(self.effects), math.inf, self.costs).min(axis=1))
 

@@ -17,11 +17,10 @@ class Split(NamedTuple):
 
 
 class Taken(NamedTuple):
-    """What adding up a plan has read: each person's effect and own cost, and each treatment's people."""
+    """Each person's cells under a plan. An effect of NaN marks those that have not been read."""
 
     effects: np.ndarray
-    costs: np.ndarray | None  # None under a price list
-    counts: np.ndarray
+    costs: np.ndarray  # empty under a price list
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +57,7 @@ class Solution:
     seconds: float
     splits: tuple[Split, ...] = ()
     limits: tuple[Usage, ...] = ()
-    _taken: Taken | None = field(default=None, init=False, repr=False)
+    _taken: tuple[Taken, np.ndarray] | None = field(default=None, init=False, repr=False)  # and the counts
 
     @property
     def gap(self) -> float:

@@ -10,15 +10,16 @@ from solvers.numeric.jit import in_chunks, kernel
 from solvers.numeric.simd import (
     SIMD_WIDTH,
     column,
-    extract,
+    counting,
+    greater,
     if_equal,
     if_greater,
-    magnitude_of,
-    nearest_whole,
+    lesser,
+    put,
     splat,
 )
 from solvers.numeric.summation import two_sum
-from solvers.numeric.units import NOISE
+from solvers.numeric.units import NOISE, off_whole
 
 # Products and sums of values up to this size cannot overflow.
 LARGEST = 1e100
@@ -39,58 +40,53 @@ def survey(effects: Table, costs: Table, scale: float = 1.0) -> Survey:
     """`costs` is a price list, or a table like the effects."""
     people, table = len(effects), costs if costs.ndim == 2 else np.broadcast_to(costs, effects.shape)
     listed = costs.ndim == 1 and bool(np.abs(costs).max() <= LARGEST)
-    if people < SIMD_WIDTH:
-        effects, table = (own[np.arange(SIMD_WIDTH) % people] for own in (effects, table))
+    by_cost = np.argsort(costs, kind="stable") if listed else np.empty(0, np.int64)
 
-    def read(rows: slice) -> tuple[float, ...]:
-        return _read(effects[rows], table[rows], min(rows.stop - rows.start, people), listed, scale)
+    def read(rows: slice) -> np.ndarray:
+        found = np.empty((11, SIMD_WIDTH))
+        _read(effects[rows], table[rows], by_cost, scale, found.ravel())
+        return found
 
-    faults, seen, lows, highs, off, reach, *sums = np.transpose(in_chunks(read, *effects.shape)).tolist()
-    lowest, highest = (float(np.min(costs)), float(np.max(costs))) if listed else (min(lows), max(highs))
-    largest = max(-lowest, highest)
-    if any(faults) or largest > LARGEST:
+    lanes = np.hstack(in_chunks(read, *effects.shape))
+    size, fewest, seen, lows, highs, off, reach = lanes[:7]
+    lowest, highest = (float(np.min(costs)), float(np.max(costs))) if listed else (lows.min(), highs.max())
+    largest = float(max(-lowest, highest))
+    if not fewest.all() or max(size.max(), largest) > LARGEST:
         return Survey(False, 0, 0.0, 0.0, False, 0.0, 0.0, 0.0)
-    blanks, whole = people * effects.shape[1] - int(sum(seen)), not listed and max(off) <= 0
-    totals = math.fsum(sums[0] + sums[1]), math.fsum(sums[2] + sums[3])
-    return Survey(True, blanks, lowest, largest, whole, largest * people if listed else sum(reach), *totals)
+    blanks, whole = people * effects.shape[1] - int(seen.sum()), not listed and bool(off.max() <= 0)
+    reach, totals = largest * people if listed else float(reach.sum()), lanes[7:].reshape(2, -1).tolist()
+    return Survey(True, blanks, float(lowest), largest, whole, reach, *map(math.fsum, totals))
 
 
 @kernel
-def _read(
-    effects: np.ndarray, costs: np.ndarray, people: int, listed: bool, scale: float
-) -> tuple[float, ...]:
-    """NaN is neither greater than anything nor equal to it, so blanks drop out."""
-    faults = seen = reach = value = value_lost = spend = spend_lost = 0.0
-    zero, one, times, noise = splat(0.0), splat(1.0), splat(scale), splat(NOISE)
-    size, low, high, off = zero, splat(np.inf), splat(-np.inf), zero
-    for start in range(0, people, SIMD_WIDTH):
-        first = min(start, effects.shape[0] - SIMD_WIDTH)  # the last eight may overlap the eight before
-        top, paid, eligible, dearest = splat(-np.inf), zero, zero, zero
-        for j in range(effects.shape[1]):
-            effect = column(effects, first, j)
-            cost = splat(costs[0, j]) if listed else column(costs, first, j)
-            tied = if_equal(effect, top, if_greater(paid, cost, cost, paid), paid)
-            paid, top = if_greater(effect, top, cost, tied), if_greater(effect, top, effect, top)
-            eligible = eligible + if_equal(effect, effect, one, zero)
-            own = magnitude_of(effect)
-            size = if_greater(own, size, own, size)
-            if not listed:
-                size = if_equal(cost, cost, size, if_equal(effect, effect, splat(np.inf), size))
-                low, high = if_greater(low, cost, cost, low), if_greater(cost, high, cost, high)
-                own = magnitude_of(cost)
-                dearest, own = if_greater(own, dearest, own, dearest), own * times
-                own = magnitude_of(own - nearest_whole(own)) - noise * own
-                off = if_greater(own, off, own, off)
-        for lane in range(start - first, min(people - first, SIMD_WIDTH)):
-            faults += extract(eligible, lane) == 0
-            seen, reach = seen + extract(eligible, lane), reach + extract(dearest, lane)
-            value, lost = two_sum(value, extract(top, lane))
-            value_lost += lost
-            spend, lost = two_sum(spend, extract(paid, lane))
-            spend_lost += lost
-    lowest, highest, worst = np.inf, -np.inf, 0.0
-    for lane in range(SIMD_WIDTH):
-        faults += extract(size, lane) > LARGEST
-        lowest, highest = min(lowest, extract(low, lane)), max(highest, extract(high, lane))
-        worst = max(worst, extract(off, lane))
-    return faults, seen, lowest, highest, worst, reach, value, value_lost, spend, spend_lost
+def _read(effects: np.ndarray, costs: np.ndarray, by_cost: np.ndarray, scale: float, out: np.ndarray) -> None:
+    """Blanks drop out, since NaN fails every comparison. Only a price list has an order `by_cost`."""
+    zero, one, endless, last = splat(0.0), splat(1.0), splat(np.inf), splat(effects.shape[0] - 1)
+    size = seen = off = reach = value = value_lost = spend = spend_lost = zero
+    fewest, low, high = one, endless, zero - endless
+    for first in range(0, effects.shape[0], SIMD_WIDTH):
+        rows, real = lesser(counting(first), last), if_greater(counting(first), last, zero, one)
+        top, least, paid, eligible = zero - endless, zero, zero, zero
+        for j in by_cost:
+            effect = column(effects, rows, j)
+            paid, top = if_greater(effect, top, splat(costs[0, j]), paid), greater(effect, top)
+            least, eligible = lesser(effect, least), eligible + if_equal(effect, effect, one, zero)
+        if not len(by_cost):
+            cheapest, dearest = endless, zero - endless
+            for j in range(effects.shape[1]):
+                effect, cost = column(effects, rows, j), column(costs, rows, j)
+                paid = if_greater(effect, top, cost, if_equal(effect, top, lesser(cost, paid), paid))
+                top, eligible = greater(effect, top), eligible + if_equal(effect, effect, one, zero)
+                # An effect without a cost counts as an infinite one.
+                least = lesser(if_equal(cost, cost, effect, effect - endless), least)
+                cheapest, dearest = lesser(cost, cheapest), greater(cost, dearest)
+                off = greater(off_whole(cost * splat(scale), NOISE), off)
+            low, high = lesser(cheapest, low), greater(dearest, high)
+            reach = reach + real * greater(dearest, zero - cheapest)
+        size, fewest = greater(greater(top, zero - least), size), lesser(eligible, fewest)
+        value, lost = two_sum(value, top * real)
+        spend, spent_lost = two_sum(spend, paid * real)
+        seen, value_lost, spend_lost = seen + eligible * real, value_lost + lost, spend_lost + spent_lost
+    found = size, fewest, seen, low, high, off, reach, value, value_lost, spend, spend_lost
+    for place in range(len(found)):
+        put(out, counting(place * SIMD_WIDTH), found[place])

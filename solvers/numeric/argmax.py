@@ -10,7 +10,17 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from solvers.numeric.jit import in_chunks, kernel
-from solvers.numeric.simd import SIMD_WIDTH, column, extract, gather, if_greater, less_product, splat
+from solvers.numeric.simd import (
+    SIMD_WIDTH,
+    column,
+    counting,
+    extract,
+    greater,
+    if_greater,
+    lesser,
+    splat,
+    take,
+)
 
 _BLOCK_CELLS = 1 << 16  # small enough to stay in the processor's cache
 
@@ -24,8 +34,6 @@ def argmax_compiled(
     scores: np.ndarray, ties: np.ndarray, charges: np.ndarray | None = None, groups: np.ndarray | None = None
 ) -> np.ndarray:
     """As `argmax`, in one read of the table, after taking off each person the `charges` of their group."""
-    if len(scores) < SIMD_WIDTH:
-        return argmax(scores if charges is None else scores - charges[groups], ties)
     if charges is None:
         charges, groups = np.empty((0, 0)), np.empty(0, np.int64)
     choice = np.empty(len(scores), np.int64)
@@ -70,19 +78,17 @@ def _argmax(
 ) -> None:
     """NaN is never greater, so it never wins. Only where the top two scores are equal is a row read again."""
     people, charged, grouped = len(choice), charges.shape[0] > 0, charges.shape[0] > 1
-    for start in range(0, people, SIMD_WIDTH):
-        first = min(start, people - SIMD_WIDTH)  # the last eight may overlap the eight before
+    for first in range(0, people, SIMD_WIDTH):
+        rows = lesser(counting(first), splat(people - 1))
+        members = take(groups, rows) if grouped else rows
         top, second, best = splat(-np.inf), splat(-np.inf), splat(0.0)
         for j in range(scores.shape[1]):
-            score = column(scores, first, j)
+            score = column(scores, rows, j)
             if charged:
-                charge = gather(charges, groups, first, j) if grouped else splat(charges[0, j])
-                score = less_product(score, splat(1.0), charge)
-            lesser = if_greater(score, top, top, score)
-            second = if_greater(lesser, second, lesser, second)
-            best = if_greater(score, top, splat(np.float64(j)), best)
-            top = if_greater(score, top, score, top)
-        for i in range(first, first + SIMD_WIDTH):
+                score = score - (column(charges, members, j) if grouped else splat(charges[0, j]))
+            second = greater(lesser(top, score), second)
+            best, top = if_greater(score, top, splat(j), best), greater(score, top)
+        for i in range(first, min(first + SIMD_WIDTH, people)):
             own, most = int(extract(best, i - first)), extract(top, i - first)
             if extract(second, i - first) == most:
                 group = groups[i] if grouped else 0

@@ -1,12 +1,14 @@
 """Compile small loops with numba when first called, and run them over rows in threads."""
 
+import gc
 import hashlib
 import logging
 import os
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import cache, update_wrapper
 from importlib import import_module
 from pathlib import Path
@@ -57,7 +59,8 @@ class Kernel:
             with _loading:  # the first call often comes from several threads at once
                 if (entry := self._entries.get(key)) is None:
                     started, misses = time.perf_counter(), len(_misses)
-                    entry = self._entries[key] = self._load(args)
+                    with _no_collection():
+                        entry = self._entries[key] = self._load(args)
                     _spent["loading"] += (seconds := time.perf_counter() - started)
                     _spent["compiling"] += seconds * (len(_misses) > misses)
         return entry(*(args if entry is self.function else _as_cells(args)))
@@ -83,9 +86,21 @@ class Kernel:
             return self._dispatcher.compile(signature)
 
 
-def kernel(function: F) -> F:
+def kernel(function: Callable[..., Any]) -> Kernel:
     """Mark `function` as a `Kernel`. Its one-dimensional arguments must be contiguous."""
-    return Kernel(function)  # type: ignore[return-value]
+    return Kernel(function)
+
+
+@contextmanager
+def _no_collection() -> Iterator[None]:
+    """The compiler makes millions of objects, and looking for garbage among them adds a fifth to its time."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
 
 
 def _as_cells(args: tuple[Any, ...]) -> list[Any]:

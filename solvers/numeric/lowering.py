@@ -13,11 +13,15 @@ from solvers.numeric import simd
 from solvers.numeric.columns import Cells
 from solvers.numeric.simd import SIMD_WIDTH
 
+# The processor looks ahead in only a few columns, so each read asks for what lies so many bytes or rows on.
+PREFETCH, PREFETCH_ROWS = 256, 32
+
 
 class Vector(types.Type):
     pass
 
 
+_INT, _LONG, _BYTES = ir.IntType(32), ir.IntType(64), ir.IntType(8).as_pointer()
 VECTOR, _LANES = Vector("vector"), ir.VectorType(ir.DoubleType(), SIMD_WIDTH)
 register_model(Vector)(lambda manager, kind: models.PrimitiveModel(manager, kind, _LANES))
 
@@ -28,38 +32,99 @@ def _define(function: Any, typer: Callable[..., Any], *kinds: Any) -> Callable[[
     return lower_builtin(function, *(kinds or [types.VarArg(types.Any)]))
 
 
-def _pack(builder: Any, values: list[Any]) -> Any:
-    packed = ir.Constant(ir.VectorType(values[0].type, SIMD_WIDTH), ir.Undefined)
-    for place, value in enumerate(values):
-        packed = builder.insert_element(packed, value, ir.IntType(32)(place))
-    return packed
+def _lanes_of(kind: Any) -> Any:
+    return ir.VectorType(kind, SIMD_WIDTH)
 
 
-def _item(context: Any, builder: Any, kind: Any, array: Any, place: Any) -> Any:
-    array = context.make_array(kind)(context, builder, array)
-    return builder.load(cgutils.get_item_pointer(context, builder, kind, array, [place]))
+def _call(builder: Any, name: str, result: Any, *args: Any) -> Any:
+    kind = ir.FunctionType(result, [arg.type for arg in args])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}"), args)
 
 
-class _Column:
-    """One column of a `Cells`."""
+def _splat(builder: Any, value: Any) -> Any:
+    one = builder.insert_element(_lanes_of(value.type)(ir.Undefined), value, _INT(0))
+    return builder.shuffle_vector(one, one, _lanes_of(_INT)([0] * SIMD_WIDTH))
 
-    def __init__(self, context: Any, builder: Any, kind: Any, table: Any, j: Any) -> None:
-        self.builder, self.cell = builder, context.get_data_type(kind[3])
-        self.size = context.get_abi_sizeof(self.cell)
-        start = _item(context, builder, kind[0], builder.extract_value(table, 0), j)
-        self.start = builder.inttoptr(start, ir.IntType(8).as_pointer())
-        self.step = builder.extract_value(table, [2, 0])
+
+def _counting(builder: Any, first: Any) -> Any:
+    return builder.fadd(_splat(builder, first), _LANES([float(lane) for lane in range(SIMD_WIDTH)]))
+
+
+def _whole(builder: Any, values: Any, lane: int) -> Any:
+    return builder.fptosi(builder.extract_element(values, _INT(lane)), _LONG)
+
+
+class _Run:
+    """Cells at equal steps in memory: an array, or one column of a `Cells`."""
+
+    def __init__(self, context: Any, builder: Any, kind: Any, value: Any, j: Any = None) -> None:
+        self.builder, self.cell = builder, context.get_data_type(kind.dtype if j is None else kind[3])
+        self.size, self.j = context.get_abi_sizeof(self.cell), j
+        if j is None:
+            data = context.data_model_manager[kind].get(builder, value, "data")
+            self.start, self.step = builder.bitcast(data, _BYTES), _LONG(self.size)
+        else:
+            start = _Run(context, builder, kind[0], builder.extract_value(value, 0)).load(j)
+            self.start, self.step = builder.inttoptr(start, _BYTES), builder.extract_value(value, [2, 0])
+
+    def at(self, row: Any, kind: Any = None) -> Any:
+        place = self.builder.gep(self.start, [self.builder.mul(row, self.step)])
+        return self.builder.bitcast(place, (kind or self.cell).as_pointer())
 
     def load(self, row: Any, kind: Any = None) -> Any:
-        place = self.builder.gep(self.start, [self.builder.mul(row, self.step)])
-        return self.builder.load(
-            self.builder.bitcast(place, (kind or self.cell).as_pointer()), align=self.size
+        return self.builder.load(self.at(row, kind), align=self.size)
+
+    def prefetch(self, row: Any, further: Any) -> None:
+        place = self.builder.gep(self.at(row, ir.IntType(8)), [further])
+        _call(self.builder, "prefetch.p0", ir.VoidType(), place, _INT(0), _INT(3), _INT(1))
+
+    def consecutive(self, rows: Any) -> Any:
+        builder, bits = self.builder, ir.IntType(SIMD_WIDTH)
+        same = builder.fcmp_ordered("==", rows, _counting(builder, builder.extract_element(rows, _INT(0))))
+        return builder.icmp_signed("==", builder.bitcast(same, bits), bits(-1))
+
+    def adjacent(self, rows: Any) -> Any:
+        return self.builder.and_(
+            self.consecutive(rows), self.builder.icmp_signed("==", self.step, _LONG(self.size))
         )
 
-    def doubles(self, lanes: Any) -> Any:
+    def doubles(self, cells: list[Any] | Any) -> Any:
+        if isinstance(cells, list):
+            values, cells = cells, _lanes_of(self.cell)(ir.Undefined)
+            for lane, value in enumerate(values):
+                cells = self.builder.insert_element(cells, value, _INT(lane))
         if isinstance(self.cell, ir.IntType):
-            return self.builder.sitofp(lanes, _LANES)
-        return self.builder.fpext(lanes, _LANES) if self.size == 4 else lanes
+            return self.builder.sitofp(cells, _LANES)
+        return self.builder.fpext(cells, _LANES) if self.size == 4 else cells
+
+    def read(self, rows: Any) -> Any:
+        builder, found = self.builder, cgutils.alloca_once(self.builder, _LANES)
+        places = [_whole(builder, rows, lane) for lane in range(SIMD_WIDTH)]
+        with builder.if_else(self.adjacent(rows)) as (together, apart):
+            with together:
+                self.prefetch(places[0], _LONG(PREFETCH))
+                builder.store(self.doubles(self.load(places[0], _lanes_of(self.cell))), found)
+            with apart:
+                if self.j is not None:  # in C order, the columns between them ask for the rows to come
+                    further = builder.mul(self.step, _LONG(PREFETCH_ROWS))
+                    further = builder.add(further, builder.mul(self.j, _LONG(self.size * (SIMD_WIDTH - 1))))
+                    self.prefetch(places[0], builder.select(self.consecutive(rows), further, _LONG(0)))
+                builder.store(self.doubles([self.load(place) for place in places]), found)
+        return builder.load(found)
+
+    def write(self, rows: Any, values: Any) -> None:
+        builder = self.builder
+        if isinstance(self.cell, ir.IntType):  # columns' numbers, which are quicker by way of 32 bits
+            values = builder.sext(builder.fptosi(values, _lanes_of(_INT)), _lanes_of(self.cell))
+        elif self.size == 4:
+            values = builder.fptrunc(values, _lanes_of(self.cell))
+        with builder.if_else(self.adjacent(rows)) as (together, apart):
+            with together:
+                builder.store(values, self.at(_whole(builder, rows, 0), values.type), align=self.size)
+            with apart:
+                for lane in range(SIMD_WIDTH):
+                    value = builder.extract_element(values, _INT(lane))
+                    builder.store(value, self.at(_whole(builder, rows, lane)))
 
 
 def _type_of_cell(table: Any, place: Any) -> Any:
@@ -71,54 +136,86 @@ def _type_of_cell(table: Any, place: Any) -> Any:
 def _cell(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     pairs = zip(cgutils.unpack_tuple(builder, args[1]), signature.args[1], strict=True)
     i, j = (context.cast(builder, value, kind, types.intp) for value, kind in pairs)
-    return _Column(context, builder, signature.args[0], args[0], j).load(i)
+    return _Run(context, builder, signature.args[0], args[0], j).load(i)
 
 
-@_define(simd.column, lambda table, first, j: VECTOR)
+@_define(simd.column, lambda table, rows, j: VECTOR)
 def _column(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    column, first = _Column(context, builder, signature.args[0], args[0], args[2]), args[1]
-    lanes = cgutils.alloca_once(builder, ir.VectorType(column.cell, SIMD_WIDTH))
-    with builder.if_else(builder.icmp_signed("==", column.step, column.step.type(column.size))) as ways:
-        with ways[0]:
-            builder.store(column.load(first, ir.VectorType(column.cell, SIMD_WIDTH)), lanes)
-        with ways[1]:
-            rows = [builder.add(first, first.type(place)) for place in range(SIMD_WIDTH)]
-            builder.store(_pack(builder, [column.load(row) for row in rows]), lanes)
-    return column.doubles(builder.load(lanes))
+    j = context.cast(builder, args[2], signature.args[2], types.intp)
+    return _Run(context, builder, signature.args[0], args[0], j).read(args[1])
 
 
-@_define(simd.gather, lambda table, rows, first, j: VECTOR)
-def _gather(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    column = _Column(context, builder, signature.args[0], args[0], args[3])
-    places = [builder.add(args[2], args[2].type(place)) for place in range(SIMD_WIDTH)]
-    rows = [_item(context, builder, signature.args[1], args[1], place) for place in places]
-    return column.doubles(_pack(builder, [column.load(row) for row in rows]))
+@_define(simd.pick, lambda table, rows, columns: VECTOR)
+def _pick(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    lanes = range(SIMD_WIDTH)
+    runs = [_Run(context, builder, signature.args[0], args[0], _whole(builder, args[2], k)) for k in lanes]
+    return runs[0].doubles([runs[k].load(_whole(builder, args[1], k)) for k in lanes])
+
+
+@_define(simd.take, lambda array, places: VECTOR)
+def _take(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return _Run(context, builder, signature.args[0], args[0]).read(args[1])
+
+
+@_define(simd.put, lambda array, places, values: types.none)
+def _put(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    _Run(context, builder, signature.args[0], args[0]).write(*args[1:])
+    return context.get_dummy_value()
+
+
+@_define(simd.prefetch, lambda table, row: types.none)
+def _prefetch(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    shared = builder.icmp_signed("==", builder.extract_value(args[0], [2, 0]), _LONG(0))
+    with cgutils.for_range(
+        builder, builder.select(shared, _LONG(0), builder.extract_value(args[0], [1, 1]))
+    ) as j:
+        _Run(context, builder, signature.args[0], args[0], j.index).prefetch(args[1], _LONG(0))
+    return context.get_dummy_value()
 
 
 def _plain(function: Any, typer: Callable[..., Any], code: Callable[..., Any], *kinds: Any) -> None:
-    _define(function, typer, *kinds)(lambda context, builder, signature, args: code(builder, *args))
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pairs = zip(args, signature.args, strict=True)
+        floats = [a if kind == VECTOR else context.cast(builder, a, kind, types.float64) for a, kind in pairs]
+        return code(builder, *floats)
+
+    _define(function, typer, *kinds)(lower)
 
 
 def _intrinsic(name: str) -> Callable[..., Any]:
-    kind, name = ir.FunctionType(_LANES, [_LANES]), f"llvm.{name}.v{SIMD_WIDTH}f64"
-    return lambda builder, a: builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [a])
+    return lambda builder, a: _call(builder, f"{name}.v{SIMD_WIDTH}f64", _LANES, a)
 
 
 def _choice(test: str) -> Callable[..., Any]:
-    return lambda builder, a, b, *ways: builder.select(builder.fcmp_ordered(test, a, b), *ways)
+    return lambda builder, a, b, *ways: builder.select(builder.fcmp_ordered(test, a, b), *(ways or (a, b)))
 
 
 def _fused(builder: Any, a: Any, b: Any, c: Any) -> Any:
     return builder.fsub(a, builder.fmul(b, c, flags=["contract"]), flags=["contract"])
 
 
-_plain(simd.splat, lambda value: VECTOR, lambda builder, value: _pack(builder, [value] * SIMD_WIDTH))
+def _whole_sum(builder: Any, values: Any) -> Any:
+    return _call(
+        builder, f"vector.reduce.add.v{SIMD_WIDTH}i64", _LONG, builder.fptosi(values, _lanes_of(_LONG))
+    )
+
+
+def _extract(builder: Any, values: Any, index: Any) -> Any:
+    return builder.extract_element(values, builder.fptosi(index, _INT))
+
+
+_plain(simd.splat, lambda value: VECTOR, _splat)
+_plain(simd.counting, lambda first: VECTOR, _counting)
 _plain(simd.less_product, lambda a, b, c: VECTOR, _fused)
 _plain(simd.if_greater, lambda a, b, then, otherwise: VECTOR, _choice(">"))
 _plain(simd.if_equal, lambda a, b, then, otherwise: VECTOR, _choice("=="))
+_plain(simd.greater, lambda a, b: VECTOR, _choice(">"))
+_plain(simd.lesser, lambda a, b: VECTOR, _choice("<"))
 _plain(simd.magnitude_of, lambda values: VECTOR, _intrinsic("fabs"))
 _plain(simd.nearest_whole, lambda values: VECTOR, _intrinsic("rint"))
-_plain(simd.extract, lambda values, index: types.float64, ir.IRBuilder.extract_element)
+_plain(simd.rounded_up, lambda values: VECTOR, _intrinsic("ceil"))
+_plain(simd.whole_sum, lambda values: types.int64, _whole_sum)
+_plain(simd.extract, lambda values, index: types.float64, _extract)
 for _operator, _code in (
     (operator.add, ir.IRBuilder.fadd),
     (operator.sub, ir.IRBuilder.fsub),

@@ -3,6 +3,8 @@
 The error of one addition is Knuth's two-sum (Ogita, Rump and Oishi 2005). Costs are also counted in units.
 """
 
+from typing import Any
+
 import numpy as np
 
 from solvers.numeric.jit import inlined, kernel
@@ -16,24 +18,28 @@ def plan_totals(
 ) -> tuple[bool, float, float, int, float, float]:  # fmt: skip
     """Whether every choice is eligible; the effect and its error; the units; the cost and its error.
 
-    It notes each person's effect and, if `paid` has room, cost. Adding 0.0 turns -0.0 into 0.0.
+    It reads the tables where `gained` is NaN, and notes the effect and, if `paid` has room, the cost. Adding
+    0.0 turns -0.0 into 0.0.
     """
     value = value_lost = cost = cost_lost = 0.0
     spend = 0
     for i in range(len(choice)):
         j = choice[i]
-        if j < 0 or j >= effects.shape[1] or np.isnan(effects[i, j]):
+        if j < 0 or j >= effects.shape[1]:
             return False, 0.0, 0.0, 0, 0.0, 0.0
-        gained[i] = effects[i, j] + 0.0
+        if gained[i] != gained[i]:
+            gained[i] = effects[i, j] + 0.0
+            if len(paid):
+                paid[i] = costs[i, j] + 0.0
         counts[j] += 1
-        if len(paid):
-            paid[i] = costs[i, j] + 0.0
-        spend += count(costs[i, j], scale, nudge)
-        value, lost = two_sum(value, np.float64(effects[i, j]))
+        own = paid[i] if len(paid) else costs[0, j]
+        spend += count(own, scale, nudge)
+        value, lost = two_sum(value, np.float64(gained[i]))
         value_lost += lost
-        cost, lost = two_sum(cost, costs[i, j])
-        cost_lost += lost
-    return True, value, value_lost, spend, cost, cost_lost
+        if not nudge:  # or else the units are exact
+            cost, lost = two_sum(cost, own)
+            cost_lost += lost
+    return value == value, value, value_lost, spend, cost, cost_lost
 
 
 @kernel
@@ -59,7 +65,8 @@ def totals_by_treatment(
 
 
 @inlined
-def two_sum(a: float, b: float) -> tuple[float, float]:
+def two_sum(a: Any, b: Any) -> tuple[Any, Any]:
+    """Of floats or of vectors."""
     total = a + b
     part = total - a
     return total, (a - (total - part)) + (b - part)

@@ -52,8 +52,9 @@ class ParallelArrays:
     def __getitem__(self, which: np.ndarray | slice) -> Self:
         return type(self)(*[column[which] for column in vars(self).values()])
 
-    def join(self, other: Self) -> Self:
-        return type(self)(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
+    def join(self, *others: Self) -> Self:
+        columns = zip(*(vars(one).values() for one in (self, *others)), strict=True)
+        return type(self)(*map(np.concatenate, columns))
 
 
 @inlined

@@ -8,6 +8,19 @@ import numpy as np
 
 from solvers.numeric.columns import Table
 from solvers.numeric.jit import in_chunks, inlined, kernel
+from solvers.numeric.simd import (
+    SIMD_WIDTH,
+    column,
+    counting,
+    greater,
+    if_greater,
+    less_product,
+    lesser,
+    magnitude_of,
+    nearest_whole,
+    splat,
+    whole_sum,
+)
 
 # 0.1 + 0.2 is read as 0.3: a value this close to a decimal of at most SHORT units is that decimal.
 NOISE = 1e-15
@@ -72,7 +85,10 @@ def count(value: float, scale: float, nudge: float) -> int:
 
 def decimal_units(table: Table, most: float, noise: float = NOISE) -> Units | None:
     """The coarsest power of ten in which each value is whole and at most `most` units, if there is one."""
-    parts = in_chunks(lambda rows: _scale(table[rows], most, noise), *table.shape)
+    with np.errstate(invalid="ignore"):
+        parts = [_row_scale(_first_row(table), 0, 1.0, 0.0, most, noise)]
+    if len(table) > 1 and (scale := parts[0][0]) < math.inf:
+        parts = in_chunks(lambda rows: _scale(table[rows], scale, most, noise), *table.shape)
     return Units.decimal(max(part[0] for part in parts), max(part[1] for part in parts), most)
 
 
@@ -100,29 +116,59 @@ def effect_step(effects: Table) -> float:
 
 def common_step(table: Table, units: Units) -> int:
     """The greatest common divisor of the differences within rows, in units; 1 if there are none."""
-    steps = in_chunks(lambda rows: _step(table[rows], units.scale, units.nudge), *table.shape)
+    steps = [_step.function(_first_row(table), units.scale, units.nudge)]
+    if len(table) > 1 and steps[0] != 1:
+        steps = in_chunks(lambda rows: _step(table[rows], units.scale, units.nudge), *table.shape)
     return math.gcd(*steps) or 1
 
 
+def _first_row(table: Table) -> np.ndarray:
+    """It usually tells all, and plain Python reads it sooner than a kernel compiles or threads start."""
+    return np.asarray(table[:1], np.float64)
+
+
+@inlined
+def off_whole(scaled: np.ndarray, noise: float) -> np.ndarray:
+    """Positive where a value of under `SHORT` units is not whole."""
+    return less_product(magnitude_of(scaled - nearest_whole(scaled)), splat(noise), magnitude_of(scaled))
+
+
 @kernel
-def _scale(table: np.ndarray, most: float, noise: float) -> tuple[float, float]:
-    """Every value seen so far is whole at `scale`. Returns it, or infinity, with the largest size."""
-    scale, largest = 1.0, 0.0
-    for i in range(table.shape[0]):
+def _scale(table: np.ndarray, scale: float, most: float, noise: float) -> tuple[float, float]:
+    """The least scale from this one on at which every value is whole, or infinity; and the largest size."""
+    largest, people = 0.0, table.shape[0]
+    for first in range(0, people, SIMD_WIDTH):
+        rows, doubt = lesser(counting(first), splat(people - 1)), splat(0.0)
         for j in range(table.shape[1]):
-            size = abs(np.float64(table[i, j]))
-            largest = size if size > largest else largest
-            while True:
-                scaled = size * scale
-                nearest = np.rint(scaled)
-                if scaled < SHORT:
-                    if abs(scaled - nearest) <= noise * scaled:
-                        break
-                elif not abs(nearest / scale - size) > 0:  # NaN passes here too
+            own = magnitude_of(column(table, rows, j))
+            doubt = greater(off_whole(own * splat(scale), noise), doubt)
+            doubt = greater(own - splat(min(largest, SHORT / scale / 2)), doubt)
+        if whole_sum(if_greater(doubt, splat(0.0), splat(1.0), splat(0.0))):
+            for i in range(first, min(first + SIMD_WIDTH, people)):
+                scale, largest = _row_scale(table, i, scale, largest, most, noise)
+                if scale == np.inf:
+                    return scale, largest
+    return scale, largest
+
+
+@inlined
+def _row_scale(
+    table: np.ndarray, i: int, scale: float, largest: float, most: float, noise: float
+) -> tuple[float, float]:
+    for j in range(table.shape[1]):
+        size = abs(np.float64(table[i, j]))
+        largest = size if size > largest else largest
+        while True:
+            scaled = size * scale
+            nearest = np.rint(scaled)
+            if scaled < SHORT:
+                if abs(scaled - nearest) <= noise * scaled:
                     break
-                scale *= 10.0
-                if scale > 10.0**MOST_PLACES or largest * scale > min(most, LARGEST_DECIMAL):
-                    return np.inf, largest
+            elif not abs(nearest / scale - size) > 0:  # NaN passes here too
+                break
+            scale *= 10.0
+            if scale > 10.0**MOST_PLACES or largest * scale > min(most, LARGEST_DECIMAL):
+                return np.inf, largest
     return scale, largest
 
 

@@ -49,13 +49,10 @@ def _merge(size: int, depth: int, a: Gathered, b: Gathered) -> Gathered:
     moves = moves[moves.reduced_cost <= limits[0]]
     # Ties go by key, so that the order of the merges decides nothing.
     moves = moves[np.lexsort((moves.treatment, moves.person))]
-    # Where a change is listed twice, `keep_least` goes by the last.
-    reduced_costs = np.append(a.near.cutoffs, b.near.cutoffs)
-    order = np.argsort(-reduced_costs)
-    crowded = np.append(a.near.crowded, b.near.crowded)[order]
-    moves, crowded, reduced_costs = keep_least(moves, size, depth, limits, crowded, reduced_costs[order])
+    crowded, cutoffs = np.append(a.near.crowded, b.near.crowded), np.append(a.near.cutoffs, b.near.cutoffs)
+    moves, crowded, cutoffs = keep_least(moves, size, depth, limits, crowded, cutoffs)
     both, keys = Part.joined([a.people, b.people]), np.unique(moves.person)
     order = np.argsort(both.keys, kind="stable")
     rows = order[np.searchsorted(both.keys[order], keys)]
-    near = CoreMoves(moves, float(limits.min()), depth, crowded, reduced_costs)
+    near = CoreMoves(moves, float(limits.min()), depth, crowded, cutoffs)
     return Gathered(a.sums + b.sums, near, both[rows], np.append(a.choice, b.choice)[rows])

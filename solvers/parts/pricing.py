@@ -13,8 +13,9 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from solvers.mckp.convex_hull import whole_hulls
-from solvers.mckp.relaxation import Relaxation, Scan, buy
+from solvers.mckp.convex_hull import Steps, whole_hulls
+from solvers.mckp.relaxation import Relaxation
+from solvers.mckp.scan import Scan
 from solvers.numeric.merging import Mergeable
 from solvers.parts.histogram import Crossing, Histogram
 from solvers.parts.measures import Measure
@@ -42,25 +43,23 @@ class AtPrice:
     threshold: int = _LAST_KEY
 
     def __call__(self, part: Part) -> np.ndarray:
-        return self._bought(part).choice
+        scan = self.scan(part)
+        scan.choice[scan.undecided] = Steps.choice_after(*self._bought(part, scan))
+        return scan.choice
 
     def relaxation(self, part: Part) -> Relaxation:
         """The plan with each person's margin. A part has no slack or magnitude of its own."""
-        scan = self._bought(part)
-        unit = scan.measure(self.measure.problem(part), self.price)
-        return Relaxation(self.price, scan.choice, 0, None, scan.margin, unit, 0.0)
+        scan = self.scan(part)
+        scan.decide(*self._bought(part, scan), self.price)
+        return Relaxation(self.price, scan.choice, 0, None, scan.margin, scan.unit, 0.0)
 
     def scan(self, part: Part) -> Scan:
-        return Scan.of(self.measure.problem(part), self.low, self.high)
+        return Scan(self.measure.problem(part)).cover(self.low, self.high)
 
-    def _bought(self, part: Part) -> Scan:
-        scan = self.scan(part)
-        steps = scan.steps
+    def _bought(self, part: Part, scan: Scan) -> tuple[Steps, np.ndarray]:
+        steps = scan.steps()
         tied = (steps.slope == self.price) & (part.keys[scan.undecided[steps.row]] > self.threshold)
-        own = (steps.slope > self.price) | tied
-        buy(steps.row[own], steps.treatment[own], steps.cost[own], steps.slope[own], -1.0, 0, steps.start)
-        scan.choice[scan.undecided] = steps.start
-        return scan
+        return steps, (steps.slope > self.price) | tied
 
 
 @dataclass(frozen=True)
@@ -121,8 +120,7 @@ def _ranges(people: Population, capacity: int) -> Iterator[tuple[float, float]]:
     """Ranges that the sample says the price lies in, ever wider; the last holds every price."""
     if size := len(people.sample):
         steps = whole_hulls(people.measures[0].problem(people.sample), np.arange(size))
-        for low, high, _ in steps.brackets(capacity * size / len(people), {4: 4**3, 40: 40**3}):
-            yield low, high
+        yield from steps.brackets(capacity * size / len(people), {4: 4**3, 40: 40**3})
     yield 0.0, math.inf
 
 
@@ -133,20 +131,20 @@ def _rank(slope: float) -> int:
 
 def _sift(plan: AtPrice, close: float, part: Part) -> tuple[Sifted, np.ndarray]:
     scan = plan.scan(part)
-    span = _rank(plan.low), _rank(plan.high)
-    upgrades = Histogram.of(span, scan.steps.slope.view(np.int64), scan.steps.cost)
-    # A part too small for the scan has no margins, and stays open.
+    span, steps = (_rank(plan.low), _rank(plan.high)), scan.steps()
+    upgrades = Histogram.of(span, steps.slope.view(np.int64), steps.cost)
+    spend = scan.settled_spend + int(steps.spend.sum())
     scan.choice[(scan.margin < close) | (scan.margin == 0)] = OPEN
     settled = add_up(part, scan.choice, plan.measure.units)
-    return Sifted(scan.spend, upgrades, settled, close * scan.unit if scan.unit else math.inf), scan.choice
+    return Sifted(spend, upgrades, settled, close * scan.unit if scan.unit else math.inf), scan.choice
 
 
 def _by_slope(plan: AtPrice, span: tuple[int, int], part: Part) -> Histogram:
-    steps = plan.scan(part).steps
+    steps = plan.scan(part).steps()
     return Histogram.of(span, steps.slope.view(np.int64), steps.cost)
 
 
 def _by_key(plan: AtPrice, span: tuple[int, int], part: Part) -> Histogram:
     scan = plan.scan(part)
-    tied = scan.steps.slope == plan.price
-    return Histogram.of(span, part.keys[scan.undecided[scan.steps.row[tied]]], scan.steps.cost[tied])
+    tied = (steps := scan.steps()).slope == plan.price
+    return Histogram.of(span, part.keys[scan.undecided[steps.row[tied]]], steps.cost[tied])

@@ -2,7 +2,7 @@ import pytest
 
 from solvers.backends import adapter
 from solvers.backends.dp import search as dp
-from solvers.mckp import core_search, relaxation
+from solvers.mckp import core_search, fixing, relaxation
 from solvers.numeric import jit
 
 
@@ -11,6 +11,9 @@ def miniature(monkeypatch):
     """Shrink every threshold, so that a hundred people go through the code that a million do."""
     monkeypatch.setattr(relaxation, "SAMPLE_FROM", 20)
     monkeypatch.setattr(relaxation, "STRIDE", 2)
+    monkeypatch.setattr(relaxation, "RUN", 2)
+    monkeypatch.setattr(fixing, "BATCH_CELLS", 16)
+    monkeypatch.setattr(fixing, "MANY_BATCHES", 2)
     monkeypatch.setattr(jit, "CELLS_PER_CHUNK", 256)
     monkeypatch.setattr(core_search, "FIRST_SIZE", 2)
     monkeypatch.setattr(core_search, "FIRST_DEPTH", 1)

@@ -116,6 +116,8 @@ def rows_by_code(codes: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
 
 def in_threads(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """Map over items on all cores: Arrow and NumPy release the interpreter's lock."""
+    if len(items := list(items)) < 2:
+        return list(map(work, items))
     pool = ThreadPoolExecutor(pa.cpu_count())
     try:
         return list(pool.map(work, items))

@@ -60,7 +60,7 @@ class Column:
     def head(self, rows: int) -> pa.Array | pa.ChunkedArray:
         return self.cells[:rows]
 
-    @property
+    @cached_property
     def name(self) -> str:
         return text_of(self.label).strip()
 

@@ -1,6 +1,5 @@
 """The order in which people enter the dynamic programme, and what those still waiting can offer."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +7,6 @@ import numpy as np
 from solvers.mckp.fixing import Moves
 from solvers.mckp.relaxation import Relaxation
 from solvers.model.problem import Problem
-from solvers.numeric.jit import kernel
 
 
 @dataclass(frozen=True)
@@ -25,49 +23,27 @@ class Queue:
 
 def order_moves(problem: Problem, relaxation: Relaxation, moves: Moves) -> Queue:
     """Take by turns the person whose upgrade, and whose downgrade, has the slope nearest the price."""
-    size = len(moves)
     moves = moves[np.argsort(moves.person, kind="stable")]
-    nearest = np.argsort(moves.reduced_cost / np.abs(moves.cost), kind="stable")
-    turn = np.full(size, -1)
-    _turns(nearest, moves.person, moves.cost, turn)
-    moves = moves[nearest[np.argsort(turn[nearest], kind="stable")]]
-    effects = problem._cells
+    moves = moves[np.argsort(moves.reduced_cost / np.abs(moves.cost), kind="stable")]
+    # Upgrades take the even turns and downgrades the odd. All of a person's moves take their first's.
+    _, first, person = np.unique(moves.person, return_index=True, return_inverse=True)
+    turn = np.zeros(len(moves), np.int64)
+    for odd, own in enumerate((moves.cost[first] > 0, moves.cost[first] < 0)):
+        turn[np.sort(first[own])] = 2 * np.arange(np.count_nonzero(own)) + odd
+    moves = moves[np.argsort(turn[first][person], kind="stable")]
+    effects, price = problem._cells, relaxation.price
     base = effects[moves.person, relaxation.choice[moves.person]]
     gain = np.subtract(effects[moves.person, moves.treatment], base, dtype=np.float64)
-    outlook = np.empty(size + 1), np.empty(size + 1), np.empty(size + 1), np.empty(size + 1, np.int64)
-    _look_ahead(moves.cost, moves.reduced_cost, gain, relaxation.price, *outlook)
-    return Queue(moves, gain, *outlook)
+    slope = gain / moves.cost
+    return Queue(
+        moves,
+        gain,
+        _from_each_on(np.maximum, np.where(moves.cost > 0, np.minimum(slope, price), 0.0), 0.0),
+        _from_each_on(np.minimum, np.where(moves.cost < 0, np.maximum(slope, price), np.inf), np.inf),
+        _from_each_on(np.minimum, moves.reduced_cost, np.inf),
+        np.maximum(_from_each_on(np.gcd, moves.cost, 0), 1),
+    )
 
 
-@kernel
-def _turns(nearest: np.ndarray, person: np.ndarray, cost: np.ndarray, turn: np.ndarray) -> None:
-    """Upgrades take the even turns and downgrades the odd. All of a person's moves take their first's."""
-    up, down = 0, 1
-    for m in nearest:
-        if turn[m] < 0:
-            other = m
-            while other > 0 and person[other - 1] == person[m]:
-                other -= 1
-            while other < len(person) and person[other] == person[m]:
-                turn[other] = up if cost[m] > 0 else down
-                other += 1
-            up, down = (up + 2, down) if cost[m] > 0 else (up, down + 2)
-
-
-@kernel
-def _look_ahead(
-    cost: np.ndarray, reduced: np.ndarray, gain: np.ndarray, price: float,
-    buy_rate: np.ndarray, sell_rate: np.ndarray, least_reduced: np.ndarray, step: np.ndarray,
-) -> None:  # fmt: skip
-    size = len(cost)
-    buy, sell, least, divisor = 0.0, np.inf, np.inf, 0
-    buy_rate[size], sell_rate[size], least_reduced[size], step[size] = buy, sell, least, 1
-    for m in range(size - 1, -1, -1):
-        if cost[m] > 0:
-            buy = max(buy, min(gain[m] / cost[m], price))
-        else:
-            sell = min(sell, max(gain[m] / cost[m], price))
-        least = min(least, reduced[m])
-        if divisor != 1:
-            divisor = math.gcd(cost[m], divisor)
-        buy_rate[m], sell_rate[m], least_reduced[m], step[m] = buy, sell, least, divisor
+def _from_each_on(merge: np.ufunc, values: np.ndarray, last: float) -> np.ndarray:
+    return merge.accumulate(np.append(values, last)[::-1])[::-1].copy()

@@ -12,6 +12,7 @@ from benchmarks.instances import KINDS
 from solvers import Problem
 from solvers.backends.dp import states
 from solvers.mckp import core_search, fixing, incumbent, probing, relaxation
+from solvers.mckp import solver as one_budget
 from tests.solvers.references import assert_sound, linear_programme, random_problem, table_by_budget
 
 
@@ -83,7 +84,9 @@ FAULTS = {
     "half the threshold": (incumbent.Incumbent, "threshold", property(lambda s: (s.dual_bound - s.gain) / 2)),
     "the first core is trusted": (fixing.CoreMoves, "least_reduced_cost_outside", lambda *_: np.inf),
     "one person stands for a crowd": (fixing.CoreMoves, "depth_needed", lambda *_: 0),
-    "margins overstated": after(relaxation, "_settle", lambda result: (result[0] * 1e4, *result[1:])),
+    "margins overstated": after(
+        one_budget, "relax", lambda found: dataclasses.replace(found, margin_unit=found.margin_unit * 1e4)
+    ),
     "savings left out": after(
         core_search,
         "core_moves",

@@ -15,7 +15,7 @@ import numpy as np
 from solvers.numeric import jit
 from solvers.numeric.summation import plan_totals
 table, choice = np.ones((1, 1)), np.zeros(1, np.int64)
-found = plan_totals(table, 7 * table, 1.0, 0.25, choice, np.empty(1), np.empty(0), choice.copy())
+found = plan_totals(table, 7 * table, 1.0, 0.25, choice, np.full(1, np.nan), np.empty(0), choice.copy())
 print(found[3], jit.compiling_seconds() > 0)
 """
 
