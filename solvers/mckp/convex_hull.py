@@ -12,7 +12,7 @@ import numpy as np
 from solvers.model.problem import Problem
 from solvers.numeric.jit import in_chunks, inlined, kernel
 from solvers.numeric.simd import prefetch
-from solvers.numeric.units import UNLIMITED, count
+from solvers.numeric.units import UNLIMITED
 
 UNKNOWN = -1
 
@@ -74,7 +74,6 @@ def hull_steps(problem: Problem, people: np.ndarray, start: np.ndarray, low: flo
     """
     effects, costs, units = problem._cells, problem._table, problem._units
     width = effects.shape[1]
-    by_cost = np.argsort(costs[0], kind="stable")
     spend = np.empty(len(people), np.int64)
 
     def walk(rows: slice) -> list[tuple[float, list[np.ndarray]]]:
@@ -83,10 +82,9 @@ def hull_steps(problem: Problem, people: np.ndarray, start: np.ndarray, low: flo
         while done < rows.stop or not pieces:
             size = (rows.stop - done) * (width if rows.stop < 5000 else 3) + width
             out = [np.empty(size, kind) for kind in (np.int64, np.int32, np.int64, np.float64)]
-            scratch = [np.empty(width + 1, kind) for kind in (np.int64, np.int64, np.float64, np.float64)]
             done, found, magnitude = _walk(
-                effects, costs, units.scale, units.nudge, by_cost, people, done, rows.stop, low, high,
-                start, spend, *out, *scratch,
+                effects, costs, units.scale, units.nudge, people, done, rows.stop, low, high,
+                start, spend, *out, *hull_space(problem),
             )  # fmt: skip
             pieces.append((magnitude, [column[:found] for column in out]))
         return pieces
@@ -101,6 +99,15 @@ def hull_steps(problem: Problem, people: np.ndarray, start: np.ndarray, low: flo
 def whole_hulls(problem: Problem, people: np.ndarray) -> Steps:
     """All steps of `people`, from their cheapest treatments on."""
     return hull_steps(problem, people, np.full(len(people), UNKNOWN), 0.0, math.inf)
+
+
+def hull_space(problem: Problem) -> tuple[np.ndarray, ...]:
+    """For `upper_hull`: the treatments by price, and room for a hull's treatments, units, effects, slopes."""
+    order = np.argsort(problem._table[0], kind="stable").astype(np.uint32)
+    # Two threads that wrote to small arrays side by side would slow each other down.
+    whole, floats = np.empty((2, len(order) + 128), np.uint32), np.empty((3, len(order) + 64))
+    whole[0, 64 : 64 + len(order)] = order
+    return *whole[:, 64:], *floats[:, 16:]
 
 
 @kernel
@@ -132,71 +139,74 @@ def _weighted_select(
 
 
 @inlined
-def _cheapest(
-    effects: np.ndarray, costs: np.ndarray, by_cost: np.ndarray, i: int, scale: float, nudge: float
-) -> int:
-    """The cheapest eligible treatment, and among equals the most effective, then the first."""
-    best, least, listed = -1, 0, costs.strides[0] == 0
-    for place in range(effects.shape[1]):
-        j = by_cost[place] if listed else place
-        if not np.isnan(effects[i, j]):
-            cost = count(costs[i, j], scale, nudge)
-            if best < 0 or cost < least or (cost == least and effects[i, j] > effects[i, best]):
-                best, least = j, cost
-            elif listed and cost > least:
-                break
-    return best
+def upper_hull(
+    effects: np.ndarray, costs: np.ndarray, scale: float, nudge: float, i: int, base: int, low: float,
+    order: np.ndarray, treatment: np.ndarray, cost: np.ndarray, effect: np.ndarray, slope: np.ndarray,
+) -> int:  # fmt: skip
+    """Write a person's hull from `base` on, at least while its slopes reach `low`. Returns its steps.
+
+    Effects rise along it, and slopes strictly fall. A negative `base` stands for the cheapest eligible
+    treatment, and among equals the most effective, then the first.
+    """
+    size, listed, rate = effects.shape[1], costs.strides[0] == 0, 0.999999 * low
+    first_cost, first_effect = np.inf, -np.inf
+    for place in range(size if base < 0 else 1):
+        j = base if base >= 0 else order[place] if listed else place
+        price, own = np.ceil(costs[i, j] * scale - nudge), np.float64(effects[i, j])
+        if own == own and (price < first_cost or (price == first_cost and own > first_effect)):
+            treatment[0], first_cost, first_effect = j, price, own
+        elif listed and price > first_cost:
+            break
+
+    if not listed:
+        # Sorting is slow, and few treatments lie above the chord to the most effective.
+        most, dearest, kept = first_effect, first_cost, 0
+        for j in range(size):
+            cost[j], effect[j] = np.ceil(costs[i, j] * scale - nudge), effects[i, j]
+            most, dearest = (effect[j], cost[j]) if effect[j] > most else (most, dearest)
+        rate = rate or 0.999999 * (most - first_effect) / (dearest - first_cost)
+        for j in range(size):
+            order[kept] = j
+            kept += effect[j] - first_effect >= rate * (cost[j] - first_cost)
+        for place in range(1, size := kept):
+            while place and cost[order[place - 1]] > cost[order[place]]:
+                order[place - 1], order[place], place = order[place], order[place - 1], place - 1
+
+    top, last_cost, last_effect = 0, first_cost, first_effect
+    cost[0], effect[0] = first_cost, first_effect
+    for place in range(size):
+        j = order[place]
+        price, own = np.ceil(costs[i, j] * scale - nudge), np.float64(effects[i, j])
+        if (own > last_effect) & (price > first_cost) & (own - first_effect >= rate * (price - first_cost)):
+            rise = (own - last_effect) / (price - last_cost)
+            while top > 0 and rise >= slope[top]:
+                top -= 1
+                rise = (own - effect[top]) / (price - cost[top])
+            # The mask changes nothing, but spares numba its tests for negative indices.
+            top, last_cost, last_effect = (top + 1) & 0x7FFFFFFF, price, own
+            treatment[top], cost[top], effect[top], slope[top] = j, price, own, rise
+    return top
 
 
 @kernel
 def _walk(
-    effects: np.ndarray, costs: np.ndarray, scale: float, nudge: float, by_cost: np.ndarray,
+    effects: np.ndarray, costs: np.ndarray, scale: float, nudge: float,
     people: np.ndarray, first: int, stop: int, low: float, high: float, start: np.ndarray, spend: np.ndarray,
     out_row: np.ndarray, out_treatment: np.ndarray, out_cost: np.ndarray, out_slope: np.ndarray,
-    treatment: np.ndarray, cost: np.ndarray, effect: np.ndarray, slope: np.ndarray,
+    order: np.ndarray, treatment: np.ndarray, cost: np.ndarray, effect: np.ndarray, slope: np.ndarray,
 ) -> tuple[int, int, float]:  # fmt: skip
     """Write rows' steps until the output is full. Returns the next row, the steps written, the magnitude."""
-    found, magnitude, rate = 0, 0.0, 0.999999 * low * scale
-    listed = costs.strides[0] == 0
+    found, magnitude = 0, 0.0
     for row in range(first, stop):
         if found + effects.shape[1] > len(out_row):
             return row, found, magnitude
-        i, ahead = people[row], people[min(row + 4, stop - 1)]
-        if ahead > i + 4:
-            prefetch(effects, ahead)
-            prefetch(costs, ahead)
-        base = start[row] if start[row] >= 0 else _cheapest(effects, costs, by_cost, i, scale, nudge)
-        treatment[0], cost[0], effect[0] = base, count(costs[i, base], scale, nudge), effects[i, base]
-
-        # Dearer treatments that repay the lowest price, by cost and then by position.
-        # A price list arrives sorted, so there each must also beat all before it.
-        size, record = 1, effect[0]
-        floor = effect[0] - rate * costs[i, base]
-        floor -= 1e-9 * (abs(floor) + rate * abs(costs[i, base])) + (0.0 if nudge else low)
-        for j in by_cost:
-            if effects[i, j] - rate * costs[i, j] >= floor and effects[i, j] > record:
-                price = count(costs[i, j], scale, nudge)
-                if price > cost[0]:
-                    at = size
-                    while cost[at - 1] > price or (cost[at - 1] == price and treatment[at - 1] > j):
-                        treatment[at], cost[at], effect[at] = treatment[at - 1], cost[at - 1], effect[at - 1]
-                        at -= 1
-                    treatment[at], cost[at], effect[at] = j, price, effects[i, j]
-                    size += 1
-                    record = effects[i, j] if listed else record
-
-        # Entries 0 to top are the hull so far: rising effects, strictly falling slopes.
-        top = 0
-        for c in range(1, size):
-            if effect[c] > effect[top]:
-                rise = (effect[c] - effect[top]) / (cost[c] - cost[top])
-                while top > 0 and rise >= slope[top]:
-                    top -= 1
-                    rise = (effect[c] - effect[top]) / (cost[c] - cost[top])
-                top += 1
-                treatment[top], cost[top], effect[top], slope[top] = treatment[c], cost[c], effect[c], rise
-
-        taken = 0
+        if row + 4 < stop and people[row + 4] > people[row] + 4:
+            prefetch(effects, people[row + 4])
+            prefetch(costs, people[row + 4])
+        i, taken = people[row], 0
+        top = upper_hull(
+            effects, costs, scale, nudge, i, start[row], low, order, treatment, cost, effect, slope
+        )
         for c in range(1, top + 1):
             if slope[c] > high:
                 taken = c

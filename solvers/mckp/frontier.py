@@ -1,8 +1,8 @@
 """The relaxation's effect at every budget: everyone's upgrades, bought steepest first.
 
-Sorting all upgrades would cost more than finding them. So one pass adds up their costs in bins of slope, and
-a second adds up the bins between the budgets asked for, and keeps the few upgrades in the budgets' own bins.
-The first pass notes which treatments lie on each hull, so that the second need not find them again.
+Sorting all upgrades would cost more than finding them. So one pass adds them up in bins of slope, and notes
+each one's bin and treatment. From those notes, a second counts the people between the budgets asked for, and
+fetches the few upgrades in the budgets' own bins.
 """
 
 import math
@@ -14,18 +14,18 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solvers.mckp.convex_hull import whole_hulls
+from solvers.mckp.convex_hull import hull_space, upper_hull, whole_hulls
 from solvers.model.errors import InfeasibleError, ProblemError
 from solvers.model.problem import Problem
-from solvers.numeric.jit import in_chunks, inlined, kernel
+from solvers.numeric.jit import in_chunks, in_threads, kernel
 from solvers.numeric.merging import Mergeable
 from solvers.numeric.units import count
 
-# A slope's bin is its leading bits: 1,024 bins to each doubling, and 32 doublings around a typical slope.
-SHIFT = 42
-BINS = 1 << 15
-# So many cells' upgrades stay in the processor's cache.
-CELLS = 1 << 16
+# A slope's bin is its leading bits: 2,048 bins to each doubling, and 32 doublings around a typical slope.
+SHIFT = 41
+# In the notes, this number stands before each person's upgrades, beside their cheapest treatment.
+BINS = (1 << 16) - 1
+SAMPLE_CELLS = 1 << 14
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +72,7 @@ def frontier(problem: Problem, budgets: int | ArrayLike = 101) -> Frontier:
         raise ProblemError("The frontier is for one budget. Under further limits, solve at each budget.")
     problem = problem.with_budget(math.inf)
     units, (people, width) = problem._units, problem._cells.shape
-    sample = whole_hulls(problem, np.arange(0, people, -(-people * width // CELLS)))
+    sample = whole_hulls(problem, np.arange(0, people, -(-people * width // SAMPLE_CELLS)))
     top = int(np.median(sample.slope.view(np.int64)) if len(sample.slope) else 0) // 2**SHIFT + BINS // 2
     survey = reduce(add, in_chunks(partial(_survey, problem, top), people, -(-width // 4)))
     ends = np.cumsum(survey.cost)
@@ -86,17 +86,18 @@ def frontier(problem: Problem, budgets: int | ArrayLike = 101) -> Frontier:
     marked[bins] = 1
     stretch = 2 * np.cumsum(marked) - marked
     mixed = (marked[:-1] > 0) & (survey.low < survey.high)
-    gains, moved, kept = _add_up(problem, survey.hulls, top, stretch, mixed)
-    before_gain = survey.value + np.cumsum(gains) - gains
+    moved, kept = _add_up(problem, survey.notes, stretch, mixed)
+    before_gain = survey.value + np.append(0, np.cumsum(survey.gain))
     before_counts = survey.counts + np.cumsum(moved, axis=0) - moved
 
-    value, counts = before_gain[stretch[bins]], before_counts[stretch[bins]].astype(np.float64)
+    value, counts = before_gain[bins], before_counts[stretch[bins]].astype(np.float64)
     price = np.zeros(len(budget))
     for point in np.flatnonzero(bins < BINS):
         own = bins[point]
         left = amounts[point] - (ends[own] - survey.cost[own])
         if mixed[own]:
-            slope, cost, source, target = kept[:, slice(*np.searchsorted(kept[0], [own, own + 1]))][1:]
+            steps = np.concatenate([piece[starts[own] : starts[own + 1]] for piece, starts in kept])
+            slope, cost, source, target = steps.take(np.argsort(-steps[:, 0]), axis=0).T
             spent = np.cumsum(cost)
             part = np.clip((left - (spent - cost)) / cost, 0, 1)
             value[point] += (part * cost) @ slope
@@ -123,111 +124,118 @@ def _budgets(budgets: int | ArrayLike, least: float, saturation: float) -> np.nd
     return given
 
 
-class _Hulls(NamedTuple):
-    """The `Steps` of the people from `first` on, cut down to a few bytes each."""
+class _Notes(NamedTuple):
+    """The hulls of the people from `first` on, in a few bytes for each treatment on them."""
 
     first: int
-    start: np.ndarray
-    row: np.ndarray
-    treatment: np.ndarray
+    bins: np.ndarray
+    treatments: np.ndarray
+    upgrades: np.ndarray  # in each bin
 
 
 @dataclass(frozen=True)
 class _Survey(Mergeable):
-    """The cheapest plan, and by bin the upgrades' cost and their lowest and highest slopes."""
+    """The cheapest plan, and by bin the upgrades' cost and gain and their lowest and highest slopes."""
 
     value: float
     spend: int
-    counts: np.ndarray
     largest: Annotated[float, max]
+    counts: np.ndarray
     cost: np.ndarray
+    gain: np.ndarray
     low: Annotated[np.ndarray, np.minimum]
     high: Annotated[np.ndarray, np.maximum]
-    hulls: list[_Hulls]
+    notes: list[_Notes]
 
 
 def _survey(problem: Problem, top: int, rows: slice) -> _Survey:
-    width, value, spend, largest, hulls = problem._cells.shape[1], 0.0, 0, 0.0, []
-    counts, size = np.zeros(width, np.int64), max(CELLS // width, 1)
-    bins = np.zeros(BINS, np.int64), np.full(BINS, np.inf), np.zeros(BINS)
-    for first in range(rows.start, rows.stop, size):
-        people = np.arange(first, min(first + size, rows.stop))
-        steps = whole_hulls(problem, people)
-        value += float(problem._cells[people, steps.start].sum(dtype=np.float64))
-        spend += int(steps.spend.sum())
-        counts += np.bincount(steps.start, minlength=width)
-        largest = max(largest, _bin(steps.slope, steps.slope.view(np.int64), steps.cost, top, *bins))
-        start, treatment = (own.astype(np.min_scalar_type(width)) for own in (steps.start, steps.treatment))
-        hulls.append(_Hulls(first, start, steps.row.astype(np.min_scalar_type(size)), treatment))
-    return _Survey(value, spend, counts, largest, *bins, hulls)
+    effects, costs, units = problem._cells[rows], problem._table[rows], problem._units
+    people, width = effects.shape
+    bins, treatments = (
+        np.empty(people * width, np.uint16),
+        np.empty(people * width, np.min_scalar_type(width)),
+    )
+    counts, upgrades, sums = np.zeros(width, np.int64), np.zeros(BINS, np.int32), np.zeros((BINS, 4))
+    sums[:, 2] = np.inf
+    noted, value, spend, largest = _bin(
+        effects, costs, units.scale, units.nudge, top, counts, upgrades, sums.ravel(),
+        sums.ravel().view(np.int64), bins, treatments, *hull_space(problem),
+    )  # fmt: skip
+    for notes in (bins, treatments):
+        notes.resize(noted, refcheck=False)
+    by_bin = sums.view(np.int64)[:, 0], sums[:, 1], sums[:, 2], sums[:, 3]
+    return _Survey(value, spend, largest, counts, *by_bin, [_Notes(rows.start, bins, treatments, upgrades)])
 
 
 def _add_up(
-    problem: Problem, hulls: list[_Hulls], top: int, stretch: np.ndarray, mixed: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """By stretch, the gain and the change in counts; and the upgrades in `mixed` bins, steepest first.
+    problem: Problem, notes: list[_Notes], stretch: np.ndarray, mixed: np.ndarray
+) -> tuple[np.ndarray, list[tuple[np.ndarray, np.ndarray]]]:
+    """By stretch, the change in counts; and in pieces, the upgrades in `mixed` bins and where each starts.
 
-    Those are five rows: the bin, the slope, the cost, and the treatments left and taken.
+    An upgrade is a row of its slope, its cost, and the treatments left and taken.
     """
-    units, width, stretches = problem._units, problem._cells.shape[1], int(stretch[-1]) + 1
+    units, width, stretches = problem._units, problem._cells.shape[1], int(stretch[-1]) + 2
+    # Where each bin's stretch starts in the counts, doubled, and 1 more if it is mixed. The last is a spare.
+    places = (np.append(stretch[:-1], stretches - 1) * width * 2 + np.append(mixed, False)).astype(np.uint32)
 
-    def add_up(rows: slice) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
-        gains, moved, kept = np.zeros(stretches), np.zeros(stretches * width, np.int64), []
-        for first, *narrow in (hull for hull in hulls if rows.start <= hull.first < rows.stop):
-            choice, row, treatment = (column.astype(np.int64) for column in narrow)
-            slope, out = np.empty(len(row)), np.empty(5 * len(row))
-            found = _tally(
-                problem._cells[first:], problem._table[first:], units.scale, units.nudge, row, treatment,
-                slope, slope.view(np.int64), choice, top, stretch, mixed, gains, moved, out,
-            )  # fmt: skip
-            kept.append(out[:found].copy())
-        return gains, moved, kept
+    def add_up(own: _Notes) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray]]:
+        starts = np.append(0, np.cumsum(own.upgrades * mixed))
+        moved, kept = np.zeros(stretches * width, np.int64), np.empty((starts[-1], 4))
+        _tally(
+            problem._cells[own.first :], problem._table[own.first :], units.scale, units.nudge, own.bins,
+            own.treatments, places, moved, starts.copy(), kept.ravel(),
+        )  # fmt: skip
+        return moved, (kept, starts)
 
-    gains, moved, lists = zip(*in_chunks(add_up, len(problem._cells), -(-width // 4)), strict=True)
-    kept = np.concatenate([piece for pieces in lists for piece in pieces]).reshape(-1, 5)
-    kept = np.ascontiguousarray(kept[np.argsort(-kept[:, 1])].T)
-    return np.sum(gains, axis=0), np.sum(moved, axis=0).reshape(stretches, width), kept
-
-
-@inlined
-def _bin_of(bits: int, top: int) -> int:
-    """Steeper slopes come first."""
-    return min(max(top - (bits >> SHIFT), 0), BINS - 1)
+    moved, kept = zip(*in_threads(add_up, notes), strict=True)
+    return np.sum(moved, axis=0).reshape(stretches, width), list(kept)
 
 
 @kernel
 def _bin(
-    slope: np.ndarray, bits: np.ndarray, cost: np.ndarray, top: int,
-    total: np.ndarray, low: np.ndarray, high: np.ndarray,
-) -> float:  # fmt: skip
-    largest = 0.0
-    for s in range(len(slope)):
-        own = _bin_of(bits[s], top)
-        total[own] += cost[s]
-        low[own], high[own] = min(low[own], slope[s]), max(high[own], slope[s])
-        largest = max(largest, slope[s] * cost[s])
-    return largest
+    effects: np.ndarray, costs: np.ndarray, scale: float, nudge: float, top: int, counts: np.ndarray,
+    upgrades: np.ndarray, sums: np.ndarray, whole: np.ndarray, bins: np.ndarray, treatments: np.ndarray,
+    order: np.ndarray, treatment: np.ndarray, cost: np.ndarray, effect: np.ndarray, slope: np.ndarray,
+) -> tuple[int, float, int, float]:  # fmt: skip
+    """`sums` and `whole` are one array, so that a bin's figures lie together. Steeper bins come first."""
+    noted, value, spend, largest = 0, 0.0, 0, 0.0
+    for i in range(effects.shape[0]):
+        steps = upper_hull(effects, costs, scale, nudge, i, -1, 0.0, order, treatment, cost, effect, slope)
+        value, spend = value + effect[0], spend + int(cost[0])
+        counts[treatment[0]] += 1
+        noted = max(noted, 0)  # which spares numba its tests for negative indices
+        bins[noted], treatments[noted] = BINS, treatment[0]
+        for c in range(1, steps + 1):
+            rise, gain = slope[c], effect[c] - effect[c - 1]
+            own = min(max(top - (int(np.float64(rise).view(np.int64)) >> SHIFT), 0), BINS - 1)
+            whole[4 * own] += int(cost[c] - cost[c - 1])
+            sums[4 * own + 1] += gain
+            low, high = sums[4 * own + 2], sums[4 * own + 3]
+            sums[4 * own + 2], sums[4 * own + 3] = rise if rise < low else low, rise if rise > high else high
+            upgrades[own] += 1
+            bins[noted + c], treatments[noted + c] = own, treatment[c]
+            largest = gain if gain > largest else largest
+        noted += steps + 1
+    return noted, value, spend, largest
 
 
 @kernel
 def _tally(
-    effects: np.ndarray, costs: np.ndarray, scale: float, nudge: float, row: np.ndarray,
-    treatment: np.ndarray, slope: np.ndarray, bits: np.ndarray, choice: np.ndarray, top: int,
-    stretch: np.ndarray, mixed: np.ndarray, gains: np.ndarray, moved: np.ndarray, out: np.ndarray,
-) -> int:  # fmt: skip
-    """`choice` follows each row up its hull. Slopes are worked out as `hull_steps` does, to the last bit."""
-    found, width = 0, effects.shape[1]
-    for s in range(len(row)):
-        i, source, target = row[s], choice[row[s]], treatment[s]
-        cost = count(costs[i, target], scale, nudge) - count(costs[i, source], scale, nudge)
-        slope[s] = (np.float64(effects[i, target]) - np.float64(effects[i, source])) / cost
-        own = _bin_of(bits[s], top)
-        gains[stretch[own]] += slope[s] * cost
-        moved[stretch[own] * width + source] -= 1
-        moved[stretch[own] * width + target] += 1
-        choice[i] = target
-        if mixed[own]:
-            out[found], out[found + 1], out[found + 2] = own, slope[s], cost
-            out[found + 3], out[found + 4] = source, target
-            found += 5
-    return found
+    effects: np.ndarray, costs: np.ndarray, scale: float, nudge: float, bins: np.ndarray,
+    treatments: np.ndarray, places: np.ndarray, moved: np.ndarray, free: np.ndarray, kept: np.ndarray,
+) -> None:  # fmt: skip
+    """Slopes are worked out as `upper_hull` does, to the last bit."""
+    i = 0
+    for s in range(1, len(bins)):
+        own, source, target = bins[s], treatments[s - 1], treatments[s]
+        i, place = i + (own == BINS), places[own]
+        moved[(place >> 1) + source] -= 1
+        moved[(place >> 1) + target] += 1
+        if place & 1:
+            at, free[own] = 4 * free[own], free[own] + 1
+            kept[at], kept[at + 2], kept[at + 3] = i, source, target
+    # Apart from the loop above, so that many of these reads are under way at once.
+    for at in range(0, len(kept), 4):
+        i, source, target = int(kept[at]), int(kept[at + 2]), int(kept[at + 3])
+        kept[at + 1] = count(costs[i, target], scale, nudge) - count(costs[i, source], scale, nudge)
+        kept[at] = (np.float64(effects[i, target]) - np.float64(effects[i, source])) / kept[at + 1]

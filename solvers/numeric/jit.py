@@ -6,7 +6,7 @@ import logging
 import os
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache, update_wrapper
@@ -150,7 +150,7 @@ def _prepare_to_compile() -> None:
     _begin_compiling()
     _misses.append(None)
     while _unregistered:
-        register_jitable(error_model="numpy")(_unregistered.pop())
+        register_jitable(error_model="numpy", forceinline=True)(_unregistered.pop())
 
 
 @cache
@@ -190,7 +190,10 @@ def in_chunks(work: Callable[[slice], T], rows: int, cells_per_row: int, cells: 
     if count <= 1:
         return [work(slice(0, rows))]
     count += count % 2
-    slices = [slice(rows * c // count, rows * (c + 1) // count) for c in range(count)]
+    return in_threads(work, [slice(rows * c // count, rows * (c + 1) // count) for c in range(count)])
+
+
+def in_threads(work: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
     # A worker that waited for the pool could wait for itself.
-    nested = threading.current_thread().name.startswith("solvers_")
-    return list(map(work, slices) if nested else _pool().map(work, slices))
+    alone = len(items) < 2 or threading.current_thread().name.startswith("solvers_")
+    return list(map(work, items) if alone else _pool().map(work, items))

@@ -43,7 +43,7 @@ def test_so_does_that_of_many_people(kind):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_the_curve_is_the_relaxation_with_its_price(seed, miniature, monkeypatch):
-    monkeypatch.setattr(import_module("solvers.mckp.frontier"), "CELLS", 64)
+    monkeypatch.setattr(import_module("solvers.mckp.frontier"), "SAMPLE_CELLS", 64)
     effects, costs, _ = random_problem(seed, 200)
     effects[:3] *= 1e9 ** np.arange(-1, 2)[:, None] if seed % 3 == 0 else 1
     curve = solvers.frontier(Problem(effects, costs, 0), 8)
