@@ -15,6 +15,7 @@ from solvers.mckp.convex_hull import Steps, whole_hulls
 from solvers.mckp.scan import Scan
 from solvers.model.problem import Problem
 from solvers.model.solution import Taken
+from solvers.numeric.tables import spread
 
 # Below this many people, a sample saves less than it costs.
 SAMPLE_FROM = 1500
@@ -75,11 +76,8 @@ def relax(problem: Problem, capacity: int) -> Relaxation:
     return Relaxation(price, scan.choice, slack, split, scan.margin, scan.unit, magnitude, scan.taken)
 
 
-def _sample(people: int, size: int = 0) -> np.ndarray:
-    """One from each stretch of rows, at an offset that no period in the rows lines up with."""
-    size = size or int(min(people ** (2 / 3), 1.5 * math.sqrt(people) + 500))
-    index = np.arange(size)
-    return ((index + (index * index * 0.6180339887498949) % 1) * (people / size)).astype(np.int64)
+def _sample(people: int) -> np.ndarray:
+    return spread(people, int(min(people ** (2 / 3), 1.5 * math.sqrt(people) + 500)))
 
 
 def _brackets(scan: Scan, capacity: int) -> Iterator[tuple[float, float]]:
@@ -101,7 +99,7 @@ def _corrected(
 ) -> tuple[float, float]:
     """A range from what a larger sample spends at `price`. The first only has to say how far off that is."""
     people, size, runs = len(scan.choice), len(steps.start), len(scan.choice) // RUN
-    rows = RUN * _sample(runs, runs // STRIDE + 2)[:, None] + np.arange(RUN)
+    rows = RUN * spread(runs, runs // STRIDE + 2)[:, None] + np.arange(RUN)
     # Neighbours may be alike, so a run counts as one draw. Its difference from the next is free of any trend.
     spent = scan.spends(price, rows.ravel()).reshape(rows.shape) @ np.full(RUN, size / RUN)
     shift, error = (

@@ -5,8 +5,10 @@ restricted master finds the best mix of the plans so far, and its duals are the 
 a box around the best so far (Marsten, Hogan and Blankenship 1975), without which they swing wildly.
 """
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -16,9 +18,9 @@ from scipy.optimize import linprog
 from solvers.model.errors import BackendError, NoPlan
 from solvers.model.system import People, Sizes, System
 from solvers.multi.lagrangian import Lottery, choose
-from solvers.multi.matrices import convexity_matrix, use_matrix
 from solvers.numeric.jit import clock
 from solvers.numeric.tables import ParallelArrays
+from solvers.numeric.units import UNLIMITED
 
 FIRST_RADIUS = 0.5
 # Once the box is this wide, the prices may be running away because no plan exists.
@@ -144,11 +146,14 @@ class ColumnGeneration:
         gain = (plans.value - centre.value[plans.group]) / sizes.effect
         reduced = np.clip((change * (self.prices / sizes.price)[at]).sum(axis=1) - gain, 0, 1e15)
         slack = ((rows.capacity - rows.total(centre.usage)) / sizes.use)[live]
-        uses, eye = use_matrix(rows, at, change), sparse.eye_array(len(live))
-        one_each = convexity_matrix(plans.group)
+        # Built in one go, since joining sparse blocks would take longer than the solve.
+        on, own, each = rows.live[at], np.arange(len(live)), np.arange(count)
+        entries = np.concatenate([change[on], np.ones(count), -np.ones(len(live)), np.ones(len(live))])
+        row = np.concatenate([np.searchsorted(live, at[on]), len(live) + plans.group, own, own])
+        column = np.concatenate([np.nonzero(on)[0], each, count + own, count + len(live) + own])
         result = linprog(
             np.concatenate([reduced / self.radius, np.ones(len(live)), np.minimum(price / self.radius, 1)]),
-            A_eq=sparse.block_array([[uses, -eye, eye], [one_each, None, None]]),
+            A_eq=sparse.coo_array((entries, (row, column)), (len(live) + groups, count + 2 * len(live))),
             b_eq=np.append(slack, np.ones(groups)),
             method="highs-ds",
             options={"presolve": False},
@@ -176,6 +181,20 @@ class ColumnGeneration:
         self.mixed, self.lottery = plans[used], Lottery(shares / shares.sum(axis=0), prices)
         plans.idle[:] = np.where(share > 1e-12, 0, plans.idle + 1)
         self.plans = plans[plans.idle <= 6 + 3 * plans.prices.shape[1] + 200 // groups]
+
+
+def start_from(sample: System, people: People, sizes: Sizes) -> tuple[np.ndarray | None, float]:
+    """A sample's prices, and how far off they may be."""
+    rows = people.rows
+    share = np.where(rows.live, np.rint(rows.capacity * (len(sample) / len(people))), UNLIMITED)
+    if rows.live.any():
+        with suppress(NoPlan, BackendError):
+            search = ColumnGeneration(
+                replace(sample, rows=replace(rows, capacity=share.astype(np.int64))), sizes
+            )
+            if search.run(sizes.effect, math.inf):
+                return search.prices, min(4 * math.sqrt(len(rows.index) / len(sample)), FIRST_RADIUS)
+    return None, FIRST_RADIUS
 
 
 def _add_up(prices: np.ndarray, weight: float, part: System) -> tuple[np.ndarray, np.ndarray]:

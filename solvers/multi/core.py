@@ -10,7 +10,7 @@ from typing import Annotated
 import numpy as np
 
 from solvers.model.system import Rows, System
-from solvers.multi.lagrangian import scores_at
+from solvers.multi.lagrangian import leads
 from solvers.numeric.jit import in_chunks
 from solvers.numeric.merging import Mergeable
 
@@ -47,13 +47,13 @@ class CoreSelection(Mergeable):
         return CoreSelection(people, system, self.choice[kept], self.lead[kept], self.everyone)
 
 
-def leads(part: System, choice: np.ndarray, prices: np.ndarray) -> tuple[np.ndarray, Standing]:
-    """By how much each person's score in a plan beats their best other score, and the plan's standing."""
-    scores, chosen = scores_at(part, prices[part.rows.index]), (np.arange(len(part)), choice)
-    own, effects = scores[chosen], part.chosen(choice)
-    scores[chosen] = -np.inf
-    lead, usage = own - scores.max(axis=1), part.rows.total(part.usage(choice))
-    magnitude = np.abs(effects).sum() + np.abs(effects - own).sum()
+def standing(part: System, choice: np.ndarray, prices: np.ndarray) -> tuple[np.ndarray, Standing]:
+    """Each person's lead in a plan, and the plan's sums."""
+    (own, lead), effects = leads(part, choice, prices[part.rows.index]), part.chosen(choice)
+    magnitude, usage = (
+        np.abs(effects).sum() + np.abs(effects - own).sum(),
+        part.rows.total(part.usage(choice)),
+    )
     return lead, Standing(effects.sum(), usage, np.maximum(-lead, 0).sum(), magnitude)
 
 
@@ -64,7 +64,9 @@ def select_core(
 
     def select(rows: slice) -> CoreSelection:
         people, part = np.arange(rows.start, rows.stop), system[rows]
-        return cut(CoreSelection(people, part, choice[rows], *leads(part, choice[rows], prices)), size, depth)
+        return cut(
+            CoreSelection(people, part, choice[rows], *standing(part, choice[rows], prices)), size, depth
+        )
 
     return reduce(lambda a, b: cut(a + b, size, depth), in_chunks(select, *system.effects.shape))
 

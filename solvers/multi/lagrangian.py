@@ -4,11 +4,13 @@ The prices are the Lagrange multipliers, or duals. Any that are not negative giv
 """
 
 from dataclasses import dataclass, replace
+from operator import add
 
 import numpy as np
 
 from solvers.model.system import System
-from solvers.numeric.argmax import argmax_compiled
+from solvers.numeric.argmax import Ranking, ranking
+from solvers.numeric.tables import taken
 
 _GOLDEN = 0.6180339887498949
 
@@ -18,23 +20,40 @@ def choose(part: System, prices: np.ndarray, weight: float = 1.0) -> np.ndarray:
 
     `prices` is a table of groups by limits.
     """
-    scores, charges = _split(part, prices, weight)
-    return argmax_compiled(scores, part.costs, charges, part.groups)
+    return ranked(part, prices, weight).choice
+
+
+def ranked(part: System, prices: np.ndarray, weight: float = 1.0) -> Ranking:
+    scores, weight, charges = _split(part, prices, weight)
+    return ranking(scores, part.costs, charges, part.groups, weight)
+
+
+def leads(part: System, choice: np.ndarray, prices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each person's score in a plan, and by how much it beats their best other score."""
+    scores, _, charges = _split(part, prices, 1.0)
+    _, top, second = ranking(scores, part.costs, charges, part.groups)
+    own = taken(scores, choice) - charges.take(part.groups * scores.shape[1] + choice)
+    return own, own - np.where(own == top, second, top)
 
 
 def least_usage(system: System) -> np.ndarray:
     """The least that each row can hold, whatever the others."""
-    usage = np.zeros(system.rows.index.shape, np.int64)
-    for limit in range(len(system.uses)):
+    return system.rows.total(system.reduce(_least_by_group, add))
+
+
+def _least_by_group(part: System) -> np.ndarray:
+    usage, blanks = np.zeros(part.rows.index.shape, np.int64), np.isnan(part.effects).any()
+    for limit, use in enumerate(part.uses):
         prices = np.zeros(usage.shape)
         prices[:, limit] = 1
-        usage[:, limit] = system.usage(choose(system, prices, 0.0))[:, limit]
-    return system.rows.total(usage)
+        choice = choose(part, prices, 0.0) if blanks or use.ndim == 2 else np.full(len(part), use.argmin())
+        usage[:, limit] = part.usage(choice)[:, limit]
+    return usage
 
 
 def scores_at(part: System, prices: np.ndarray) -> np.ndarray:
     """Effect − Σ price × use for every cell, and −inf where it is not eligible."""
-    scores, charges = _split(part, prices, 1.0)
+    scores, _, charges = _split(part, prices, 1.0)
     return np.fmax(scores - (charges[part.groups] if len(charges) > 1 else charges), -np.inf)
 
 
@@ -44,16 +63,17 @@ def reduced_costs_at(part: System, prices: np.ndarray) -> np.ndarray:
     return scores.max(axis=1, keepdims=True) - scores
 
 
-def _split(part: System, prices: np.ndarray, weight: float) -> tuple[np.ndarray, np.ndarray]:
-    """The scores but for the uses that everyone shares, and those uses' charge by group and treatment."""
-    scores = part.effects if weight == 1 else weight * part.effects
+def _split(part: System, prices: np.ndarray, weight: float) -> tuple[np.ndarray, float, np.ndarray]:
+    """The scores but for the uses that everyone shares; their weight; and those uses' charge by group."""
+    scores = part.effects
     charges = np.zeros((len(prices), scores.shape[1]))
     for price, use in zip(prices.T, part.uses, strict=True):
         if use.ndim == 1:
             charges += price[:, None] * use
         elif price.any():
-            scores = scores - price[part.groups, None] * use
-    return scores, charges
+            paid = (price[part.groups, None] if len(price) > 1 else price) * use
+            scores, weight = np.subtract(scores if weight == 1 else weight * scores, paid, out=paid), 1.0
+    return scores, weight, charges
 
 
 @dataclass(frozen=True)

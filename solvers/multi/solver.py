@@ -17,7 +17,9 @@ from solvers.multi.conflict import explain
 from solvers.multi.incumbent import Incumbent
 from solvers.multi.separable import one_each
 from solvers.multi.stages import find
+from solvers.numeric.jit import in_chunks
 from solvers.numeric.precision import Precision
+from solvers.numeric.tables import taken
 from solvers.numeric.units import Units
 
 # Moves to a cheaper treatment with the same effect that are tried, one by one, on the final plan.
@@ -107,10 +109,16 @@ def _tidy(best: Incumbent) -> np.ndarray:
     assert best.choice is not None
     system, choice = best.system, best.choice.copy()
     costs, slack = np.broadcast_to(system.costs, system.effects.shape), system.slack(choice)
-    cheaper = (system.effects == system.chosen(choice)[:, None]) & (
-        costs < costs[np.arange(len(choice)), choice, None]
-    )
-    person, treatment = np.nonzero(cheaper)
+    own = taken(system.costs, choice)
+
+    def cheaper(rows: slice) -> np.ndarray:
+        effects, width = system.effects[rows], system.effects.shape[1]
+        equal = np.equal(effects, taken(effects, choice[rows])[:, None], order="C")
+        equal[np.arange(len(equal)), choice[rows]] = False
+        cells = np.array(np.divmod(np.flatnonzero(equal) + rows.start * width, width))
+        return cells[:, costs[cells[0], cells[1]] < own[cells[0]]]
+
+    person, treatment = np.hstack(in_chunks(cheaper, *system.effects.shape))
     for move in np.argsort(costs[person, treatment], kind="stable")[:MOST_TIDIED]:
         who, at = person[move : move + 1], system.rows.index[system.groups[person[move]]]
         change = (system.use(who, treatment[move : move + 1]) - system.use(who, choice[who]))[0]

@@ -1,27 +1,32 @@
 """The stages under several limits: the LP relaxation, a rounded plan, then a general solver on the core."""
 
 import math
+from operator import add
 
 import numpy as np
 
 from solvers.model.errors import NoPlan
 from solvers.model.settings import NEGLIGIBLE, Settings
 from solvers.model.system import Sizes, System
-from solvers.multi.column_generation import ColumnGeneration
+from solvers.multi.column_generation import FIRST_RADIUS, ColumnGeneration, start_from
 from solvers.multi.core import select_core
 from solvers.multi.core_search import search_core, search_everyone
 from solvers.multi.decomposition import search_groups
 from solvers.multi.incumbent import Incumbent
-from solvers.multi.lagrangian import choose, least_usage
+from solvers.multi.lagrangian import choose, least_usage, ranked
 from solvers.multi.lp_rounding import round_core
 from solvers.multi.randomised_rounding import draw
 from solvers.multi.separable import one_each, solve_by_dp
 from solvers.numeric.jit import clock
+from solvers.numeric.tables import spread
 
 # People in the first core, shared among the groups, and the fewest from a group for each limit.
 FIRST_SIZE = 600
 LEAST_SIZE = 12
 ATTEMPTS = 5
+# With so many people to a group, one in SAMPLED gives the first prices.
+SCREEN_FROM = 150_000
+SAMPLED = 40
 # However short the time, so many passes may go into having a plan at all.
 GRACE_PASSES = 48
 
@@ -57,11 +62,49 @@ def find(system: System, step: float, settings: Settings) -> Incumbent:
 
 def relax(best: Incumbent, deadline: float) -> np.ndarray:
     """Give `best` its prices and bound, and a plan if one is found. Returns the last plan tried."""
-    system = best.system
-    sizes, groups = Sizes.of(system), len(system.rows.index)
-    search = ColumnGeneration(system, sizes)
-    size = max(max(FIRST_SIZE, math.isqrt(len(system))) // groups, LEAST_SIZE * len(system.uses))
-    tolerance = search.tolerance_for(size * groups)
+    system, sizes = best.system, Sizes.of(best.system)
+    start, radius = None, FIRST_RADIUS
+    if len(system) >= SCREEN_FROM * len(system.rows.index):
+        start, radius = start_from(system[spread(len(system), len(system) // SAMPLED)], system, sizes)
+    if start is not None and (choice := _screened(best, sizes, start, radius, deadline)) is not None:
+        return choice
+    return _round(best, ColumnGeneration(system, sizes, start, radius), len(system), deadline)
+
+
+def _screened(
+    best: Incumbent, sizes: Sizes, start: np.ndarray, radius: float, deadline: float
+) -> np.ndarray | None:
+    """Work on those who are near the margin at the sample's prices. None if the others' choices change."""
+    system, table = best.system, start[best.system.rows.index]
+    ranks = system.reduce(lambda part: [ranked(part, table)], add)
+    choice = np.concatenate([own.choice for own in ranks])
+    lead = np.concatenate([own.top - own.second for own in ranks])
+    people = np.flatnonzero(
+        lead <= np.quantile(lead[spread(len(lead), len(lead) // SAMPLED)], min(2 * radius, 1), method="lower")
+    )
+    if 2 * len(people) > len(system):
+        return None
+    near = Incumbent(
+        system[people].with_slack(choice[people], system.slack(choice)), best.precision.step, 0.0
+    )
+    try:
+        _round(near, ColumnGeneration(near.system, sizes, start, radius), len(system), deadline)
+    except NoPlan:
+        return None
+    if near.choice is None:
+        return None
+    choice[people] = near.choice
+    best.offer(choice)
+    best.price(near.prices, choice)
+    excess = (best.dual_bound - best.value) - (near.dual_bound - near.value)
+    return choice if best.done or excess <= 1e-4 * sizes.effect + best.precision.rounding else None
+
+
+def _round(best: Incumbent, search: ColumnGeneration, everyone: int, deadline: float) -> np.ndarray:
+    """`everyone` counts those who were screened out too."""
+    system, sizes, groups = best.system, search.sizes, len(best.system.rows.index)
+    size = max(max(FIRST_SIZE, math.isqrt(everyone)) // groups, LEAST_SIZE * len(system.uses))
+    tolerance = search.tolerance_for(size * groups) * len(system) / everyone
     for attempt in range(ATTEMPTS):
         search.run(tolerance, deadline, GRACE_PASSES if attempt and best.choice is None else 0)
         choice = draw(system, search, size / 8)

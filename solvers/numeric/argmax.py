@@ -1,11 +1,12 @@
 """The best treatment at given prices: the argmax of effect − Σ price × use, which solves the Lagrangian.
 
 A score is NaN for a treatment that is out of the running. Of equal scores the least in `ties` wins, which is
-the cheaper treatment, and then the first. Only `argmax_compiled` loads numba.
+the cheaper treatment, and then the first. Only `ranking` and its callers load numba.
 """
 
 import math
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,10 +15,10 @@ from solvers.numeric.simd import (
     SIMD_WIDTH,
     column,
     counting,
-    extract,
     greater,
     if_greater,
     lesser,
+    put,
     splat,
     take,
 )
@@ -30,16 +31,23 @@ def argmax(scores: np.ndarray, ties: np.ndarray, axis: int = 1) -> np.ndarray:
     return np.where(scores == np.fmax.reduce(scores, axis, keepdims=True), ties, np.inf).argmin(axis)
 
 
-def argmax_compiled(
-    scores: np.ndarray, ties: np.ndarray, charges: np.ndarray | None = None, groups: np.ndarray | None = None
-) -> np.ndarray:
-    """As `argmax`, in one read of the table, after taking off each person the `charges` of their group."""
-    if charges is None:
-        charges, groups = np.empty((0, 0)), np.empty(0, np.int64)
-    choice = np.empty(len(scores), np.int64)
-    assert groups is not None
-    _argmax(scores, np.broadcast_to(ties, scores.shape), charges, groups, choice)
-    return choice
+class Ranking(NamedTuple):
+    choice: np.ndarray
+    top: np.ndarray  # its score
+    second: np.ndarray  # the best other score, or −inf
+
+
+def ranking(
+    scores: np.ndarray, ties: np.ndarray, charges: np.ndarray, groups: np.ndarray, weight: float = 1.0
+) -> Ranking:
+    """In one read of the table, of `weight` × score less the `charges` of each person's group."""
+    found = Ranking(np.empty(len(scores), np.int64), np.empty(len(scores)), np.empty(len(scores)))
+    _rank(scores, weight, np.broadcast_to(ties, scores.shape), charges, groups, *found)
+    return found
+
+
+def argmax_compiled(scores: np.ndarray, ties: np.ndarray) -> np.ndarray:
+    return ranking(scores, ties, np.zeros((1, scores.shape[1])), np.empty(0, np.int64)).choice
 
 
 def best_at_prices(gains: np.ndarray, uses: Sequence[np.ndarray], prices: Sequence[float]) -> np.ndarray:
@@ -73,27 +81,27 @@ def cheapest(
 
 
 @kernel
-def _argmax(
-    scores: np.ndarray, ties: np.ndarray, charges: np.ndarray, groups: np.ndarray, choice: np.ndarray
-) -> None:
+def _rank(
+    scores: np.ndarray, weight: float, ties: np.ndarray, charges: np.ndarray, groups: np.ndarray,
+    choice: np.ndarray, tops: np.ndarray, seconds: np.ndarray,
+) -> None:  # fmt: skip
     """NaN is never greater, so it never wins. Only where the top two scores are equal is a row read again."""
-    people, charged, grouped = len(choice), charges.shape[0] > 0, charges.shape[0] > 1
-    for first in range(0, people, SIMD_WIDTH):
-        rows = lesser(counting(first), splat(people - 1))
+    grouped = charges.shape[0] > 1
+    for first in range(0, len(choice), SIMD_WIDTH):
+        rows = lesser(counting(first), splat(len(choice) - 1))
         members = take(groups, rows) if grouped else rows
         top, second, best = splat(-np.inf), splat(-np.inf), splat(0.0)
         for j in range(scores.shape[1]):
-            score = column(scores, rows, j)
-            if charged:
-                score = score - (column(charges, members, j) if grouped else splat(charges[0, j]))
+            charge = column(charges, members, j) if grouped else splat(charges[0, j])
+            score = column(scores, rows, j) * splat(weight) - charge
             second = greater(lesser(top, score), second)
             best, top = if_greater(score, top, splat(j), best), greater(score, top)
-        for i in range(first, min(first + SIMD_WIDTH, people)):
-            own, most = int(extract(best, i - first)), extract(top, i - first)
-            if extract(second, i - first) == most:
-                group = groups[i] if grouped else 0
-                for j in range(own + 1, scores.shape[1]):
-                    rival = scores[i, j] - (charges[group, j] if charged else 0.0)
-                    if rival == most and ties[i, j] < ties[i, own]:
-                        own = j
-            choice[i] = own
+        put(choice, rows, best)
+        put(tops, rows, top)
+        put(seconds, rows, second)
+    for i in range(len(choice)):
+        if seconds[i] == tops[i]:
+            for j in range(choice[i] + 1, scores.shape[1]):
+                rival = scores[i, j] * weight - charges[groups[i] if grouped else 0, j]
+                if rival == tops[i] and ties[i, j] < ties[i, choice[i]]:
+                    choice[i] = j

@@ -17,6 +17,8 @@ def taken(table: Table, choice: np.ndarray) -> np.ndarray:
         return table.take(choice)
     if table.flags.f_contiguous:  # as a batch from a file is, and several times as fast
         return table.T.reshape(-1).take(choice * np.int64(len(table)) + people)
+    if table.flags.c_contiguous:
+        return table.reshape(-1).take(people * table.shape[1] + choice)
     return table[people, choice]
 
 
@@ -26,6 +28,12 @@ def rows_of(table: np.ndarray, people: np.ndarray | slice) -> np.ndarray:
 
 def stacked(*tables: np.ndarray) -> np.ndarray:
     return tables[0] if tables[0].ndim == 1 else np.concatenate(tables)
+
+
+def spread(rows: int, size: int) -> np.ndarray:
+    """A sample: one from each stretch of rows, at an offset that no period in the rows lines up with."""
+    index = np.arange(size)
+    return ((index + (index * index * 0.6180339887498949) % 1) * (rows / size)).astype(np.int64)
 
 
 def members(groups: np.ndarray) -> list[np.ndarray]:

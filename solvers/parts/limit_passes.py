@@ -9,7 +9,7 @@ from typing import Annotated, TypeVar
 import numpy as np
 
 from solvers.model.system import Rows, System
-from solvers.multi.core import CoreSelection, Standing, cut, leads, select_core
+from solvers.multi.core import CoreSelection, Standing, cut, select_core, standing
 from solvers.multi.lagrangian import Lottery
 from solvers.numeric.merging import Mergeable
 from solvers.numeric.tables import copy_number
@@ -103,6 +103,6 @@ def _bounded(near: CoreSelection, size: int, depth: int) -> CoreSelection:
 
 def _audit(view: AsSystem, plan: Amended, prices: np.ndarray, part: Part) -> Audit:
     system, choice = view(part), plan(part)
-    lead, standing = leads(system, choice, prices)
+    lead, own = standing(system, choice, prices)
     sums = add_up(replace(part, effects=system.effects), choice, view.measures[0].units)
-    return Audit(sums, standing, float(lead[~plan.listed(part)].min(initial=np.inf)))
+    return Audit(sums, own, float(lead[~plan.listed(part)].min(initial=np.inf)))

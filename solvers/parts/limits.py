@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 from operator import add
 from typing import NamedTuple
@@ -14,11 +13,10 @@ from solvers.model.errors import BackendError, Conflict, InfeasibleError, NoPlan
 from solvers.model.limit import Amount, Limit
 from solvers.model.settings import NEGLIGIBLE
 from solvers.model.system import Rows, Sizes
-from solvers.multi.column_generation import FIRST_RADIUS, ColumnGeneration
+from solvers.multi.column_generation import ColumnGeneration, start_from
 from solvers.multi.lagrangian import least_usage
 from solvers.multi.solver import NONE_FOUND, conflict_of, usage_of
 from solvers.multi.stages import check_each_row, find
-from solvers.numeric.units import UNLIMITED
 from solvers.parts.budget import least_spend
 from solvers.parts.limit_passes import AsSystem, Audit, Limited
 from solvers.parts.outcome import Effort, Found
@@ -68,7 +66,7 @@ def _best(people: Limited, effort: Effort) -> _Checked | None:
     people = people.with_rows(rows, people.view.saved)
     sizes, groups = Sizes.of(people), len(rows.index)
     size = max(FIRST_SIZE // groups, LEAST_SIZE)
-    search = ColumnGeneration(people, sizes, *_start(people, sizes))
+    search = ColumnGeneration(people, sizes, *start_from(people.sample(), people, sizes))
     tolerance = search.tolerance_for(size * groups)
     best: _Checked | None = None
     bound = math.inf
@@ -86,20 +84,6 @@ def _best(people: Limited, effort: Effort) -> _Checked | None:
                 break
         size, tolerance = 2 * size, tolerance / 50
     return best
-
-
-def _start(people: Limited, sizes: Sizes) -> tuple[np.ndarray | None, float]:
-    """The sample's prices, and how far off they may be."""
-    sample, rows = people.sample(), people.rows
-    share = np.where(rows.live, np.rint(rows.capacity * (len(sample) / len(people))), UNLIMITED)
-    if rows.live.any():
-        with suppress(NoPlan, BackendError):
-            search = ColumnGeneration(
-                replace(sample, rows=replace(rows, capacity=share.astype(np.int64))), sizes
-            )
-            if search.run(sizes.effect, math.inf):
-                return search.prices, min(4 * math.sqrt(len(rows.index) / len(sample)), FIRST_RADIUS)
-    return None, FIRST_RADIUS
 
 
 def _through_core(

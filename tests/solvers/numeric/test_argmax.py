@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from solvers.numeric.argmax import argmax, argmax_compiled, best_at_prices, cheapest
+from solvers.numeric.argmax import argmax, argmax_compiled, best_at_prices, cheapest, ranking
 
 
 def tied_tables(people, order="C"):
@@ -32,7 +32,9 @@ def test_numpy_and_simd_break_ties_alike(people, groups, order):
     expected = least(~np.isnan(effects), -scores, costs)
     assert argmax(scores, costs).tolist() == expected
     assert argmax_compiled(scores, costs).tolist() == expected
-    assert argmax_compiled(effects, costs, charges, group).tolist() == expected
+    assert (found := ranking(effects, costs, charges, group)).choice.tolist() == expected
+    ordered = np.sort(np.fmax(scores, -np.inf))
+    assert (found.top.tolist(), found.second.tolist()) == (ordered[:, -1].tolist(), ordered[:, -2].tolist())
 
 
 @pytest.mark.parametrize("people", [3, 30_000])
