@@ -11,7 +11,7 @@ from solvers.mckp.solver import solve_mckp
 from solvers.model.backend import Backend
 from solvers.model.errors import ProblemError
 from solvers.model.problem import Problem
-from solvers.model.settings import Settings
+from solvers.model.settings import NEGLIGIBLE, Settings
 from solvers.model.solution import Solution
 from solvers.numeric.jit import clock
 
@@ -41,7 +41,8 @@ def solve(
         Give the back-end only the people near the margin. Without it, the back-end is an independent check.
     time_limit : float, optional
         Seconds after which the best plan so far is returned, with its bound: 60 unless given. Under
-        several limits, giving it also keeps the search going for a proof once the gap is below 1e-5.
+        several limits, giving it also keeps the search going for a proof. Otherwise that gets only a short
+        try once the gap is below 1e-5, or with 1,000 people or more under limits by group.
     gap : float
         Stop once the plan is within this share of the bound.
 
@@ -91,7 +92,7 @@ def settings_of(
     gap = _at_least_zero(gap, "gap")
     name, backend = _find_backend(solver, limits)
     use_dp, deadline = solver in ("auto", "dp"), clock() + seconds
-    return Settings(name, backend, use_dp, presolve, deadline, gap, time_limit is not None)
+    return Settings(name, backend, use_dp, presolve, deadline, gap, NEGLIGIBLE if time_limit is None else 0.0)
 
 
 def _find_backend(solver: str | Backend, limits: bool) -> tuple[str, Backend | None]:

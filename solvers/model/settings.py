@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from solvers.model.backend import Backend
 from solvers.numeric.jit import clock
 
-# With no time limit given, a plan this close to its bound gets only a short try at a proof.
+# With no time limit given, a gap this small is not worth a long search.
 NEGLIGIBLE = 1e-5
 
 
@@ -17,7 +17,8 @@ class Settings:
     presolve: bool
     deadline: float
     gap: float
-    patient: bool  # whether a time limit was given
+    short_try: float  # a plan within this gap gets only a short try at a proof: 0 if a time limit was given
+    effort: float = 1.0  # the share of the usual work that such a try gets
 
     @property
     def seconds(self) -> float:

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from solvers.model.errors import NoPlan
-from solvers.model.settings import Settings
+from solvers.model.settings import NEGLIGIBLE, Settings
 from solvers.model.system import System
 from solvers.multi.incumbent import Incumbent
 from solvers.multi.lagrangian import least_usage
@@ -43,7 +43,7 @@ def _attempt(system: System, rows: np.ndarray, step: float, gap: float, settings
     system, deadline = replace(system, rows=system.rows.only(rows)), clock() + SECONDS
     if not settings.seconds:
         return Incumbent(system, step, gap)
-    brief = replace(settings, use_dp=True, presolve=True, patient=False, gap=gap)
+    brief = replace(settings, use_dp=True, presolve=True, short_try=NEGLIGIBLE, gap=gap)
     return find(system, step, replace(brief, deadline=min(deadline, settings.deadline)))
 
 

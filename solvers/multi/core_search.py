@@ -13,7 +13,7 @@ from solvers.model.backend import Search, claimed_gap
 from solvers.model.check import checked
 from solvers.model.errors import BackendError
 from solvers.model.problem import Problem
-from solvers.model.settings import NEGLIGIBLE, Settings
+from solvers.model.settings import Settings
 from solvers.multi.beam_search import improve
 from solvers.multi.incumbent import Incumbent
 from solvers.multi.lagrangian import reduced_costs_at
@@ -24,7 +24,8 @@ FIRST_NODES = 2000
 # Partial plans that the first beam search keeps, and the last.
 FIRST_WIDTH = 1000
 MOST_WIDTH = 64_000
-# Identical people in a beam search.
+# People in a beam search over all groups, and identical ones.
+BEAM_PEOPLE = 30_000
 COPIES = 4
 # Distinct moves in a core when a proof is all that is left to gain, and moves in any core.
 MOST_FOR_PROOF = 3000
@@ -33,15 +34,15 @@ MOST_MOVES = 1 << 20
 
 def search_core(best: Incumbent, base: np.ndarray, settings: Settings) -> None:
     """`base` stands in for the best plan until there is one."""
-    if not settings.seconds:
+    if best.done or not settings.seconds:
         return
     system = best.system
     base = base if best.choice is None else best.choice
     person, treatment, reduced, rank, beyond = _moves(best, base)
-    size, nodes = FIRST_MOVES + 4 * int(np.count_nonzero(best.prices)), FIRST_NODES
+    size, nodes = FIRST_MOVES + 4 * int(np.count_nonzero(best.prices)), FIRST_NODES * settings.effort
     core_people = person[copy_number(rank) < COPIES]
-    core_people = core_people[copy_number(core_people) == 0]
-    width, closed = FIRST_WIDTH, False
+    core_people = core_people[copy_number(core_people) == 0][: int(BEAM_PEOPLE * settings.effort)]
+    width, closed = max(int(FIRST_WIDTH * settings.effort), 200), False
     while not best.done and settings.seconds:
         if not closed and width <= MOST_WIDTH:
             improve(best, core_people, width, settings.deadline)
@@ -49,8 +50,12 @@ def search_core(best: Incumbent, base: np.ndarray, settings: Settings) -> None:
             if best.done:
                 return
         useful = reduced <= _threshold(best)
-        brief = not settings.patient and best.within(NEGLIGIBLE)
-        if brief and rank[useful].max(initial=0) > MOST_FOR_PROOF and size > 4 * FIRST_MOVES:
+        brief = best.within(settings.short_try)
+        if (
+            brief
+            and rank[useful].max(initial=0) > MOST_FOR_PROOF * settings.effort
+            and size > 4 * FIRST_MOVES
+        ):
             return
         inside, outside = useful & (rank < size), useful & (rank >= size)
         plan = base if best.choice is None else best.choice

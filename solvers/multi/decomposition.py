@@ -17,6 +17,10 @@ from solvers.multi.lagrangian import scores_at
 from solvers.multi.repair import MOVES, repair
 from solvers.multi.separable import by_group
 
+# In a short try with no hope of a proof: the share of the usual work for one group, and the most groups.
+LITTLE = 0.1
+MOST_GROUPS = 50
+
 
 def search_groups(best: Incumbent, tried: np.ndarray, settings: Settings) -> None:
     """Rows that the groups share are not kept to, but paid for at their prices.
@@ -32,17 +36,20 @@ def search_groups(best: Incumbent, tried: np.ndarray, settings: Settings) -> Non
         apart, step = replace(apart, effects=np.where(scores > -np.inf, scores, np.nan)), 0.0
 
     choice, abs_gap = (tried if best.choice is None else best.choice).copy(), 0.0
-    groups = list(by_group(apart))
+    groups, searched = list(by_group(apart)), 0
+    hope = settings.short_try < np.inf or not paid.any() or len(groups) * LITTLE <= 1
     for number, (people, at, part) in enumerate(groups):
         own = Incumbent(part, step, settings.gap)
         own.offer(choice[people])
         own.price((best.prices - paid)[at], choice[people])
         share = min(2 / (len(groups) - number), 1)
         try:
-            if not own.done:
-                search_core(own, choice[people], settings.part(share))
+            if not own.done and (hope or searched < MOST_GROUPS or own.choice is None):
+                search_core(own, choice[people], replace(settings.part(share), effort=1 if hope else LITTLE))
+                searched += not hope
         except NoPlan:
             raise NoPlan(np.isin(np.arange(len(paid)), at) & apart.rows.live) from None
+        hope = hope and (own.done or settings.short_try < np.inf)
         if own.choice is None:
             abs_gap = np.inf
         else:

@@ -1,12 +1,13 @@
 """The stages under several limits: the LP relaxation, a rounded plan, then a general solver on the core."""
 
 import math
+from dataclasses import replace
 from operator import add
 
 import numpy as np
 
 from solvers.model.errors import NoPlan
-from solvers.model.settings import NEGLIGIBLE, Settings
+from solvers.model.settings import Settings
 from solvers.model.system import Sizes, System
 from solvers.multi.column_generation import FIRST_RADIUS, ColumnGeneration, start_from
 from solvers.multi.core import select_core
@@ -24,6 +25,9 @@ from solvers.numeric.tables import spread
 FIRST_SIZE = 600
 LEAST_SIZE = 12
 ATTEMPTS = 5
+# With so many people in groups, a minute of branching seldom adds to what the first seconds found.
+HOPELESS_FROM = 1000
+FEW_ROWS = 5
 # With so many people to a group, one in SAMPLED gives the first prices.
 SCREEN_FROM = 150_000
 SAMPLED = 40
@@ -49,14 +53,23 @@ def find(system: System, step: float, settings: Settings) -> Incumbent:
     if settings.use_dp and not best.done and one_each(binding := system.rows.only(best.prices > 0)):
         solve_by_dp(best, binding, settings.part(0.3))
     common = system.rows.common[system.rows.live]
-    if not common.all() and not best.done and settings.seconds:
-        if not common.any():
-            search_groups(best, tried, settings)
-            return best
-        if settings.patient or not best.within(NEGLIGIBLE):
-            search_groups(best, tried, settings.part(0.5))
-    if not best.done:
+    if common.all() or best.done or not settings.seconds:
         search_core(best, tried, settings)
+        return best
+    close = best.within(settings.short_try)
+    if settings.short_try and len(system) >= HOPELESS_FROM:
+        settings = replace(settings, short_try=math.inf)
+    if not common.any():
+        search_groups(best, tried, settings)
+    elif close:
+        search_core(best, tried, settings)
+    elif settings.short_try < math.inf or best.choice is None:
+        search_groups(best, tried, settings.part(0.5))
+        search_core(best, tried, settings)
+    else:  # a node takes longer with every row
+        search_core(best, tried, replace(settings, effort=min(FEW_ROWS / len(common), 1.0)))
+        if not best.done:
+            search_groups(best, tried, settings)
     return best
 
 

@@ -8,6 +8,7 @@ from allocate.figures import allowance, figure, limit_title, money, rounded
 from allocate.render.text.tables import describe_assigned, effect_fact, limit_lines
 from allocate.render.treatments import MOST_ROWS
 from allocate.results.plan import SCORES, Context, PlanRecord
+from solvers.model.settings import NEGLIGIBLE
 
 
 def describe_plan(plan: PlanRecord) -> str:
@@ -37,6 +38,8 @@ def _facts(plan: PlanRecord, context: Context) -> Iterator[tuple[str, str]]:
         share = f" ({rounded(plan.gap * 100, 2)}%)" if math.isfinite(plan.gap) else ""
         distance = figure(abs(plan.bound - plan.total_effect))
         yield "Gap", f"at most {distance}{share} from the best: no plan beats {figure(plan.bound)}"
+        if plan.limits and plan.gap > NEGLIGIBLE and plan.solver != "lp":
+            yield "Search", "a --time-limit of some minutes keeps it going, and may narrow the gap"
     for person, label, part in context.splits:
         yield "Relaxation", f"would give person {quoted(person)} {part:.1%} of {quoted(label)}"
     yield from _margins(plan, context)

@@ -250,7 +250,7 @@ def test_chance_is_taken_out_of_a_draw():
 def test_groups_searched_alone_give_a_true_bound_below_the_relaxations(seed):
     instance = limited(60, 8, seed=seed, groups=4)
     best = Incumbent(Problem(*instance)._system, 0.0, 0.0)
-    settings = Settings("milp", milp, True, True, math.inf, 0.0, False)
+    settings = Settings("milp", milp, True, True, math.inf, 0.0, 1e-5)
     search_groups(best, stages.relax(best, math.inf), settings)
     assert best.value - 1e-6 <= highs(*instance).value <= best.bound + 1e-6 < best.dual_bound
 
