@@ -169,8 +169,10 @@ def upper_hull(
             order[kept] = j
             kept += effect[j] - first_effect >= rate * (cost[j] - first_cost)
         for place in range(1, size := kept):
-            while place and cost[order[place - 1]] > cost[order[place]]:
-                order[place - 1], order[place], place = order[place], order[place - 1], place - 1
+            j = order[place]
+            while place > 0 and cost[order[place - 1]] > cost[j]:
+                order[place], place = order[place - 1], place - 1
+            order[place] = j
 
     top, last_cost, last_effect = 0, first_cost, first_effect
     cost[0], effect[0] = first_cost, first_effect

@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from solvers.mckp.copies import MOST_COPIES
 from solvers.mckp.relaxation import Relaxation
 from solvers.model.problem import Problem
-from solvers.numeric.jit import in_chunks, kernel
 from solvers.numeric.precision import EPSILON
 from solvers.numeric.tables import ParallelArrays, copy_number
 
@@ -20,7 +20,6 @@ from solvers.numeric.tables import ParallelArrays, copy_number
 BATCH_CELLS = 1 << 15
 # From so many batches on, identical people are worth looking for.
 MANY_BATCHES = 8
-_MOST_COPIES = (1 << 16) - 1
 
 
 @dataclass(frozen=True)
@@ -96,17 +95,18 @@ def core_moves(
 ) -> CoreMoves:
     """The moves within `threshold`: the `size` least each way, and `depth` for any change in cost."""
     beyond, rows = math.nextafter(threshold, math.inf), max(BATCH_CELLS // problem._cells.shape[1], 1)
-    limits = np.full(2, min(beyond, _likely_limit(relaxation, size)))  # for moves that save, and that spend
+    likely = _likely_limit(relaxation, size)
+    limits = np.full(2, min(beyond, likely))  # for moves that save, and that spend
     kept, crowded, cutoffs = Moves.empty(0), np.empty(0, np.int64), np.empty(0)
 
     def far() -> float:
         return min(float(limits.max()) / relaxation.margin_unit, 1e31)
 
     near = relaxation.margin <= far()
-    if np.count_nonzero(near) > MANY_BATCHES * max(rows, depth):
-        arrays = problem._cells, problem._table, relaxation.choice, relaxation.margin, relaxation.copies, near
-        in_chunks(lambda own: _number(*(a[own] for a in arrays), np.full(1 << 14, -1)), len(near), 4)
-        near &= relaxation.copies <= min(depth, _MOST_COPIES)
+    if likely == math.inf and np.count_nonzero(near) > max(
+        MANY_BATCHES * rows, MANY_BATCHES * depth, len(near) // 64
+    ):
+        near &= relaxation.copies(problem) <= min(depth, MOST_COPIES)
     people = np.flatnonzero(near)
     found, waiting = [], 0
     # From all over the table first, in case its rows are sorted.
@@ -187,27 +187,3 @@ def _undominated(effects: np.ndarray, costs: np.ndarray) -> np.ndarray:
     ordered, found = effects[cells], np.ones(effects.shape, bool)
     found[cells[0], cells[1][:, 1:]] = ~(ordered[:, 1:] <= np.fmax.accumulate(ordered[:, :-1], axis=1))
     return found
-
-
-@kernel
-def _number(
-    effects: np.ndarray, costs: np.ndarray, choice: np.ndarray, margin: np.ndarray, copies: np.ndarray,
-    near: np.ndarray, latest: np.ndarray,
-) -> None:  # fmt: skip
-    """`latest` is a hash table of the last person of each kind. A clash only makes `copies` start again."""
-    listed = costs.strides[0] == 0
-    for i in range(len(near)):
-        if copies[i] or not near[i]:
-            continue
-        key = np.float64(margin[i] + choice[i] + effects[i, choice[i]]).view(np.int64)
-        slot = ((key ^ key >> 32) * 0x9E3779B97F4A7C1 >> 32) & (len(latest) - 1)
-        other, latest[slot], copies[i] = latest[slot], i, 1
-        if other >= 0 and choice[other] == choice[i]:
-            for j in range(effects.shape[1]):
-                own, theirs = effects[i, j], effects[other, j]
-                if (own != theirs or not (listed or costs[i, j] == costs[other, j])) and (
-                    own == own or theirs == theirs
-                ):
-                    break
-            else:
-                copies[i] = min(copies[other] + 1, _MOST_COPIES)

@@ -7,11 +7,11 @@ sample brackets λ, and selection in place of sorting finds it within the bracke
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from solvers.mckp.convex_hull import Steps, whole_hulls
+from solvers.mckp.copies import copy_numbers
 from solvers.mckp.scan import Scan
 from solvers.model.problem import Problem
 from solvers.model.solution import Taken
@@ -39,10 +39,11 @@ class Relaxation:
     magnitude: float  # the size of the plan's effects, which sets the size of rounding errors
     taken: Taken | None = None  # the cells of `choice`, as far as they have been read
 
-    @cached_property
-    def copies(self) -> np.ndarray:
-        """Each person's least place among identical ones with one choice; 0 until `fixing` has looked."""
-        return np.zeros(len(self.choice), np.uint16)
+    def copies(self, problem: Problem) -> np.ndarray:
+        """The `copy_numbers`, which every core shares."""
+        if "_copies" not in vars(self):
+            vars(self)["_copies"] = copy_numbers(problem, self.choice)
+        return vars(self)["_copies"]
 
 
 def relax(problem: Problem, capacity: int) -> Relaxation:

@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+PIECE_BITS = 8
+
 
 class Columns:
     """A read-only table of arrays with one length, type and stride. `np.asarray` copies it into one array."""
@@ -29,6 +31,9 @@ class Columns:
             dtype = np.result_type(*{array.dtype for array in arrays})
             arrays = [np.require(array, dtype, ["C", "A"]) for array in arrays]
         return cls(arrays, owner)
+
+    def cells(self) -> "Cells | PieceCells":
+        return Cells(self.starts, self.shape, (self.arrays[0].strides[0],), self.dtype.type(0))
 
     def __len__(self) -> int:
         return self.shape[0]
@@ -67,8 +72,19 @@ class Cells(NamedTuple):
     zero: Any  # of the cells' type
 
     @classmethod
-    def of(cls, table: Table) -> "Cells":
+    def of(cls, table: Table) -> "Cells | PieceCells":
         if isinstance(table, Columns):
-            return cls(table.starts, table.shape, (table.arrays[0].strides[0],), table.dtype.type(0))
+            return table.cells()
         starts = (np.arange(table.shape[1]) * table.strides[1]).view(np.uint64) + np.uint64(table.ctypes.data)
         return cls(starts, table.shape, (table.strides[0],), table.dtype.type(0))
+
+
+class PieceCells(NamedTuple):
+    """The same for `Pieces`, which take a compilation of their own."""
+
+    starts: np.ndarray  # by piece and column, where row 0 would lie: its byte, and its bit in the bitmap
+    shape: tuple[int, int]
+    strides: tuple[int]
+    zero: Any
+    pieces: np.ndarray  # for every 2**PIECE_BITS rows, the piece of the first and where that piece ends
+    first: int  # the row that counts as 0

@@ -53,7 +53,9 @@ class Kernel:
         self._entries: dict[tuple[Any, ...], Callable[..., Any]] = {}
 
     def __call__(self, *args: Any) -> Any:
-        key = tuple([(a.dtype, a.ndim) if type(a) in _ARRAYS else type(a) for a in args])
+        key = tuple(
+            [(a.dtype, a.ndim, type(a) in _ARRAYS) if isinstance(a, _ARRAYS) else type(a) for a in args]
+        )
         entry = self._entries.get(key)
         if entry is None:
             with _loading:  # the first call often comes from several threads at once
@@ -104,7 +106,7 @@ def _no_collection() -> Iterator[None]:
 
 
 def _as_cells(args: tuple[Any, ...]) -> list[Any]:
-    return [Cells.of(a) if type(a) in _ARRAYS and a.ndim == 2 else a for a in args]
+    return [Cells.of(a) if isinstance(a, _ARRAYS) and a.ndim == 2 else a for a in args]
 
 
 def _quick(function: Callable[..., Any]) -> Any:

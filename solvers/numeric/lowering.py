@@ -1,5 +1,6 @@
 """Teach numba `Cells` and the operations of `simd`. Importing this is needed only to compile."""
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -10,7 +11,7 @@ from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from solvers.numeric import simd
-from solvers.numeric.columns import Cells
+from solvers.numeric.columns import PIECE_BITS, Cells, PieceCells
 from solvers.numeric.simd import SIMD_WIDTH
 
 # The processor looks ahead in only a few columns, so each read asks for what lies so many bytes or rows on.
@@ -64,7 +65,7 @@ class _Run:
             data = context.data_model_manager[kind].get(builder, value, "data")
             self.start, self.step = builder.bitcast(data, _BYTES), _LONG(self.size)
         else:
-            start = _Run(context, builder, kind[0], builder.extract_value(value, 0)).load(j)
+            start = _Run(context, builder, kind[0], builder.extract_value(value, 0)).constant(j)
             self.start, self.step = builder.inttoptr(start, _BYTES), builder.extract_value(value, [2, 0])
 
     def at(self, row: Any, kind: Any = None) -> Any:
@@ -73,6 +74,12 @@ class _Run:
 
     def load(self, row: Any, kind: Any = None) -> Any:
         return self.builder.load(self.at(row, kind), align=self.size)
+
+    def constant(self, row: Any) -> Any:
+        """A cell that nothing changes, so that its read can move out of a loop."""
+        value = self.load(row)
+        value.set_metadata("invariant.load", self.builder.module.add_metadata([]))
+        return value
 
     def prefetch(self, row: Any, further: Any) -> None:
         place = self.builder.gep(self.at(row, ir.IntType(8)), [further])
@@ -127,8 +134,56 @@ class _Run:
                     builder.store(value, self.at(_whole(builder, rows, lane)))
 
 
+class _PieceRun(_Run):
+    """One column of a `PieceCells`."""
+
+    def __init__(self, context: Any, builder: Any, kind: Any, value: Any, j: Any) -> None:
+        self.builder, self.cell = builder, context.get_data_type(kind[3])
+        self.size, self.j, self.column = context.get_abi_sizeof(self.cell), None, j
+        self.starts, self.pieces = (
+            _Run(context, builder, kind[k], builder.extract_value(value, k)) for k in (0, 4)
+        )
+        self.width, self.first = builder.extract_value(value, [1, 1]), builder.extract_value(value, 5)
+        self.step = _LONG(self.size)
+
+    def piece(self, row: Any) -> Any:
+        builder, row = self.builder, self.builder.add(row, self.first)
+        at = builder.shl(builder.lshr(row, _LONG(PIECE_BITS)), _LONG(1))
+        past = builder.icmp_signed(">=", row, self.pieces.constant(builder.add(at, _LONG(1))))
+        return builder.add(self.pieces.constant(at), builder.zext(past, _LONG))
+
+    def address(self, row: Any, which: int, step: int) -> Any:
+        builder = self.builder
+        at = builder.shl(builder.add(builder.mul(self.piece(row), self.width), self.column), _LONG(1))
+        start = self.starts.constant(builder.add(at, _LONG(which)))
+        return builder.add(start, builder.mul(builder.add(row, self.first), _LONG(step)))
+
+    def at(self, row: Any, kind: Any = None) -> Any:
+        return self.builder.inttoptr(self.address(row, 0, self.size), (kind or self.cell).as_pointer())
+
+    def load(self, row: Any, kind: Any = None) -> Any:
+        builder, bit, count = self.builder, self.address(row, 1, 1), SIMD_WIDTH if kind else 1
+        low, high = (
+            builder.zext(builder.load(builder.inttoptr(builder.lshr(own, _LONG(3)), _BYTES)), _LONG)
+            for own in (bit, builder.add(bit, _LONG(count - 1)))
+        )
+        bits = builder.lshr(builder.or_(low, builder.shl(high, _LONG(8))), builder.and_(bit, _LONG(7)))
+        valid, blank = builder.trunc(bits, ir.IntType(count)), self.cell(math.nan)
+        if kind:
+            valid, blank = builder.bitcast(valid, _lanes_of(ir.IntType(1))), kind([blank] * count)
+        return builder.select(valid, super().load(row, kind), blank)
+
+    def adjacent(self, rows: Any) -> Any:
+        ends = (self.piece(_whole(self.builder, rows, lane)) for lane in (0, SIMD_WIDTH - 1))
+        return self.builder.and_(self.consecutive(rows), self.builder.icmp_signed("==", *ends))
+
+
+def _column_of(context: Any, builder: Any, kind: Any, table: Any, j: Any) -> _Run:
+    return (_Run if kind.instance_class is Cells else _PieceRun)(context, builder, kind, table, j)
+
+
 def _type_of_cell(table: Any, place: Any) -> Any:
-    is_cells = getattr(table, "instance_class", None) is Cells
+    is_cells = getattr(table, "instance_class", None) in (Cells, PieceCells)
     return table[3] if is_cells and isinstance(place, types.BaseTuple) else None
 
 
@@ -136,19 +191,21 @@ def _type_of_cell(table: Any, place: Any) -> Any:
 def _cell(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     pairs = zip(cgutils.unpack_tuple(builder, args[1]), signature.args[1], strict=True)
     i, j = (context.cast(builder, value, kind, types.intp) for value, kind in pairs)
-    return _Run(context, builder, signature.args[0], args[0], j).load(i)
+    return _column_of(context, builder, signature.args[0], args[0], j).load(i)
 
 
 @_define(simd.column, lambda table, rows, j: VECTOR)
 def _column(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     j = context.cast(builder, args[2], signature.args[2], types.intp)
-    return _Run(context, builder, signature.args[0], args[0], j).read(args[1])
+    return _column_of(context, builder, signature.args[0], args[0], j).read(args[1])
 
 
 @_define(simd.pick, lambda table, rows, columns: VECTOR)
 def _pick(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     lanes = range(SIMD_WIDTH)
-    runs = [_Run(context, builder, signature.args[0], args[0], _whole(builder, args[2], k)) for k in lanes]
+    runs = [
+        _column_of(context, builder, signature.args[0], args[0], _whole(builder, args[2], k)) for k in lanes
+    ]
     return runs[0].doubles([runs[k].load(_whole(builder, args[1], k)) for k in lanes])
 
 
@@ -169,7 +226,7 @@ def _prefetch(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     with cgutils.for_range(
         builder, builder.select(shared, _LONG(0), builder.extract_value(args[0], [1, 1]))
     ) as j:
-        _Run(context, builder, signature.args[0], args[0], j.index).prefetch(args[1], _LONG(0))
+        _column_of(context, builder, signature.args[0], args[0], j.index).prefetch(args[1], _LONG(0))
     return context.get_dummy_value()
 
 

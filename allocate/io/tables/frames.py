@@ -23,11 +23,9 @@ def frame_table(data: Any, source: str) -> Table:
     """Return the table of a pandas frame or Series, a dict of columns, or a frame that speaks Arrow."""
     import pandas as pd
 
-    # Since pandas 3, a write to a frame copies a column that is still in use, so a plan may keep the columns.
-    fixed = int(pd.__version__.split(".")[0]) >= 3
     if not isinstance(data, pd.DataFrame | pd.Series | Mapping) and hasattr(data, "__arrow_c_stream__"):
         try:
-            data, fixed = pa.table(data).to_pandas(split_blocks=True), True
+            return _from_arrow(pa.table(data), source)
         except (pa.ArrowException, TypeError) as error:
             raise InputError(f"{source} is not a table of named columns: {error}") from None
     try:
@@ -36,12 +34,35 @@ def frame_table(data: Any, source: str) -> Table:
         raise InputError(
             f"{source} is not a table: {error}. Give each column one value for each person."
         ) from None
+    # Since pandas 3, a write to a frame copies a column that is still in use, so a plan may keep the columns.
+    fixed = int(pd.__version__.split(".")[0]) >= 3
     columns = [
         (Floats if fixed and str(values.dtype) in _FLOATS else series_column)(label, values)
         for label, values in frame.items()
     ]
-    index = frame.index
+    return _table(source, columns, frame.index)
+
+
+def _table(source: str, columns: list[Column], index: Any) -> Table:
     return Table(source, columns, lambda row: f"row {quoted(index[row])}", index=index)
+
+
+def _from_arrow(table: pa.Table, source: str) -> Table:
+    """pandas restores the labels and the index, and gets every column but the floats, which it might copy."""
+    import pandas as pd
+
+    indexes = (table.schema.pandas_metadata or {}).get("index_columns", [])
+    own = [j for j, name in enumerate(table.column_names) if name not in indexes]
+    floats = {j for j in own if table.field(j).type in (pa.float32(), pa.float64())}
+    frame = table.select([j for j in range(table.num_columns) if j not in floats]).to_pandas(
+        split_blocks=True
+    )
+    others = (values for _, values in frame.items())
+    columns = [
+        Floats(label, table.column(j)) if j in floats else series_column(label, next(others))
+        for j, label in zip(own, table[:0].to_pandas().columns, strict=True)
+    ]
+    return _table(source, columns, frame.index if len(frame) == len(table) else pd.RangeIndex(len(table)))
 
 
 def series_column(label: Hashable, values: Any) -> Column:

@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 
 from allocate.errors import InputError, listed, quoted
 from allocate.io.tables import arrow
+from allocate.io.tables.in_place import where_they_lie
 from allocate.io.tables.numbers import Cells, parse_columns, parse_plain
 from effects.labels import fold, text_of
 from solvers.numeric.columns import Columns
@@ -80,22 +81,34 @@ class Column:
 
 
 class Floats(Column):
-    """A frame's column of floats that nothing will change. It becomes Arrow only if that is asked for."""
+    """A frame's column of floats that nothing will change. It is converted only if that is asked for."""
 
-    floats: np.ndarray
+    held: Any  # a pandas Series, or Arrow's chunks
 
-    def __init__(self, label: Hashable, series: Any) -> None:
-        vars(self).update(label=label, original=series, floats=series.to_numpy())
+    def __init__(self, label: Hashable, held: Any) -> None:
+        vars(self).update(label=label, held=held)
 
     @cached_property
-    def cells(self) -> pa.Array:
+    def cells(self) -> pa.Array | pa.ChunkedArray:
         return self.head(len(self))
 
-    def __len__(self) -> int:
-        return len(self.floats)
+    @cached_property
+    def original(self) -> Any:
+        return self.held.to_pandas() if self.in_arrow else self.held
 
-    def head(self, rows: int) -> pa.Array:
-        return pa.array(self.floats[:rows], from_pandas=True)
+    @property
+    def in_arrow(self) -> bool:
+        return isinstance(self.held, pa.ChunkedArray)
+
+    @property
+    def narrow(self) -> bool:
+        return bool(self.held.type == pa.float32() if self.in_arrow else self.held.dtype == np.float32)
+
+    def __len__(self) -> int:
+        return len(self.held)
+
+    def head(self, rows: int) -> pa.Array | pa.ChunkedArray:
+        return self.held[:rows] if self.in_arrow else pa.array(self.held.to_numpy()[:rows], from_pandas=True)
 
 
 def _to_text(value: object) -> str:
@@ -232,15 +245,16 @@ class Table:
     ) -> np.ndarray | Columns:
         """As `numbers`, but a frame's floats stay where they lie, and float32 that is no money stays so."""
         own = [self.columns[j] for j in columns]
-        usable = [isinstance(one, Floats) and not (money and one.floats.itemsize == 4) for one in own]
-        plain = (use or arrow.is_number(one.cells.type) for use, one in zip(usable, own, strict=True))
-        if not any(usable) or not all(plain):
+        held = [one.held if isinstance(one, Floats) and not (money and one.narrow) else None for one in own]
+        plain = (
+            kept is not None or arrow.is_number(one.cells.type) for kept, one in zip(held, own, strict=True)
+        )
+        if all(kept is None for kept in held) or not all(plain):
             return self.numbers(columns, advice, money=money)
-        arrays = [
-            one.floats if use and isinstance(one, Floats) else self.numbers([j], money=money)[:, 0]
-            for j, use, one in zip(columns, usable, own, strict=True)
-        ]
-        return Columns.of(arrays, own)
+        pairs = zip(columns, held, strict=True)
+        return where_they_lie(
+            [self.numbers([j], money=money)[:, 0] if kept is None else kept for j, kept in pairs]
+        )
 
     def _unparsed(self, column: int) -> Cells:
         text, stored = self.text(column), self.columns[column].stored
