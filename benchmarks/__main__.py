@@ -11,7 +11,6 @@ PARTS = {
         solving.call,
         solving.scan,
         solving.curve,
-        solving.memory,
         solving.growth,
         solving.ties,
         solving.general,
@@ -24,7 +23,7 @@ PARTS = {
 # The runs that have a file in results/.
 RECORDED = {
     "call": "call",
-    "scan memory growth ties general command": "one-budget",
+    "scan growth ties general command": "one-budget",
     "curve": "curve",
     "limits": "limits",
 }

@@ -1,10 +1,8 @@
-"""Several limits at once: a race with HiGHS, growth, default settings, and published instances.
-
-Times are CPU time, of all threads and of CBC.
-"""
+"""Several limits at once: a race with HiGHS, growth, default settings, and published instances."""
 
 import os
 import sys
+import time
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -12,27 +10,27 @@ from statistics import fmean
 
 import solvers
 from benchmarks.instances import Limited, limited, published
-from benchmarks.measure import Row, cpu_seconds, duration, fastest, peak_bytes
+from benchmarks.measure import Row, duration, fastest, peak_bytes
 from benchmarks.outside import highs
 
 GAP = 1e-5
 SEEDS = range(3)
 # HiGHS is stopped here, which can only flatter it.
 OUTSIDE_SECONDS = 30
-BY_DEFAULT = (
-    (100_000, 0, "noisy"),
-    (1_000_000, 0, "noisy"),
-    (1_000_000, 0, "costs by person"),
-    (100_000, 50, "noisy"),
-    (1_000_000, 50, "noisy"),
-    (100_000, 50, "a dozen rows"),
-    (100_000, 50, "effect = cost"),
-    (1_000_000, 50, "effect = cost"),
+GROUPED = (
+    (5, "noisy"),
+    (50, "noisy"),
+    (200, "noisy"),
+    (50, "costs by person"),
+    (50, "smooth"),
+    (50, "a dozen rows"),
+    (50, "effect = cost"),
 )
 
 
 def limits() -> Iterator[Row]:
     _timed(limited(300), gap=0.01)  # loads the compiled loops
+    yield from _beside_argmax()
     yield from _race()
     yield from _growth()
     yield from _by_default()
@@ -42,9 +40,9 @@ def limits() -> Iterator[Row]:
 def _timed(
     instance: Limited, gap: float = 0.0, time_limit: float | None = None
 ) -> tuple[solvers.Solution, float]:
-    start = cpu_seconds()
+    start = time.perf_counter()
     solution = solvers.solve(solvers.Problem(*instance), gap=gap, time_limit=time_limit)
-    return solution, cpu_seconds() - start
+    return solution, time.perf_counter() - start
 
 
 def _close(instance: Limited) -> None:
@@ -53,18 +51,30 @@ def _close(instance: Limited) -> None:
 
 
 def _mean_time(instances: list[Limited]) -> float:
-    return fmean(fastest(*(partial(_close, one) for one in instances), repeats=2, clock=cpu_seconds))
+    return fmean(fastest(*(partial(_close, one) for one in instances), repeats=2))
 
 
 def _name(people: int, groups: int) -> str:
     return f"{people:,} × 20, " + (f"{groups} groups" if groups else "four limits")
 
 
+def _beside_argmax() -> Iterator[Row]:
+    for kind, seed in (*(("noisy", seed) for seed in SEEDS), ("costs by person", 0), ("a dozen rows", 0)):
+        one = limited(1_000_000, seed=seed, kind=kind)
+        ours, argmax = fastest(partial(_close, one), partial(one[0].argmax, axis=1), repeats=4)
+        yield Row(
+            f"{_name(1_000_000, 0)}, {kind}, seed {seed}, to a gap of 1e-5",
+            duration(ours),
+            ours / argmax,
+            "argmax",
+        )
+
+
 def _race() -> Iterator[Row]:
     """HiGHS stops at its own default gap, which is ten times as wide."""
     small, large = ([limited(people, seed=seed) for seed in SEEDS] for people in (1000, 100_000))
     works = (partial(highs, *one, gap=1e-4, seconds=OUTSIDE_SECONDS) for one in small)
-    outside, ours = fmean(fastest(*works, repeats=1, clock=cpu_seconds)), _mean_time(large)
+    outside, ours = fmean(fastest(*works, repeats=1)), _mean_time(large)
     against = f"HiGHS on 1,000 × 20 ({duration(outside)})"
     yield Row(f"{_name(100_000, 0)}, to a gap of 1e-5", duration(ours), ours / outside, against)
 
@@ -85,10 +95,17 @@ def _growth() -> Iterator[Row]:
 
 
 def _by_default() -> Iterator[Row]:
-    for people, groups, kind in BY_DEFAULT:
-        solution, seconds = _timed(limited(people, groups=groups, kind=kind))
-        work, measured = f"{_name(people, groups)}, {kind}, by default", duration(seconds)
-        yield Row(work, f"{measured}, {solution.status}", solution.gap, "its bound, short")
+    for groups, kind in ((0, "noisy"), *GROUPED):
+        million = 0.0
+        for people in (1_000_000, 100_000, 10_000, 1000) if groups else (1_000_000,):
+            if people >= 20 * groups:  # or else a group's floor and cap conflict
+                solution, seconds = _timed(limited(people, groups=groups, kind=kind))
+                million, gap = (
+                    million or seconds,
+                    f"a gap of {solution.gap:.1g}" if solution.gap else "optimal",
+                )
+                work = f"{_name(people, groups)}, {kind}, by default"
+                yield Row(work, f"{duration(seconds)}, {gap}", seconds / million, "the million")
 
 
 def public_folder() -> Path:

@@ -1,6 +1,5 @@
 """Time things side by side."""
 
-import os
 import time
 import tracemalloc
 from collections.abc import Callable
@@ -18,22 +17,14 @@ class Row(NamedTuple):
         return f"| {self.work} | {self.measured} | {ratio} |"
 
 
-def cpu_seconds() -> float:
-    """Of all threads and finished child processes. Other work on the machine moves it less than the clock."""
-    spent = os.times()
-    return time.process_time() + spent.children_user + spent.children_system
-
-
-def fastest(
-    *works: Callable[[], object], repeats: int = 7, clock: Callable[[], float] = time.perf_counter
-) -> list[float]:
+def fastest(*works: Callable[[], object], repeats: int = 7) -> list[float]:
     """Each one's least time. They take turns, so that a busy spell slows all alike."""
     least = [float("inf")] * len(works)
     for _ in range(repeats):
         for index, work in enumerate(works):
-            start = clock()
+            start = time.perf_counter()
             work()
-            least[index] = min(least[index], clock() - start)
+            least[index] = min(least[index], time.perf_counter() - start)
     return least
 
 

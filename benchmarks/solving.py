@@ -1,7 +1,14 @@
 """`allocate.solve` as users call it, and the solvers on bare arrays. Input checks are included."""
 
-from collections.abc import Iterator
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
 from functools import partial
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +19,8 @@ import solvers
 from benchmarks.instances import KINDS, Instance, noisy, parity, segments
 from benchmarks.measure import Row, duration, fastest, peak_bytes
 from benchmarks.outside import highs
+
+LABELS = ["none", *(f"t{number:02}" for number in range(1, 20))]
 
 
 def prove(instance: Instance, solver: str = "dp") -> None:
@@ -24,31 +33,75 @@ def trace(instance: Instance) -> None:
     solvers.frontier(solvers.Problem(*instance))
 
 
+def _frame(table: np.ndarray) -> pd.DataFrame:
+    """Each column has memory of its own, as when it was read from a file."""
+    return pd.DataFrame(dict(zip(LABELS, map(np.copy, table.T), strict=True)), copy=False)
+
+
+def _with_blanks(table: np.ndarray) -> np.ndarray:
+    blank = np.random.default_rng(0).random(table.shape) < 0.1
+    return np.where(blank & (np.arange(table.shape[1]) > 0), np.nan, table)
+
+
+def _forms(kind: str, effects: np.ndarray, costs: np.ndarray) -> Iterator[tuple[str, Any, Any]]:
+    frames: dict[str, Callable[[pd.DataFrame], Any]] = {
+        "pandas": lambda frame: frame,
+        "Arrow": pa.table,
+        "Arrow in 8 chunks": lambda frame: pa.Table.from_batches(pa.table(frame).to_batches(1 << 17)),
+    }
+    if find_spec("polars"):
+        frames["Polars"] = import_module("polars").from_pandas
+    wide, prices = (
+        _frame(effects),
+        _frame(costs) if costs.ndim == 2 else dict(zip(LABELS, costs, strict=True)),
+    )
+    yield "arrays", effects, costs
+    for form, convert in frames.items():
+        yield form, convert(wide), convert(prices) if costs.ndim == 2 else prices
+    if kind == "noisy":
+        yield "arrays, Fortran order", np.asfortranarray(effects), costs
+        yield "arrays, float32", effects.astype(np.float32), costs
+        yield "arrays, a tenth blank", (blanks := _with_blanks(effects)), costs
+        yield "pandas, float32", wide.astype(np.float32), prices
+        yield "pandas, a tenth blank", _frame(blanks), prices
+        yield "Arrow, a tenth null", pa.table(_frame(blanks)), prices
+        yield "pandas, text ids", wide.set_axis("p" + wide.index.astype(str)), prices
+
+
+def _maq(effects: np.ndarray, costs: np.ndarray, budget: float) -> None:
+    """Its budget is for each person, and it leaves out the control."""
+    each, gains = budget / len(effects), effects[:, 1:]
+    import_module("maq").MAQ(each).fit(gains, costs[..., 1:], gains).predict(each, "vector")
+
+
 def call() -> Iterator[Row]:
-    """Each column of a frame has memory of its own, as when it was read from a file."""
-    labels = ["none", *(f"t{number:02}" for number in range(1, 20))]
-
-    def frame(table: np.ndarray) -> pd.DataFrame:
-        return pd.DataFrame(dict(zip(labels, map(np.copy, table.T), strict=True)), copy=False)
-
+    if not find_spec("maq"):
+        print("maq is not installed, so it has no rows.", file=sys.stderr)
     for kind in ("noisy", "costs by person", "smooth", "a dozen rows"):
         effects, costs, budget = KINDS[kind](1_000_000)
-        wide, prices = (
-            frame(effects),
-            frame(costs) if costs.ndim == 2 else dict(zip(labels, costs, strict=True)),
+        argmax = partial(effects.argmax, axis=1)
+        for form, *tables in _forms(kind, effects, costs):
+            work = partial(allocate.solve, *tables, budget)
+            ours, theirs = fastest(work, argmax, repeats=25)
+            size = effects.nbytes // (2 if "float32" in form else 1) + costs.nbytes
+            measured = f"{duration(ours)}; extra memory {peak_bytes(work) / size:.2f} × the input"
+            yield Row(f"`allocate.solve`, 1,000,000 × 20, {kind}, {form}", measured, ours / theirs, "argmax")
+        if find_spec("maq"):
+            peer, theirs = fastest(partial(_maq, effects, costs, budget), argmax, repeats=3)
+            yield Row(f"maq, 1,000,000 × 20, {kind}, arrays", duration(peer), peer / theirs, "argmax")
+    for kind in ("noisy", "costs by person"):
+        yield Row(f"Compiling, on the first run, {kind}", duration(min(_compiling(kind) for _ in range(3))))
+
+
+def _compiling(kind: str) -> float:
+    code = (
+        "import allocate, benchmarks.instances as made, solvers.numeric.jit as jit;"
+        f"allocate.solve(*made.KINDS[{kind!r}](100_000)); print(jit.compiling_seconds())"
+    )
+    with tempfile.TemporaryDirectory() as empty:
+        return float(
+            subprocess.check_output([sys.executable, "-c", code], env=os.environ | {"NUMBA_CACHE_DIR": empty})
         )
-        forms = {"pandas": (wide, prices), "Arrow": (pa.table(wide), prices), "arrays": (effects, costs)}
-        if kind == "noisy":
-            forms["pandas, float32"] = wide.astype(np.float32), prices
-            forms["pandas, text ids"] = wide.set_axis("p" + wide.index.astype(str)), prices
-        works = [partial(allocate.solve, *tables, budget) for tables in forms.values()]
-        argmax, *times = fastest(partial(effects.argmax, axis=1), *works, repeats=5)
-        for form, ours in zip(forms, times, strict=True):
-            yield Row(
-                f"`allocate.solve`, 1,000,000 × 20, {kind}, {form}", duration(ours), ours / argmax, "argmax"
-            )
-        extra, size = peak_bytes(works[0]), effects.nbytes + costs.nbytes
-        yield Row(f"Extra memory, {kind}, pandas", f"{extra / 1e6:.0f} MB", extra / size, "the input")
 
 
 def scan() -> Iterator[Row]:
@@ -62,17 +115,10 @@ def scan() -> Iterator[Row]:
 
 
 def curve() -> Iterator[Row]:
-    for kind in ("noisy", "costs by person", "smooth", "a dozen rows"):
-        instance = KINDS[kind](1_000_000)
-        ours, argmax = fastest(partial(trace, instance), partial(instance[0].argmax, axis=1), repeats=4)
+    for kind, make in KINDS.items():
+        instance = make(1_000_000)
+        ours, argmax = fastest(partial(trace, instance), partial(instance[0].argmax, axis=1), repeats=15)
         yield Row(f"The curve, 1,000,000 × 20, {kind}", duration(ours), ours / argmax, "argmax")
-
-
-def memory() -> Iterator[Row]:
-    for kind in ("noisy", "costs by person", "smooth", "a dozen rows"):
-        instance = KINDS[kind](1_000_000)
-        extra, size = peak_bytes(partial(prove, instance)), instance[0].nbytes + instance[1].nbytes
-        yield Row(f"Extra memory, 1,000,000 × 20, {kind}", f"{extra / 1e6:.0f} MB", extra / size, "the input")
 
 
 def growth() -> Iterator[Row]:

@@ -6,6 +6,7 @@ Those steps are the only upgrades worth buying at some price.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -29,12 +30,16 @@ class Steps:
     cost: np.ndarray
     slope: np.ndarray
 
+    @cached_property
+    def _steepest_first(self) -> tuple[np.ndarray, np.ndarray]:
+        """The slopes with a 0 after them, and the running cost."""
+        order = np.argsort(self.slope)[::-1]
+        return np.append(self.slope[order], 0.0), np.cumsum(self.cost[order])
+
     def slope_at(self, amount: float) -> float:
         """The slope of the first step that `amount` cannot buy, taking the steepest first; else 0."""
-        amount = int(max(min(amount, UNLIMITED), -1))
-        return _weighted_select(
-            self.slope, self.cost, amount, np.empty_like(self.slope), np.empty_like(self.cost)
-        )
+        slopes, spent = self._steepest_first
+        return float(slopes[np.searchsorted(spent, int(max(min(amount, UNLIMITED), 0)), side="right")])
 
     def within(self, low: float, high: float) -> np.ndarray:
         """The costs of the steps with such slopes."""
@@ -108,34 +113,6 @@ def hull_space(problem: Problem) -> tuple[np.ndarray, ...]:
     whole, floats = np.empty((2, len(order) + 128), np.uint32), np.empty((3, len(order) + 64))
     whole[0, 64 : 64 + len(order)] = order
     return *whole[:, 64:], *floats[:, 16:]
-
-
-@kernel
-def _weighted_select(
-    slope: np.ndarray, cost: np.ndarray, amount: int, kept_slope: np.ndarray, kept_cost: np.ndarray
-) -> float:
-    """Quickselect by weight. The answer is among the steps kept, if there is one."""
-    size, amount, turn = len(slope), max(amount, 0), 0
-    while size:
-        turn += 1
-        a, b, c = slope[turn * 7919 % size], slope[size // 2], slope[size - 1 - turn * 104729 % size]
-        pivot = max(min(a, b), min(max(a, b), c))
-        above = level = 0
-        for s in range(size):
-            above += cost[s] * (slope[s] > pivot)
-            level += cost[s] * (slope[s] == pivot)
-        if above <= amount < above + level:
-            return pivot
-        sign = 1.0 if above > amount else -1.0
-        if above <= amount:
-            amount -= above + level
-        kept = 0
-        for s in range(size):
-            value = slope[s]
-            kept_slope[kept], kept_cost[kept] = value, cost[s]
-            kept += sign * value > sign * pivot
-        slope, cost, size = kept_slope, kept_cost, kept
-    return 0.0
 
 
 @inlined

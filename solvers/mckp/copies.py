@@ -33,8 +33,9 @@ def _number(
         rows = lesser(counting(first), splat(len(choice) - 1))
         key = own_choice = take(choice, rows)
         for j in range(effects.shape[1]):
-            own = column(effects, rows, j) + column(costs, rows, j) if by_person else column(effects, rows, j)
-            key = key + if_equal(own, own, own, splat(np.pi)) * splat(j + np.e)
+            own = column(effects, rows, j)
+            own = own + column(costs, rows, j) * splat(np.e) if by_person else own
+            key = key + if_equal(own, own, own, splat(np.pi)) * splat(1 / (j + np.pi))
         for lane in range(SIMD_WIDTH):
             bits = np.float64(extract(key, lane)).view(np.int64)
             slot = ((bits ^ bits >> 32) * 0x9E3779B97F4A7C1 >> 32) & (_SLOTS - 1)

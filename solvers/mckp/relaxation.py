@@ -1,7 +1,7 @@
 """The LP relaxation, solved through its dual: the shadow price λ.
 
 At λ everyone takes the argmax of δ_ij − λ·c_ij and the budget is just spent, with at most one person split. A
-sample brackets λ, and selection in place of sorting finds it within the bracket (Balas and Zemel 1980).
+sample brackets λ, so that only the few upgrades within the bracket are sorted (Balas and Zemel 1980).
 """
 
 import math

@@ -26,10 +26,9 @@ from solvers.numeric.units import (
     common_step,
     decimal_units,
     effect_step,
+    first_scale,
     price_cap,
 )
-
-_FIRST_ROWS = 256
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -90,11 +89,10 @@ class Problem:
         effects, costs = validation.read(effects, costs)
         table, most = _rows(costs), LARGEST_TOTAL / len(effects)
         # The first rows nearly always show the costs' unit, which the survey then confirms.
-        units = decimal_units(table[:_FIRST_ROWS], most)
-        found = whole = validation.check(effects, costs, units.scale if units else 1.0)
-        if units and len(table) > _FIRST_ROWS:
-            sure = found.whole and found.largest * units.scale < SHORT
-            units = Units.decimal(units.scale, found.largest, most) if sure else decimal_units(table, most)
+        scale = first_scale(table, most)[0] if costs.ndim == 2 else math.inf
+        found = whole = validation.check(effects, costs, scale if scale < math.inf else 1.0)
+        sure = found.whole and found.largest * scale < SHORT
+        units = Units.decimal(scale, found.largest, most) if sure else decimal_units(table, most)
         if units is None and (cap := price_cap(found.lowest, found.largest, len(effects), exact)) < math.inf:
             table = np.minimum(table, cap)
             units, found = decimal_units(table, most), survey(effects, table if costs.ndim == 2 else table[0])

@@ -5,7 +5,6 @@ from typing import Self
 import numpy as np
 
 from solvers.numeric.columns import Columns, Table
-from solvers.numeric.jit import inlined
 
 
 def taken(table: Table, choice: np.ndarray) -> np.ndarray:
@@ -63,16 +62,3 @@ class ParallelArrays:
     def join(self, *others: Self) -> Self:
         columns = zip(*(vars(one).values() for one in (self, *others)), strict=True)
         return type(self)(*map(np.concatenate, columns))
-
-
-@inlined
-def count_below(ascending: np.ndarray, value: int) -> int:
-    """By bisection, for kernels."""
-    low, high = 0, len(ascending)
-    while low < high:
-        middle = (low + high) >> 1
-        if ascending[middle] < value:
-            low = middle + 1
-        else:
-            high = middle
-    return low

@@ -83,10 +83,16 @@ def count(value: float, scale: float, nudge: float) -> int:
     return int(np.ceil(value * scale - nudge))
 
 
+def first_scale(table: Table, most: float, noise: float = NOISE) -> tuple[float, float]:
+    """The least scale at which the first cells are whole, or infinity; and the largest size among them."""
+    cells = _first_rows(table).reshape(1, -1)
+    with np.errstate(invalid="ignore"):
+        return _row_scale(cells, 0, 1.0, 0.0, most, noise)
+
+
 def decimal_units(table: Table, most: float, noise: float = NOISE) -> Units | None:
     """The coarsest power of ten in which each value is whole and at most `most` units, if there is one."""
-    with np.errstate(invalid="ignore"):
-        parts = [_row_scale(_first_row(table), 0, 1.0, 0.0, most, noise)]
+    parts = [first_scale(table, most, noise)]
     if len(table) > 1 and (scale := parts[0][0]) < math.inf:
         parts = in_chunks(lambda rows: _scale(table[rows], scale, most, noise), *table.shape)
     return Units.decimal(max(part[0] for part in parts), max(part[1] for part in parts), most)
@@ -116,15 +122,15 @@ def effect_step(effects: Table) -> float:
 
 def common_step(table: Table, units: Units) -> int:
     """The greatest common divisor of the differences within rows, in units; 1 if there are none."""
-    steps = [_step.function(_first_row(table), units.scale, units.nudge)]
+    steps = [_step.function(_first_rows(table), units.scale, units.nudge)]
     if len(table) > 1 and steps[0] != 1:
         steps = in_chunks(lambda rows: _step(table[rows], units.scale, units.nudge), *table.shape)
     return math.gcd(*steps) or 1
 
 
-def _first_row(table: Table) -> np.ndarray:
-    """It usually tells all, and plain Python reads it sooner than a kernel compiles or threads start."""
-    return np.asarray(table[:1], np.float64)
+def _first_rows(table: Table) -> np.ndarray:
+    """They usually tell all, and plain Python reads them sooner than a kernel compiles or threads start."""
+    return np.asarray(table[: 16 // table.shape[1] + 1], np.float64)
 
 
 @inlined

@@ -10,7 +10,6 @@ import numpy as np
 
 from solvers.backends.dp.order import Queue
 from solvers.numeric.jit import clock, inlined, kernel
-from solvers.numeric.tables import count_below
 
 ROOT = -1
 # The compiled loop stops and resumes between any two moves. Its whole position is these integers: the next
@@ -61,11 +60,7 @@ class States:
             )  # fmt: skip
             if outcome == DONE:
                 return
-            old = self._list(OLD)
-            _pair(
-                queue.moves.cost, queue.gain, self.slack, work // 8, self.at, self.best,
-                self.cost[old], self.gains[old], self.node[old],
-            )  # fmt: skip
+            self._pair(work // 8)
             if clock() >= deadline:
                 for which in (OLD, NEW):
                     self.best[DROPPED] = self._bounds(which).max(initial=self.best[DROPPED])
@@ -82,6 +77,16 @@ class States:
             taken.append(int(self.move[node]))
             node = int(self.parent[node])
         return taken
+
+    def _pair(self, most: int) -> None:
+        """Try waiting moves, each on the best state with room for it: a good plan early prunes most."""
+        old, moves = self._list(OLD), slice(self.at[NEXT], self.at[NEXT] + most)
+        fitting = np.searchsorted(self.cost[old], self.slack - self.queue.moves.cost[moves], side="right")
+        gains = np.where(fitting > 0, self.gains[old][fitting - 1] + self.queue.gain[moves], -np.inf)
+        if gains.max(initial=-np.inf) > self.best[GAIN]:
+            m = int(gains.argmax())
+            self.best[GAIN] = gains[m]
+            self.at[BEST_NODE], self.at[BEST_MOVE] = self.node[old][fitting[m] - 1], moves.start + m
 
     def _lists(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         size = 3 * self.capacity
@@ -216,19 +221,6 @@ def _advance(
         at[NEW], at[NEW_SIZE], at[NODES] = start, out - start, nodes
         best[GAIN], best[DROPPED] = record, dropped
     return DONE
-
-
-@kernel
-def _pair(
-    move_cost: np.ndarray, move_gain: np.ndarray, slack: int, most: int, at: np.ndarray, best: np.ndarray,
-    cost: np.ndarray, gain: np.ndarray, node: np.ndarray,
-) -> None:  # fmt: skip
-    """Try waiting moves, each on the best state that leaves room for it: a good plan early prunes most."""
-    for m in range(at[NEXT], min(len(move_cost), at[NEXT] + most)):
-        low = count_below(cost, slack - move_cost[m] + 1)
-        if low > 0 and gain[low - 1] + move_gain[m] > best[GAIN]:
-            best[GAIN] = gain[low - 1] + move_gain[m]
-            at[BEST_NODE], at[BEST_MOVE] = node[low - 1], m
 
 
 @kernel

@@ -238,6 +238,39 @@ def test_rounding_alone_comes_close_where_many_groups_tie(kind):
     assert solution.gap <= 1e-5
 
 
+@pytest.mark.parametrize("off", [1, 3])
+@pytest.mark.parametrize("groups", [0, 2])
+@pytest.mark.parametrize("kind", ["noisy", "costs by person", "a dozen rows"])
+def test_screening_by_a_sample_keeps_the_bound_even_if_the_sample_misleads(kind, groups, off, monkeypatch):
+    instance = limited(4000, 12, seed=1, groups=groups, kind=kind)
+    whole, start_from = solvers.solve(Problem(*instance), "lp"), stages.start_from
+    monkeypatch.setattr(stages, "SCREEN_FROM", 1)
+    monkeypatch.setattr(stages, "SAMPLED", 2)
+    monkeypatch.setattr(stages, "start_from", lambda *args: (off * start_from(*args)[0], 0.1))
+    solution = solvers.solve(Problem(*instance), "lp")
+    assert_sound(solution, instance)
+    assert solution.bound == pytest.approx(whole.bound, rel=1e-7)
+    assert solution.gap < 1e-3
+
+
+def test_many_people_in_groups_get_a_short_search_unless_a_time_limit_asks_for_more():
+    class Stuck:
+        several_limits = True
+
+        def solve(self, problem, search):
+            nodes.append(search.nodes)
+            if search.nodes > core_search.FIRST_NODES:
+                raise TimeoutError
+            return solvers.Answer(None)
+
+    nodes, instance = [], limited(1000, groups=3)
+    solution = solvers.solve(Problem(*instance), Stuck())
+    assert_sound(solution, instance)
+    assert (1e-5 < solution.gap < 1e-3, 0 < len(nodes) <= 4) == (True, True)
+    with pytest.raises(TimeoutError):
+        solvers.solve(Problem(*instance), Stuck(), time_limit=600)
+
+
 def test_chance_is_taken_out_of_a_draw():
     system = Problem(*limited(60_000, groups=10, kind="effect = cost"))._system
     prices = ColumnGeneration(system, sizes := Sizes.of(system))
