@@ -4,7 +4,17 @@ import numpy as np
 
 from solvers.model.problem import Problem
 from solvers.numeric.jit import in_chunks, kernel
-from solvers.numeric.simd import SIMD_WIDTH, column, counting, extract, if_equal, lesser, splat, take
+from solvers.numeric.simd import (
+    SIMD_WIDTH,
+    column,
+    counting,
+    extract,
+    if_equal,
+    less_product,
+    lesser,
+    splat,
+    take,
+)
 
 MOST_COPIES = (1 << 16) - 1
 _SLOTS = 1 << 14
@@ -35,7 +45,7 @@ def _number(
         for j in range(effects.shape[1]):
             own = column(effects, rows, j)
             own = own + column(costs, rows, j) * splat(np.e) if by_person else own
-            key = key + if_equal(own, own, own, splat(np.pi)) * splat(1 / (j + np.pi))
+            key = less_product(if_equal(own, own, own, splat(np.pi)), key, splat(0.9731))
         for lane in range(SIMD_WIDTH):
             bits = np.float64(extract(key, lane)).view(np.int64)
             slot = ((bits ^ bits >> 32) * 0x9E3779B97F4A7C1 >> 32) & (_SLOTS - 1)

@@ -6,8 +6,9 @@ import logging
 import os
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from functools import cache, update_wrapper
 from importlib import import_module
@@ -172,10 +173,15 @@ def clock() -> float:
 
 
 @cache
-def _pool() -> ThreadPoolExecutor:
+def _threads() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     wanted = os.environ.get("NUMBA_NUM_THREADS", "")
-    return ThreadPoolExecutor(max(int(wanted), 1) if wanted.isdigit() else cores, "solvers")
+    return max(int(wanted), 1) if wanted.isdigit() else cores
+
+
+@cache
+def _pool() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(_threads() - 1, "solvers")
 
 
 if hasattr(os, "register_at_fork"):
@@ -196,6 +202,26 @@ def in_chunks(work: Callable[[slice], T], rows: int, cells_per_row: int, cells: 
 
 
 def in_threads(work: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
-    # A worker that waited for the pool could wait for itself.
-    alone = len(items) < 2 or threading.current_thread().name.startswith("solvers_")
-    return list(map(work, items) if alone else _pool().map(work, items))
+    """The caller works too. A thread that only waited would still compete for the interpreter's lock."""
+    waiting, found = deque(enumerate(items)), {}
+
+    def run() -> None:
+        try:
+            while True:
+                try:
+                    place, item = waiting.popleft()
+                except IndexError:
+                    return
+                found[place] = work(item)
+        finally:
+            waiting.clear()  # after an error or Ctrl-C, the others stop too
+
+    helpers = [_pool().submit(run) for _ in range(min(len(items), _threads()) - 1)]
+    try:
+        run()
+    finally:
+        # One that has not started may be queued behind this very thread.
+        wait(helpers := [helper for helper in helpers if not helper.cancel()])
+    for helper in helpers:
+        helper.result()
+    return [found[place] for place in range(len(items))]

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import solvers
+from solvers.numeric.jit import in_threads
 
 # This kernel takes in `count` from another file.
 SPEND = """
@@ -43,3 +44,11 @@ Cache.load_overload = lambda self, signature, context: context.refresh()
 del Cache._load_overload
 """
     assert run(changed + SPEND)[0] == "7"
+
+
+def test_threads_keep_the_order_may_nest_and_pass_on_an_error():
+    assert in_threads(lambda n: sum(in_threads(abs, range(-n, 0))), range(40)) == [
+        n * (n + 1) // 2 for n in range(40)
+    ]
+    with pytest.raises(ZeroDivisionError):
+        in_threads(lambda n: 1 / (n - 30), range(40))
