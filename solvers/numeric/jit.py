@@ -9,7 +9,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache, update_wrapper
 from importlib import import_module
 from pathlib import Path
@@ -216,7 +216,10 @@ def in_threads(work: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
         finally:
             waiting.clear()  # after an error or Ctrl-C, the others stop too
 
-    helpers = [_pool().submit(run) for _ in range(min(len(items), _threads()) - 1)]
+    helpers = []
+    with suppress(RuntimeError):  # no thread may start once the main one has ended
+        for _ in range(min(len(items), _threads()) - 1):
+            helpers.append(_pool().submit(run))
     try:
         run()
     finally:
