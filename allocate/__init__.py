@@ -8,6 +8,7 @@ Examples
 ['none', 'call']
 """
 
+import concurrent.futures.thread  # noqa: F401  (a thread that outlives the main one cannot import it)
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 

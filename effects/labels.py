@@ -1,8 +1,10 @@
 """When two labels name the same treatment. This module imports nothing heavy."""
 
 import math
+import re
 import unicodedata
 from collections.abc import Hashable, Sequence
+from decimal import Decimal
 from functools import lru_cache
 from numbers import Integral, Real
 
@@ -11,6 +13,7 @@ Key = tuple[str, ...]
 NONE: Key = ()
 # Folded words for 1 and 0.
 YES_NO = {"1": 1, "true": 1, "yes": 1, "y": 1, "0": 0, "false": 0, "no": 0, "n": 0}
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+|\d+,(\d\d?|\d{4,}))(e[-+]?\d\d?)?", re.ASCII)
 
 
 def text_of(value: object) -> str:
@@ -29,17 +32,30 @@ def fold(text: str) -> str:
     return plain if plain.isascii() else "".join(c for c in plain if unicodedata.category(c) != "Cf")
 
 
+def parts_of(label: Hashable) -> Key:
+    """A treatment's components, with numbers as they are written. Model files rely on their order."""
+    text = fold(text_of(label))
+    parts = text.split("+")
+    parts = parts if all(parts) and not _NUMBER.fullmatch(text) else [text]
+    return tuple(sorted(part for part in parts if part not in ("none", "control")))
+
+
+def one_spelling(text: str) -> str:
+    """Of folded text: the same for the same number. 1,500 may be either of two, so it stays."""
+    if not _NUMBER.fullmatch(text):
+        return text
+    number = Decimal(text.replace(",", "."))
+    plain = f"{number:f}" if number else "0"
+    return plain.rstrip("0").rstrip(".") if "." in plain else plain
+
+
 def key_of(label: Hashable) -> Key:
     """Return what identifies a treatment, however its label is typed.
 
-    >>> key_of("B + a"), key_of("Control"), key_of("C++")
-    (('a', 'b'), (), ('c++',))
+    >>> key_of("B + a"), key_of("Control"), key_of("C++"), key_of("5.0")
+    (('a', 'b'), (), ('c++',), ('5',))
     """
-    text = fold(text_of(label))
-    parts = text.split("+")
-    return tuple(
-        sorted(part for part in (parts if all(parts) else [text]) if part not in ("none", "control"))
-    )
+    return tuple(sorted(map(one_spelling, parts_of(label))))
 
 
 def canonical_order(labels: Sequence[Hashable]) -> list[int]:

@@ -1,5 +1,6 @@
 """From a problem to a checked solution, through any back-end."""
 
+import logging
 from importlib import import_module
 from numbers import Real
 
@@ -17,8 +18,6 @@ from solvers.numeric.jit import clock
 
 BACKENDS = ("auto", "dp", "cpsat", "milp", "lp")
 DEFAULT_TIME_LIMIT = 60.0
-# What "auto" stands for under several limits.
-GENERAL = "milp"
 
 
 def solve(
@@ -98,7 +97,7 @@ def settings_of(
 def _find_backend(solver: str | Backend, limits: bool) -> tuple[str, Backend | None]:
     """The relaxation is part of every solve, so "lp" needs no back-end."""
     if isinstance(solver, str) and solver in BACKENDS:
-        name = solver if solver != "auto" else GENERAL if limits else "dp"
+        name = solver if solver != "auto" else _general() if limits else "dp"
         return name, None if name in ("dp", "lp") else import_module(f"solvers.backends.{name}")
     if isinstance(solver, Backend) and not isinstance(solver, type):
         name = str(getattr(solver, "name", type(solver).__name__))
@@ -111,6 +110,16 @@ def _find_backend(solver: str | Backend, limits: bool) -> tuple[str, Backend | N
     raise ProblemError(
         f"There is no solver {solver!r}. Choose {', '.join(BACKENDS)}, or pass an object with a solve method."
     )
+
+
+def _general() -> str:
+    """What "auto" stands for under several limits."""
+    if import_module("solvers.backends.milp").runs():
+        return "milp"
+    logging.getLogger("solvers").warning(
+        "PuLP's CBC does not run on this machine, so the solver cpsat is used."
+    )
+    return "cpsat"
 
 
 def _at_least_zero(value: float, name: str) -> float:

@@ -147,13 +147,13 @@ class Policy:
         write_policy(path, self._fitted(), self.costs, self._reading.updated(keywords))
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> Self:
+    def load(cls, path: str | os.PathLike[str], *, trusted: bool = False) -> Self:
         """Open what `save` wrote. A file that is damaged or from a later release is an `InputError`.
 
         A price list comes back as a dict, or as a frame if it has resources beside the cost. Costs by person
-        come back as a frame, and an array as an array.
+        come back as a frame, and an array as an array. `trusted` lifts the limit on the costs' unpacked size.
         """
-        costs, model = read_policy(path)
+        costs, model = read_policy(path, trusted)
         policy = cls(costs, model)
         policy.model_ = model
         return policy

@@ -57,7 +57,7 @@ def solve_command(
 
     EFFECTS has an id column and a column for each treatment, or the columns id, treatment, effect and
     optionally cost. COSTS has the columns treatment and cost, or is laid out like the effects. Each may be
-    CSV or TSV (also gzipped), Parquet (also a folder) or xlsx; - is standard input.
+    CSV, TSV, Parquet (also a folder), xlsx, Stata, SAS, SPSS or R; - is standard input.
 
     The plan goes to standard output or -o, and the summary to standard error.
     """
@@ -65,12 +65,13 @@ def solve_command(
     from allocate.cli.output import Output
     from allocate.io.files.destinations import check_folder
     from allocate.io.files.paths import is_dataset, is_remote
-    from allocate.io.files.writing import is_parquet_name
+    from allocate.io.files.writing import check_format, is_parquet_name
 
     inputs = [path for path in (effects, costs, options["groups"]) if path is not None]
     on_spark = options["spark"] is not None and (is_dataset(effects) or is_remote(effects))
     # Spark writes Parquet itself, as a folder.
     apart = on_spark and (is_remote(output) or is_parquet_name(output))
+    check_format(output)
     if apart and not is_remote(output):
         check_folder(output, inputs)
     destination = Output(None if apart else output, summary, inputs, report=report, rule=save_rule)

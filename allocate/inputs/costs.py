@@ -11,11 +11,11 @@ import numpy as np
 from allocate.errors import InputError, listed, quoted
 from allocate.inputs.grid import Grid
 from allocate.inputs.labels import components, positions_by_key
-from allocate.io.tables import arrow
 from allocate.io.tables.table import Table
 from effects.labels import NONE, Key, fold, key_of, text_of
 from solvers.numeric.columns import Columns
 from solvers.numeric.money import as_decimal, row_totals
+from solvers.numeric.threads import in_threads
 
 log = logging.getLogger("allocate")
 
@@ -133,7 +133,7 @@ def _by_person(effects: Grid, costs: Grid, recipes: list[list[int]]) -> Costs:
                 column = np.where(np.isnan(column), 0.0, column)
             values[:, treatment] = column if rows is None else column[rows]
 
-        arrow.in_threads(fill, range(len(recipes)))
+        in_threads(fill, range(len(recipes)))
 
     def place(person: int, treatment: int) -> str:
         row = person if rows is None else int(rows[person])

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Hashable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from importlib import import_module
 from threading import Thread
@@ -34,7 +35,8 @@ def read_matched(effects: Any, costs: Any, groups: Any, terms: Terms, reading: R
     inputs = input_paths(effects, costs, groups)
     if any(os.path.isfile(path) and os.path.getsize(path) > _LARGE_FILE_BYTES for path in inputs):
         # Arrow reads without the interpreter's lock, so the solver's slow import can pass meanwhile.
-        Thread(target=import_module, args=["numba"]).start()
+        with suppress(RuntimeError):  # no thread may start
+            Thread(target=import_module, args=["numba"]).start()
     check_group_options(terms, groups, reading.group_column)
     return replace(match_tables(*load_both(effects, costs, reading), groups, terms, reading), inputs=inputs)
 

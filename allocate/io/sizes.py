@@ -43,8 +43,12 @@ def check_bytes(source: str, size: int, limit: int) -> None:
         )
 
 
+def is_overpacked(packed: float, unpacked: int) -> bool:
+    return unpacked > max(PACKING_FREE_BYTES, PACKING_RATIO * packed)
+
+
 def check_packing(source: str, packed: int, unpacked: int) -> None:
-    if unpacked > max(PACKING_FREE_BYTES, PACKING_RATIO * packed):
+    if is_overpacked(packed, unpacked):
         raise InputError(
             f"{source} unpacks to more than {PACKING_RATIO} times its size, which is the limit. "
             "If it is a real table, save it as plain CSV or Parquet."

@@ -2,6 +2,7 @@
 
 import io
 import json
+import math
 import os
 import zipfile
 from dataclasses import replace
@@ -10,6 +11,7 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 import effects
@@ -22,14 +24,19 @@ from allocate.inputs.roles import column_of, is_id_name, is_index_name
 from allocate.io import sizes
 from allocate.io.files.destinations import write_file
 from allocate.io.files.paths import input_paths
+from allocate.io.tables import arrow
+from allocate.io.tables.meanings import is_plain
 from allocate.io.tables.table import Table
 from allocate.options.reading import Reading
 from allocate.policies.costs import load_costs, priced
 from effects.labels import fold, key_of, text_of
+from effects.storage.model_file import from_bytes
+from effects.storage.nesting import json_depth
 
 FORMAT = 1
 _KIND = "allocate policy"
 _HEADER, _MODEL, _COSTS = "policy.json", "model.zip", "costs.parquet"
+_MOST_DEPTH = 20
 _FIRST_NAME = 30  # where a zip names its first part
 
 
@@ -46,6 +53,8 @@ def write_policy(path: str | os.PathLike[str], model: Any, costs: Any, reading: 
         model.save(packed_model)
     form, table = _costs_table(load_costs(costs, reading), list(model.treatments_), reading)
     pq.write_table(table, packed_costs)
+    if sizes.is_overpacked(packed_costs.tell(), 2 * table.nbytes + 8 * len(table)):  # it would be refused
+        pq.write_table(table, packed_costs := io.BytesIO(), compression="none", use_dictionary=False)
     parts = {
         _HEADER: json.dumps({"kind": _KIND, "format": FORMAT, "costs": form}).encode(),
         _MODEL: packed_model.getvalue(),
@@ -117,7 +126,7 @@ def _costs_of(form: str, table: pa.Table) -> Any:
     return {"list": values[0], "array": values}[form]
 
 
-def read_policy(path: str | os.PathLike[str]) -> tuple[Any, Any]:
+def read_policy(path: str | os.PathLike[str], trusted: bool) -> tuple[Any, Any]:
     """Return the costs and the fitted model."""
     source = printable(os.fspath(path), 300)
     try:
@@ -128,7 +137,7 @@ def read_policy(path: str | os.PathLike[str]) -> tuple[Any, Any]:
         raise InputError(f"{source} cannot be read: {error.strerror or error}. Check its name.") from None
     try:
         form, packed_model, packed_costs = _unpack(data, source)
-        costs = _costs_of(form, pq.ParquetFile(io.BytesIO(packed_costs)).read())
+        costs = _costs_of(form, _read_costs(packed_costs, source, math.inf if trusted else len(data)))
     except InputError:
         raise
     except Exception as error:  # zipfile, json and Arrow each have their own ways to fail
@@ -137,9 +146,33 @@ def read_policy(path: str | os.PathLike[str]) -> tuple[Any, Any]:
             f"{source} is damaged ({cause}). Copy it again, or save the policy again."
         ) from error
     try:
-        return costs, effects.load(io.BytesIO(packed_model))
+        return costs, from_bytes(packed_model, f"The model in {source}", len(data))
     except effects.EffectsError as error:
-        raise InputError(str(error).replace("The stream", f"The model in {source}")) from None
+        raise InputError(str(error)) from None
+
+
+def _read_costs(data: bytes, source: str, packed: float) -> pa.Table:
+    """Parquet keeps a repeated value once, so its size is worked out before it is unpacked."""
+
+    def check(unpacked: int) -> None:
+        if sizes.is_overpacked(packed, unpacked) or (unpacked > sizes.FILE_BYTES and packed < math.inf):
+            raise InputError(
+                f"{source} unpacks to more than {sizes.PACKING_RATIO} times its size or "
+                f"{sizes.FILE_BYTES >> 30} GiB, the limit. If you saved it yourself, pass trusted=True."
+            )
+
+    file = pq.ParquetFile(io.BytesIO(data))
+    if not all(is_plain(kind) for kind in file.schema_arrow.types):
+        raise ValueError("its costs hold more than numbers and text")
+    groups = [file.metadata.row_group(i) for i in range(file.num_row_groups)]
+    chunks = [group.column(j) for group in groups for j in range(group.num_columns)]
+    check(size := sum(max(8 * chunk.num_values, chunk.total_uncompressed_size) for chunk in chunks))
+    texts = [j for j, kind in enumerate(file.schema_arrow.types) if not arrow.is_number(kind)]
+    table = pq.ParquetFile(io.BytesIO(data), read_dictionary=texts).read()
+    lengths = (pc.binary_length(one.dictionary).take(one.indices) for j in texts for one in table[j].chunks)
+    check(size + sum(pc.sum(own).as_py() or 0 for own in lengths))
+    plain = [own.cast(pa.large_string()) if j in texts else own for j, own in enumerate(table.columns)]
+    return pa.table(plain, table.column_names)
 
 
 def _unpack(data: bytes, source: str) -> tuple[str, bytes, bytes]:
@@ -158,10 +191,14 @@ def _unpack(data: bytes, source: str) -> tuple[str, bytes, bytes]:
         sizes.check_packing(source, len(data), sum(part.file_size for part in archive.infolist()))
 
         def read(name: str) -> bytes:
+            if archive.getinfo(name).compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                raise ValueError("it is packed in an unknown way")
             with archive.open(name) as part:
                 return part.read(archive.getinfo(name).file_size)  # no more than it owns up to
 
-        header = json.loads(read(_HEADER))
+        if json_depth(text := read(_HEADER)) > _MOST_DEPTH:
+            raise ValueError(f"its header nests more than {_MOST_DEPTH} deep")
+        header = json.loads(text)
         if header["kind"] != _KIND:
             raise foreign
         if header["format"] > FORMAT:

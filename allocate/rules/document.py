@@ -11,13 +11,14 @@ from typing import Any
 
 from allocate.errors import InputError, listed, printable
 from allocate.results.rule import BUDGET, KINDS, Entry, PricedLimit, Quota, RuleRecord
-from effects.labels import fold, key_of
+from effects.labels import fold, parts_of
+from effects.storage.nesting import json_depth
 
 FORMAT = 1
 _KIND = "allocate rule"
 _TIES = "the id's draw picks an entry of the group's lottery; then the cheaper treatment, then the first"
 _AGAIN = "Copy it again, or make a new rule with --save-rule."
-_MOST_BYTES = 64 * 2**20
+_MOST_BYTES, _MOST_DEPTH = 64 * 2**20, 20
 _LARGEST_COST = 1e100
 # Names in the file, and the fields of a Quota that they fill, in its order.
 _FIGURES = {
@@ -97,7 +98,7 @@ def read_file(path: str | os.PathLike[str]) -> dict[str, Any]:
     source = printable(os.fspath(path), 300)
     try:
         with open(path, "rb") as file:
-            data = file.read(_MOST_BYTES)
+            data = file.read(_MOST_BYTES + 1)
     except OSError as error:
         raise InputError(
             f"{source} cannot be read: {error.strerror or error}. Check its name and folder."
@@ -145,6 +146,11 @@ def _parse(data: str | bytes, source: str) -> dict[str, Any]:
     if not isinstance(data, str | bytes):
         raise InputError(f"A rule's JSON must be text, not a {type(data).__name__}.")
     text = (data if isinstance(data, str) else _decode(data)).lstrip("\ufeff").rstrip("\x1a")
+    if len(data) > _MOST_BYTES or json_depth(text.encode(errors="replace")) > _MOST_DEPTH:
+        raise InputError(
+            f"{source} is not a rule, which has at most {_MOST_BYTES >> 20} MiB, nested {_MOST_DEPTH} deep. "
+            f"{_AGAIN}"
+        )
     content = None
     try:
         content = json.loads(text, parse_int=float, object_pairs_hook=unrepeated)
@@ -154,8 +160,6 @@ def _parse(data: str | bytes, source: str) -> dict[str, Any]:
                 f"{source}, line {error.lineno}, column {error.colno}: the rule is damaged ({error.msg}). "
                 f"{_AGAIN}"
             ) from None
-    except RecursionError:
-        pass
     if not isinstance(content, dict) or content.get("kind") != _KIND:
         raise InputError(
             f"{source} is {'not a rule' if text.strip() else 'empty'}. Give the file that --save-rule wrote, "
@@ -218,7 +222,7 @@ class _Part:
 def _treatments(part: _Part) -> dict[str, Any]:
     items = part.items()
     names = tuple(item["name"].text() for item in items)
-    if len({key_of(name) for name in names}) < len(names):
+    if len({parts_of(name) for name in names}) < len(names):
         raise part.fault("a list with each treatment once")
     if all(item["cost"].value is None for item in items):
         return {"treatments": names, "costs": None}

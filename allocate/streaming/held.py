@@ -43,5 +43,8 @@ class Held:
 
     def tables(self) -> Iterator[Table]:
         table = self._table.as_typed() if self._table.as_typed else self._table
-        columns = [Column(column.label, column.cells, column.stored) for column in table.columns]
+        columns = [
+            Column(column.label, column.cells, column.stored, faults=column.faults)
+            for column in table.columns
+        ]
         yield replace(table, columns=columns, index=None)

@@ -4,10 +4,12 @@ import logging
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future
 from typing import Any, TypeVar
 
 import pyarrow as pa
+
+from solvers.numeric.threads import Pool
 
 log = logging.getLogger("allocate")
 
@@ -22,7 +24,7 @@ _END = object()
 
 def in_order(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
     workers, source = min(pa.cpu_count(), MOST_WORKERS), iter(items)
-    reader, pool = ThreadPoolExecutor(1), ThreadPoolExecutor(workers)
+    reader, pool = Pool(1), Pool(workers)
     waiting: deque[Future[Any]] = deque()
 
     def when_read(read: Future[Any]) -> Any:

@@ -1,7 +1,6 @@
 """Parts straight from Parquet, where each row holds all that is known of a person."""
 
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import TypeVar
 
@@ -19,6 +18,7 @@ from allocate.streaming.local import Kept, LocalParts
 from allocate.streaming.passes import Progress, in_order
 from allocate.streaming.spill import Spill
 from solvers.numeric.tables import taken
+from solvers.numeric.threads import Pool
 from solvers.parts import Outcome, Part
 
 T = TypeVar("T")
@@ -92,7 +92,7 @@ class WideParts(LocalParts):
             yield
             return
         advice, progress = f"If there are no ids, pass --no-id. {LONG_FORM}", Progress()
-        with ThreadPoolExecutor(1) as pool:
+        with Pool(1) as pool:
             check = pool.submit(check_ids, self.dataset, self._id, advice, progress)
             try:
                 yield

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from effects.data.covariates import as_frame, texts_of
+from effects.data.covariates import as_floats, as_frame, texts_of
 from effects.errors import RowError, TrialError, named
 
 
@@ -48,8 +48,7 @@ def refuse(values: pd.Series, wrong: np.ndarray, name: str, fault: str) -> None:
 
 def numbers(values: pd.Series, name: str, advice: str) -> np.ndarray:
     """Finite floats, and NaN for a blank."""
-    parsed = pd.to_numeric(values.astype(object) if values.dtype.kind == "O" else values, errors="coerce")
-    floats = parsed.to_numpy(dtype=float, na_value=np.nan)
+    floats = as_floats(values)
     wrong = np.isinf(floats) | (np.isnan(floats) & values.notna().to_numpy())
     refuse(values, wrong, name, f"is not a finite number. {advice}")
     return floats

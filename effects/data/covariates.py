@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from effects.errors import TrialError, named, warn
-from effects.labels import fold, text_of
+from effects.labels import fold, one_spelling, text_of
 
 MOST_LEVELS = 100
 
@@ -74,6 +74,10 @@ class Covariate:
     def plain(self, values: pd.Series) -> np.ndarray:
         """Floats with NaN for blanks, or folded text."""
         if self.levels is None:
+            if not self.is_date and _holds_dates(values) and values.notna().any():
+                raise TrialError(
+                    f"X, column {named([self.name])} holds dates, but held numbers in the trial."
+                )
             return _numbers(self.name, _as_dates(values) if self.is_date else values)
         codes, texts = texts_of(values)
         return np.array(texts, object)[codes]
@@ -87,7 +91,9 @@ class Covariate:
                 out[:, 1] = np.isnan(numbers)
             return []
         codes, texts = texts_of(values)
-        level = pd.Index(self.levels).get_indexer(texts)
+        places = {one_spelling(text): j for j, text in enumerate(self.levels)}
+        places |= {text: j for j, text in enumerate(self.levels)}
+        level = np.array([places.get(text, places.get(one_spelling(text), -1)) for text in texts])
         rows = np.flatnonzero(level[codes] >= 0)
         out[rows, level[codes[rows]]] = 1
         return [text for text, found in zip(texts, level, strict=True) if found < 0 and text]
@@ -188,16 +194,36 @@ def _fences(name: str, known: np.ndarray, quiet: bool) -> tuple[float, float]:
 
 
 def _holds_numbers(values: pd.Series) -> bool:
-    if values.dtype.kind in "iufbmM":
+    if values.dtype.kind in "iufbm" or _holds_dates(values):
         return True
-    kinds = ("integer", "floating", "mixed-integer-float", "decimal", "boolean", "date", "datetime")
-    return values.dtype == object and pd.api.types.infer_dtype(values) in kinds
+    return _inferred(values) in (
+        "integer",
+        "floating",
+        "mixed-integer-float",
+        "decimal",
+        "boolean",
+        "timedelta",
+    )
 
 
 def _holds_dates(values: pd.Series) -> bool:
-    return values.dtype.kind == "M" or (
-        values.dtype == object and pd.api.types.infer_dtype(values) in ("date", "datetime")
-    )
+    return values.dtype.kind == "M" or _inferred(values) in ("date", "datetime", "period")
+
+
+def _inferred(values: pd.Series) -> str:
+    if values.dtype.kind != "O" or isinstance(values.dtype, pd.CategoricalDtype | pd.StringDtype):
+        return ""
+    return pd.api.types.infer_dtype(values.dropna().to_numpy(object))
+
+
+def as_floats(values: pd.Series) -> np.ndarray:
+    """NaN for a blank, and for what is no number. Durations count in days."""
+    if values.dtype.kind == "m" or _inferred(values) == "timedelta":
+        return np.asarray(pd.TimedeltaIndex(values)) / np.timedelta64(1, "D")
+    if _holds_dates(values):
+        return np.full(len(values), np.nan)
+    parsed = pd.to_numeric(values.astype(object) if values.dtype.kind == "O" else values, errors="coerce")
+    return parsed.to_numpy(dtype=float, na_value=np.nan)
 
 
 def _as_dates(values: pd.Series) -> pd.Series:
@@ -226,11 +252,10 @@ def texts_of(values: pd.Series) -> tuple[np.ndarray, list[str]]:
 def _numbers(name: str, values: pd.Series) -> np.ndarray:
     """Floats with NaN for blanks. Dates and durations count in days."""
     if _holds_dates(values):
-        values = pd.to_datetime(values, utc=True) - pd.Timestamp("1970-01-01", tz="UTC").as_unit("s")
-    if values.dtype.kind == "m":
-        values = values / pd.Timedelta(days=1)
-    numbers = pd.to_numeric(values.astype(object) if values.dtype.kind == "O" else values, errors="coerce")
-    floats = numbers.to_numpy(dtype=float, na_value=np.nan)
+        dates = pd.PeriodIndex(values).start_time if _inferred(values) == "period" else values
+        moments = pd.DatetimeIndex(pd.to_datetime(dates, utc=True)).tz_localize(None).to_numpy()
+        return (moments - np.datetime64(0, "s")) / np.timedelta64(1, "D")
+    floats = as_floats(values)
     for row in np.flatnonzero(np.isinf(floats) | (np.isnan(floats) & values.notna().to_numpy())):
         if text_of(values.iloc[row]).strip():
             raise TrialError(

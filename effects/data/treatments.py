@@ -10,7 +10,7 @@ import pandas as pd
 
 from effects.data.covariates import as_frame
 from effects.errors import TrialError, named
-from effects.labels import NONE, YES_NO, Key, canonical_order, fold, key_of, text_of
+from effects.labels import NONE, YES_NO, Key, canonical_order, fold, key_of, one_spelling, parts_of, text_of
 
 MOST_ARMS = 2000
 
@@ -27,7 +27,7 @@ class Treatments:
 
     @cached_property
     def keys(self) -> list[Key]:
-        return [NONE if arm == self.control else key_of(label) for arm, label in enumerate(self.labels)]
+        return [NONE if arm == self.control else parts_of(label) for arm, label in enumerate(self.labels)]
 
     @cached_property
     def components(self) -> dict[str, str]:
@@ -48,10 +48,23 @@ class Treatments:
         return np.array([[name in key for name in self.components] for key in keys], float)
 
     def find(self, label: Hashable) -> int | None:
-        key = key_of(label)
-        if self.control is not None and key == key_of(self.labels[self.control]):
+        """An older model may have both 1.1 and 1.10, so the number as written goes first."""
+        if self.control is not None and key_of(label) == NONE:
             return self.control
-        return self.keys.index(key) if key in self.keys else None
+        return self._arms_by_key[0].get(parts_of(label), self._arms_by_key[1].get(key_of(label)))
+
+    @cached_property
+    def _arms_by_key(self) -> list[dict[Key, int]]:
+        return [{key(label): arm for arm, label in enumerate(self.labels)} for key in (parts_of, key_of)]
+
+    def spelled(self, label: Hashable) -> Key:
+        """A combination's components, with numbers written as in these arms."""
+        known = {one_spelling(name): name for name in self.components}
+        parts = (
+            part if part in self.components else known.get(one_spelling(part), part)
+            for part in parts_of(label)
+        )
+        return tuple(sorted(parts))
 
     def require(self, labels: Iterable[Hashable], where: str) -> list[int]:
         arms = {label: self.find(label) for label in labels}

@@ -106,7 +106,10 @@ class Trees:
     def predict(self, X: np.ndarray) -> np.ndarray:
         if self._booster is None:
             return np.zeros(len(X))
-        return self._booster.inplace_predict(_single(X)).astype(float)
+        # The stored base score is 0, but before 3.1 XGBoost takes that release's way of writing it for 0.5.
+        return self._booster.inplace_predict(_single(X), base_margin=np.zeros(len(X), np.float32)).astype(
+            float
+        )
 
 
 def _single(X: np.ndarray) -> np.ndarray:

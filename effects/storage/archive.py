@@ -11,12 +11,14 @@ from typing import Any
 import numpy as np
 
 from effects.errors import ModelFileError
+from effects.storage.nesting import json_depth
 
 FORMAT = 2
 ARRAY_KINDS = "biufU"
 _KIND = "allocate model"
 # Parts are written unpacked. Someone may have zipped them again, but no model shrinks this much.
 _PACKING_RATIO, _FREE_BYTES = 100, 16 * 2**20
+MOST_BYTES, MOST_DEPTH = 4 * 2**30, 100
 
 
 def pack(content: Any, arrays: Sequence[np.ndarray]) -> bytes:
@@ -37,19 +39,26 @@ def pack(content: Any, arrays: Sequence[np.ndarray]) -> bytes:
     return packed.getvalue()
 
 
-def unpack(data: bytes, source: str) -> tuple[Any, list[np.ndarray]]:
-    """The content and its arrays. A damaged file raises whatever the libraries make of it."""
+def unpack(data: bytes, source: str, packed: int) -> tuple[Any, list[np.ndarray]]:
+    """The content and its arrays. A damaged file raises whatever the libraries make of it.
+
+    `packed` is the size of the file that the data came from.
+    """
     foreign = ModelFileError(f"{source} is not a model file. Give the file that allocate fit or save wrote.")
     if not data.startswith(b"PK\x03\x04"):
         raise foreign
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if "model.json" not in archive.namelist():
             raise foreign
-        if sum(part.file_size for part in archive.infolist()) > max(_FREE_BYTES, _PACKING_RATIO * len(data)):
+        most = min(max(_FREE_BYTES, _PACKING_RATIO * packed), MOST_BYTES)
+        if sum(part.file_size for part in archive.infolist()) > most:
             raise ModelFileError(
-                f"{source} unpacks to more than {_PACKING_RATIO} times its size, which no model file does."
+                f"{source} unpacks to more than {_PACKING_RATIO} times its size or {MOST_BYTES >> 30} GiB, "
+                "which no model file does. Copy it again, or fit the model again."
             )
         parts = [_read(archive, "model.json")]
+        if json_depth(parts[0]) > MOST_DEPTH:
+            raise ValueError(f"it nests more than {MOST_DEPTH} deep")
         document = json.loads(parts[0])
         if not isinstance(document, dict) or document.get("kind") != _KIND:
             raise foreign

@@ -21,6 +21,7 @@ from effects.data.support import Gap
 from effects.data.treatments import Treatments
 from effects.errors import MissingExtraError, ModelFileError, named
 from effects.storage import archive
+from effects.storage.nesting import ubjson_depth
 
 File = str | os.PathLike[str] | IO[bytes]
 
@@ -101,8 +102,13 @@ def load(file: File) -> Any:
             data += stream.read() if data == b"PK\x03\x04" else b""
     except OSError as error:
         raise ModelFileError(f"{source} cannot be read: {error.strerror or error}. Check its name.") from None
+    return from_bytes(data, source, len(data))
+
+
+def from_bytes(data: bytes, source: str, packed: int) -> Any:
+    """`packed` is the size of the file that held them."""
     try:
-        model = _decode(*archive.unpack(data, source))
+        model = _decode(*archive.unpack(data, source, packed))
         _try_out(model)
     except _UnknownModelError as error:
         raise ModelFileError(
@@ -197,6 +203,10 @@ def _model(parts: dict[str, Any]) -> Any:
     for name, attribute in (_LEARNED | _AT_THE_DOOR).items():
         if name in parts:
             setattr(model, attribute, parts[name])
+    state = parts.get("state", {})
+    for trees in state.get("boosters", [state["booster"]] if "booster" in state else []):
+        if ubjson_depth(trees.tobytes(), archive.MOST_DEPTH) > archive.MOST_DEPTH:
+            raise ValueError(f"its trees nest more than {archive.MOST_DEPTH} deep")
     if "gaps" in parts:
         model._gaps = [Gap(*gap) for gap in parts["gaps"]]
     for name, attribute in _BY_ARM.items():

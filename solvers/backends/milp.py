@@ -2,6 +2,7 @@
 
 import math
 import subprocess
+from functools import cache
 
 import numpy as np
 import pulp
@@ -23,6 +24,17 @@ BASE = 1 << 16
 GRACE_SECONDS = 2.0
 
 several_limits = True
+
+
+@cache
+def runs() -> bool:
+    """Whether PuLP has a CBC for this platform, and it starts."""
+    try:
+        command = [pulp.PULP_CBC_CMD.pulp_cbc_path, "-quit"]
+        subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, check=True, timeout=30)
+    except (OSError, AttributeError, subprocess.SubprocessError):
+        return False
+    return True
 
 
 def solve(problem: Problem, search: Search) -> Answer:

@@ -17,8 +17,9 @@ from numpy.typing import ArrayLike
 from solvers.mckp.convex_hull import hull_space, upper_hull, whole_hulls
 from solvers.model.errors import InfeasibleError, ProblemError
 from solvers.model.problem import Problem
-from solvers.numeric.jit import in_chunks, in_threads, kernel
+from solvers.numeric.jit import in_chunks, kernel
 from solvers.numeric.merging import Mergeable
+from solvers.numeric.threads import in_threads
 from solvers.numeric.units import count
 
 # A slope's bin is its leading bits: 2,048 bins to each doubling, and 32 doublings around a typical slope.

@@ -3,14 +3,11 @@
 import gc
 import hashlib
 import logging
-import os
 import threading
 import time
-from collections import deque
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cache, update_wrapper
+from functools import cache, partial, update_wrapper
 from importlib import import_module
 from pathlib import Path
 from typing import Any, TypeVar
@@ -19,6 +16,7 @@ import numpy as np
 
 from solvers.numeric import simd
 from solvers.numeric.columns import Cells, Columns
+from solvers.numeric.threads import in_threads
 
 F = TypeVar("F", bound=Callable[..., Any])
 T = TypeVar("T")
@@ -81,12 +79,14 @@ class Kernel:
         )
         # numba names its cache files after the function, and watches only the function's own file.
         self.function.__qualname__ = f"{self.function.__name__}_{_SOURCE}"
-        try:
-            self._dispatcher = self._dispatcher or _quick(self.function)
-            return self._dispatcher.compile(signature)
-        except Exception:  # its private interface has changed, or no folder can be written to
-            self._dispatcher = _plain(self.function)
-            return self._dispatcher.compile(signature)
+        # The first way fails if numba's private interface changes, and both if the cache cannot be written.
+        for way in (_quick, partial(_plain, cached=True)):
+            with suppress(Exception):
+                self._dispatcher = self._dispatcher or way(self.function)
+                return self._dispatcher.compile(signature)
+            self._dispatcher = None
+        self._dispatcher = _plain(self.function, cached=False)
+        return self._dispatcher.compile(signature)
 
 
 def kernel(function: Callable[..., Any]) -> Kernel:
@@ -125,26 +125,28 @@ def _quick(function: Callable[..., Any]) -> Any:
             except (AttributeError, TypeError):
                 raise
             except Exception:  # a damaged cache file only costs a compilation
-                self.flush()
+                with suppress(OSError):
+                    self.flush()
                 found = None
             if found is None:
                 _prepare_to_compile()
             return found
+
+        def save_overload(self, sig: Any, data: Any) -> None:
+            with suppress(OSError):
+                super().save_overload(sig, data)
 
     dispatcher = numba.njit(_nrt=False, no_cfunc_wrapper=True, **_OPTIONS)(function)
     dispatcher._cache = QuickCache(function)
     return dispatcher
 
 
-def _plain(function: Callable[..., Any]) -> Any:
+def _plain(function: Callable[..., Any], cached: bool) -> Any:
     """By numba's public interface alone, which is slower to start."""
     import numba
 
     _prepare_to_compile()
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # no folder can be written to
-        return numba.njit(**_OPTIONS)(function)
+    return numba.njit(cache=cached, **_OPTIONS)(function)
 
 
 def _prepare_to_compile() -> None:
@@ -172,22 +174,6 @@ def clock() -> float:
     return time.perf_counter() - _spent["loading"]
 
 
-@cache
-def _threads() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    wanted = os.environ.get("NUMBA_NUM_THREADS", "")
-    return max(int(wanted), 1) if wanted.isdigit() else cores
-
-
-@cache
-def _pool() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(_threads() - 1, "solvers")
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_pool.cache_clear)
-
-
 def in_chunks(work: Callable[[slice], T], rows: int, cells_per_row: int, cells: int = 0) -> list[T]:
     """Call `work` on consecutive slices of the rows, in threads where there is more than one slice.
 
@@ -199,32 +185,3 @@ def in_chunks(work: Callable[[slice], T], rows: int, cells_per_row: int, cells: 
         return [work(slice(0, rows))]
     count += count % 2
     return in_threads(work, [slice(rows * c // count, rows * (c + 1) // count) for c in range(count)])
-
-
-def in_threads(work: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
-    """The caller works too. A thread that only waited would still compete for the interpreter's lock."""
-    waiting, found = deque(enumerate(items)), {}
-
-    def run() -> None:
-        try:
-            while True:
-                try:
-                    place, item = waiting.popleft()
-                except IndexError:
-                    return
-                found[place] = work(item)
-        finally:
-            waiting.clear()  # after an error or Ctrl-C, the others stop too
-
-    helpers = []
-    with suppress(RuntimeError):  # no thread may start once the main one has ended
-        for _ in range(min(len(items), _threads()) - 1):
-            helpers.append(_pool().submit(run))
-    try:
-        run()
-    finally:
-        # One that has not started may be queued behind this very thread.
-        wait(helpers := [helper for helper in helpers if not helper.cancel()])
-    for helper in helpers:
-        helper.result()
-    return [found[place] for place in range(len(items))]

@@ -67,6 +67,8 @@ def holds_flags(table: Table, column: int) -> bool:
 def read_flags(table: Table, column: int, needed: np.ndarray) -> np.ndarray:
     """Read a column of 0 and 1, or yes and no, that must be filled in the `needed` rows."""
     flags = _flags(table, column)
+    if (codes := table.columns[column].stored) is not None:  # under value labels
+        flags = np.where(np.isnan(flags) & np.isin(codes, (0, 1)), codes, flags)
     if (row := arrow.first_true(np.isnan(flags) & needed)) is not None:
         raise InputError(
             f"{table.place(row, column)}: {quoted(table.text(column)[row].as_py())} is not 0 or 1. "

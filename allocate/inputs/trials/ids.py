@@ -24,7 +24,7 @@ def people_id_column(
 
 
 def _count(table: Table, column: int) -> int:
-    return len(table.text(column).unique())
+    return 0 if table.columns[column].faults is not None else len(table.text(column).unique())
 
 
 def row_numbers(table: Table) -> list[int]:

@@ -54,7 +54,11 @@ def _covariates(table: Table, kinds: dict[int, str]) -> dict[int, Any]:
     except InputError as error:
         # In the trial, another column such as the outcome may have settled the decimal mark.
         for column in range(len(table.columns)) if "is ambiguous" in str(error) else ():
-            if column not in kinds and kind_of(table, column) == "number":
+            if (
+                column not in kinds
+                and table.columns[column].faults is None
+                and kind_of(table, column) == "number"
+            ):
                 with suppress(InputError):
                     return read_columns(table, kinds | {column: "number"}, BLANK_ADVICE)
         raise

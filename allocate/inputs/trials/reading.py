@@ -91,7 +91,12 @@ def _looked_at(table: Table, used: Collection[int | None]) -> dict[str, np.ndarr
     """The ignored columns that could be the clusters, strata or event of a design that was not stated."""
     found, folded = {}, list(map(fold, table.names))
     for column, name in enumerate(table.names):
-        if column not in used and name and folded.count(fold(name)) == 1:
+        if (
+            column not in used
+            and name
+            and folded.count(fold(name)) == 1
+            and table.columns[column].faults is None
+        ):
             codes, distinct = arrow.encode(table.text(column))
             if len(distinct) < len(table) or table.columns[column].blank().any():
                 texts = pd.Series([text or None for text in distinct.to_pylist()], dtype=object)

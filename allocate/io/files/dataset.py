@@ -13,13 +13,14 @@ from typing import Any, NamedTuple
 from urllib.parse import unquote
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from allocate.errors import InputError, listed, printable
 from allocate.io import sizes
-from allocate.io.files.parquet import PandasIndex, damage_named
+from allocate.io.files.parquet import PandasIndex, damage_named, open_parquet, written_schema
 from allocate.io.files.paths import is_parquet
+from allocate.io.files.table_formats import check_plain
 from allocate.io.tables import arrow
+from allocate.io.tables.meanings import is_extension
 from allocate.io.tables.stacking import stacked
 from allocate.io.tables.table import Column, Table
 
@@ -40,6 +41,7 @@ class _File:
     index: PandasIndex
     stamp: tuple[int, int]
     integers: dict[str, bool]  # the columns stored as whole numbers, and whether they may pass int64
+    schema: pa.Schema
 
 
 class Batch(NamedTuple):
@@ -98,7 +100,7 @@ class Dataset:
         columns = []
         for name in names:
             if name in cells.schema.names:
-                columns.append(Column.from_arrow(name, cells.column(name)))
+                columns.append(Column.from_arrow(name, cells.column(name), file.schema.field(name)))
             elif name in file.folders:
                 columns.append(Column(name, pa.repeat(arrow.string(file.folders[name]), cells.num_rows)))
             else:
@@ -164,16 +166,7 @@ class Dataset:
             raise InputError(f"{printable(error.filename, 300)} cannot be read: {error.strerror}.")
 
         for folder, folders, names in os.walk(self.root, onerror=unreadable, followlinks=True):
-            if "_delta_log" in folders:
-                raise InputError(
-                    f"{self.source} is a Delta table, whose folder may hold deleted rows. Export it as "
-                    "Parquet, or pass it as a Spark DataFrame."
-                )
-            if "_temporary" in folders and "_SUCCESS" not in names:
-                raise InputError(
-                    f"{self.source} has a _temporary folder and no _SUCCESS file, so it is not fully "
-                    "written. Wait for the job, or run it again."
-                )
+            check_plain(self.source, Path(folder).as_posix(), _names_in, up=Path(folder) == self.root)
             folders[:] = sorted((n for n in folders if n[0] not in "_." or "=" in n), key=_by_number)
             for path in (Path(folder, n) for n in sorted(names, key=_by_number) if n[0] not in "_."):
                 empty = path.is_file() and not path.stat().st_size
@@ -186,7 +179,7 @@ class Dataset:
 
     def _describe(self, path: Path) -> _File:
         with damage_named(self._shown(path)), _opened(path) as reader:
-            schema, rows, stamp = reader.schema_arrow, reader.metadata.num_rows, _stamp(path)
+            schema, rows, stamp = written_schema(reader), reader.metadata.num_rows, _stamp(path)
             index = PandasIndex.of(schema, rows)
         parts = path.relative_to(self.root).parts[:-1]
         pairs = [
@@ -202,8 +195,12 @@ class Dataset:
             raise InputError(f"{self._shown(path)} has more than one column named {listed(twice)}. Keep one.")
         first = [] if index.span is None else [index.name or ""]
         integers = dict.fromkeys(first, False)
-        integers |= {one.name: one.type == pa.uint64() for one in schema if pa.types.is_integer(one.type)}
-        return _File(path, rows, [*first, *names, *folders], folders, index, stamp, integers)
+        integers |= {
+            one.name: one.type == pa.uint64()
+            for one in schema
+            if pa.types.is_integer(one.type) and not is_extension(one)
+        }
+        return _File(path, rows, [*first, *names, *folders], folders, index, stamp, integers, schema)
 
     def _check_columns(self, file: _File) -> None:
         sides = (("has", file.names, self.names), ("lacks", self.names, file.names))
@@ -217,7 +214,11 @@ class Dataset:
 
 def _opened(path: Path) -> Any:
     # With a buffer, a row group of any size is read a page at a time.
-    return pq.ParquetFile(path, buffer_size=1 << 20, pre_buffer=False)
+    return open_parquet(path, buffer_size=1 << 20, pre_buffer=False)
+
+
+def _names_in(folder: str) -> list[str]:
+    return os.listdir(folder) if os.path.isdir(folder) and os.access(folder, os.R_OK) else []
 
 
 def _stamp(path: Path) -> tuple[int, int]:

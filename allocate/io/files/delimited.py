@@ -16,7 +16,7 @@ import pyarrow.csv
 
 from allocate.errors import InputError, counted
 from allocate.io import sizes
-from allocate.io.files import layout
+from allocate.io.files import guard, layout
 from allocate.io.tables import arrow
 from allocate.io.tables.spelling import BLANKS, is_figure
 from allocate.io.tables.table import Column, Table
@@ -25,6 +25,22 @@ from allocate.options.reading import Reading
 _PLAIN = re.compile(r"-?[0-9]+(\.[0-9]+)?([eE][-+]?[0-9]+)?")
 _SURELY_DECIMAL = re.compile(r"-?(0\.[0-9]+|[0-9]+\.([0-9]{1,2}|[0-9]{4,}))")
 _UNCLOSED = "a quotation mark opens a cell and nothing closes it. Remove it, or close it."
+_BLOCK = 2 * sizes.LINE_BYTES
+
+
+class _WholeBreaks(io.RawIOBase):
+    """Blocks that never end inside a CRLF, where Arrow would drop the LF even from a quoted cell."""
+
+    def __init__(self, data: pa.Buffer) -> None:
+        self._left = memoryview(data).cast("B")
+
+    def readable(self) -> bool:
+        return True
+
+    def read(self, size: int = -1) -> bytes:
+        size -= self._left[size - 1 : size + 1] == b"\r\n"
+        block, self._left = self._left[:size], self._left[size:]
+        return block.tobytes()
 
 
 @dataclass(frozen=True)
@@ -51,19 +67,25 @@ class _Body:
     def read(self, floats: Sequence[int] = (), on_ragged: Any = None) -> list[pa.ChunkedArray]:
         keys = [str(position) for position in range(len(self.names))]
         types = dict.fromkeys(keys, pa.large_string()) | {keys[j]: pa.float64() for j in floats}
+        body, quotes = pa.py_buffer(self.data)[self.start :], self.data.find(b'"', self.start) >= 0
+        ends = range(self.start + _BLOCK - 1, len(self.data), _BLOCK)
+        split = quotes and any(self.data.startswith(b"\r\n", end) for end in ends)
         return pyarrow.csv.read_csv(
-            pa.BufferReader(pa.py_buffer(self.data)[self.start :]),
+            _WholeBreaks(body) if split else pa.BufferReader(body),
             # Arrow numbers the ragged rows only when it reads in one thread.
-            pyarrow.csv.ReadOptions(
-                column_names=keys, block_size=2 * sizes.LINE_BYTES, use_threads=on_ragged is None
-            ),
+            pyarrow.csv.ReadOptions(column_names=keys, block_size=_BLOCK, use_threads=on_ragged is None),
             pyarrow.csv.ParseOptions(
                 delimiter=self.separator,
-                newlines_in_values=self.data.find(b'"', self.start) >= 0,
+                newlines_in_values=quotes,
                 invalid_row_handler=on_ragged,
             ),
             pyarrow.csv.ConvertOptions(column_types=types, null_values=list(BLANKS), check_utf8=False),
         ).columns
+
+    def quotes_its_last_row(self) -> bool:
+        """Below a bare header, a quoted "Total" is somebody's id: that is how our own files say so."""
+        last = self.data[-sizes.LINE_BYTES :].rstrip().rpartition(b"\n")[2]
+        return self.data.startswith(b"id") and last.startswith(b'"') and self.data[2:3] in b",\t"
 
     def table(self, cells: Sequence[pa.ChunkedArray], decimal: str | None) -> Table:
         columns = [Column(name, column) for name, column in zip(self.names, cells, strict=True)]
@@ -87,7 +109,7 @@ def read_delimited(data: bytes, source: str, reading: Reading) -> Table:
         except pa.ArrowInvalid:
             return as_typed()
         if layout.is_tidy(table):
-            return replace(table, as_typed=as_typed)
+            return replace(_unguarded(table, body), as_typed=as_typed)
     return as_typed()
 
 
@@ -131,7 +153,7 @@ def _study(data: bytes, source: str, separator: str | None) -> tuple[_Body, list
         separator = declared[1]
     elif separator is None or not any(separator in line for line in lines):
         separator = _find_separator(lines)
-    if separator != " " and f'{separator} "' in (text := "".join(lines)) and f'{separator}"' not in text:
+    if separator != " " and _has_spaced_quotes(lines, separator):
         # A quotation mark counts only at the very start of a cell.
         data = data.replace(f'{separator} "'.encode(), f'{separator}"'.encode())
         lines = list(islice(_lines(data), layout.SAMPLE_ROWS))
@@ -164,8 +186,17 @@ def _study(data: bytes, source: str, separator: str | None) -> tuple[_Body, list
     return _Body(source, data, start, ends[header + 1] + 1, separator, names, named), sample
 
 
+def _has_spaced_quotes(lines: Sequence[str], separator: str) -> bool:
+    if f'{separator} "' not in (text := "".join(lines)) or f'{separator}"' in text:
+        return False
+    outside = re.sub(rf'(?m)^"[^"]*(?:""[^"]*)*"(?={re.escape(separator)})', "", text)
+    return f'{separator} "' in outside
+
+
 def _find_separator(lines: Sequence[str]) -> str:
     """Pick the separator that gives rows of one length whose cells hold no other separator."""
+    if lines and (header := re.match(r"id([\t;|,])(?! )", lines[0])):  # as our own files begin
+        return header[1]
     scores = {separator: _score(lines[:60], separator) for separator in "\t;|,"}
     best = max(scores, key=lambda separator: scores[separator])
     if scores[best] > 0:
@@ -209,7 +240,7 @@ def _read_as_typed(body: _Body, decimal: str | None) -> Table:
             cells = body.read()
         except pa.ArrowInvalid:
             cells, short = _read_ragged(body)
-    table, kept = layout.tidy(body.table(cells, decimal))
+    table, kept = layout.tidy(body.table(cells, decimal), totals=not body.quotes_its_last_row())
     if short and len(faulty := np.intersect1d(list(short), kept)):
         record = int(faulty[0])
         raise _ragged(
@@ -218,7 +249,17 @@ def _read_as_typed(body: _Body, decimal: str | None) -> Table:
             short[record],
             "Give every cell its separator, blank or not, and check that the file is whole.",
         )
-    return table
+    return _unguarded(table, body)
+
+
+def _unguarded(table: Table, body: _Body) -> Table:
+    if b"'" not in body.data:
+        return table
+    names = guard.removed(arrow.strings([str(column.label) for column in table.columns])).to_pylist()
+    cells = (
+        guard.removed(own.cells) if arrow.is_text(own.cells.type) else own.cells for own in table.columns
+    )
+    return replace(table, columns=list(map(Column, names, cells)))
 
 
 def _read_ragged(body: _Body) -> tuple[list[pa.ChunkedArray], dict[int, int]]:

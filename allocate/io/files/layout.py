@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from allocate.errors import InputError, counted, quoted
+from allocate.errors import InputError, counted, listed, quoted
 from allocate.io.tables import arrow
 from allocate.io.tables.spelling import is_figure
 from allocate.io.tables.table import Table
@@ -18,8 +18,9 @@ log = logging.getLogger("allocate")
 SAMPLE_ROWS = 200
 _HEADER_WORDS = {"id", "treatment", "effect", "cost"}
 _REMARK = re.compile(r"(?i)#\s|#$|```|\*|\x1a|(notes?|sources?|exported|generated)\b|\(\d+ rows?\b")
-_TOTAL = re.compile(r"(?i)((grand|overall) )?(totals?|sum|summe|gesamt|totale?|average|mean|合計|合计):?")
+TOTAL = re.compile(r"(?i)((grand|overall) )?(totals?|sum|summe|gesamt|totale?|average|mean|合計|合计):?")
 _MOST_NOTES = 20
+_TOP = 20
 
 
 def find_header(rows: Sequence[Sequence[str]], source: str) -> int:
@@ -71,23 +72,30 @@ def _is_better_header(filled: Sequence[Sequence[str]], later: int, header: int) 
 def is_tidy(table: Table) -> bool:
     """Whether `tidy` is sure to keep every row."""
     last = _cells(table, len(table) - 1)
-    return len(last) > 1 and not _total_label(last) and not _blank_rows(table).any()
+    if len(last) < 2 or _total_label(last) or _blank_rows(table).any():
+        return False
+    return not _holds_units(table, np.arange(min(len(table), _TOP)))
 
 
-def tidy(table: Table) -> tuple[Table, np.ndarray]:
-    """Drop empty rows, and notes and totals at the foot. Return the table and the rows kept."""
+def tidy(table: Table, totals: bool = True) -> tuple[Table, np.ndarray]:
+    """Drop empty rows, a row of units, and notes and totals below. Return the table and the rows kept."""
     kept = np.flatnonzero(~_blank_rows(table))
     for _ in range(_count_notes(table, kept)):
         row, kept = int(kept[-1]), kept[:-1]
         log.warning("%s: skipped the note %s.", table.place(row), quoted(_cells(table, row)[0]))
-    totals = 0
-    while totals < min(3, len(kept) - 1) and _total_label(_cells(table, int(kept[-1 - totals]))):
-        totals += 1
-    kept, feet = kept[: len(kept) - totals], kept[len(kept) - totals :]
+    if units := len(kept) > 1 and _holds_units(table, kept[:_TOP]):
+        log.warning(
+            "%s: skipped the units %s.", table.place(int(kept[0])), listed(_cells(table, int(kept[0])))
+        )
+        kept = kept[1:]
+    sums = 0
+    while sums < min(3 * totals, len(kept) - 1) and _total_label(_cells(table, int(kept[-1 - sums]))):
+        sums += 1
+    kept, feet = kept[: len(kept) - sums], kept[len(kept) - sums :]
     for row in feet:
         _check_total(table.take(np.append(kept, row)))
     if len(kept) < len(table):
-        table = replace(table.take(kept), has_gaps=bool(len(kept) and kept[-1] >= len(kept)))
+        table = replace(table.take(kept), has_gaps=bool(len(kept) and kept[-1] - units >= len(kept)))
     return table, kept
 
 
@@ -127,9 +135,27 @@ def _count_notes(table: Table, kept: np.ndarray) -> int:
     return notes
 
 
+def _holds_units(table: Table, top: np.ndarray) -> bool:
+    """Whether the first of these rows has no figure, words above figures, and nothing that names a person."""
+    cells = _cells(table, int(top[0]))
+    if any(map(is_figure, cells)):
+        return False
+    over_figures = False
+    for position, column in enumerate(table.take(top).columns):
+        first, *below = (cell.strip() for cell in arrow.as_text(column.cells).to_pylist())
+        somebody = position == 0 and first and (len(cells) == 1 or re.search(r"\d", first))
+        if somebody or (column.faults is not None and column.faults[0]):
+            return False
+        if first and any(below) and all(is_figure(cell) for cell in below if cell):
+            over_figures = True
+        elif first and not re.fullmatch(r"[(\[].*[)\]]|[-–—]", first):
+            return False
+    return over_figures
+
+
 def _total_label(cells: Sequence[str]) -> str | None:
     words = [cell for cell in cells if not is_figure(cell)]
-    return words[0] if len(words) == 1 and _TOTAL.fullmatch(words[0]) else None
+    return words[0] if len(words) == 1 and TOTAL.fullmatch(words[0]) else None
 
 
 def _check_total(table: Table) -> None:

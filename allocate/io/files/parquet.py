@@ -1,8 +1,9 @@
 """Parquet files, including the index that pandas stores in them."""
 
+import base64
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -14,10 +15,25 @@ from allocate.io.tables import arrow
 from allocate.io.tables.table import Column, Table
 
 
+def open_parquet(source: Any, **options: Any) -> pq.ParquetFile:
+    """In nanoseconds, the INT96 timestamps of Spark and Hive would wrap round outside 1677 to 2262."""
+    return pq.ParquetFile(source, coerce_int96_timestamp_unit="us", arrow_extensions_enabled=True, **options)
+
+
+def written_schema(file: pq.ParquetFile) -> pa.Schema:
+    """Arrow reads a dictionary of durations back as bare ticks, though its own notes still tell the type."""
+    schema, notes = file.schema_arrow, (file.metadata.metadata or {}).get(b"ARROW:schema")
+    written = pa.ipc.read_schema(pa.py_buffer(base64.b64decode(notes))) if notes else ()
+    for j, field in enumerate(written if len(written) == len(schema) else ()):
+        if pa.types.is_dictionary(field.type) and pa.types.is_duration(field.type.value_type):
+            schema = schema.set(j, field.with_type(field.type.value_type))
+    return schema
+
+
 def read_parquet(data: bytes, source: str) -> Table:
     with damage_named(source):
         # `pq.read_table` would import pandas.
-        file = pq.ParquetFile(pa.BufferReader(data))
+        file = open_parquet(pa.BufferReader(data))
         metadata = file.metadata
         sizes.check_shape(source, metadata.num_rows, metadata.num_columns)
         unpacked = sum(metadata.row_group(i).total_byte_size for i in range(metadata.num_row_groups))
@@ -25,7 +41,7 @@ def read_parquet(data: bytes, source: str) -> Table:
         content = file.read()
         content.validate(full=True)
         index = PandasIndex.of(content.schema, content.num_rows)
-        stored = map(Column.from_arrow, content.column_names, content.columns)
+        stored = map(Column.from_arrow, content.column_names, content.columns, written_schema(file))
         columns = index.columns(slice(None)) + sorted(stored, key=lambda one: one.label not in index.stored)
     return Table(source, columns, lambda row: f"row {row + 1}", lost_index=index.lost)
 

@@ -1,26 +1,29 @@
 """xlsx workbooks. calamine reads the cells; a look at the sheet's XML covers what it hides."""
 
-import html
 import io
 import posixpath
 import re
 import zipfile
 import zlib
+from collections import defaultdict
+from dataclasses import replace
 from typing import Any
 from xml.etree import ElementTree
+from xml.parsers.expat import ExpatError
 
+import numpy as np
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from allocate.errors import InputError, listed, quoted
 from allocate.io import sizes
 from allocate.io.files import layout
+from allocate.io.files.sheet_xml import merged_areas, position, unknown_cells
+from allocate.io.tables.spelling import is_figure
 from allocate.io.tables.table import Column, Table
 from allocate.options.reading import Sheet
 from effects.labels import fold, text_of
 
-_CELL = re.compile(rb"<(?:\w+:)?c\s([^>/]*)>(.*?)</(?:\w+:)?c>", re.DOTALL)
-_VALUE = re.compile(rb"<(?:\w+:)?v>([^<]+)")
-_FORMULA = re.compile(rb"<(?:\w+:)?f[\s>/](?:[^<]*>)?([^<]*)")
+_CELL = re.compile(rb"</(?:\w+:)?c>")
 _DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
@@ -29,6 +32,7 @@ _DAMAGE = (
     ValueError,
     OSError,
     ElementTree.ParseError,
+    ExpatError,
     CalamineError,
     RuntimeError,
 )
@@ -45,13 +49,28 @@ def read_workbook(data: bytes, source: str, sheet: Sheet) -> Table:
         xml = archive.read(parts[name])
         _check_extent(xml, source)
         rows: list[list[Any]] = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+        unknown, merged = unknown_cells(xml, archive.read("xl/workbook.xml")), list(merged_areas(xml))
     except InputError:
         raise
     except _DAMAGE as error:
         raise InputError(f"{source} is a damaged workbook ({error}). Save it again, or as CSV.") from None
-    _show_broken_formulas(xml, rows)
+    height = max([len(rows), *(cell.row + 1 for cell in unknown)])
+    width = max([len(rows[0]) if rows else 0, *(cell.column + 1 for cell in unknown)])
+    sizes.check_shape(source, height, width)
+    rows = [row + [""] * (width - len(row)) for row in rows + [[]] * (height - len(rows))]
+    faults: dict[int, np.ndarray] = defaultdict(lambda: np.full(height, None))
+    for cell in unknown:
+        rows[cell.row][cell.column], faults[cell.column][cell.row] = (
+            cell.text,
+            f"{quoted(cell.text)} {cell.fault}",
+        )
     header = layout.find_header([list(map(text_of, row)) for row in rows[: layout.SAMPLE_ROWS]], source)
+    _unmerge([own for own in merged if header < own[0].start < height and own[1].start < width], rows, faults)
     columns = [Column.from_values(text_of(cells[0]), cells[1:]) for cells in zip(*rows[header:], strict=True)]
+    for column, own in faults.items():
+        if own[header]:
+            raise InputError(f"{source}, row {header + 1}, column {column + 1}: {own[header]}")
+        columns[column] = replace(columns[column], faults=own[header + 1 :])
     table = Table(source, columns, lambda row: f"row {header + row + 2}")
     return layout.tidy(layout.without_empty_columns(table))[0]
 
@@ -110,13 +129,6 @@ def _choose_sheet(
     return names[0]
 
 
-def _position(letters: bytes, digits: bytes) -> tuple[int, int]:
-    column = 0
-    for letter in letters:
-        column = column * 26 + letter - ord("A") + 1
-    return int(digits) - 1, column - 1
-
-
 def _check_extent(xml: bytes, source: str) -> None:
     """One stray cell in a far corner would make calamine fill the whole rectangle."""
     last_row, columns = 0, set()
@@ -124,31 +136,23 @@ def _check_extent(xml: bytes, source: str) -> None:
         columns.add(cell[1])
         last_row = max(last_row, int(cell[2]))
     last = max(columns, key=lambda letters: (len(letters), letters), default=b"A")
-    if last_row * (_position(last[:8], b"1")[1] + 1) > sizes.WORKBOOK_CELLS:
+    if last_row * (position(last[:8].decode() + "1")[1] + 1) > sizes.WORKBOOK_CELLS:
         raise InputError(
             f"{source} reaches to column {last[:8].decode()} and row {last_row:,}; the limit is "
             f"{sizes.WORKBOOK_CELLS:,} cells. Clear any stray cells outside the table, or save it as CSV."
         )
 
 
-def _show_broken_formulas(xml: bytes, rows: list[list[Any]]) -> None:
-    """calamine gives "" for an error or a formula never calculated, which would read as "not eligible"."""
-    if b't="e"' not in xml and not _FORMULA.search(xml):
-        return
-    for cell in _CELL.finditer(xml):
-        attributes, content = cell.groups()
-        value, formula = _VALUE.search(content), _FORMULA.search(content)
-        if b't="e"' in attributes:
-            text = value[1] if value else b"#VALUE!"
-        elif formula and not value and b't="str"' not in attributes:
-            text = b"=" + formula[1]
-        else:
+def _unmerge(areas: list[tuple[range, range]], rows: list[list[Any]], faults: dict[int, np.ndarray]) -> None:
+    """Words merged downwards hold for each row. A figure may hold for each cell, or for all together."""
+    for down, across in areas:
+        if (value := rows[down.start][across.start]) == "":
             continue
-        if reference := re.search(rb'\br="([A-Z]+)([0-9]+)"', attributes):
-            row, column = _position(*reference.groups())
-            width = max(column + 1, len(rows[0]) if rows else 0)
-            if row >= len(rows) or width > len(rows[0]):
-                rows.extend([] for _ in range(row + 1 - len(rows)))
-                for cells in rows:
-                    cells.extend([""] * (width - len(cells)))
-            rows[row][column] = html.unescape(text.decode(errors="replace"))
+        words = isinstance(value, str) and not is_figure(value) and len(across) == 1
+        fault = f"it is merged with the cell that holds {quoted(value)}. Unmerge them, and fill in each."
+        for column in across[: len(rows[0]) - across.start]:
+            for row in down[column == across.start : len(rows) - down.start]:
+                if words:
+                    rows[row][column] = value
+                else:
+                    faults[column][row] = fault

@@ -3,6 +3,7 @@
 import gzip
 import io
 import os
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from itertools import chain
@@ -12,17 +13,36 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from allocate.errors import InputError, printable
+from allocate.io.files import guard, layout
 from allocate.io.files.destinations import Pathlike, write_file
 from allocate.io.tables import arrow
+from solvers.numeric.threads import in_threads
 
 _BATCH_ROWS = 2**16
-_FORMULA_STARTS = "-=+@\t\r"
-_SIGNED_NUMBER = r"^[-+](\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 
 
 def check_format(name: str) -> None:
     """Refuse a name that promises a format which is not written."""
-    if name.lower().endswith((".xlsx", ".xls", ".ods", ".json", ".feather", ".zip", ".bz2", ".xz", ".zst")):
+    if name.lower().endswith(
+        (
+            ".xlsx",
+            ".xls",
+            ".ods",
+            ".json",
+            ".feather",
+            ".zip",
+            ".bz2",
+            ".xz",
+            ".zst",
+            ".dta",
+            ".sav",
+            ".sas7bdat",
+            ".xpt",
+            ".rds",
+            ".rdata",
+            ".rda",
+        )
+    ):
         raise InputError(
             f"{name}: tables are written as .csv, .tsv (either with .gz) or .parquet. Use one of those."
         )
@@ -100,19 +120,19 @@ def _write_delimited(table: pa.Table, separator: str, file: IO[bytes], *, header
         file.write(_lines([arrow.strings([name]) for name in table.column_names], separator))
     batches = [batch.columns for batch in table.to_batches(_BATCH_ROWS)]
     for start in range(0, len(batches), 16):
-        for lines in arrow.in_threads(partial(_lines, separator=separator), batches[start : start + 16]):
+        for lines in in_threads(partial(_lines, separator=separator), batches[start : start + 16]):
             file.write(lines)
 
 
 def _lines(columns: Sequence[pa.Array], separator: str) -> memoryview:
-    cells = [_cells(column, separator) for column in columns]
+    cells = [_cells(column, first=not j) for j, column in enumerate(columns)]
     cells[-1] = _wrap("", cells[-1], "\n")
     return arrow.to_bytes(pc.binary_join_element_wise(*cells, arrow.string(separator)))[1].data
 
 
-def _cells(column: pa.Array, separator: str) -> pa.Array:
+def _cells(column: pa.Array, first: bool = False) -> pa.Array:
     if pa.types.is_dictionary(column.type):
-        return _cells(column.dictionary, separator).take(column.indices)
+        return _cells(column.dictionary).take(column.indices)
     if arrow.is_number(column.type):
         # Costs take few values, and each need be formatted only once.
         if len(column) > 1000 and len(column[:1000].unique()) < 200:
@@ -121,16 +141,17 @@ def _cells(column: pa.Array, separator: str) -> pa.Array:
         return arrow.as_text(column)
     text = arrow.as_text(column)
     content = arrow.to_bytes(text)[1].tobytes()
-    if any(character in content for character in _FORMULA_STARTS.encode()):
-        # A spreadsheet would run these as formulas. After an apostrophe they stay text.
-        starts = pc.match_substring_regex(text, f"^[{_FORMULA_STARTS}]")
-        formulas = pc.and_not(starts, pc.match_substring_regex(text, _SIGNED_NUMBER))
-        text = pc.if_else(formulas, _wrap("'", text, ""), text)
-    # Some spreadsheets split on semicolons whatever the file uses.
-    special = f'{separator};"\r\n'
-    if any(character in content for character in special.encode()):
+    if any(character in content for character in guard.STARTS.encode()):
+        text = guard.added(text)
+    # Readers split on any of these, whatever the file uses.
+    special = ',;|\t"\r\n'
+    needs = f"[{special}]" if any(character in content for character in special.encode()) else ""
+    # Bare, such an id in the last row would pass for a row of totals.
+    if first and layout.TOTAL.fullmatch(text[-1].as_py().strip()):
+        needs += "|" * bool(needs) + "^" + re.escape(text[-1].as_py()) + "$"
+    if needs:
         enclosed = _wrap('"', pc.replace_substring(text, '"', '""'), '"')
-        text = pc.if_else(pc.match_substring_regex(text, f"[{special}]"), enclosed, text)
+        text = pc.if_else(pc.match_substring_regex(text, needs), enclosed, text)
     return text
 
 

@@ -4,16 +4,11 @@
 pandas, which takes longer than the rest of a small run. Code on the path of a file uses these instead.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-
-Item = TypeVar("Item")
-Result = TypeVar("Result")
 
 
 def strings(values: Sequence[str]) -> pa.Array:
@@ -112,14 +107,3 @@ def rows_by_code(codes: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
     order = np.argsort(codes.astype(np.uint16) if codes.max() < 1 << 16 else codes, kind="stable")
     for rows in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1):
         yield int(codes[rows[0]]), rows
-
-
-def in_threads(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """Map over items on all cores: Arrow and NumPy release the interpreter's lock."""
-    if len(items := list(items)) < 2:
-        return list(map(work, items))
-    pool = ThreadPoolExecutor(pa.cpu_count())
-    try:
-        return list(pool.map(work, items))
-    finally:
-        pool.shutdown(cancel_futures=True)

@@ -1,11 +1,15 @@
 """A column of text to dates, in one order of day and month."""
 
 import re
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from allocate.errors import InputError
+from allocate.io.tables import arrow
 from allocate.io.tables.numbers import Cells
 from allocate.io.tables.spelling import BLANKS
 
@@ -23,6 +27,10 @@ def is_date(cell: str) -> bool:
 
 def parse_dates(cells: Cells, advice: str) -> pd.DatetimeIndex:
     """Return the dates in UTC, NaT where blank. `advice` ends the message for a cell that is no date."""
+    with suppress(pa.ArrowInvalid):  # at once, and for any year, if all are written as programs write them
+        blank = pc.is_in(cells.text, value_set=arrow.strings(BLANKS))
+        moments = pc.if_else(blank, None, cells.text).cast(pa.timestamp("us"))
+        return pd.DatetimeIndex(moments.to_numpy(zero_copy_only=False), tz="UTC")
     codes, texts = pd.factorize(np.array(cells.text.to_pylist(), object))
 
     def show(code: int) -> str:
@@ -30,6 +38,10 @@ def parse_dates(cells: Cells, advice: str) -> pd.DatetimeIndex:
 
     day_first, month_first, doubtful = [], [], []
     for code, text in enumerate(texts):
+        if (match := _DATE.fullmatch(text)) and not re.search(r"\d{4}", match["day"]):
+            raise InputError(
+                f"{show(code)} has a year of two digits, in any century. Write dates like 2024-12-31."
+            )
         if match := _EITHER_WAY.match(text):
             first, second = int(match[1]), int(match[3])
             if first > 12 or (match[2] == "." and second <= 12):

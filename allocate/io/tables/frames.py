@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from allocate.errors import InputError, quoted
+from allocate.io.tables.meanings import is_extension, is_plain
 from allocate.io.tables.table import Column, Floats, Table
 from effects.labels import text_of
 
@@ -48,21 +49,26 @@ def _table(source: str, columns: list[Column], index: Any) -> Table:
 
 
 def _from_arrow(table: pa.Table, source: str) -> Table:
-    """pandas restores the labels and the index, and gets every column but the floats, which it might copy."""
+    """pandas restores the labels, the index and plain values. It might copy floats, or garble the rest."""
     import pandas as pd
 
     indexes = (table.schema.pandas_metadata or {}).get("index_columns", [])
     own = [j for j, name in enumerate(table.column_names) if name not in indexes]
     floats = {j for j in own if table.field(j).type in (pa.float32(), pa.float64())}
-    frame = table.select([j for j in range(table.num_columns) if j not in floats]).to_pandas(
-        split_blocks=True
-    )
+    plain = {j for j in own if is_plain(table.field(j).type) or table.field(j).type == pa.bool_()} - floats
+    plain, floats = ({j for j in some if not is_extension(table.field(j))} for some in (plain, floats))
+    kept = [j for j in range(table.num_columns) if j in plain or j not in own]
+    frame = table.select(kept).to_pandas(split_blocks=True, integer_object_nulls=True)
     others = (values for _, values in frame.items())
-    columns = [
-        Floats(label, table.column(j)) if j in floats else series_column(label, next(others))
-        for j, label in zip(own, table[:0].to_pandas().columns, strict=True)
-    ]
-    return _table(source, columns, frame.index if len(frame) == len(table) else pd.RangeIndex(len(table)))
+
+    def column(j: int, label: Hashable) -> Column:
+        if j in plain:
+            return series_column(label, next(others))
+        return Floats(label, table[j]) if j in floats else Column.from_arrow(label, table[j], table.field(j))
+
+    labels = table[:0].to_pandas().columns if table.schema.pandas_metadata else table.column_names
+    index = frame.index if len(frame) == len(table) else pd.RangeIndex(len(table))
+    return _table(source, [column(*pair) for pair in zip(own, labels, strict=True)], index)
 
 
 def series_column(label: Hashable, values: Any) -> Column:
@@ -83,5 +89,8 @@ def series_column(label: Hashable, values: Any) -> Column:
 
 def frame_to_arrow(frame: Any) -> pa.Table:
     """Return a frame with its index in front, as the column id."""
-    columns = [pa.array(frame.index), *(pa.array(values) for _, values in frame.items())]
+    columns = [
+        series_column(None, frame.index.to_flat_index().infer_objects()).cells,
+        *(pa.array(values) for _, values in frame.items()),
+    ]
     return pa.Table.from_arrays(columns, names=["id", *map(text_of, frame.columns)])

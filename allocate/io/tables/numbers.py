@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from allocate.errors import InputError, quoted
 from allocate.io.tables import arrow
 from allocate.io.tables.spelling import BLANKS, LOOKALIKES, Spelling, spell
+from solvers.numeric.threads import in_threads
 
 log = logging.getLogger("allocate")
 
@@ -69,10 +70,10 @@ def parse_columns(
     `decimal` settles what the cells leave open. `comma_likely` says that something outside the cells
     hints at decimal commas. `advice` ends the message for a cell that is no number.
     """
-    spelled = arrow.in_threads(lambda cells: _spell_column(cells, advice), columns)
+    spelled = in_threads(lambda cells: _spell_column(cells, advice), columns)
     _check_currencies(spelled)
     mark = _decimal_mark(spelled, decimal, comma_likely)
-    values = arrow.in_threads(lambda column: _values(column, mark), spelled)
+    values = in_threads(lambda column: _values(column, mark), spelled)
     _check_percentages(spelled, values)
     return values, mark
 
@@ -92,6 +93,8 @@ def _spell_column(cells: Cells, advice: str) -> _Spelled:
             row = int((codes == code).argmax())
             if shape.as_py().startswith(("#", "=")):
                 advice = "Mend the formula, let the spreadsheet calculate it, and save again."
+            elif row == 0:
+                advice = f"{advice} If the row holds units, delete it.".lstrip()
             raise InputError(f"{cells.show(row)} is not a number. {advice}".rstrip())
         spellings.append(spelling)
     return _Spelled(cells, text, codes, spellings)

@@ -16,6 +16,9 @@ def stacked(tables: Sequence[Sequence[Column]]) -> list[Column]:
 
 def _stacked(pieces: Sequence[Column]) -> Column:
     label, cells = pieces[0].label, [arrow.joined(piece.cells) for piece in pieces]
+    if unread := [piece.faults[0] for piece in pieces if piece.faults is not None and len(piece)]:
+        faults = np.broadcast_to(np.array(unread[0], object), sum(map(len, cells)))
+        return Column(label, pa.chunked_array(list(map(arrow.as_text, cells))), faults=faults)
     kinds = {piece.type for piece in cells}
     if len(kinds) > 1 and all(map(pa.types.is_signed_integer, kinds)):
         return Column(label, pa.chunked_array([piece.cast(pa.int64()) for piece in cells]))

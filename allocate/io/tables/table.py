@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
 from decimal import Decimal
 from functools import cached_property, partial
 from numbers import Real
@@ -15,9 +16,11 @@ import pyarrow.compute as pc
 from allocate.errors import InputError, listed, quoted
 from allocate.io.tables import arrow
 from allocate.io.tables.in_place import where_they_lie
+from allocate.io.tables.meanings import UnknownTypeError, meaning_of, text_of_bytes
 from allocate.io.tables.numbers import Cells, parse_columns, parse_plain
 from effects.labels import fold, text_of
 from solvers.numeric.columns import Columns
+from solvers.numeric.threads import in_threads
 
 
 @dataclass(frozen=True)
@@ -30,10 +33,15 @@ class Column:
     stored: np.ndarray | None = None
     # The caller's own pandas values, so that ids and labels go back as the objects that came.
     original: Any = None
+    # For each cell, None or why it has no value. That is an error only once the column is used.
+    faults: np.ndarray | None = None
 
     @classmethod
     def from_values(cls, label: Hashable, values: Sequence[object]) -> "Column":
         """Build a column from Python values of any mix of types."""
+        values = [
+            _in_days(value) if isinstance(value, timedelta | np.timedelta64) else value for value in values
+        ]
         numeric = [
             type(value) is float or (isinstance(value, Real | Decimal) and not isinstance(value, bool))
             for value in values
@@ -43,17 +51,22 @@ class Column:
         return cls(label, arrow.strings([_to_text(value) for value in values]), stored)
 
     @classmethod
-    def from_arrow(cls, label: Hashable, cells: pa.Array | pa.ChunkedArray) -> "Column":
+    def from_arrow(cls, label: Hashable, cells: pa.Array | pa.ChunkedArray, field: Any = None) -> "Column":
         """Build a column from Arrow values of any type."""
-        if pa.types.is_dictionary(cells.type):
-            cells = cells.cast(cells.type.value_type)
-        if arrow.is_number(cells.type) or arrow.is_text(cells.type):
-            return cls(label, cells)
         try:
-            text = arrow.as_text(cells)
-        except pa.ArrowException:
-            return cls.from_values(label, cells.to_pylist())
-        return cls(label, text, parse_plain(text) if pa.types.is_decimal(cells.type) else None)
+            return cls(label, *meaning_of(cells, field))
+        except UnknownTypeError as error:
+            return cls.unread(label, error.args[0], len(cells))
+
+    @classmethod
+    def unread(cls, label: Hashable, kind: str, size: int) -> "Column":
+        """A column of a type that has no meaning here."""
+        fault = (
+            f"the type {quoted(kind)} cannot be read. Convert the column to numbers, text or dates, or leave "
+            "it out (in a trial, with --ignore)."
+        )
+        cells = pa.repeat(arrow.string("unread"), size)
+        return cls(label, cells, faults=np.broadcast_to(np.array(fault, object), size))
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -77,6 +90,7 @@ class Column:
             self.cells.take(arrow.from_numpy(rows)),
             None if self.stored is None else self.stored[rows],
             None if self.original is None else self.original.take(rows),
+            None if self.faults is None else self.faults[rows],
         )
 
 
@@ -112,13 +126,15 @@ class Floats(Column):
 
 
 def _to_text(value: object) -> str:
-    """Bytes that are no text, such as a hash that serves as an id, are written in hexadecimal."""
-    if not isinstance(value, bytes):
-        return text_of(value)
-    try:
-        return value.decode()
-    except UnicodeDecodeError:
-        return value.hex()
+    if isinstance(value, Decimal) and "." in (digits := str(value)) and "E" not in digits:
+        return digits.rstrip("0").rstrip(".")
+    if isinstance(value, datetime):
+        return str(value).removesuffix(" 00:00:00")
+    return text_of_bytes(value) if isinstance(value, bytes) else text_of(value)
+
+
+def _in_days(duration: Any) -> float:
+    return float(duration / (timedelta(1) if isinstance(duration, timedelta) else np.timedelta64(1, "D")))
 
 
 def _to_float(value: Any) -> float:
@@ -192,8 +208,14 @@ class Table:
                 "reset_index(), or pass --no-id to number the rows as they now stand."
             )
 
+    def check_known(self, column: int) -> None:
+        faults = self.columns[column].faults
+        if faults is not None and (row := arrow.first_true(faults.astype(bool))) is not None:
+            raise InputError(f"{self.place(row, column)}: {faults[row]}")
+
     def text(self, column: int) -> pa.Array:
         """Return a column as typed, without outer spaces; an empty cell is ""."""
+        self.check_known(column)
         cells = self.columns[column].cells
         if self.as_typed and not arrow.is_text(cells.type):
             return self.as_typed().text(column)
@@ -212,6 +234,8 @@ class Table:
         `advice` ends the message for a cell that is no number. With `money`, for all columns or for each, a
         float32 0.1 is read as the decimal that it prints as. Finding decimal commas sets `comma_likely`.
         """
+        for position in columns:
+            self.check_known(position)
         matrix = np.empty((len(self), len(columns)), order="F")
         typed = [j for j, c in enumerate(columns) if arrow.is_text(self.columns[c].cells.type)]
 
@@ -220,13 +244,13 @@ class Table:
         def copy(j: int) -> None:
             _copy_numbers(self.columns[columns[j]].cells, matrix[:, j], is_money[j])
 
-        arrow.in_threads(copy, set(range(len(columns))) - set(typed))
-        cells = arrow.in_threads(self._unparsed, [columns[j] for j in typed])
+        in_threads(copy, set(range(len(columns))) - set(typed))
+        cells = in_threads(self._unparsed, [columns[j] for j in typed])
         # Columns parsed on the way in have shown that the decimal mark is a point.
         point = self.as_typed is not None and len(typed) < len(columns)
         parsed: list[Any] = [None]
         if point or not (self.comma_likely or self.decimal == ","):
-            parsed = arrow.in_threads(lambda column: parse_plain(column.text), cells)
+            parsed = in_threads(lambda column: parse_plain(column.text), cells)
         if any(values is None for values in parsed):
             if self.as_typed and point:
                 return self.as_typed().numbers(columns, advice)

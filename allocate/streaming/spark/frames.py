@@ -13,9 +13,11 @@ from pyspark.sql.types import IntegralType
 from allocate.errors import InputError, printable
 from allocate.io.files.dataset import HEAD_ROWS, Dataset
 from allocate.io.files.paths import is_remote
+from allocate.io.files.table_formats import check_plain
 from allocate.io.tables import arrow
 from allocate.io.tables.table import Column, Table
 from allocate.streaming.held import Held
+from allocate.streaming.spark.remote import Remote
 from effects.labels import fold, text_of
 
 _INFERENCE = "spark.sql.sources.partitionColumnTypeInference.enabled"
@@ -36,6 +38,7 @@ class Frame:
         session.conf.set(_INFERENCE, "false")
         try:
             if is_remote(path):
+                check_plain(printable(path, 300), path, Remote(session, path).names_in)
                 return cls(session.read.option("mergeSchema", "true").parquet(path), printable(path, 300))
             dataset = Dataset(path)
             reader = (

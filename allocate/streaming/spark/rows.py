@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import pyarrow as pa
@@ -12,10 +13,11 @@ from pyspark.sql import functions as F
 
 from allocate.io.files.destinations import drafted_folder
 from allocate.io.files.paths import is_remote
-from allocate.io.files.writing import is_parquet_name
+from allocate.io.files.writing import check_format, is_parquet_name, write_table
 from allocate.streaming.rows import Streamed
 from allocate.streaming.spark.failures import spark_errors
 from allocate.streaming.spark.parts import SparkParts
+from allocate.streaming.spark.remote import Remote
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,10 +39,16 @@ class OnSpark(Streamed):
 
     @contextmanager
     def written_apart(self, name: str, inputs: Sequence[str]) -> Iterator[bool]:
-        """The executors write Parquet themselves, as a folder."""
+        """The executors write Parquet themselves, as a folder. Text goes through the driver."""
         if is_remote(name):
-            self._write(name)
-            yield True
+            check_format(name)
+            with spark_errors():
+                remote = Remote(self.frame().sparkSession, name)
+                text = name.lower().endswith((".csv", ".tsv", ".txt", ".gz"))
+                with remote.file(partial(write_table, self.tables(), name)) if text else remote.folder():
+                    if not text:
+                        self._write(name, marked=False)
+                    yield True
         elif is_parquet_name(name):
             with drafted_folder(name, inputs) as draft:
                 self._write(f"file://{os.path.abspath(draft)}")
@@ -48,8 +56,9 @@ class OnSpark(Streamed):
         else:
             yield False
 
-    def _write(self, place: str) -> None:
+    def _write(self, place: str, marked: bool = True) -> None:
         totals = Observation()
         with spark_errors():
-            self.frame().observe(totals, F.count("*"), F.sum("effect"), F.sum("cost")).write.parquet(place)
+            rows = self.frame().observe(totals, F.count("*"), F.sum("effect"), F.sum("cost"))
+            rows.write.option("mapreduce.fileoutputcommitter.marksuccessfuljobs", marked).parquet(place)
             self._check(*totals.get.values())

@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 from effects.base import EffectModel
 from effects.data.trial import Trial
 from effects.errors import TrialError, named, optional, warn
-from effects.labels import NONE, key_of
+from effects.labels import NONE
 from effects.models.dem.fitted import Fitted
 from effects.models.dem.settings import check
 from effects.nuisance.propensity import Propensities
@@ -202,7 +202,7 @@ class DoubleEncoder(EffectModel):
         check_is_fitted(self, "state_")
         found, keys, new = [self._arms.find(label) for label in labels], [], []
         for label, arm in zip(labels, found, strict=True):
-            key = key_of(label) if arm is None else self._arms.keys[arm]
+            key = self._arms.spelled(label) if arm is None else self._arms.keys[arm]
             if arm is None:
                 if key == NONE or len(set(key)) < len(key) or not set(key) <= set(self._arms.components):
                     raise TrialError(

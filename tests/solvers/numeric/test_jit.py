@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import solvers
-from solvers.numeric.jit import in_threads
+from solvers.numeric.threads import in_threads
 
 # This kernel takes in `count` from another file.
 SPEND = """

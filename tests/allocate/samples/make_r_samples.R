@@ -1,0 +1,28 @@
+# Rscript make_r_samples.R, in this folder.
+kinds <- data.frame(
+  arm = factor(c("call", NA, "none"), levels = c("none", "call")),
+  count = c(1L, NA, 3L),
+  run = 5:7,
+  dose = c(0.5, NA, NaN),
+  flag = c(TRUE, NA, FALSE),
+  town = c("Z\u00fcrich", NA, iconv("K\u00f6ln", "UTF-8", "latin1")),
+  day = as.Date(c("1960-06-25", NA, "9999-12-31")),
+  moment = as.POSIXct(c("2024-07-01 14:30:00", NA, "2024-01-01 01:00:00"), tz = "Europe/Berlin"),
+  stay = as.difftime(c(36, NA, 6), units = "hours"),
+  row.names = c("007", "8", "9")
+)
+kinds$answer <- structure(c(1, 99, -5), labels = c(Alive = 1, Refused = 99), na_values = 99,
+  na_range = c(-9, -1), class = c("haven_labelled_spss", "haven_labelled", "vctrs_vctr", "double"))
+kinds$nested <- list(1, 2:3, "a")
+kinds$metres <- structure(c(1, 2, 3), class = "units")
+saveRDS(kinds, "kinds.rds")
+
+effects <- matrix(c(0, 0, 0, 0.5, 1.5, -2.5, 1200.25, NA, 3), 3,
+  dimnames = list(c("007", "Zo\u00eb", "009"), c("none", "email", "call")))
+costs <- data.frame(treatment = c("email", "call"), cost = c(1.5, 4))
+helper <- function(x) x
+save(effects, costs, helper, file = "workspace.RData", compress = "xz")
+one <- costs
+two <- costs
+save(one, two, file = "two.RData", compress = "bzip2", version = 2)
+saveRDS(data.frame(id = 1:2e9), "endless.rds")
