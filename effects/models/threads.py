@@ -1,19 +1,32 @@
 """Keep torch and numpy on one thread while a network trains."""
 
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 import torch
 from threadpoolctl import threadpool_limits
 
+_lock = threading.Lock()
+_before: list[int] = []  # for each fit under way, torch's threads before the first of them began
+
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """The tensors are too small to gain from threads, and a fit then repeats on any number of cores."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        with threadpool_limits(1, "blas"):
+    """The tensors are too small to gain from threads, and a fit then repeats on any number of cores.
+
+    A fit that begins during another would find the limit in force, and must not take it for the user's.
+    """
+    with ExitStack() as stack:
+        with _lock:
+            own = torch.get_num_threads()  # which also keeps other threads' later settings out of this one
+            if not _before:  # only the thread that limits BLAS can lift the limit
+                stack.enter_context(threadpool_limits(1, "blas"))
+            _before.append(_before[0] if _before else own)
+            torch.set_num_threads(1)
+        try:
             yield
-    finally:
-        torch.set_num_threads(threads)
+        finally:
+            with _lock:
+                stack.close()
+                torch.set_num_threads(_before.pop())

@@ -180,3 +180,43 @@ def test_the_command_starts_spark_and_writes_a_folder(tmp_path):
     pd.testing.assert_frame_equal(rows, allocate.solve(people(), COSTS, 3000).to_frame(), check_dtype=False)
     assert {path.name for path in tmp_path.iterdir()} == {"in", "costs.csv", "plan.parquet"}
     assert (tmp_path / "plan.parquet" / "_SUCCESS").exists()
+
+
+def test_a_plan_at_a_url_looks_finished_only_if_it_is(spark, tmp_path, monkeypatch):
+    plan = allocate.solve(spark.createDataFrame(people(50)), COSTS, 30)
+    for name, read in (("o.csv", pd.read_csv), ("o", pd.read_parquet)):
+        plan.write(f"file://{tmp_path}/{name}")
+        assert read(tmp_path / name)["effect"].sum() == pytest.approx(plan.total_effect)
+    assert (tmp_path / "o" / "_SUCCESS").exists()
+    with pytest.raises(allocate.InputError, match="exists already"):
+        plan.write(f"file://{tmp_path}/o")
+    before = sorted(tmp_path.rglob("*"))
+
+    def changed(*totals):
+        assert not (tmp_path / "p" / "_SUCCESS").exists()
+        raise allocate.InputError("The input changed.")
+
+    monkeypatch.setattr(type(plan._rows), "_check", changed)
+    for name in ("p", "p.csv"):
+        with pytest.raises(allocate.InputError, match="changed"):
+            plan.write(f"file://{tmp_path}/{name}")
+    assert sorted(tmp_path.rglob("*")) == before
+
+
+@pytest.mark.parametrize(
+    ("log", "kind"),
+    [
+        ("_delta_log/0.json", "Delta"),
+        (".hoodie/hoodie.properties", "Hudi"),
+        ("metadata/v1.metadata.json", "Iceberg"),
+    ],
+)
+def test_a_table_format_is_not_read_as_plain_parquet(spark, tmp_path, log, kind):
+    (tmp_path / "data" / "day=1").mkdir(parents=True)
+    people(9).to_parquet(tmp_path / "data" / "day=1" / "part-0.parquet")
+    (tmp_path / log).parent.mkdir()
+    (tmp_path / log).write_text("{}")
+    local = [tmp_path, tmp_path / "data" / "day=1"]
+    for place in (*local, *(f"file://{path}" for path in (*local, tmp_path / "data/*/*.parquet"))):
+        with pytest.raises(allocate.InputError, match=f"{kind} table.*deleted rows"):
+            allocate.solve(place, COSTS, 30, spark=spark)

@@ -52,3 +52,15 @@ def test_threads_keep_the_order_may_nest_and_pass_on_an_error():
     ]
     with pytest.raises(ZeroDivisionError):
         in_threads(lambda n: 1 / (n - 30), range(40))
+
+
+@pytest.mark.parametrize("changed", ["", "del Cache._load_overload"])
+def test_kernels_still_run_if_the_cache_cannot_be_written(run, changed):
+    full = f"""
+from numba.core.caching import Cache, IndexDataCacheFile
+def refuse(*args):
+    raise OSError(28, "No space left on device")
+IndexDataCacheFile.save = refuse
+{changed}
+"""
+    assert run(full + SPEND)[0] == "7"
