@@ -45,6 +45,7 @@ nav:
   - Reference:
       - reference/command.md
       - reference/files.md
+      - reference/formats.md
       - reference/rule-file.md
       - reference/model-files.md
       - "API: allocate": reference/api/allocate.md

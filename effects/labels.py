@@ -5,7 +5,6 @@ import re
 import unicodedata
 from collections.abc import Hashable, Sequence
 from decimal import Decimal
-from functools import lru_cache
 from numbers import Integral, Real
 
 # A treatment's components, folded and sorted.
@@ -25,7 +24,6 @@ def text_of(value: object) -> str:
     return "" if value is None else str(value)
 
 
-@lru_cache(1 << 12)
 def fold(text: str) -> str:
     """Drop what does not tell two names apart: case, spaces, invisible marks, an accent's encoding."""
     plain = "".join(unicodedata.normalize("NFKC", text).casefold().split())

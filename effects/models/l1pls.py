@@ -57,7 +57,9 @@ class L1PLS(EffectModel):
         else:
             penalties = positive("penalty", self.penalty) * np.array([9.0, 3.0, 1.0])
         return {
-            "coefficients": problem.path(penalties)[-1],
+            "coefficients": problem.path(penalties)[-1].copy(
+                "K"
+            ),  # laid out as when loaded, for the same bits
             "penalty": float(penalties[-1]),
             "low": trial.X.min(axis=0),
             "high": trial.X.max(axis=0),

@@ -50,7 +50,8 @@ def fitted(x, **others):
 @pytest.mark.parametrize(("cells", "text"), MEANINGS, ids=lambda value: str(getattr(value, "type", "")))
 def test_a_type_means_the_same_in_a_file_a_folder_and_a_frame(tmp_path, cells, text):
     pq.write_table(table := pa.table({"x": cells}), tmp_path / "part.parquet")
-    for form in (table, tmp_path / "part.parquet", tmp_path, table.to_pandas()):
+    frame = pd.DataFrame({"x": [KEY, None]}) if cells.type == pa.uuid() else table.to_pandas()
+    for form in (table, tmp_path / "part.parquet", tmp_path, frame):
         assert [cell.lower() for cell in load_table(form, "people", Reading()).text(0).to_pylist()] == [
             text,
             "",

@@ -87,7 +87,7 @@ def rezipped(changes):
 
 def repacked(change):
     """A file with a true checksum and wrong content."""
-    content, arrays = archive.unpack(GOOD, "sample")
+    content, arrays = archive.unpack(GOOD, "sample", len(GOOD))
     change(content["model"], arrays)
     return archive.pack(content, arrays)
 
