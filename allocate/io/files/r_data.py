@@ -124,7 +124,7 @@ class _Reader:
         if "difftime" in classes:
             return days_column(name, values * _DAYS[self._values(about["units"])[0]])
         if "integer64" in classes:
-            whole = values.view(np.int64)
+            whole = np.asarray(own.value, np.float64).view(np.int64)
             return Column(name, pa.array(whole, mask=whole == np.iinfo(np.int64).min))
         if unknown := classes - _PLAIN:
             return Column.unread(name, min(unknown), size)
@@ -150,7 +150,8 @@ class _Reader:
             return []
         if own.info.type is RObjectType.STR:
             return list(map(self._text, own.value))
-        return np.ma.filled(np.ma.asarray(own.value).astype(np.float64), np.nan)
+        values = np.ma.filled(np.ma.asarray(own.value).astype(np.float64), np.nan)
+        return np.where(np.isnan(values), np.nan, values)  # R's NA is a NaN that sets off warnings
 
     def _text(self, own: RObject) -> str | None:
         if own.value is None:

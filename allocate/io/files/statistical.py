@@ -44,7 +44,7 @@ def read_statistical(data: bytes, source: str, kind: str, encoding: str | None) 
     about = _read(data, source, kind, encoding, metadataonly=True)[1]
     sizes.check_shape(source, about.number_rows or 0, about.number_columns)
     values, about = _read(data, source, kind, encoding)
-    if kind == "xport" and len(data) % 80:  # it states no number of rows
+    if kind == "xport" and _ends_within_a_row(data, sum(about.variable_storage_width.values())):
         raise _damaged(source, kind, "its end is missing")
     columns = [_column(name, values.pop(name), about, kind) for name in about.column_names]
     return Table(source, columns, lambda row: f"row {row + 1}")
@@ -71,6 +71,12 @@ def _read(data: bytes, source: str, kind: str, encoding: str | None, **options: 
         raise
     except Exception as error:  # ReadStat and its wrapper each have their own ways to fail
         raise _damaged(source, kind, error) from None
+
+
+def _ends_within_a_row(data: bytes, width: int) -> bool:
+    """A transport file states no number of rows. Spaces fill its last 80 bytes."""
+    rows = len(data) - data.find(b"HEADER RECORD*******OBS") - 80
+    return bool(len(data) % 80 or data[len(data) - rows % max(width, 1) :].strip(b" "))
 
 
 def _damaged(source: str, kind: str, cause: object) -> InputError:

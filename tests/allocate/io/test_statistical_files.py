@@ -128,12 +128,18 @@ def test_text_in_an_unstated_encoding_needs_the_flag(run):
     assert run(western, COSTS, "--encoding", "cp1252").rows == PLAN
 
 
+def test_a_transport_file_that_ends_within_a_row_is_refused(run):
+    WRITERS["SAS 5"](pd.concat([EFFECTS] * 9), "file")
+    assert run(Path("file").read_bytes()[:-160], COSTS).refuses("its end is missing")
+
+
 def test_a_transport_file_with_two_data_sets_is_refused(run):
     WRITERS["SAS 5"](EFFECTS, "file")
     one = Path("file").read_bytes()
     assert run(one + one[240:], COSTS).refuses("several data sets")
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_every_class_of_r():
     table = read(SAMPLES / "kinds.rds")
     assert texts(table) == {
@@ -148,6 +154,7 @@ def test_every_class_of_r():
         "moment": ["2024-07-01 12:30:00", "", "2024-01-01"],
         "stay": ["1.5", "", "0.25"],
         "answer": ["Alive", "", ""],
+        "big": ["5", "", "-1"],
     }
     for name, kind in (("nested", "list"), ("metres", "units")):
         with pytest.raises(allocate.InputError, match=f'column "{name}": the type "{kind}" cannot be read'):

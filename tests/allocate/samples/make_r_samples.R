@@ -13,6 +13,9 @@ kinds <- data.frame(
 )
 kinds$answer <- structure(c(1, 99, -5), labels = c(Alive = 1, Refused = 99), na_values = 99,
   na_range = c(-9, -1), class = c("haven_labelled_spss", "haven_labelled", "vctrs_vctr", "double"))
+# bit64 keeps the bits of a 64-bit integer in a double: 5, NA and -1.
+bits <- as.raw(c(5, rep(0, 14), 128, rep(255, 8)))
+kinds$big <- structure(readBin(bits, "double", 3, endian = "little"), class = "integer64")
 kinds$nested <- list(1, 2:3, "a")
 kinds$metres <- structure(c(1, 2, 3), class = "units")
 saveRDS(kinds, "kinds.rds")
