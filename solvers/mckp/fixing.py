@@ -127,7 +127,8 @@ def core_moves(
 def _likely_limit(relaxation: Relaxation, size: int) -> float:
     """A reduced cost that well over `size` moves each way stay under, by the margins: few are sorted."""
     margins = relaxation.margin[:: max(len(relaxation.margin) >> 15, 1)]
-    rank = 5 * size * len(margins) // len(relaxation.margin) + 8
+    # In a large table, those near the ends of a range of prices have their margins understated.
+    rank = (3 if len(margins) < 10_000 else 5) * size * len(margins) // len(relaxation.margin) + 8
     if rank >= len(margins):
         return math.inf
     margins = np.partition(margins, rank)[: rank + 1]
@@ -176,14 +177,15 @@ def _moves_of(
         at = np.searchsorted(crowded, moves.cost) % len(crowded)
         most = np.where(crowded[at] == moves.cost, np.minimum(most, cutoffs[at]), most)
     moves = moves[moves.reduced_cost < most]
-    rows, row = np.unique(moves.person, return_inverse=True)
-    moves = moves[_undominated(effects[rows], costs[rows])[row, moves.treatment]]
-    return replace(moves, person=people[moves.person])
+    kept = np.empty(len(moves), bool)
+    for first in range(0, len(moves), size := max(4 * BATCH_CELLS // effects.shape[1], 1)):
+        some = moves[first : first + size]
+        kept[first : first + size] = ~_dominated(effects[some.person], costs[some.person], some.treatment)
+    return replace(moves, person=people[moves.person])[kept]
 
 
-def _undominated(effects: np.ndarray, costs: np.ndarray) -> np.ndarray:
-    """Where no other treatment is as good and as cheap, and better, cheaper or earlier."""
-    cells = np.arange(len(effects))[:, None], np.lexsort((-effects, costs))
-    ordered, found = effects[cells], np.ones(effects.shape, bool)
-    found[cells[0], cells[1][:, 1:]] = ~(ordered[:, 1:] <= np.fmax.accumulate(ordered[:, :-1], axis=1))
-    return found
+def _dominated(effects: np.ndarray, costs: np.ndarray, treatment: np.ndarray) -> np.ndarray:
+    """Another treatment is as good and as cheap, and better, cheaper or earlier."""
+    own = np.arange(len(treatment))[:, None], treatment[:, None]
+    ahead = (effects > effects[own]) | (costs < costs[own]) | (np.arange(effects.shape[1]) < own[1])
+    return ((effects >= effects[own]) & (costs <= costs[own]) & ahead).any(axis=1)
