@@ -163,20 +163,26 @@ def _moves_of(
     cutoffs: np.ndarray,
 ) -> Moves:  # fmt: skip
     """These people's moves that are under the limits and the cutoffs, to treatments that none dominates."""
-    effects, own = np.asarray(problem._cells[people], np.float64), np.arange(len(people))
+    effects, price = np.ascontiguousarray(problem._cells[people], np.float64), relaxation.price
     costs = problem._units.count(problem._table[people if problem._by_person else slice(1)])
-    costs, chosen = np.broadcast_to(costs, effects.shape), (own, relaxation.choice[people])
-    effect = effects[chosen][:, None]
-    gain, change = effects - effect, costs - costs[chosen][:, None]
+    own = np.arange(0, effects.size, width := effects.shape[1]) + relaxation.choice[people]
+    # A rough look at all cells, with room for its rounding, leaves few for the exact one.
+    scores = np.subtract(effects, price * costs, order="C")
+    room = 64 * EPSILON * (np.abs(effects.take(own)) + price * np.fmax.reduce(np.abs(costs), None))
+    floor = scores.take(own) - (1 + 64 * EPSILON) * limits.max() - room
+    scores.put(own, np.nan)
+    cells = np.flatnonzero(scores >= floor[:, None])
+    own = own[row := cells // width]
+    effect, change = effects.take(own), costs.take(cells % costs.size) - costs.take(own % costs.size)
+    gain, change = effects.take(cells) - effect, change.astype(np.int64)
     # Understated by its rounding error, which is safe, and makes ties exact.
-    reduced = relaxation.price * change - gain - 4 * EPSILON * (np.abs(gain) + np.abs(effect))
-    cells = np.nonzero((reduced < limits.max()) & (change != 0))
-    moves = Moves(cells[0], cells[1], change[cells].astype(np.int64), np.maximum(reduced[cells], 0.0))
+    reduced = np.maximum(price * change - gain - 4 * EPSILON * (np.abs(gain) + np.abs(effect)), 0.0)
+    moves, costs = Moves(row, cells - row * width, change, reduced), np.broadcast_to(costs, effects.shape)
     most = np.where(moves.cost > 0, limits[1], limits[0])
     if len(crowded):
         at = np.searchsorted(crowded, moves.cost) % len(crowded)
         most = np.where(crowded[at] == moves.cost, np.minimum(most, cutoffs[at]), most)
-    moves = moves[moves.reduced_cost < most]
+    moves = moves[np.flatnonzero((moves.reduced_cost < most) & (moves.cost != 0))]
     kept = np.empty(len(moves), bool)
     for first in range(0, len(moves), size := max(4 * BATCH_CELLS // effects.shape[1], 1)):
         some = moves[first : first + size]
