@@ -56,6 +56,8 @@ def holds_words(table: Table, column: int) -> bool:
     if isinstance(table.columns[column], Floats):
         return False
     cells = table.head(column, 200)
+    if table.columns[column].faults is not None:  # formulas and errors, which may stand for numbers
+        cells = [cell for cell in cells if cell[0] not in "=#"]
     return (
         bool(cells)
         and not any(is_figure(cell) and re.search(r"\d", cell) for cell in cells)

@@ -24,7 +24,8 @@ def people_id_column(
 
 
 def _count(table: Table, column: int) -> int:
-    return 0 if table.columns[column].faults is not None else len(table.text(column).unique())
+    own = table.columns[column]
+    return len((table.text(column) if own.faults is None else own.cells).unique())
 
 
 def row_numbers(table: Table) -> list[int]:

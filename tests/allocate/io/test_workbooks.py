@@ -42,6 +42,13 @@ def test_a_formula_counts_only_once_it_was_calculated(run):
     assert run(EFFECTS, spilled).refuses('row 3, column "cost"', "never calculated")
 
 
+def test_a_column_of_formulas_is_not_skipped_as_words(run):
+    effects = written([["id", "email", "call"], ["Ann", 1, "=2*2"], ["Bo", 2, "=3*3"]])
+    assert run(effects, "id,email,call\nAnn,1,1\nBo,1,1\n").refuses(
+        'row 2, column "call"', "never calculated"
+    )
+
+
 def test_an_unknown_id_or_category_is_refused_unless_its_column_is_left_out(run, tmp_path):
     assert run(written([*SHEET, ['="0"&"10"', 0, 1, 1]]), COSTS).refuses('row 5, column "id"', "never")
     rows = [
