@@ -99,8 +99,7 @@ def test_econml_gets_the_weights_and_the_clusters(monkeypatch):
 
 
 def test_causalml_names_what_it_cannot_be_told():
-    from causalml.inference.meta import BaseTRegressor
-
+    BaseTRegressor = pytest.importorskip("causalml.inference.meta").BaseTRegressor
     adapter = CausalMLAdapter(BaseTRegressor(LinearRegression(), control_name="none"))
     with pytest.warns(EffectsWarning) as caught:
         adapter.fit(X, Y, ARM, propensity=OWN, cluster=np.arange(ROWS) // 4)
