@@ -14,7 +14,7 @@ from solvers.mckp.copies import MOST_COPIES
 from solvers.mckp.relaxation import Relaxation
 from solvers.model.problem import Problem
 from solvers.numeric.precision import EPSILON
-from solvers.numeric.tables import ParallelArrays, copy_number
+from solvers.numeric.tables import GOLDEN, ParallelArrays, copy_number
 
 # Rows are read in batches that stay in the processor's cache.
 BATCH_CELLS = 1 << 15
@@ -110,7 +110,7 @@ def core_moves(
     people = np.flatnonzero(near)
     found, waiting = [], 0
     # From all over the table first, in case its rows are sorted.
-    batches = np.argsort(np.arange(-(-len(people) // rows)) * 0.6180339887498949 % 1).tolist()
+    batches = np.argsort(np.arange(-(-len(people) // rows)) * GOLDEN % 1).tolist()
     for batch in batches:
         own = people[batch * rows : (batch + 1) * rows]
         if limits.max() > 0 and len(own := own[relaxation.margin[own] <= far()]):

@@ -89,16 +89,16 @@ def _brackets(scan: Scan, capacity: int) -> Iterator[tuple[float, float]]:
         for low, high in steps.brackets(capacity * len(sample) / people, {3: 4, 12: 64, 50: 4096}):
             inside = steps.within(low, high)
             if may_narrow and len(inside) > CROWDED * len(sample) and high > 1.001 * low > 0:
-                yield _corrected(scan, steps, capacity, math.sqrt(low * high), inside)
+                yield _two_phase(scan, steps, capacity, math.sqrt(low * high), inside)
             yield low, high
             may_narrow = False
     yield 0.0, math.inf
 
 
-def _corrected(
+def _two_phase(
     scan: Scan, steps: Steps, capacity: int, price: float, near: np.ndarray
 ) -> tuple[float, float]:
-    """A range from what a larger sample spends at `price`. The first only has to say how far off that is."""
+    """Two-phase sampling: a larger sample gives the spend at `price`, and the first its change from there."""
     people, size, runs = len(scan.choice), len(steps.start), len(scan.choice) // RUN
     rows = RUN * spread(runs, runs // STRIDE + 2)[:, None] + np.arange(RUN)
     # Neighbours may be alike, so a run counts as one draw. Its difference from the next is free of any trend.

@@ -10,9 +10,7 @@ import numpy as np
 
 from solvers.model.system import System
 from solvers.numeric.argmax import Ranking, ranking
-from solvers.numeric.tables import taken
-
-_GOLDEN = 0.6180339887498949
+from solvers.numeric.tables import GOLDEN, taken
 
 
 def choose(part: System, prices: np.ndarray, weight: float = 1.0) -> np.ndarray:
@@ -88,7 +86,7 @@ class Lottery:
 
     def __call__(self, part: System) -> np.ndarray:
         """The plan in which each person's draw follows from their number."""
-        return self.draw(part, (1 + np.arange(len(part))) * _GOLDEN % 1)
+        return self.draw(part, (1 + np.arange(len(part))) * GOLDEN % 1)
 
     def draw(self, part: System, lots: np.ndarray) -> np.ndarray:
         """The plan for these numbers in [0, 1), one for each person."""

@@ -26,7 +26,7 @@ FIRST_SIZE = 600
 LEAST_SIZE = 12
 ATTEMPTS = 5
 # With so many people in groups, a minute of branching seldom adds to what the first seconds found.
-HOPELESS_FROM = 1000
+SHORT_TRY_FROM = 1000
 FEW_ROWS = 5
 # With so many people to a group, one in SAMPLED gives the first prices.
 SCREEN_FROM = 150_000
@@ -57,7 +57,7 @@ def find(system: System, step: float, settings: Settings) -> Incumbent:
         search_core(best, tried, settings)
         return best
     close = best.within(settings.short_try)
-    if settings.short_try and len(system) >= HOPELESS_FROM:
+    if settings.short_try and len(system) >= SHORT_TRY_FROM:
         settings = replace(settings, short_try=math.inf)
     if not common.any():
         search_groups(best, tried, settings)

@@ -6,6 +6,9 @@ import numpy as np
 
 from solvers.numeric.columns import Columns, Table
 
+# Its multiples spread evenly round the unit interval: a low-discrepancy sequence.
+GOLDEN = 0.6180339887498949
+
 
 def taken(table: Table, choice: np.ndarray) -> np.ndarray:
     """Each person's cell."""
@@ -32,7 +35,7 @@ def stacked(*tables: np.ndarray) -> np.ndarray:
 def spread(rows: int, size: int) -> np.ndarray:
     """A sample: one from each stretch of rows, at an offset that no period in the rows lines up with."""
     index = np.arange(size)
-    return ((index + (index * index * 0.6180339887498949) % 1) * (rows / size)).astype(np.int64)
+    return ((index + (index * index * GOLDEN) % 1) * (rows / size)).astype(np.int64)
 
 
 def members(groups: np.ndarray) -> list[np.ndarray]:
