@@ -70,7 +70,7 @@ def test_a_limit_that_says_what_a_budget_says_gives_its_results(keywords):
     )
     for name in ("value", "uniform_value", "gain_over_uniform"):
         found, expected = getattr(limited, name), getattr(budgeted, name)
-        assert found.estimate == pytest.approx(expected.estimate, abs=0.2 * expected.se)
+        assert found.estimate == pytest.approx(expected.estimate, abs=0.1 * expected.se)
         assert found.se == pytest.approx(expected.se, rel=0.1)
     assert "keep to the same limits" in limited.verdict
 
