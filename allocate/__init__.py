@@ -23,8 +23,9 @@ if TYPE_CHECKING:
     from allocate.api.fitting import fit
     from allocate.api.plan import Plan
     from allocate.api.policy import Policy
-    from allocate.api.predicting import predict, write_effects
+    from allocate.api.predicting import predict, predict_costs, write_effects
     from allocate.api.rules import Rule, apply
+    from allocate.api.running import Run, run
     from allocate.api.solving import solve
 
 __all__ = [
@@ -37,6 +38,7 @@ __all__ = [
     "Plan",
     "Policy",
     "Rule",
+    "Run",
     "TimeLimitError",
     "apply",
     "compare",
@@ -44,6 +46,8 @@ __all__ = [
     "evaluate",
     "fit",
     "predict",
+    "predict_costs",
+    "run",
     "solve",
     "write_effects",
 ]
@@ -59,12 +63,15 @@ _find = from_api(
         "Plan": "plan",
         "Policy": "policy",
         "Rule": "rules",
+        "Run": "running",
         "apply": "rules",
         "compare": "comparing",
         "curve": "curves",
         "evaluate": "evaluating",
         "fit": "fitting",
         "predict": "predicting",
+        "predict_costs": "predicting",
+        "run": "running",
         "solve": "solving",
         "write_effects": "predicting",
     },

@@ -1,19 +1,39 @@
 """Numbers, limits and columns as messages and summaries write them."""
 
 from collections.abc import Callable, Sequence
+from decimal import ROUND_CEILING, Decimal
 from typing import Any
 
 from allocate.errors import printable
 
 
 def money(amount: float) -> str:
-    """Write an amount in full, since it may be copied into the next --budget.
+    """Write an amount whole, or to the cent, or to three digits where cents would hide it.
 
-    >>> money(5000.0), money(1234.5), money(0.1 + 0.2)
-    ('5,000', '1,234.50', '0.30')
+    >>> money(5000.0), money(1234.5678), money(0.1 + 0.2), money(0.0012345), money(-3.0)
+    ('5,000', '1,234.57', '0.30', '0.00123', '-3')
     """
+    if abs(amount) < 1 and abs(amount - round(amount, 2)) > 1e-9 * abs(amount):
+        return in_full(significant(amount, 3))
+    return in_full(amount + 0.0) if amount % 1 == 0 or not abs(amount) < 1e13 else f"{amount:,.2f}"
+
+
+def in_full(amount: float) -> str:
+    """Write an amount that the user gave, or may copy into the next --budget."""
     text = f"{amount:,.15g}"
     return text + "0" if text[-2:-1] == "." else text
+
+
+def rounded_up(amount: float) -> float:
+    """The least that is needed, to the cent or to four digits, so that the figure shown is enough.
+
+    >>> rounded_up(1234.5612), rounded_up(0.1 + 0.2), rounded_up(1 / 3)
+    (1234.57, 0.3, 0.3334)
+    """
+    if not 1e-290 < abs(amount) < 1e13:
+        return amount
+    exact = Decimal(f"{amount:.15g}")
+    return float(exact.quantize(Decimal(10) ** min(exact.adjusted() - 3, -2), ROUND_CEILING))
 
 
 def figure(value: float) -> str:

@@ -12,9 +12,10 @@ import numpy as np
 import pandas as pd
 
 import effects
-from allocate.evaluation.findings import verdict
 from allocate.evaluation.policies import best_plan
 from allocate.evaluation.policy_value import Evaluator, PolicyValue
+from allocate.evaluation.uses import Use
+from allocate.evaluation.verdicts import verdict
 from effects.catalog import create
 from effects.intake import read_trial
 from effects.nuisance.crossfit import cross_fit
@@ -69,21 +70,22 @@ def evaluator_of(case: Case, model: Any, rng: np.random.Generator) -> Evaluator:
         warnings.simplefilter("ignore", effects.EffectsWarning)
         trial = read_trial(X, y, treatment, groups=person)
         fit = cross_fit(model, trial, FOLDS)
-    return Evaluator(fit, np.array([total(PRICES, label) for label in trial.treatments.labels]))
+    return Evaluator(fit, Use(np.array([total(PRICES, label) for label in trial.treatments.labels])))
 
 
 def truth(
-    case: Case, evaluator: Evaluator, lotteries: np.ndarray, rng: np.random.Generator
+    case: Case, evaluator: Evaluator, lottery: np.ndarray, rng: np.random.Generator
 ) -> tuple[float, float]:
-    """The true value of the folds' plans and of their lotteries, on new people."""
+    """The true value of the folds' plans and of the lottery, on new people."""
     new, trial = draw(case, NEW_PEOPLE, rng), evaluator.fit.trial
     outcomes, frame = new.outcomes[trial.treatments.labels].to_numpy(), trial.covariates.select(new.X)
     X = trial.covariates.encode(frame)
     plans = [
-        best_plan(model._outcomes(X, frame), evaluator.costs, case.budget) for model in evaluator.fit.models
+        best_plan(model._outcomes(X, frame), evaluator.cost.listed, case.budget)
+        for model in evaluator.fit.models
     ]
     value = (np.mean(plans, axis=0) * outcomes).sum(axis=1).mean()
-    return value, lotteries.mean(axis=0) @ outcomes.mean(axis=0)
+    return value, lottery @ outcomes.mean(axis=0)
 
 
 def run(case: Case, name: str, seed: int) -> dict[str, float]:
@@ -92,7 +94,7 @@ def run(case: Case, name: str, seed: int) -> dict[str, float]:
     model = effects.L1PLS(folds=3) if name == "l1pls" else create(name)
     evaluator = evaluator_of(case, model.set_params(random_state=seed), rng)
     valued, trial = PolicyValue(evaluator, case.budget), evaluator.fit.trial
-    value, uniform = truth(case, evaluator, valued.lotteries, rng)
+    value, uniform = truth(case, evaluator, valued.uniform_shares, rng)
     gain = valued.gain_over_uniform().rescaled(trial.scale)
     pairs = {
         "Value": (valued.value().rescaled(trial.scale, trial.offset), value),

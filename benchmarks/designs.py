@@ -16,6 +16,7 @@ import effects
 from allocate.evaluation.findings import Reporter
 from allocate.evaluation.policies import best_plan
 from allocate.evaluation.policy_value import Evaluator
+from allocate.evaluation.uses import Use
 from benchmarks.recording import recorded
 from benchmarks.trials import LABELS, PLANS, draw, truth
 from effects.catalog import create
@@ -47,13 +48,13 @@ def run(name: str, varying: bool, model: str, seed: int) -> dict[str, float]:
         warnings.simplefilter("always", effects.EffectsWarning)
         average = estimator.fit(*data, **keywords).averages_.loc["a"]
         fit = cross_fit(estimator, trial := read_trial(*data, **keywords), 5)
-        evaluator = Evaluator(fit, COSTS[: len(true)])
+        evaluator = Evaluator(fit, Use(COSTS[: len(true)]))
         valued = evaluator.at(BUDGET)
         found = Reporter(evaluator, fit.propensities.overlap(trial), False).finding(valued)
         assert trial.treatments.labels == list(LABELS[: len(true)])
         frame = trial.covariates.select(X)
         plans = [
-            best_plan(own._outcomes(trial.covariates.encode(frame), frame), evaluator.costs, BUDGET)
+            best_plan(own._outcomes(trial.covariates.encode(frame), frame), evaluator.cost.listed, BUDGET)
             for own in fit.models
         ]
     plan = np.average(plans, axis=0, weights=np.bincount(evaluator.fold, trial.weight))

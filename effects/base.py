@@ -18,6 +18,7 @@ from effects.data.support import Gap, describe_untried, untried
 from effects.data.trial import Trial
 from effects.errors import TrialError, named, warn
 from effects.intake import read_trial
+from effects.labels import fold
 from effects.nuisance.averages import average_effects, ridge_scores
 from effects.nuisance.balancing import balanced
 from effects.nuisance.propensity import (
@@ -26,6 +27,7 @@ from effects.nuisance.propensity import (
     fit_propensities,
     warn_of_poor_overlap,
 )
+from effects.nuisance.two_part import TwoPartModel
 from effects.storage import model_file
 
 _BATCH = 8192
@@ -96,6 +98,8 @@ class EffectModel(BaseEstimator, ABC):
     design_: Mapping[str, Any] = MappingProxyType({})
     _bounds: Sequence[float] = (-math.inf, math.inf)  # of an outcome, in the units of `Trial.y`
     _gaps: Sequence[Gap] = ()
+    # And one of format 2.
+    _measured: Mapping[str, dict[str, Any]] = MappingProxyType({})  # the fields of each `TwoPartModel`
 
     def fit(
         self,
@@ -114,6 +118,8 @@ class EffectModel(BaseEstimator, ABC):
         event: Any = None,
         horizon: float | None = None,
         ignore: Any = None,
+        measured_cost: Any = None,
+        measured: Any = None,
     ) -> Self:
         """Learn each treatment's effect from a trial.
 
@@ -150,12 +156,16 @@ class EffectModel(BaseEstimator, ABC):
             With `event`: effects are on the mean time without the event, up to this time.
         ignore : list of str, optional
             Columns of X that are no covariates. They are still looked at for signs of an unstated design.
+        measured_cost : Series, array or str, optional
+            What each row really cost. `predict_measured` then gives anyone's expected cost under each arm.
+        measured : DataFrame, dict, str or list of str, optional
+            Further outcomes to learn in the same way, such as a harm.
         """
         rng = self._generator()
         trial = read_trial(
             X, y, treatment, control, minimize, propensity=propensity, groups=groups, cluster=cluster,
             strata=strata, weights=weights, weights_kind=weights_kind, event=event, horizon=horizon,
-            ignore=ignore,
+            ignore=ignore, measured_cost=measured_cost, measured=measured,
         )  # fmt: skip
         propensities = find_propensities(trial, rng)
         overlap = propensities.overlap(trial)
@@ -164,6 +174,9 @@ class EffectModel(BaseEstimator, ABC):
         self.overlap_, self.minimize_, self.design_ = overlap, bool(minimize), trial.facts
         self._bounds, self._gaps = trial.span if trial.bounded else EffectModel._bounds, trial.gaps
         self.averages_ = self._averages(trial, rng)
+        self._measured = {
+            name: vars(TwoPartModel.fit(own, propensities)) for name, own in trial.measured.items()
+        }
         name = getattr(groups, "name", None) or trial.frame.index.name
         self.id_column_ = name if isinstance(name, str) else None
         return self
@@ -283,6 +296,15 @@ class EffectModel(BaseEstimator, ABC):
         if math.isinf(self._bounds[1]):
             return table
         return table.clip(0, self.design_["horizon"] or 1)  # which rounding may have passed
+
+    def predict_measured(self, X: Any, column: str | None = None) -> pd.DataFrame:
+        """Return each person's expected `measured` column under each arm; by default, their cost."""
+        name = self.design_.get("measured_cost") if column is None else column
+        if not (found := [own for own in self._measured if fold(own) == fold(name or "")]):
+            what = "cost" if column is None else f"outcome {named([column])}"
+            raise TrialError(f"The model has no measured {what}. Fit it with measured_cost or measured.")
+        model = TwoPartModel.stored(self._measured[found[0]])
+        return self._table(X, lambda matrix, _: model.scale * model._outcomes(matrix))
 
     def recommend(self, X: Any) -> pd.Series:
         """Return each person's best treatment when there is no budget."""

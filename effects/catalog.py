@@ -5,6 +5,8 @@ from importlib import import_module
 from types import MappingProxyType
 from typing import Any
 
+from effects.errors import optional
+
 # The classes' names are written in model files, so they never change.
 MODELS: Mapping[str, str] = MappingProxyType(
     {
@@ -22,10 +24,21 @@ MODELS: Mapping[str, str] = MappingProxyType(
     }
 )
 _SETTINGS = {"mowl-kernel": {"kernel": "rbf"}}
+_LIBRARIES = {
+    "torch": ("DoubleEncoder", "TARNet", "Dragonnet", "OWLDL"),
+    "xgboost": ("XGBTLearner", "XGBSLearner"),
+}
 
 
 def class_named(name: str) -> Any:
     return getattr(import_module("effects"), name)
+
+
+def check_installed(class_name: str) -> None:
+    """Fail now, and not once other models have been fitted."""
+    for library, classes in _LIBRARIES.items():
+        if class_name in classes:
+            optional(library)
 
 
 def create(name: str) -> Any:

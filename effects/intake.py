@@ -5,16 +5,19 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from effects.data import unstated
 from effects.data.assignment import with_clusters, with_probabilities, with_strata
+from effects.data.columns import numbers
 from effects.data.covariates import Covariate, Covariates, warn_of_unseen
 from effects.data.design import Design
 from effects.data.rows import Rows, read_rows
 from effects.data.screening import choose_covariates
 from effects.data.support import Gap, describe_untried, find_gaps, untried
+from effects.data.treatments import current_arms
 from effects.data.trial import RARE_ARM, Trial
-from effects.errors import named, warn
+from effects.errors import TrialError, named, warn
 from effects.nuisance.attrition import fit_response, warn_of_attrition
 from effects.nuisance.censoring import restricted_times
 
@@ -77,7 +80,33 @@ def read_trial(
         doubts=[f"{named(dict.fromkeys(late))} seems to have been measured after treatment"] if late else [],
     )
     _warn_of_rare_arms(trial)
-    return trial
+    measured = {name: _measured(trial, name, values) for name, values in rows.stated.measured.items()}
+    against = rows.stated.against
+    current = None if against is None else current_arms(against, rows.treatments, rows.position)
+    return replace(trial, measured=measured, current=current)
+
+
+def _measured(trial: Trial, name: str, column: pd.Series) -> Trial:
+    """A further outcome has blanks of its own. Its scale is a power of two, so a fixed price stays exact."""
+    values = numbers(column, "measured", "Write 0 for none, and leave an unknown value blank.")[
+        trial.position
+    ]
+    seen, labels = ~np.isnan(values), trial.treatments.labels
+    if empty := [labels[arm] for arm in np.setdiff1d(trial.arm, trial.arm[seen])]:
+        raise TrialError(
+            f"{named([name])} is blank for everyone on {named(empty)}. A blank is unknown: write 0 for none."
+        )
+    design = replace(trial.design, observed=seen, response=np.ones(len(seen)))
+    if not seen.all():
+        warn(
+            f"{named([name])} is blank in {design.size @ ~seen:,.0f} of {design.size.sum():,.0f} rows. A "
+            "blank counts as unknown, and like rows of the same arm stand for it. If it means none, write 0."
+        )
+        design = replace(design, response=fit_response(trial.X, trial.arm, design))
+    scale = 2.0 ** np.frexp(_standardised(values, design)[2] or np.nanmax(np.abs(values)))[1]
+    y, flags = np.nan_to_num(values) / scale, bool(np.isin(values[seen], (0, 1)).all())
+    span = (min(y.min(), 0.0), 1 / scale if flags else y.max())
+    return replace(trial, y=y, design=design, offset=0.0, scale=float(scale), span=span, bounded=flags)
 
 
 def _with_gaps(design: Design, rows: Rows, covariates: Covariates) -> tuple[Design, list[Gap]]:

@@ -30,18 +30,24 @@ def report_progress(listener: Callable[[float], None]) -> Iterator[None]:
         _span.reset(token)
 
 
-def steps(items: Sequence[T]) -> Iterator[T]:
-    """Go through `items` as equal parts of the work. Loops inside share out their item's part."""
-    span = _span.get()
-    if span is None:
-        yield from items
+@contextmanager
+def stage(before: float, after: float) -> Iterator[None]:
+    """A block that takes the work from one share to another. Loops inside share out that part."""
+    if (span := _span.get()) is None:
+        yield
         return
     listener, start, width = span
     try:
-        for done, item in enumerate(items):
-            _span.set((listener, start + width * done / len(items), width / len(items)))
-            yield item
-            listener(start + width * (done + 1) / len(items))
+        _span.set((listener, start + width * before, width * (after - before)))
+        yield
+        listener(start + width * after)
     finally:
         if _span.get() is not None:  # an abandoned loop may be closed after its listener has gone
             _span.set(span)
+
+
+def steps(items: Sequence[T]) -> Iterator[T]:
+    """Go through `items` as equal stages."""
+    for done, item in enumerate(items):
+        with stage(done / len(items), (done + 1) / len(items)):
+            yield item

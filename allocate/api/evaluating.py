@@ -6,8 +6,11 @@ from typing import Any, Unpack
 from allocate.api.records import published
 from allocate.evaluation.evaluating import evaluate_plans
 from allocate.evaluation.feasibility import read_terms
-from allocate.inputs.models import seeded_model
+from allocate.evaluation.study import Study
+from allocate.inputs.models import weighing_models
+from allocate.inputs.trials.costs import arm_prices
 from allocate.io.files.destinations import Pathlike, write_file
+from allocate.io.files.paths import input_paths
 from allocate.options.amounts import Amount
 from allocate.options.keywords import public
 from allocate.options.reading import Reading
@@ -50,9 +53,9 @@ class Evaluation(EvaluationRecord):
         return f"<Evaluation: {self.verdict}>"
 
     def _page(self) -> str:
-        from allocate.render.pages.evaluations import evaluation_page
+        from allocate.render.pages.evaluations import evaluation_html
 
-        return evaluation_page(self.summary())
+        return evaluation_html(self.summary(), self._inputs)
 
 
 @public
@@ -77,14 +80,24 @@ def evaluate(
 
     Parameters
     ----------
-    model : effects.Estimator or str
-        An estimator, which is copied and fitted anew, or a key of `effects.MODELS`.
+    model : effects.Estimator or str, or a list or dict of them
+        An estimator, which is copied and fitted anew, or a key of `effects.MODELS`. Several are compared on
+        the same folds, and the results are for the best at the first budget, with an allowance for picking.
     X, y, treatment
         The covariates, outcomes and treatments, as an estimator's `fit` takes them. Or the whole trial, as a
         path or a frame, and the names of its outcome and treatment columns, as `allocate.fit` takes them.
     costs : path, DataFrame, Series or dict
         A cost for each treatment or component, with any resource beside it. Optional with only caps and
-        floors.
+        floors, or with `measured_cost`, to which it adds.
+    measured_cost : optional
+        What each row really cost, as a column's name or as values. The plan goes by each person's expected
+        cost, so it keeps to the budget in expectation, and `Evaluation.spend` is what it really spends.
+    measured : optional
+        Further outcomes, such as a harm, which `limit` may then name: columns' names, or a frame or dict.
+    against : optional
+        The treatment that today's rule gives each row, as a column's name or as values.
+    unit : str, optional
+        The outcome's unit, for the report.
     budget_per_person : float or list of float
         The most to spend on average; ``math.inf`` for no limit. Several budgets share one set of fits.
         Optional with another limit.
@@ -131,8 +144,8 @@ def evaluate(
     (True, 'Targeting helps')
     """
     (budgets, terms), reading = read_terms(locals() | keywords), Reading.among(keywords)
-    columns = TrialColumns.among(locals() | keywords | {"outcome": y})
-    found = evaluate_plans(
-        seeded_model(model, seed), X, groups, costs, columns, budgets, terms, reading, folds
-    )
+    columns, models = TrialColumns.among(locals() | keywords | {"outcome": y}), weighing_models(model, seed)
+    inputs, study = input_paths(X, costs), Study.read(X, groups, columns, reading, minimize)
+    prices = arm_prices(costs, study.trial.treatments.labels, study.trial.facts, terms, reading)
+    found = evaluate_plans(study, models, prices, budgets, terms, folds, keywords.get("unit"), inputs)
     return published(Evaluation, found)

@@ -56,6 +56,10 @@ def fit(
         The outcome is a time, and this column is 1 where it ended in the event.
     horizon : float, optional
         With `event`: effects are on the mean time without the event, up to this time.
+    measured_cost : str, optional
+        The column of what each person really cost. `predict_costs` then gives anyone's expected costs.
+    measured : str or list of str, optional
+        Further outcomes to learn in the same way, such as a harm that a plan must limit.
     minimize : bool
         A lower outcome is better. Effects are then reductions: do not pass `minimize` again to `solve`.
     seed : int, optional

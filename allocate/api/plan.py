@@ -65,10 +65,19 @@ class Plan(PlanRecord, WithRows):
 
     def report(self, path: Pathlike) -> None:
         """Write the page that ``--report`` writes."""
-        write_file(path, plan_page(self), self._inputs)
+        write_file(path, self._page(), self._inputs)
 
     def __str__(self) -> str:
         return describe_plan(self)
+
+    def _page(self) -> str:
+        from allocate.render.pages.plans import has_costs, plan_html
+
+        try:
+            curve = self.curve() if has_costs(self) else None
+        except AllocateError:  # under limits the curve takes solves of its own, and the page can do without
+            curve = None
+        return plan_html(self, curve)
 
 
 def plan_page(plan: Plan) -> str:
@@ -81,10 +90,4 @@ def plan_page(plan: Plan) -> str:
     >>> "<h1>Spend 4 to treat 1 of 2 people</h1>" in plan_page(plan)
     True
     """
-    from allocate.render.pages.plans import has_costs, plan_html
-
-    try:
-        curve = plan.curve() if has_costs(plan) else None
-    except AllocateError:  # under limits the curve takes solves of its own, and the page can do without
-        curve = None
-    return plan_html(plan, curve)
+    return plan._page()

@@ -14,6 +14,7 @@ from allocate.api.solving import solve
 from allocate.errors import InputError
 from allocate.inputs.loading import load_table
 from allocate.inputs.models import as_input_errors, new_model
+from allocate.inputs.trials.costs import measured_columns
 from allocate.inputs.trials.people import read_people
 from allocate.io.files.paths import is_path
 from allocate.options.amounts import Amount
@@ -21,6 +22,7 @@ from allocate.options.keywords import check_keywords, public
 from allocate.options.reading import Reading
 from allocate.options.signatures import CostsKeywords
 from allocate.policies.costs import check_costs
+from allocate.policies.expected import expected_costs
 from allocate.policies.file import read_policy, write_policy
 from effects.base import output_of
 from effects.data.treatments import arms_in
@@ -33,7 +35,7 @@ class Policy:
     Parameters
     ----------
     costs : path, DataFrame, Series or dict
-        As in `solve`.
+        As in `solve`. For a model that learns a `measured_cost`, None or a price list that adds to it.
     model : effects.Estimator or str, optional
         ``DoubleEncoder()`` by default. `fit` works on a copy. With one that is already fitted, skip `fit`.
         A model that gives scores is allocated on them, and the plan's summary says so. One that only
@@ -75,7 +77,8 @@ class Policy:
         ):
             model = effects.Outside(model)
         with as_input_errors():
-            if arms := list({key_of(label): label for label in arms_in(treatment)}.values()):
+            arms = list({key_of(label): label for label in arms_in(treatment)}.values())
+            if arms and not (self.costs is None and keywords.get("measured_cost") is not None):
                 check_costs(arms, self.costs, self._reading)
             model.fit(X, y, treatment=treatment, **keywords)
         self.model_ = model
@@ -114,17 +117,24 @@ class Policy:
                 "Leave out minimize here."
             )
         gaps = bool(getattr(model, "_gaps", ()))
-        if gaps and is_path(X):
+        measured = measured_columns(getattr(model, "design_", {}))
+        if (gaps or measured) and is_path(X):
             X = read_people(load_table(X, "people", Reading()), model, None)
         table = without_untried(model, X, self.predict(X)) if gaps and blank_untried else self.predict(X)
-        keywords = keywords | asdict(self._reading.updated(keywords))
+        costs, reading = self.costs, self._reading.updated(keywords)
+        if measured:
+            with as_input_errors():
+                costs = expected_costs(model, X, costs, reading)
+            reading = replace(
+                reading, id_column=None, treatment_column=None, cost_column=None, costs_sheet=None
+            )
+        keywords = keywords | asdict(reading)
         if (name := self._reading.id_column) and name == keywords["id_column"]:
             table = table.rename_axis(name).reset_index()  # the ids have one name in both tables
-        plan = solve(table, self.costs, budget, **keywords)
+        plan = solve(table, costs, budget, **keywords)
         untried = model._warn_of_untried(X, plan.assignment) if gaps else (0, "")
-        return replace(
-            plan, _context=replace(plan._context, scores=output_of(model) == "scores", untried=untried)
-        )
+        known = {"scores": output_of(model) == "scores", "untried": untried, "expected": tuple(measured)}
+        return replace(plan, _context=replace(plan._context, **known))  # type: ignore[arg-type]
 
     @public
     def save(self, path: str | os.PathLike[str], **keywords: Unpack[CostsKeywords]) -> None:
@@ -144,7 +154,10 @@ class Policy:
         ...     Policy.load(path).costs
         {'a': 1.0, 'b': 2.0}
         """
-        write_policy(path, self._fitted(), self.costs, self._reading.updated(keywords))
+        model, costs = self._fitted(), self.costs
+        if costs is None and getattr(model, "design_", {}).get("measured_cost"):
+            costs = dict.fromkeys(model.treatments_, 0)
+        write_policy(path, model, costs, self._reading.updated(keywords))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], *, trusted: bool = False) -> Self:

@@ -1,7 +1,7 @@
 """`allocate.predict`: from a model and a table of people to their effects."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import chain
@@ -25,12 +25,14 @@ from allocate.io.tables.frames import frame_to_arrow
 from allocate.io.tables.table import Table
 from allocate.options.keywords import public
 from allocate.options.reading import Id, Reading
-from allocate.options.signatures import TableKeywords
+from allocate.options.signatures import PredictionKeywords, TableKeywords
 from allocate.options.trial import Names
+from allocate.policies.expected import expected_costs
 from allocate.streaming.placement import measured
 from allocate.streaming.predicting import predicted_batches
 from allocate.streaming.quiet import Repeats
 from effects.errors import warn
+from effects.labels import text_of
 
 # Parquet with more rows than this is predicted in batches, if the effects go to a file.
 STREAM_ROWS = 200_000
@@ -118,6 +120,62 @@ def write_effects(
     write_all([(destination, partial(write_table, pieces.tables, name))])
 
 
+@public
+def predict_costs(
+    model: Any,
+    people: Any,
+    costs: Any = None,
+    *,
+    treatments: Names | None = None,
+    **keywords: Unpack[PredictionKeywords],
+) -> pd.DataFrame:
+    """Return each person's expected cost of each treatment, ready for `solve`.
+
+    A plan on these costs keeps to its budget in expectation. The table is laid out like the effects. With a
+    `measured` outcome or another resource, it has the columns id, treatment, cost and one for each of those.
+
+    Parameters
+    ----------
+    model : path or fitted estimator
+        Fitted with `measured_cost` or `measured`.
+    people, treatments
+        As in `predict`, whose keywords it takes too.
+    costs : path, DataFrame, Series or dict, optional
+        A price list, which is added. The resources beside its costs are carried along.
+
+    Examples
+    --------
+    >>> from allocate import fit
+    >>> trial = {"arm": ["none", "gift"] * 10, "y": range(20), "paid": [0, 8, 0, 0] * 5}
+    >>> model = fit(trial, outcome="y", treatment="arm", measured_cost="paid", model="l1pls")
+    >>> predict_costs(model, {"id": ["007"]}, {"gift": 0.5}).to_dict("index")
+    {'007': {'none': 0.0, 'gift': 4.5}}
+    """
+    reading, model = Reading.among(keywords), fitted_model(model)
+    with as_input_errors():
+        X = read_people(load_table(people, "people", reading), model, reading.id_column)
+        return expected_costs(model, X, costs, replace(reading, id_column=None), _labels(model, treatments))
+
+
+def costs_table(costs: pd.DataFrame) -> pa.Table:
+    """What `predict_costs` returned, with the ids in front."""
+    if list(costs.columns[:2]) == ["id", "treatment"]:
+        costs = costs.assign(treatment=costs["treatment"].map(text_of)).set_index("id")
+    return frame_to_arrow(costs)
+
+
+def _labels(model: Any, treatments: Names | None) -> list[Hashable] | None:
+    if treatments is None:
+        return None
+    if not (
+        labels := [treatments]
+        if isinstance(treatments, str) and treatments in model.treatments_
+        else as_list(treatments)
+    ):
+        raise InputError(f"--treatments names none. The model's arms are {listed(model.treatments_)}.")
+    return list(dict.fromkeys(labels))
+
+
 def in_pieces(
     model: Any, people: Any, treatments: Names | None, blank_untried: bool, reading: Reading
 ) -> Pieces:
@@ -156,11 +214,8 @@ def _predict(
                     f"{type(model).__name__} only recommends, among all the trial's arms. Leave out {flag}."
                 )
             return model.recommend(X).to_frame()
-        whole = isinstance(treatments, str) and treatments in model.treatments_
-        labels = [treatments] if whole else as_list(treatments)
-        if treatments is not None and not labels:
-            raise InputError(f"--treatments names none. The model's arms are {listed(model.treatments_)}.")
-        effects = model.predict(X) if treatments is None else model.predict(X, treatments=labels)
+        labels = _labels(model, treatments)
+        effects = model.predict(X) if labels is None else model.predict(X, treatments=labels)
         if blank_untried:
             return without_untried(model, X, effects)
         if model._gaps and (words := model._describe_untried(_untried(model, X, effects)[1])):

@@ -17,9 +17,9 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 
-def published(kind: type[T], record: Any) -> T:
+def published(kind: type[T], record: Any, **more: Any) -> T:
     """The same record, as its public subclass."""
-    return kind(**{field.name: getattr(record, field.name) for field in fields(record)})
+    return kind(**{field.name: getattr(record, field.name) for field in fields(record)} | more)
 
 
 class WithRows(Assigned):

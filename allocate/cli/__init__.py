@@ -8,6 +8,7 @@ from allocate.cli.curve import curve_command
 from allocate.cli.evaluate import evaluate_command
 from allocate.cli.fit import fit_command
 from allocate.cli.predict import predict_command
+from allocate.cli.run import run_command
 from allocate.cli.running import Commands
 from allocate.cli.solve import solve_command
 
@@ -24,9 +25,9 @@ def main() -> None:
       allocate --budget 5000 effects.csv costs.csv -o plan.csv
 
     \b
-    To get the effects from a trial:
-      allocate fit trial.csv --outcome y --treatment arm -o model.zip
-      allocate predict model.zip people.csv -o effects.csv
+    From a trial to a plan and its evidence:
+      allocate run trial.csv people.csv costs.csv --outcome y --treatment arm \\
+          --budget 5000 -o plan.csv --report report.html
 
     Exit status: 0 a plan was written, 2 wrong usage or input, 3 no plan meets the limits, 4 none was found
     in time.
@@ -34,6 +35,7 @@ def main() -> None:
 
 
 main.add_command(solve_command)
+main.add_command(run_command)
 main.add_command(fit_command)
 main.add_command(predict_command)
 main.add_command(evaluate_command)

@@ -6,9 +6,10 @@ import click
 
 import allocate
 from allocate.cli.options import (
-    costs_sheet_option,
     dialect_options,
+    evaluation_options,
     per_person_limit_options,
+    price_list_options,
     report_option,
     summary_option,
     trial_options,
@@ -30,17 +31,15 @@ from allocate.cli.running import limit_threads
 @summary_option
 @report_option
 @click.option("--plot", metavar="FILE", help="Draw the curve with its band here, such as curve.png.")
-@click.option("--folds", metavar="N", type=click.IntRange(2), default=5, help="The folds: 5 unless given.")
 @per_person_limit_options
 @trial_options
-@click.option("--treatment-column", metavar="NAME", help="The treatments in COSTS.")
-@click.option("--cost-column", metavar="NAME", help="The costs in COSTS.")
+@evaluation_options
 @dialect_options
-@costs_sheet_option
+@price_list_options
 def evaluate_command(
     trial: str,
     costs: str | None,
-    model: str,
+    model: tuple[str, ...],
     outcome: str,
     output: str | None,
     summary: str | None,
@@ -50,8 +49,9 @@ def evaluate_command(
 ) -> None:
     """Estimate a budgeted plan's mean outcome, and its gain over spending the same without targeting.
 
-    TRIAL is as for allocate fit. COSTS has the columns treatment and cost. The model is fitted once for each
-    fold, and its plan is judged on the people whom it did not see. The results go to standard error.
+    TRIAL is as for allocate fit. COSTS has the columns treatment and cost; with --measured-cost it is
+    optional, and adds to it. The model is fitted once for each fold, and its plan is judged on the people
+    whom it did not see. The results go to standard error.
 
     Give a budget, other limits, or both. A trial is not the size of the population, so a limit is a share or
     an amount per person, such as call=20% or hours=0.5/person, and never a total. --group-column names a

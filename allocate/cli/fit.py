@@ -1,5 +1,6 @@
 """`allocate fit`."""
 
+import logging
 from typing import Any
 
 import click
@@ -8,6 +9,7 @@ import allocate
 from allocate.cli.options import dialect_options, trial_options
 from allocate.cli.progress import shown_progress
 from allocate.cli.running import limit_threads
+from allocate.errors import quoted
 
 
 @click.command("fit", short_help="Learn each person's effects from a trial.")
@@ -17,7 +19,7 @@ from allocate.cli.running import limit_threads
 )
 @trial_options
 @dialect_options
-def fit_command(trial: str, output: str, **options: Any) -> None:
+def fit_command(trial: str, output: str, model: tuple[str, ...], **options: Any) -> None:
     """Fit a model of effects to a trial, for allocate predict.
 
     TRIAL has a row for each person, with the outcome, the treatment, and covariates. Every other column is
@@ -30,7 +32,12 @@ def fit_command(trial: str, output: str, **options: Any) -> None:
     (destination,) = check_destinations([output], [trial])
     if destination.is_terminal:
         raise click.UsageError("A model is not text. Give -o a file name, such as model.zip.")
+    if len(set(model)) > 1:
+        logging.getLogger("allocate").warning(
+            "fit takes one --model, so only the last, %s, is fitted. To compare them, use evaluate or run.",
+            quoted(model[-1]),
+        )
     with shown_progress("Fitting"):
-        model = allocate.fit(trial, **options)
-    write_all([(destination, model.save)])
-    click.echo(describe_model(model), err=True)
+        fitted = allocate.fit(trial, model=model[-1], **options)
+    write_all([(destination, fitted.save)])
+    click.echo(describe_model(fitted), err=True)

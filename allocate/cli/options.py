@@ -62,6 +62,12 @@ costs_sheet_option = click.option(
     "--costs-sheet", metavar="NAME", help="The sheet to read in the workbook of costs."
 )
 report_option = click.option("--report", metavar="FILE", help="Write a page to show or print here, as HTML.")
+save_rule_option = click.option(
+    "--save-rule", metavar="FILE", help="Write a rule for new people here, for allocate apply."
+)
+blank_untried_option = click.option(
+    "--blank-untried", is_flag=True, help="Make people not eligible for an arm that nobody like them had."
+)
 
 id_options = _together(
     click.option("--id-column", "--id", metavar="NAME", help="The column of ids."),
@@ -82,8 +88,10 @@ trial_options = _together(
     click.option(
         "--model",
         metavar="NAME",
-        default="dem",
-        help=f"The estimator, dem unless given: {', '.join(MODELS)}.",
+        default=["dem"],
+        multiple=True,
+        help=f"The estimator, dem unless given: {', '.join(MODELS)}. "
+        "In evaluate and run, repeat it to compare.",
     ),
     click.option(
         "--covariates", metavar="A,B,C", multiple=True, callback=_joined, help="Use only these columns."
@@ -131,11 +139,64 @@ trial_options = _together(
         "--horizon", metavar="T", type=float, help="With --event: count the time without the event up to T."
     ),
     click.option(
+        "--measured-cost",
+        metavar="COLUMN",
+        help="What each person really cost. A budget then holds in expectation.",
+    ),
+    click.option(
+        "--measured",
+        metavar="COLUMNS",
+        multiple=True,
+        callback=_joined,
+        help="Further outcomes, such as a harm, for --limit COLUMN=0.05/person.",
+    ),
+    click.option(
         "--minimize",
         is_flag=True,
         help="A lower outcome is better. Effects become reductions: do not pass it again when allocating.",
     ),
     click.option("--seed", metavar="N", type=click.IntRange(0, 2**32 - 1), help="The seed: 0 unless given."),
+)
+
+evaluation_options = _together(
+    click.option("--against", metavar="COLUMN", help="The treatment that today's rule gives each row."),
+    click.option(
+        "--folds", metavar="N", type=click.IntRange(2), default=5, help="The folds: 5 unless given."
+    ),
+    click.option("--unit", metavar="TEXT", help="The outcome's unit, for the report."),
+)
+
+price_list_options = _together(
+    click.option("--treatment-column", metavar="NAME", help="The treatments in COSTS."),
+    click.option("--cost-column", metavar="NAME", help="The costs in COSTS."),
+    costs_sheet_option,
+)
+
+solver_options = _together(
+    click.option("--solver", metavar="auto|dp|cpsat|milp|lp", default="auto", help="The back-end."),
+    click.option(
+        "--no-presolve",
+        "presolve",
+        is_flag=True,
+        callback=lambda _, __, given: not given,
+        help="Give the back-end the whole problem, as a check.",
+    ),
+    click.option(
+        "--time-limit", metavar="SECONDS", type=float, help="The solver's time: 60 unless given, or inf."
+    ),
+    click.option(
+        "--gap", metavar="RELATIVE", type=float, default=0.0, help="Stop within this share of the best."
+    ),
+    click.option(
+        "--stream/--no-stream",
+        default=None,
+        help="In solve, read Parquet in batches: by default, from 50 million cells on.",
+    ),
+    click.option(
+        "--spark",
+        metavar="MASTER",
+        help="In solve, use Spark on Parquet, such as local[4] or spark://host:7077.",
+    ),
 )
 
 column_options = _together(

@@ -34,6 +34,7 @@ class Output:
         self._words = words  # the leading columns that hold text
         check_picture(others.get("plot"))
         check_format(table or "")
+        check_format(others.get("costs") or "")
         names = {"table": table, "summary": summary, **others}
         wanted = {role: name for role, name in names.items() if name is not None}
         checked = check_destinations(list(wanted.values()), [name for name in inputs if name is not None])
@@ -44,7 +45,7 @@ class Output:
         table: pa.Table | Iterator[pa.Table],
         summary: Mapping[str, Any],
         rows: int | None = None,
-        **others: Callable[[], str | bytes],
+        **others: Callable[[], str | bytes | pa.Table],
     ) -> None:
         """Write all of the outputs or none.
 
@@ -53,12 +54,18 @@ class Output:
         others["summary"] = lambda: json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
         outputs: list[tuple[Destination, Writer]] = []
         for role, destination in self._destinations.items():
-            if role != "table":
-                outputs.append((destination, writer_of(others[role]())))
+            content = table if role == "table" else others[role]()
+            if isinstance(content, str | bytes):
+                outputs.append((destination, writer_of(content)))
             elif destination.is_terminal:
-                outputs.append((destination, partial(_show_head, table, rows, self._words)))
+                outputs.append(
+                    (
+                        destination,
+                        partial(_show_head, content, rows if role == "table" else None, self._words),
+                    )
+                )
             else:
-                outputs.append((destination, partial(write_table, table, destination.name)))
+                outputs.append((destination, partial(write_table, content, destination.name)))
         write_all(outputs)
 
 

@@ -4,13 +4,21 @@ from typing import Any
 
 import click
 
-from allocate.cli.options import dialect_options, id_options, output_option
+import allocate
+from allocate.cli.options import (
+    blank_untried_option,
+    dialect_options,
+    id_options,
+    output_option,
+    price_list_options,
+)
 from allocate.cli.running import limit_threads
 
 
 @click.command("predict", short_help="Predict new people's effects with a fitted model.")
 @click.argument("model")
 @click.argument("people")
+@click.argument("costs", required=False)
 @output_option("effects")
 @click.option(
     "--treatments",
@@ -18,28 +26,56 @@ from allocate.cli.running import limit_threads
     help="Predict these instead of the trial's arms. dem also takes combinations that the trial never gave.",
 )
 @click.option(
-    "--blank-untried", is_flag=True, help="Make people not eligible for an arm that nobody like them had."
+    "--costs-output",
+    metavar="FILE",
+    help="Write the expected costs here, after fit --measured-cost or --measured.",
 )
+@blank_untried_option
 @id_options
 @dialect_options
+@price_list_options
 def predict_command(
-    model: str, people: str, output: str, treatments: str | None, blank_untried: bool, **options: Any
+    model: str,
+    people: str,
+    costs: str | None,
+    output: str,
+    costs_output: str | None,
+    treatments: str | None,
+    blank_untried: bool,
+    **options: Any,
 ) -> None:
     """Write each person's effect of each treatment, ready to allocate.
 
     MODEL comes from allocate fit. PEOPLE has a row for each person, with the covariates that the model was
     fitted on; large Parquet is streamed. Larger effects are always better, also after fit --minimize. The
     outcome-weighted models write scores in no unit instead, and owl-dl a recommended treatment.
+
+    With --costs-output the people are held in memory, and COSTS, a price list, is added to their costs.
     """
     limit_threads()
-    from allocate.api.predicting import in_pieces
+    from allocate.api.predicting import costs_table, in_pieces
     from allocate.cli.output import Output
+    from allocate.inputs.loading import load_table
     from allocate.inputs.models import fitted_model
     from allocate.options.reading import Reading
     from allocate.render.text.models import describe_effects
+    from allocate.streaming.quiet import warnings_once
 
-    destination = Output(output, None, [model, people], words=1)
-    fitted = fitted_model(model)
-    pieces = in_pieces(fitted, people, treatments, blank_untried, Reading(**options))
-    destination.write(pieces.tables, {}, rows=pieces.people)
-    click.echo(describe_effects(fitted, pieces.people, pieces.treatments), err=True)
+    if costs is not None and costs_output is None:
+        raise click.UsageError(
+            "COSTS is added to the expected costs. Say where those go with --costs-output."
+        )
+    destination = Output(output, None, [model, people, costs], words=1, costs=costs_output)
+    fitted, reading = fitted_model(model), Reading(**options)
+    table = people if costs_output is None else load_table(people, "people", reading)
+    with warnings_once():
+        pieces = in_pieces(fitted, table, treatments, blank_untried, reading)
+        destination.write(
+            pieces.tables,
+            {},
+            rows=pieces.people,
+            costs=lambda: costs_table(
+                allocate.predict_costs(fitted, table, costs, treatments=treatments, **options)
+            ),
+        )
+    click.echo(describe_effects(fitted, pieces.people, pieces.treatments, bool(costs_output)), err=True)

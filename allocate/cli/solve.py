@@ -11,6 +11,8 @@ from allocate.cli.options import (
     limit_options,
     output_option,
     report_option,
+    save_rule_option,
+    solver_options,
     summary_option,
     table_options,
 )
@@ -23,23 +25,8 @@ from allocate.cli.options import (
 @output_option("plan")
 @summary_option
 @report_option
-@click.option("--save-rule", metavar="FILE", help="Write a rule for new people here, for allocate apply.")
-@click.option("--solver", metavar="auto|dp|cpsat|milp|lp", default="auto", help="The back-end.")
-@click.option("--no-presolve", is_flag=True, help="Give the back-end the whole problem, as a check.")
-@click.option(
-    "--time-limit", metavar="SECONDS", type=float, help="The solver's time: 60 unless given, or inf."
-)
-@click.option(
-    "--gap", metavar="RELATIVE", type=float, default=0.0, help="Stop within this share of the best."
-)
-@click.option(
-    "--stream/--no-stream",
-    default=None,
-    help="Read Parquet in batches: by default, from 50 million cells on.",
-)
-@click.option(
-    "--spark", metavar="MASTER", help="Solve Parquet on Spark, such as local[4] or spark://host:7077."
-)
+@save_rule_option
+@solver_options
 @limit_options
 @groups_option
 @table_options
@@ -50,7 +37,6 @@ def solve_command(
     summary: str | None,
     report: str | None,
     save_rule: str | None,
-    no_presolve: bool,
     **options: Any,
 ) -> None:
     """Give each person one treatment, for the largest total effect within the budget and the limits.
@@ -61,7 +47,6 @@ def solve_command(
 
     The plan goes to standard output or -o, and the summary to standard error.
     """
-    from allocate.api.plan import plan_page
     from allocate.cli.output import Output
     from allocate.io.files.destinations import check_folder
     from allocate.io.files.paths import is_dataset, is_remote
@@ -75,13 +60,13 @@ def solve_command(
     if apart and not is_remote(output):
         check_folder(output, inputs)
     destination = Output(None if apart else output, summary, inputs, report=report, rule=save_rule)
-    plan = allocate.solve(effects, costs, presolve=not no_presolve, **options)
+    plan = allocate.solve(effects, costs, **options)
     with plan._rows.written_apart(output, plan._inputs):
         destination.write(
             plan._rows.tables(),
             plan.summary(),
             rows=plan.people,
-            report=lambda: plan_page(plan),
+            report=plan._page,
             rule=lambda: plan.rule().to_json(),
         )
     click.echo(str(plan), err=True)

@@ -1,14 +1,20 @@
 """Policy values under limits beside the budget: what changes from `policy_value.py`."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 import solvers
-from allocate.evaluation.constraints import Limits
+from allocate.errors import AllocateError
+from allocate.evaluation.constraints import Limits, charges
+from allocate.evaluation.lotteries import Lotteries
+from allocate.evaluation.policies import Lottery
 from allocate.evaluation.policy_value import WINDOW, WINDOW_ROWS, Evaluator, PolicyValue
+from allocate.evaluation.uses import Use, by_row
+from solvers.numeric.tables import taken
 
 # A group with fewer rows than this at a limit's margin shares one return on it with the other small groups.
 _OWN_RETURN_ROWS = 40
@@ -34,22 +40,45 @@ class ConstrainedEvaluator(Evaluator):
         return self._found[budget]
 
     def plan(self, budget: float) -> np.ndarray:
-        plan = np.empty_like(self.fit.predictions)
+        plan, codes = np.empty_like(self.fit.predictions), self.limits.codes
         for rows, prices in zip(self.fit.folds, self.prices(budget), strict=True):
-            plan[rows] = self.limits.plan(self.fit.predictions[rows], self.limits.codes[rows], prices)
+            uses = [use.of(rows) for use in self.uses]
+            plan[rows] = self.limits.plan(self.fit.predictions[rows], uses, codes[rows], prices)
         return plan
 
     def probed_plans(self, budget: float) -> np.ndarray:
-        codes, tables = (
-            self.limits.codes[self.fit.probe],
-            zip(self.fit.probed, self.prices(budget), strict=True),
+        codes = self.limits.codes[self.fit.probe]
+        return np.array(
+            [
+                self.limits.plan(self.fit.probed[k], [use.probed(k) for use in self.uses], codes, prices)
+                for k, prices in enumerate(self.prices(budget))
+            ]
         )
-        return np.array([self.limits.plan(table, codes, prices) for table, prices in tables])
 
-    def lotteries(self, budget: float) -> np.ndarray:
-        """Folds by groups by treatments."""
-        folds = zip(self.fit.arm_values, self.fit.folds, strict=True)
-        return np.array([self.limits.lotteries(values, rows, budget) for values, rows in folds])
+    def lottery(self, arm_values: np.ndarray, amounts: np.ndarray) -> Lottery:
+        """A plan that picks its people may use less than any lottery can. A further unit then buys none."""
+        found = self._lotteries.best(arm_values, amounts)
+        if found is None:
+            amounts = amounts + self._lotteries.shortfall(amounts, self.limits.measured)
+            if (found := self._lotteries.best(arm_values, amounts)) is None:
+                raise AllocateError("No uniform spend was found. Ease the tightest limit a little.")
+            found = found._replace(prices=0 * found.prices)
+        return self._lotteries.most_alike(found, arm_values, amounts)
+
+    @cached_property
+    def _lotteries(self) -> Lotteries:
+        return self.limits.lotteries([use.scores for use in self.uses], slice(None))
+
+    def amounts(self, budget: float) -> np.ndarray:
+        return self.limits.table(budget)
+
+    @property
+    def uses(self) -> Sequence[Use]:
+        return self.limits.uses
+
+    @property
+    def by_group(self) -> Sequence[bool]:
+        return self.limits.by_group
 
     @property
     def group(self) -> np.ndarray:
@@ -58,8 +87,11 @@ class ConstrainedEvaluator(Evaluator):
     @cached_property
     def least_spend(self) -> float:
         """With a margin, since a fold at its very least spend may have no plan once limits are rounded."""
-        least = max(self.limits.least_spend(rows) for rows in self.fit.folds)
-        return least + 1e-7 * float(np.ptp(self.costs)) * (least > self.costs.min())
+        spends = [self.limits.least_spend(rows) for rows in self.fit.folds]
+        least, cheapest = max(filter(math.isfinite, spends), default=-math.inf), float(self.arm_costs.min())
+        if self.cost.measured:
+            return max(least + 1e-4 * float(np.ptp(self.cost.expected)), cheapest)
+        return max(least + 1e-7 * float(np.ptp(self.arm_costs)) * (least > cheapest), cheapest)
 
 
 class ConstrainedValue(PolicyValue):
@@ -86,7 +118,11 @@ class ConstrainedValue(PolicyValue):
         prices = np.empty((len(predictions), len(limits.uses)))
         for rows, lottery in zip(self._fit.folds, self._evaluator.prices(self.budget), strict=True):
             prices[rows] = np.einsum("dg,dgl->gl", lottery.shares, lottery.prices)[limits.codes[rows]]
-        net, spans = predictions - prices @ limits.uses, np.ptp(limits.uses, axis=1)
+        uses = [np.broadcast_to(use.expected, predictions.shape) for use in limits.uses]
+        net, spans = (
+            predictions - charges(prices, uses),
+            np.array([np.ptp(use, axis=1).mean() for use in uses]),
+        )
         choice, losses = net.argmax(axis=1), net.max(axis=1, keepdims=True) - net
         amounts = limits.table(self.budget)[:, limits.codes].T
         binds = (prices * spans > _NO_PRICE * np.ptp(predictions, axis=1).mean()) & np.isfinite(amounts)
@@ -96,7 +132,7 @@ class ConstrainedValue(PolicyValue):
         moves = [
             _nearest(
                 losses,
-                limits.uses[limit] - limits.uses[limit][choice, None],
+                uses[limit] - taken(uses[limit], choice)[:, None],
                 prices[:, limit],
                 binds[:, limit],
             )
@@ -105,12 +141,12 @@ class ConstrainedValue(PolicyValue):
         rows, after = np.concatenate(moves, axis=1)
         changes, excess = [], []
         for limit, (own, _) in zip(binding, moves, strict=True):
-            use = limits.uses[limit] / spans[limit]
-            over = np.where(binds[:, limit], self.plan @ use - amounts[:, limit] / spans[limit], 0.0)
+            use = uses[limit] / spans[limit]
+            over = np.where(binds[:, limit], by_row(self.plan, use) - amounts[:, limit] / spans[limit], 0.0)
             large = np.bincount(limits.codes[own], minlength=len(limits.groups)) >= _OWN_RETURN_ROWS
             pool = np.where(large[limits.codes] & limits.by_group[limit], limits.codes, -1)
             for members in (binds[:, limit] & (pool == each) for each in np.unique(pool)):
-                changes.append((use[after] - use[choice[rows]]) * members[rows])
+                changes.append((use[rows, after] - use[rows, choice[rows]]) * members[rows])
                 excess.append(over * members)
         return rows, choice[rows], after, np.column_stack(changes), np.column_stack(excess)
 

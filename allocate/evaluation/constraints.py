@@ -1,4 +1,4 @@
-"""Limits beside the budget, as amounts per row of a trial, and the two ways to spend within them."""
+"""Limits beside the budget, as amounts per row of a trial, and the best plan within them."""
 
 import math
 from collections.abc import Hashable, Mapping, Sequence
@@ -7,22 +7,25 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.optimize import linprog
 
 import solvers
 from allocate.errors import AllocateError, InputError
+from allocate.evaluation.lotteries import Lotteries
+from allocate.evaluation.uses import Rows, Use, by_row
 from allocate.inputs.groups import Groups
 from allocate.inputs.limits import bind
 from allocate.options.terms import StatedLimit, Terms
+from effects.data.design import means_by
+from effects.labels import fold
 from solvers.numeric.argmax import argmax
-
-Rows = np.ndarray | slice
 
 # Shares are rounded to whole people. Of so many, that changes nothing.
 _MANY = 10**12
 # The solvers round a limit to the unit of its use, so uses go to them as whole numbers of this many digits.
 _DIGITS = 9
+# A fold's own predictions may rule out a measured limit. It is eased in turn by these parts of
+# what a lottery would need.
+_EASING = (0.1, 0.3, 1.0, 1.1)
 
 
 def check_per_person(terms: Terms) -> None:
@@ -41,7 +44,7 @@ class Limits:
     """Limit 0 is the budget, whose amount is given with each question. A floor's figures are negated."""
 
     stated: tuple[StatedLimit, ...]  # the others
-    uses: np.ndarray  # limits by arms
+    uses: Sequence[Use]
     amounts: np.ndarray  # the others by groups; infinite for no limit
     groups: Sequence[str | None]
     codes: np.ndarray  # each row's group
@@ -52,23 +55,29 @@ class Limits:
         cls,
         terms: Terms,
         labels: Sequence[Hashable],
-        costs: np.ndarray,
-        resources: Mapping[str, np.ndarray],
+        cost: Use,
+        resources: Mapping[str, Use],
         groups: Groups | None,
         weight: np.ndarray,
     ) -> "Limits":
         names = groups.labels if groups else []
-        uses, amounts = [costs], []
+        uses, amounts = [cost], []
         for one in bind(terms.limits, labels, _MANY, dict.fromkeys(names, _MANY)):
-            sign = -1 if one.limit.kind == "at_least" else 1
-            uses.append(sign * one.use(costs, resources))
+            sign, name = one.limit.sign, fold(one.limit.name)
+            uses.append(
+                Use(sign * one.counted) if one.counted is not None else resources[name] if name else cost
+            )
             amounts.append(np.resize([float(sign * each / _MANY) for each in one.amounts], len(names) or 1))
         codes = groups.codes if groups else np.zeros(len(weight), np.intp)
-        return cls(terms.limits, np.array(uses), np.array(amounts), [*names] or [None], codes, weight)
+        return cls(terms.limits, uses, np.array(amounts), [*names] or [None], codes, weight)
 
     @cached_property
     def by_group(self) -> list[bool]:
         return [False, *(limit.by_group for limit in self.stated)]
+
+    @cached_property
+    def measured(self) -> list[bool]:
+        return [use.measured is not None for use in self.uses]
 
     def table(self, budget: float) -> np.ndarray:
         """Every amount, as limits by groups."""
@@ -82,19 +91,64 @@ class Limits:
 
     def prices(self, predictions: np.ndarray, rows: Rows, budget: float) -> solvers.PriceLottery:
         """The prices of the best plan for these rows, in the linear relaxation."""
+        amounts = self.table(budget)
+        found = self._prices(predictions, rows, amounts)
+        if found is None and any(self.measured):
+            more = self.lotteries([use.expected for use in self.uses], rows).shortfall(amounts, self.measured)
+            found = next(
+                filter(None, (self._prices(predictions, rows, amounts + x * more) for x in _EASING)), None
+            )
+        if found is None:
+            raise AllocateError("No plan for a fold was found. Ease the tightest limit a little.")
+        return found
+
+    def plan(
+        self,
+        predictions: np.ndarray,
+        uses: Sequence[np.ndarray],
+        codes: np.ndarray,
+        lottery: solvers.PriceLottery,
+    ) -> np.ndarray:
+        """Each row's probability of each treatment, which rests on its predictions and its group alone."""
+        plan, rows = np.zeros_like(predictions), np.arange(len(codes))
+        for shares, prices in zip(lottery.shares, lottery.prices, strict=True):
+            choice = argmax(predictions - charges(prices[codes], uses), uses[0])
+            plan[rows, choice] += shares[codes]
+        return plan
+
+    def least_spend(self, rows: Rows) -> float:
+        """The least that a row costs on average within the other limits; infinite if they cannot be met."""
+        uses, amounts, codes = [use.of(rows) for use in self.uses], self.table(math.inf), self.codes[rows]
+        savings = np.broadcast_to(-uses[0] / self._largest[0], (len(codes), uses[0].shape[-1])).copy()
+        if any(self.measured):
+            prices = self._prices(savings, rows, amounts)
+            plan = None if prices is None else self.plan(savings, uses, codes, prices)
+        else:
+            lottery = self.lotteries(uses, rows).best(savings[0], amounts)
+            plan = None if lottery is None else lottery.shares[codes]
+        return (
+            math.inf if plan is None else float(np.average(by_row(plan, uses[0]), weights=self.weight[rows]))
+        )
+
+    def lotteries(self, tables: Sequence[np.ndarray], rows: Rows) -> Lotteries:
+        """For these rows, from each use's table for all of them."""
+        codes, weight, shape = self.codes[rows], self.weight[rows], (len(self.groups), tables[0].shape[-1])
+        means = [own if own.ndim == 1 else means_by(codes, own[rows], weight, shape[0]) for own in tables]
+        sizes = np.bincount(codes, weight, shape[0]) / weight.sum()
+        return Lotteries(np.array([np.broadcast_to(own, shape) for own in means]), self.by_group, sizes)
+
+    def _prices(self, predictions: np.ndarray, rows: Rows, table: np.ndarray) -> solvers.PriceLottery | None:
         codes, weight = self.codes[rows], self.weight[rows] / self.weight[rows].mean()
         sizes, uses, amounts = np.bincount(codes, weight, len(self.groups)), [], []
         # A row's gain and use both count by its weight, which leaves its best treatment at any prices as it
         # is.
         each_row: Any = weight[:, None] if np.ptp(weight) else 1.0
         scales = 10.0 ** (_DIGITS - np.ceil(np.log10(self._largest)))
-        for use, amount, by_group, scale in zip(
-            self.uses, self.table(budget), self.by_group, scales, strict=True
-        ):
-            uses.append(np.rint(use * scale * each_row))
+        for use, amount, by_group, scale in zip(self.uses, table, self.by_group, scales, strict=True):
+            uses.append(np.rint(exact := use.of(rows) * scale * each_row))
             size = sizes if by_group else sizes.sum()
             count = np.bincount(codes, minlength=len(sizes)) if by_group else len(codes)
-            rounding = np.abs(uses[-1] - use * scale * each_row).max()
+            rounding = np.abs(uses[-1] - exact).max()
             totals = np.ceil(
                 np.where(size > 0, amount, np.inf) * scale * np.where(size > 0, size, 1) + rounding * count
             )
@@ -102,93 +156,20 @@ class Limits:
         limits = [
             solvers.Limit(use, at_most=amount) for use, amount in zip(uses[1:], amounts[1:], strict=True)
         ]
+        groups = codes if any(self.by_group) else None
         try:
             found = solvers.price_lottery(
-                solvers.Problem(
-                    predictions * each_row, uses[0], amounts[0], limits, codes if any(self.by_group) else None
-                )
+                solvers.Problem(predictions * each_row, uses[0], amounts[0], limits, groups)
             )
-        except solvers.SolverError as error:
-            raise AllocateError(
-                f"No plan for a fold was found: {error} Ease the tightest limit a little."
-            ) from error
+        except solvers.SolverError:
+            return None
         return replace(found, prices=found.prices * scales)
-
-    def plan(self, predictions: np.ndarray, codes: np.ndarray, lottery: solvers.PriceLottery) -> np.ndarray:
-        """Each row's probability of each treatment, which rests on its predictions and its group alone."""
-        plan, rows = np.zeros_like(predictions), np.arange(len(codes))
-        for shares, prices in zip(lottery.shares, lottery.prices, strict=True):
-            net = predictions - (prices @ self.uses)[codes]
-            choice = argmax(net, self.uses[0])
-            plan[rows, choice] += shares[codes]
-        return plan
-
-    def least_spend(self, rows: Rows) -> float:
-        """The least that a row costs on average within the other limits; infinite if they cannot be met."""
-        shares = self._best(-self.uses[0] / self._largest[0], rows, math.inf)
-        return math.inf if shares is None else float(self._sizes(rows) @ shares @ self.uses[0])
-
-    def lotteries(self, arm_values: np.ndarray, rows: Rows, budget: float) -> np.ndarray:
-        """Groups by treatments: the best shares that know nothing of a person but the limits on their group.
-
-        The arms' values are the same in every group, so many answers tie. This is the one in which the groups
-        are treated most alike.
-        """
-        shares = self._best(arm_values, rows, budget)
-        if shares is None:
-            raise AllocateError("No uniform spend for a fold was found. Ease the tightest limit a little.")
-        if len(self.groups) == 1:
-            return shares
-        (groups, arms), cells = shares.shape, shares.size
-        weights = self._sizes(rows)
-        upper, amounts = self._constraints(weights, budget)
-        values, eye = np.outer(weights, arm_values).reshape(1, -1), sparse.eye_array(cells)
-        common = sparse.kron(np.ones((groups, 1)), sparse.eye_array(arms))
-        # The unknowns: the shares, common shares, and how far each share stands above its common one.
-        closest = linprog(
-            np.concatenate([np.zeros(cells + arms), weights.repeat(arms)]),
-            sparse.block_array(
-                [[upper, None, None], [-sparse.csr_array(values), None, None], [eye, -common, -eye]]
-            ),
-            np.concatenate([amounts, -values @ shares.ravel(), np.zeros(cells)]),
-            sparse.hstack([self._wholes(groups + 1), sparse.csr_array((groups + 1, cells))]),
-            np.ones(groups + 1),
-        )
-        return _tidy(closest.x[:cells].reshape(shares.shape)) if closest.success else shares
-
-    def _best(self, arm_values: np.ndarray, rows: Rows, budget: float) -> np.ndarray | None:
-        groups = len(self.groups)
-        weights = self._sizes(rows)
-        values = np.outer(weights, arm_values).ravel()
-        best = linprog(-values, *self._constraints(weights, budget), self._wholes(groups), np.ones(groups))
-        return _tidy(best.x.reshape(groups, -1)) if best.success else None
-
-    def _sizes(self, rows: Rows) -> np.ndarray:
-        """Each group's share of these rows' population."""
-        return np.bincount(self.codes[rows], self.weight[rows], len(self.groups)) / self.weight[rows].sum()
-
-    def _constraints(self, weights: np.ndarray, budget: float) -> tuple[sparse.csr_array, np.ndarray]:
-        """The limits on shares by group and treatment, for groups of these weights."""
-        blocks, amounts = [], []
-        for use, amount, by_group, size in zip(
-            self.uses, self.table(budget), self.by_group, self._largest, strict=True
-        ):
-            blocks.append(
-                sparse.kron(sparse.eye_array(len(weights)) if by_group else weights[None], use[None] / size)
-            )
-            amounts.append((np.where(weights > 0, amount, np.inf) if by_group else amount[:1]) / size)
-        live = np.flatnonzero(np.isfinite(bounds := np.concatenate(amounts)))
-        return sparse.csr_array(sparse.vstack(blocks))[live], bounds[live]
-
-    def _wholes(self, count: int) -> sparse.csr_array:
-        return sparse.csr_array(sparse.kron(sparse.eye_array(count), np.ones((1, self.uses.shape[1]))))
 
     @cached_property
     def _largest(self) -> np.ndarray:
-        largest = np.abs(self.uses).max(axis=1)
-        return np.where(largest > 0, largest, 1.0)
+        return np.array([np.abs(use.expected).max() or 1.0 for use in self.uses])
 
 
-def _tidy(shares: np.ndarray) -> np.ndarray:
-    shares = np.where(shares > 1e-12, shares, 0.0)
-    return shares / shares.sum(axis=1, keepdims=True)
+def charges(prices: np.ndarray, uses: Sequence[np.ndarray]) -> np.ndarray:
+    """Rows by arms, from each row's price for each use."""
+    return np.sum([price[:, None] * use for price, use in zip(prices.T, uses, strict=True)], axis=0)

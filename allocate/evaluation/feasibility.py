@@ -1,23 +1,24 @@
-"""The budgets, the arms' costs and resources, and whether any plan fits them."""
+"""The budgets and limits, and whether any plan fits them."""
 
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from allocate.errors import InfeasibleError, InputError, printable, quoted
 from allocate.evaluation.constraints import Limits, check_per_person
-from allocate.figures import money
+from allocate.evaluation.uses import Use
+from allocate.figures import in_full, rounded, rounded_up
 from allocate.inputs.faults import Conflict
-from allocate.inputs.forms import check_names
-from allocate.inputs.grid import Grid, stand_in
-from allocate.inputs.loading import load
-from allocate.inputs.matching import COST, check_group_options, read_prices, shared_prices
+from allocate.inputs.groups import Groups
+from allocate.inputs.matching import check_group_options
 from allocate.options.amounts import Budget
-from allocate.options.reading import Reading
-from allocate.options.terms import Terms
+from allocate.options.terms import EVERY, StatedLimit, Terms
+from effects.data.trial import Trial
+from effects.labels import fold
 
 
 def read_terms(arguments: Mapping[str, Any]) -> tuple[list[float], Terms]:
@@ -36,6 +37,34 @@ def read_terms(arguments: Mapping[str, Any]) -> tuple[list[float], Terms]:
     return budgets, terms
 
 
+def per_person(terms: Terms, people: int, groups: Groups | None, in_trial: Groups | None) -> Terms:
+    """The terms for these people, as amounts for each person of a trial.
+
+    A group that only the trial has is taken to be of the people's average size.
+    """
+    sizes = {fold(name): size for name, size in groups.sizes.items()} if groups else {}
+
+    def share(limit: StatedLimit, group: str) -> Budget:
+        size = sizes.get(fold(group), people // len(sizes)) if limit.by_group else people
+        return Budget(
+            None if math.isinf(amount := limit.amount(size, group)) else Fraction(amount) / size, True
+        )
+
+    limits = tuple(
+        replace(
+            one,
+            quotas={
+                name: share(one, name) for name in (in_trial.labels if in_trial and one.by_group else [EVERY])
+            },
+        )
+        for one in terms.limits
+    )
+    total = terms.budget.total(people)
+    return replace(
+        terms, limits=limits, budget=Budget(None if math.isinf(total) else Fraction(total) / people, True)
+    )
+
+
 def _budgets(given: Any) -> list[float]:
     """One amount or several, each once and in the order given."""
     single = isinstance(given, str | Mapping) or not np.iterable(given)
@@ -45,41 +74,17 @@ def _budgets(given: Any) -> list[float]:
     return list(dict.fromkeys(float(Budget.from_options(None, amount).total(1)) for amount in amounts))
 
 
-def read_costs(
-    costs: Any, labels: Sequence[Hashable], terms: Terms, reading: Reading
-) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """The cost of each of a trial's arms, and its use of each resource, by folded name."""
-    reading = replace(reading, id_column=None, group_column=None)  # those are the trial's
-    advice = "Give one cost for each treatment or component, in a dict or under the columns treatment,cost."
-    free = np.zeros(len(labels))
-    if costs is None:
-        if terms.needs_costs or terms.resources:
-            raise InputError(
-                f"A budget or a resource needs the costs, with any resource beside them. {advice}"
-            )
-        return free, {}
-    table = load(costs, "cost", reading)
-    if isinstance(table, np.ndarray):
-        raise InputError(f"costs must name the treatments, as a trial's arms have no order. {advice}")
-    check_names(table, None, reading)
-    arms = stand_in("the trial", labels)
-    if isinstance(read_prices(arms, table, reading, terms), Grid):
-        raise InputError(f"{table.source} has costs by person, which evaluate does not take. {advice}")
-    prices = shared_prices(arms, table, terms, reading)
-    return prices.pop(COST, free), prices
-
-
 def check_feasible(limits: Limits, budget: float, rows: np.ndarray | slice, where: str) -> None:
     """Name limits that these rows cannot keep to at once. `where` says which rows they are."""
     least = limits.least_spend(rows)
     if least <= budget + 1e-12 * abs(budget) and least < math.inf:
         return
-    cheapest = float(limits.uses[0].min())
+    cheapest = _least(limits.uses[0], limits.weight)
     if least < math.inf:
-        enough = float(f"{least + 5e-6 * abs(least):.6g}") if float(f"{least:.6g}") < least - 1e-12 else least
+        enough = rounded_up(least)
         raise InfeasibleError(
-            f"No plan fits a budget of {money(budget)} per person {where}: within the other limits the least "
-            f"spend is {money(float(f'{enough:.6g}'))} per person. Raise the budget, or ease a limit.",
+            f"No plan fits a budget of {in_full(budget)} per person {where}: within the other limits the "
+            f"least spend is {in_full(enough)} per person. Raise the budget, or ease a limit.",
             cheapest,
             (Conflict("budget", "budget", None, budget, enough),),
         )
@@ -88,7 +93,9 @@ def check_feasible(limits: Limits, budget: float, rows: np.ndarray | slice, wher
         if limits.without(number).least_spend(rows) == math.inf:
             limits = limits.without(number)
         else:
-            needed.append(f"{limit.flag} {printable(limit.name)}".rstrip())
+            use = limits.uses[1 + number]
+            floor = f" (at least {rounded(_least(use, limits.weight))} is expected)" if use.measured else ""
+            needed.append(f"{limit.flag} {printable(limit.name)}".rstrip() + floor)
     raise InfeasibleError(
         f"No plan {where} keeps to {' and '.join(needed)}{' at once' * (len(needed) > 1)}. Ease a limit. "
         "Only treatments that the trial gave can be judged.",
@@ -96,12 +103,21 @@ def check_feasible(limits: Limits, budget: float, rows: np.ndarray | slice, wher
     )
 
 
-def check_affordable(budgets: Sequence[float], costs: np.ndarray, labels: Sequence[Hashable]) -> None:
-    least = float(costs.min())
-    if (budget := min(budgets)) < least:
+def check_affordable(budget: float, cost: Use, trial: Trial) -> None:
+    if budget < (least := _least(cost, trial.weight)):
+        arm = quoted(trial.treatments.labels[int(cost.listed.argmin())])
+        cheapest = (
+            "each person's cheapest arm is expected to cost"
+            if cost.measured
+            else f"the trial's cheapest arm, {arm}, costs"
+        )
         raise InfeasibleError(
-            f"No plan fits a budget of {money(budget)} per person: the trial's cheapest arm, "
-            f"{quoted(labels[int(costs.argmin())])}, costs {money(least)}. Raise the budget. "
+            f"No plan fits a budget of {in_full(budget)} per person: {cheapest} "
+            f"{in_full(rounded_up(least))}. Raise the budget. "
             "Only treatments that the trial gave can be judged.",
             least,
         )
+
+
+def _least(use: Use, weight: np.ndarray) -> float:
+    return float(np.average(use.expected.min(axis=1), weights=weight) if use.measured else use.listed.min())

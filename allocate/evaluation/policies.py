@@ -1,13 +1,20 @@
 """The two ways to spend a budget that are compared: by each person's predictions, and blind to them."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 import solvers
+from allocate.evaluation.uses import by_row
 
 # Predictions this close, as a share of the largest, are tied: networks work in single precision.
 _TIE = 1e-6
+
+
+class Lottery(NamedTuple):
+    shares: np.ndarray  # groups by arms
+    prices: np.ndarray  # limits by groups: what a further unit for each person would buy
 
 
 def best_plan(
@@ -21,31 +28,38 @@ def best_plan(
     >>> best_plan(np.array([[0, 3.0], [0, 1.0], [0, 1.0]]), np.array([0, 3.0]), 2).tolist()
     [[0.0, 1.0], [0.5, 0.5], [0.5, 0.5]]
     """
-    price = _price(predictions, costs, budget, weight)
-    extra = costs - costs.min()
+    return _at_price(predictions, costs, budget, weight, _price(predictions, costs, budget, weight))
+
+
+def _at_price(
+    predictions: np.ndarray, costs: np.ndarray, budget: float, weight: np.ndarray | None, price: float
+) -> np.ndarray:
+    extra = costs - costs.min(axis=-1, keepdims=True)
     net = predictions - (price * extra if price < math.inf else np.where(extra > 0, np.inf, 0.0))
     tied = net >= net.max(axis=1, keepdims=True) - _TIE * np.abs(predictions).max()
     cheap, dear = _evenly(tied, costs), _evenly(tied, -costs)
-    least, most = (np.average(plan, axis=0, weights=weight) @ costs for plan in (cheap, dear))
+    least, most = (np.average(by_row(plan, costs), weights=weight) for plan in (cheap, dear))
     if price == 0 or most <= least:
         return cheap
     return cheap + np.clip((budget - least) / (most - least), 0, 1) * (dear - cheap)
 
 
-def best_lottery(arm_values: np.ndarray, costs: np.ndarray, budget: float) -> np.ndarray:
-    """Return the treatments' shares in the best plan that treats everyone alike.
+def best_lottery(arm_values: np.ndarray, costs: np.ndarray, budget: float) -> Lottery:
+    """Return the best plan that treats everyone alike.
 
-    >>> best_lottery(np.array([0, 2.0, 3.0]), np.array([0, 1.0, 5.0]), 2).tolist()
-    [0.0, 0.75, 0.25]
+    >>> best_lottery(np.array([0, 2.0, 3.0]), np.array([0, 1.0, 5.0]), 2).shares.tolist()
+    [[0.0, 0.75, 0.25]]
     """
-    return best_plan(arm_values[None], costs, budget)[0]
+    price = _price(arm_values[None], costs, budget, None)
+    shares = _at_price(arm_values[None], costs, budget, None, price)
+    return Lottery(shares, np.array([[price if price < math.inf else 0.0]]))
 
 
 def _price(predictions: np.ndarray, costs: np.ndarray, budget: float, weight: np.ndarray | None) -> float:
     """What a further unit of budget buys; infinite if there is only enough for the cheapest treatments."""
     if budget >= costs.max():
         return 0.0
-    if budget <= costs.min():
+    if budget <= (costs.min() if costs.ndim == 1 else np.average(costs.min(axis=1), weights=weight)):
         return math.inf
     try:
         if weight is not None and np.ptp(weight):

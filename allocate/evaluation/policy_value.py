@@ -1,57 +1,63 @@
-"""The policy value of the plan at one budget, and of the blind lottery, by AIPW scores that chose neither.
+"""The policy value of the plan at one budget, and of its rivals, by AIPW scores that did not choose it.
 
 Over budgets, the values trace the Qini curve for several arms (Sverdrup, Wu, Athey and Wager, 2025).
 """
 
-import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from allocate.evaluation.policies import best_lottery, best_plan
+from allocate.evaluation.inference import Inference, Mean
+from allocate.evaluation.policies import Lottery, best_lottery, best_plan
+from allocate.evaluation.uses import Use, by_row
 from allocate.results.estimate import Estimate
 from effects.data.design import means_by
 from effects.nuisance.crossfit import CrossFit
-from solvers.numeric.tables import taken
 
 # The return on money is measured over this share of the way to the nearer end of the curve, and over
 # enough of it to change the treatment of at least so many rows.
 WINDOW, WINDOW_ROWS = 0.25, 10
-# A pattern that chance put in the whole trial is in every fold: each fold's model learns it, and the fold
-# then confirms it. Where effects do not vary, that takes a gain past 1.96 of its plain standard errors in 5
-# to 10% of trials, and past this many in at most 2.5%. So a gain's interval is widened to reach 0 up to here,
-# and less and less beyond.
-_LUCKY = 3.0
 
 
 @dataclass(frozen=True, eq=False)
 class Evaluator:
-    """A cross-fitted trial and its treatments' costs."""
+    """A cross-fitted trial and its treatments' costs. Limit 0 is the budget, and here the only one."""
 
     fit: CrossFit
-    costs: np.ndarray
+    cost: Use
 
     def at(self, budget: float) -> "PolicyValue":
         return PolicyValue(self, budget)
 
     def plan(self, budget: float) -> np.ndarray:
         """Rows by treatments. Each fold spends its own budget, as two models' predictions do not compare."""
-        plan = np.empty_like(self.fit.predictions)
+        plan, weight = np.empty_like(self.fit.predictions), self.fit.trial.weight
         for rows in self.fit.folds:
-            plan[rows] = best_plan(
-                self.fit.predictions[rows], self.costs, budget, self.fit.trial.weight[rows]
-            )
+            plan[rows] = best_plan(self.fit.predictions[rows], self.cost.of(rows), budget, weight[rows])
         return plan
 
     def probed_plans(self, budget: float) -> np.ndarray:
         """Every fold's plan for the same sample of rows."""
-        weight = self.fit.trial.weight[self.fit.probe]
-        return np.array([best_plan(table, self.costs, budget, weight) for table in self.fit.probed])
+        weight, tables = self.fit.trial.weight[self.fit.probe], enumerate(self.fit.probed)
+        return np.array([best_plan(table, self.cost.probed(k), budget, weight) for k, table in tables])
 
-    def lotteries(self, budget: float) -> np.ndarray:
-        """Folds by groups by treatments."""
-        return np.array([[best_lottery(values, self.costs, budget)] for values in self.fit.arm_values])
+    def lottery(self, arm_values: np.ndarray, amounts: np.ndarray) -> Lottery:
+        """The best whose real use keeps to these `amounts`, or comes as near as any can."""
+        return best_lottery(arm_values, self.real_uses[0, 0], amounts[0, 0])
+
+    def amounts(self, budget: float) -> np.ndarray:
+        """Limits by groups."""
+        return np.array([[budget]], float)
+
+    @property
+    def uses(self) -> Sequence[Use]:
+        return [self.cost]
+
+    @property
+    def by_group(self) -> Sequence[bool]:
+        return [False]
 
     @property
     def group(self) -> np.ndarray:
@@ -59,8 +65,30 @@ class Evaluator:
         return np.zeros(len(self.fit.trial), np.intp)
 
     @cached_property
+    def inference(self) -> Inference:
+        return Inference(self.fit)
+
+    @cached_property
+    def arm_values(self) -> np.ndarray:
+        return self.fit.trial.design.mean(self.fit.scores)
+
+    @cached_property
+    def real_uses(self) -> np.ndarray:
+        """Limits by groups by arms: the mean use, were the whole group to get the arm."""
+        weight, shape = self.fit.trial.weight, (self.group.max() + 1, len(self.arm_values))
+        tables = (
+            means_by(self.group, use.scores, weight) if use.measured else use.listed for use in self.uses
+        )
+        return np.array([np.broadcast_to(table, shape) for table in tables])
+
+    @cached_property
+    def arm_costs(self) -> np.ndarray:
+        """What each arm is expected to cost on average."""
+        return self.fit.trial.design.mean(self.cost.expected) if self.cost.measured else self.cost.listed
+
+    @cached_property
     def least_spend(self) -> float:
-        return float(self.costs.min())
+        return float(self.arm_costs.min())
 
     @cached_property
     def fold(self) -> np.ndarray:
@@ -70,26 +98,10 @@ class Evaluator:
             fold[rows] = k
         return fold
 
-    @cached_property
-    def propensities(self) -> np.ndarray:
-        """Rows by arms: the chance of getting the arm and having an outcome."""
-        trial = self.fit.trial
-        return self.fit.propensities.clipped * (
-            trial.by_arm(trial.design.observed) / trial.by_arm(np.ones(len(trial)))
-        )
-
-    @cached_property
-    def residual_variance(self) -> float:
-        design = self.fit.trial.design
-        return float(design.mean(np.square(self.fit.residual)) / design.mean(design.observed))
-
-    @cached_property
-    def learns(self) -> bool:
-        """Whether the predictions depend on which rows the model saw."""
-        return bool(np.ptp(self.fit.probed, axis=0).max() > 1e-9)
-
-    def fold_means(self, values: np.ndarray) -> np.ndarray:
-        return means_by(self.fold, values, self.fit.trial.weight)
+    def limit_means(self, limit: int, values: np.ndarray) -> np.ndarray:
+        """For each group, the mean that a limit goes by: its own, or everyone's."""
+        codes = self.group if self.by_group[limit] else 0 * self.group
+        return np.resize(means_by(codes, values, self.fit.trial.weight), self.group.max() + 1)
 
     def centred(self, table: np.ndarray) -> np.ndarray:
         """Each row less the mean of those in its fold and group."""
@@ -99,53 +111,72 @@ class Evaluator:
     @cached_property
     def full_spends(self) -> np.ndarray:
         """What each fold's plan spends on a row when there is no limit."""
-        return self.fold_means(self.plan(np.inf) @ self.costs)
+        return means_by(self.fold, by_row(self.plan(np.inf), self.cost.expected), self.fit.trial.weight)
 
     def useful_budgets(self, count: int) -> list[float]:
         """Even steps from the least spend to where neither the plan nor the lottery has a use for more."""
-        blind = self.fold_means(self.lotteries(np.inf)[self.fold, self.group] @ self.costs)
-        least, most = self.least_spend, max(self.full_spends.max(), blind.max(), self.least_spend)
-        most = self.costs.max() if np.isclose(most, least, rtol=1e-9, atol=0) else most
+        shares = self.lottery(self.arm_values, self.amounts(np.inf)).shares[self.group]
+        blind = self.fit.trial.design.mean(by_row(shares, self.cost.expected))
+        least, most = self.least_spend, max(self.full_spends.max(), blind, self.least_spend)
+        most = self.arm_costs.max() if np.isclose(most, least, rtol=1e-9, atol=0) else most
         return sorted({max(float(f"{step:.12g}"), float(least)) for step in np.linspace(least, most, count)})
 
 
 class PolicyValue:
-    """The estimates at one budget per row, in the units of `Trial.y`."""
+    """The estimates at one budget per row, in the units of `Trial.y`.
+
+    The untargeted rival is the lottery that looks best on the whole trial. So no arm that it could afford
+    looks better, and whatever luck there is in choosing it counts against the plan. Where the folds would
+    have chosen otherwise, an interval's other end goes by their choices, which had no such luck.
+    """
 
     def __init__(self, evaluator: Evaluator, budget: float) -> None:
-        self._evaluator, self._fit, self.budget = evaluator, evaluator.fit, budget
-        self.plan = evaluator.plan(budget)
-        lotteries = evaluator.lotteries(budget)
-        self.uniform = lotteries[evaluator.fold, evaluator.group]  # in the shape of the plan
+        self._evaluator, self._fit, self._inference = evaluator, evaluator.fit, evaluator.inference
+        self.budget, self.plan, self._plans = budget, evaluator.plan(budget), evaluator.probed_plans(budget)
+        self.allowances = self._allowances()
+        self._lottery = evaluator.lottery(evaluator.arm_values, self.allowances)
+        self.uniform = self._lottery.shares[evaluator.group]  # in the shape of the plan
         self.shares, self.uniform_shares = map(self._fit.trial.design.mean, (self.plan, self.uniform))
-        # Every fold's plan for the same sample of people, and its lottery in the same shape.
-        self._plans = evaluator.probed_plans(budget)
-        self._blind = lotteries[:, evaluator.group[evaluator.fit.probe]]
+        self._value = self._mean(self.plan, self._fit.scores)
+        self._uniform = self._untargeted([self._lottery] * len(self._fit.folds))
+        self.gain = self._value - self._uniform
 
-    @property
-    def lotteries(self) -> np.ndarray:
-        """Folds by treatments: the uniform spend's shares."""
-        return self._evaluator.fold_means(self.uniform)
-
-    def value(self) -> Estimate:
-        return self._estimate(self.plan, self._fit.scores, self._plans)
+    def value(self, policy: np.ndarray | None = None) -> Estimate:
+        """Of the plan, or of a fixed policy in its shape."""
+        return self._inference.interval(
+            self._value if policy is None else self._mean(policy, self._fit.scores)
+        )
 
     def uniform_value(self) -> Estimate:
-        return self._estimate(self.uniform, self._fit.scores, self._blind, priced=False)
+        found = self._inference.interval(self._uniform)
+        if self._by_fold is None:
+            return found
+        return replace(found, low=min(found.low, self._inference.interval(self._by_fold).low))
 
     def gain_over_uniform(self) -> Estimate:
-        return self._estimate(
-            self.plan - self.uniform, self._fit.scores, self._plans - self._blind, is_gain=True
+        found = self._inference.interval(self.gain, lucky=True)
+        if self._by_fold is None:
+            return found
+        return replace(
+            found, high=max(found.high, self._inference.interval(self._value - self._by_fold).high)
         )
 
+    def gain_over(self, policy: np.ndarray) -> Estimate:
+        return self._inference.gain(self._value - self._mean(policy, self._fit.scores))
+
     def gain_over_shuffled(self) -> Estimate:
-        """The gain over the plan's own treatments dealt at random within groups: 0 unless effects vary."""
-        return self._estimate(
-            self._evaluator.centred(self.plan),
-            self._evaluator.centred(self._fit.scores),
-            self._plans - self._plans.mean(axis=1, keepdims=True),
-            is_gain=True,
+        """The gain over the plan's own treatments dealt at random within groups: 0 unless people differ.
+
+        What the plan saves by picking cheap people counts, at what the lottery could buy with it.
+        """
+        evaluator, prices = self._evaluator, self._lottery.prices[:, self._evaluator.group, None]
+        charges = sum(
+            price * use.scores for price, use in zip(prices, evaluator.uses, strict=True) if use.measured
         )
+        scores = evaluator.centred(self._fit.scores - charges)
+        probed = self._plans - self._plans.mean(axis=1, keepdims=True)
+        mean = self._inference.mean(evaluator.centred(self.plan), scores, probed)
+        return self._inference.interval(self._priced(mean, scores), lucky=True)
 
     def paper_value(self) -> Estimate | None:
         """The mean outcome of those whom the trial gave what the plan gives; None if fewer than two."""
@@ -156,47 +187,78 @@ class PolicyValue:
             return None
         mean, errors = float(np.average(trial.y, weights=agrees * trial.weight)), np.zeros_like(self.plan)
         errors[given] = (trial.y - mean) * trial.design.observed / trial.design.mean(agrees)
-        return self._estimate(self.plan, errors, self._plans).rescaled(1.0, mean)
+        return self._inference.interval(self._mean(self.plan, errors)).rescaled(1.0, mean)
 
-    def _estimate(
-        self,
-        weights: np.ndarray,
-        scores: np.ndarray,
-        by_fold: np.ndarray,
-        priced: bool = True,
-        is_gain: bool = False,
-    ) -> Estimate:
-        """The mean weighted score. `by_fold` holds every fold's weights for one sample of rows."""
-        terms = np.einsum("ij,ij->i", weights, scores)
-        influence = terms - self._budget_term(scores) if priced else terms
-        design, estimate = self._fit.trial.design, float(self._fit.trial.design.mean(terms))
-        variance, freedom = design.variance(
-            influence, self._own(weights) * self._fit.inverse, self._fit.residual
-        )
-        variance += self._unseen_row(weights) / design.weight.sum() ** 2
-        excess = self._unsettled(weights, influence, by_fold) ** 2 / 2
-        if is_gain and estimate > 0 < variance and self._evaluator.learns:
-            z = estimate / math.sqrt(variance)
-            excess = max(excess, ((_LUCKY / 1.96) ** 2 - 1) * min(z / _LUCKY, _LUCKY / z) ** 2)
-        return Estimate.from_error(estimate, math.sqrt((1 + excess) * variance), freedom)
+    def real_use(self, use: Use, policy: np.ndarray, members: np.ndarray | None = None) -> Estimate:
+        """For each person, or each of some `members`, in the use's own units. What is listed has no error."""
+        design = self._fit.trial.design
+        part = np.ones(len(policy)) if members is None else members / design.mean(members)
+        estimate = float(design.mean(part * by_row(policy, use.scores)))
+        if use.measured is None:
+            estimate = float(f"{estimate:.12g}")
+            return Estimate(estimate, 0.0, estimate, estimate)
+        trial, varies = use.measured.trial, np.isnan(use.fixed)
+        mean = self._mean(policy, (use.scores - estimate) * part[:, None] / trial.scale)
+        relied = part[:, None] * varies
+        mean = Mean(mean.weights * relied, mean.probed * relied[self._fit.probe], 0.0, mean.influence)
+        found = Inference(use.measured).skewed(mean).rescaled(trial.scale, estimate)
+        least = use.listed.min() if trial.span[0] >= 0 else -np.inf
+        return found.within(least, use.listed.max() + 1 if trial.bounded else np.inf)
 
-    def _own(self, table: np.ndarray) -> np.ndarray:
-        """Each row's cell for the arm that it got."""
-        return taken(table, self._fit.trial.arm)
+    def affordable(self) -> np.ndarray:
+        """Whether each arm, given to everyone, keeps to what the lottery may use."""
+        evaluator, arms = self._evaluator, self.plan.shape[1]
+        within = np.ones(arms, bool)
+        for limit, (use, amounts) in enumerate(zip(evaluator.real_uses, self.allowances, strict=True)):
+            if not evaluator.by_group[limit]:
+                use = self._fit.trial.design.mean(use[evaluator.group])
+            within &= (use <= amounts[:, None] + 1e-9 * np.abs(use).max()).all(axis=0)
+        return within
 
-    def _unseen_row(self, weights: np.ndarray) -> float:
-        """The variance that one more row would add, had it got a treatment that the weights depend on.
+    def _mean(self, policy: np.ndarray, scores: np.ndarray) -> Mean:
+        if policy is not self.plan:
+            return self._inference.mean(policy, scores)
+        return self._priced(self._inference.mean(policy, scores, self._plans), scores)
 
-        A plan may part from the lottery for only a few people, none of whom got either treatment. Their
-        scores then echo the model, with no noise, and would confirm any gain that it predicts.
-        """
-        propensities, sizes = self._evaluator.propensities, np.abs(weights)
-        expected_rows = np.einsum("ij,ij->", sizes, propensities)
-        if expected_rows == 0:
-            return 0.0
-        weighted = sizes * self._fit.trial.weight[:, None]
-        noise = self._evaluator.residual_variance * np.einsum("ij,ij->", weighted, weighted / propensities)
-        return float(noise * sizes.max() / expected_rows)
+    def _priced(self, mean: Mean, scores: np.ndarray) -> Mean:
+        return replace(mean, influence=mean.influence - self._budget_term(scores))
+
+    def _allowances(self) -> np.ndarray:
+        """Limits by groups: what the plan really uses, and whatever it knowingly leaves."""
+        evaluator = self._evaluator
+        amounts = evaluator.amounts(self.budget)
+        for limit, use in enumerate(evaluator.uses):
+            if use.measured:
+                real, meant = (
+                    evaluator.limit_means(limit, by_row(self.plan, table))
+                    for table in (use.scores, use.expected)
+                )
+                amounts[limit] = real + np.maximum(amounts[limit] - meant, 0)
+        return amounts
+
+    @cached_property
+    def _by_fold(self) -> Mean | None:
+        """The value of lotteries that each fold's others choose; None if those are all the same."""
+        lotteries = [self._evaluator.lottery(values, self.allowances) for values in self._fit.arm_values]
+        if all(np.allclose(one.shares, self._lottery.shares) for one in lotteries):
+            return None
+        return self._untargeted(lotteries)
+
+    def _untargeted(self, lotteries: list[Lottery]) -> Mean:
+        """The value of a lottery for each fold. An error in a measured use moves it, at the use's price."""
+        evaluator, group = self._evaluator, self._evaluator.group
+        shares, prices = (np.array(part) for part in zip(*lotteries, strict=True))
+        policy = shares[evaluator.fold, group]
+        mean = self._inference.mean(policy, self._fit.scores, shares[:, group[self._fit.probe]])
+        for limit, use in enumerate(evaluator.uses):
+            if use.measured:
+                price = prices[evaluator.fold, limit, group]
+                surprise = use.scores - use.expected
+                room = by_row(self.plan, surprise) - by_row(policy, use.scores)
+                room -= evaluator.limit_means(limit, room)[group]
+                moved = price * room - self._budget_term(price[:, None] * surprise)
+                mean = replace(mean, influence=mean.influence + moved)
+        return mean
 
     def _budget_term(self, scores: np.ndarray) -> np.ndarray:
         """λ·(cost − budget): a row that takes more than its share takes it from those at the margin.
@@ -206,7 +268,7 @@ class PolicyValue:
         """
         if not self._binds.any():
             return np.zeros(len(scores))
-        overspend = (self.plan @ self._evaluator.costs - self.budget) * self._binds
+        overspend = (by_row(self.plan, self._evaluator.cost.expected) - self.budget) * self._binds
         return np.einsum("ij,ij->", self._margin, scores) * overspend
 
     @cached_property
@@ -218,28 +280,12 @@ class PolicyValue:
     def _margin(self) -> np.ndarray:
         """How the plan changes for a unit of money, around this budget."""
         evaluator, budget = self._evaluator, self.budget
-        least, most = evaluator.costs.min(), evaluator.full_spends.max()
-        step = max(WINDOW * min(budget - least, most - budget), WINDOW_ROWS * (most - least) / len(self.plan))
+        least, most = evaluator.least_spend, evaluator.full_spends.max()
+        step = max(
+            WINDOW * min(budget - least, most - budget), WINDOW_ROWS * abs(most - least) / len(self.plan)
+        )
         change = (evaluator.plan(budget + step) - evaluator.plan(budget - step)) * (
             self._binds * self._fit.trial.weight
         )[:, None]
-        spent = change.sum(axis=0) @ evaluator.costs
+        spent = by_row(change, evaluator.cost.expected).sum()
         return change / spent if spent > 0 else np.zeros_like(change)
-
-    def _unsettled(self, weights: np.ndarray, influence: np.ndarray, by_fold: np.ndarray) -> float:
-        """The share of the variance, ρ, that comes from choices which another trial would not repeat.
-
-        Each fold helps to choose the others' plans, so the folds' errors are correlated where choices follow
-        noise. That adds nothing if all plans agree, and for choices linear in the noise it doubles the
-        variance. Two folds' terms are linked only through choices unsettled in both, hence ρ². Its factor
-        of ½ was settled by simulation.
-        """
-        fit, variance = self._fit, influence.var()
-        rarity = 1 / self._evaluator.propensities[fit.probe]
-        whole = (np.square(by_fold).mean(axis=0) * rarity).sum()
-        if whole == 0 or variance == 0:
-            return 0.0
-        # The folds' models share most of their rows. Those of separate trials would disagree this much more.
-        differing = (by_fold.var(axis=0, ddof=1) * rarity).sum() * np.sqrt(len(by_fold) - 1)
-        noise = np.square(self._own(weights) * fit.residual * fit.inverse).mean()
-        return float(min(differing / whole, 1) * min(noise / variance, 1))

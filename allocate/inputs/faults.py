@@ -8,7 +8,7 @@ import numpy as np
 
 import solvers
 from allocate.errors import AllocateError, InfeasibleError, InputError, TimeLimitError, quoted
-from allocate.figures import allowance, limit_title, money
+from allocate.figures import allowance, in_full, limit_title, rounded_up
 from allocate.inputs.costs import Costs
 from allocate.inputs.grid import Grid
 from allocate.inputs.limits import Bound
@@ -59,8 +59,8 @@ def _infeasible(error: solvers.InfeasibleError, limits: Sequence[Bound], may_ski
         kinds = {"budget" if one.limit is None else limits[one.limit].limit.kind for one in error.conflict}
         return _no_plan(error, limits, "" if may_skip or kinds == {"at_least"} else f"Or {hint}.")
     return InfeasibleError(
-        f"No plan fits a budget of {money(error.budget)}: the least possible spend, with everyone on their "
-        f"cheapest treatment, is {money(error.least_spend)}. Raise the budget"
+        f"No plan fits a budget of {in_full(error.budget)}: the least possible spend, with everyone on their "
+        f"cheapest treatment, is {in_full(rounded_up(error.least_spend))}. Raise the budget"
         + ("." if may_skip else f", or {hint}."),
         error.least_spend,
     )
@@ -79,9 +79,14 @@ def _no_plan(error: solvers.InfeasibleError, limits: Sequence[Bound], advice: st
         conflict.append(own)
         way = ""
         if one.enough is not None:
-            way = f": {'lower' if own.kind == 'at_least' else 'raise'} it to {money(one.enough)}"
+            floor = own.kind == "at_least"
+            way = (
+                f": lower it to {in_full(one.enough)}"
+                if floor
+                else f": raise it to {in_full(rounded_up(one.enough))}"
+            )
             way += "" if one.sufficient else ", though another conflict then remains"
-        lines.append(f"  {limit_title(own)}, {allowance(own)} ({flag}){way}")
+        lines.append(f"  {limit_title(own)}, {allowance(own, in_full)} ({flag}){way}")
     if len(lines) > _MOST_ROWS:
         lines[_MOST_ROWS - 1 :] = [f"  and {len(lines) - _MOST_ROWS + 1:,} more"]
     head = "this limit:" if len(conflict) == 1 else "these limits at once. Ease one of them:"

@@ -24,6 +24,8 @@ def load_both(effects: Any, costs: Any, reading: Reading) -> tuple[Table | np.nd
 def load(data: Any, role: str, reading: Reading) -> Table | np.ndarray:
     """Read the effects or the costs; `role` is "effect" or "cost"."""
     source = f"{role}s"
+    if isinstance(data, Table):
+        return data
     if not is_path(data) and not is_labelled(data):
         return as_array(data, source, money=role == "cost")
     return load_table(data if is_path(data) else _as_columns(data, role), source, reading)
@@ -31,6 +33,8 @@ def load(data: Any, role: str, reading: Reading) -> Table | np.ndarray:
 
 def load_table(data: Any, source: str, reading: Reading) -> Table:
     """Read a file, or a frame that messages call `source`, and refuse one with no rows."""
+    if isinstance(data, Table):
+        return data
     if is_path(data):
         table = read_table(data, reading, source)
     elif not is_labelled(data):

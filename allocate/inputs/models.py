@@ -1,8 +1,9 @@
 """The user's model, by name, as an object or in a file."""
 
 import inspect
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from itertools import count
 from typing import Any
 
 from sklearn.base import clone
@@ -12,7 +13,7 @@ import effects
 from allocate.errors import InputError, listed, quoted
 from allocate.io.files.paths import is_path
 from allocate.io.tables.table import Table
-from effects.catalog import create
+from effects.catalog import check_installed, create
 from effects.errors import RowError
 
 
@@ -34,6 +35,35 @@ def seeded_model(model: Any, seed: int | None) -> Any:
     if seed is not None or estimator.random_state is None:
         estimator.random_state = 0 if seed is None else seed
     return estimator
+
+
+def weighing_models(models: Any, seed: int | None) -> dict[str, Any]:
+    """The same for one model or several, each under a name of its own. All can weigh effect against cost."""
+    if not isinstance(models, Mapping):
+        given, models = models if isinstance(models, list | tuple) else [models], {}
+        for model in (
+            dict.fromkeys(map(str.lower, given)) if all(isinstance(x, str) for x in given) else given
+        ):
+            name = model if isinstance(model, str) else class_of(model)
+            models[next(own for n in count(1) if (own := f"{name} {n}" if n > 1 else name) not in models)] = (
+                model
+            )
+    if not models:
+        raise InputError("model names none. Give a model such as dem, or a list of them to compare.")
+    seeded = {str(name): seeded_model(model, seed) for name, model in models.items()}
+    for model in seeded.values():
+        if model.gives == "recommendations":
+            raise InputError(
+                f"{class_of(model)} only recommends: it has no number for each treatment to weigh against "
+                "its cost, so it makes no plan for a budget. Choose another model, such as dem."
+            )
+        with as_input_errors():
+            check_installed(type(model).__name__)
+    return seeded
+
+
+def class_of(model: Any) -> str:
+    return type(model.estimator if isinstance(model, effects.Outside) else model).__name__
 
 
 def new_model(model: Any) -> Any:

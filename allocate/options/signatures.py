@@ -57,7 +57,19 @@ class TrialKeywords(TableKeywords, total=False):
     weights_kind: str | None
     event: Any
     horizon: float | None
+    measured_cost: Any
+    measured: Any
 
 
 class EvaluationKeywords(TrialKeywords, CostsKeywords, _LimitKeywords, total=False):
     group_column: Hashable
+    against: Any
+    unit: str | None
+
+
+class RunKeywords(EvaluationKeywords, total=False):
+    people_sheet: str | None
+
+
+class PredictionKeywords(TableKeywords, CostsKeywords, total=False):
+    pass

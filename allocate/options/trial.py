@@ -26,9 +26,13 @@ class TrialColumns(Group):
     weights_kind: str | None = None
     event: Any = None
     horizon: float | None = None
+    measured_cost: Any = None
+    measured: Any = None
+    against: Any = None
 
     @property
     def design(self) -> dict[str, Any]:
-        """Those of the keywords that an estimator's `fit` takes too, where they are given."""
+        """Those of the keywords that `read_trial` takes too, where they are given."""
         names = ("control", "propensity", "cluster", "strata", "weights", "weights_kind", "event", "horizon")
-        return {name: value for name in names if (value := getattr(self, name)) is not None}
+        given = {name: getattr(self, name) for name in (*names, "measured_cost", "measured", "against")}
+        return {name: value for name, value in given.items() if value is not None}

@@ -1,6 +1,7 @@
 """A policy's costs, before there are people to allocate to."""
 
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,12 @@ from allocate.errors import InputError
 from allocate.inputs.costs import PriceList, check_priced, price_treatments
 from allocate.inputs.forms import check_names, prices_for
 from allocate.inputs.grid import Grid, stand_in
+from allocate.inputs.labels import vocabulary
 from allocate.inputs.loading import load
+from allocate.inputs.roles import column_of, is_id_name, is_index_name
 from allocate.io.tables.table import Table
 from allocate.options.reading import Reading
+from effects.labels import fold, key_of
 
 
 def load_costs(costs: Any, reading: Reading) -> Table | np.ndarray:
@@ -37,3 +41,23 @@ def check_costs(labels: Sequence[Hashable], costs: Any, reading: Reading) -> Non
         return  # its rows are people who are not known yet
     if isinstance(prices := priced(labels, "the trial", table, reading), PriceList):
         price_treatments(stand_in("the trial", labels), prices)
+
+
+def resources_beside(
+    costs: Table, prices: PriceList | Grid, labels: list[Any], reading: Reading
+) -> dict[str, np.ndarray]:
+    """The columns of numbers beside the cost, each read as the cost is. Wide costs have none."""
+    cost = column_of(costs, "cost", reading)
+    if cost is None and any(key_of(name) in vocabulary(labels) for name in costs.names):
+        return {}
+    taken, found = (cost, column_of(costs, "treatment", reading), column_of(costs, "id", reading)), {}
+    for column, name in enumerate(costs.names):
+        if column in taken or fold(name) in ("cost", "treatment") or is_id_name(name) or is_index_name(name):
+            continue
+        try:
+            uses = priced(labels, "the model", costs, replace(reading, cost_column=name))
+        except InputError:  # such as a column of notes
+            continue
+        if uses.labels == prices.labels and uses.values.shape == prices.values.shape:
+            found[name] = uses.values.ravel()
+    return found

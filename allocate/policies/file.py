@@ -5,7 +5,6 @@ import json
 import math
 import os
 import zipfile
-from dataclasses import replace
 from typing import IO, Any
 
 import numpy as np
@@ -17,19 +16,15 @@ import pyarrow.parquet as pq
 import effects
 from allocate.errors import InputError, printable
 from allocate.inputs.costs import PriceList
-from allocate.inputs.grid import Grid
-from allocate.inputs.labels import vocabulary
 from allocate.inputs.models import as_input_errors
-from allocate.inputs.roles import column_of, is_id_name, is_index_name
 from allocate.io import sizes
 from allocate.io.files.destinations import write_file
 from allocate.io.files.paths import input_paths
 from allocate.io.tables import arrow
 from allocate.io.tables.meanings import is_plain
-from allocate.io.tables.table import Table
 from allocate.options.reading import Reading
-from allocate.policies.costs import load_costs, priced
-from effects.labels import fold, key_of, text_of
+from allocate.policies.costs import load_costs, priced, resources_beside
+from effects.labels import text_of
 from effects.storage.model_file import from_bytes
 from effects.storage.nesting import json_depth
 
@@ -77,7 +72,7 @@ def _costs_table(costs: Any, labels: list[Any], reading: Reading) -> tuple[str, 
         return "list" if costs.ndim == 1 else "array", pa.table(columns)
     prices = priced(labels, "the model", costs, reading)
     treatments = [text_of(label) for label in prices.labels]
-    resources = _resources(costs, prices, labels, reading)
+    resources = resources_beside(costs, prices, labels, reading)
     if isinstance(prices, PriceList):
         return "price list", pa.table({"treatment": treatments, "cost": prices.values} | resources)
     if resources:
@@ -91,26 +86,6 @@ def _costs_table(costs: Any, labels: list[Any], reading: Reading) -> tuple[str, 
         return "by row", pa.table(list(prices.values.T), treatments)
     # The ids' column has no name, which no treatment can share.
     return "by person", pa.table([prices.people.ids, *prices.values.T], ["", *treatments])
-
-
-def _resources(
-    costs: Table, prices: PriceList | Grid, labels: list[Any], reading: Reading
-) -> dict[str, np.ndarray]:
-    """The columns of numbers beside the cost, each read as the cost is. Wide costs have none."""
-    cost = column_of(costs, "cost", reading)
-    if cost is None and any(key_of(name) in vocabulary(labels) for name in costs.names):
-        return {}
-    taken, found = (cost, column_of(costs, "treatment", reading), column_of(costs, "id", reading)), {}
-    for column, name in enumerate(costs.names):
-        if column in taken or fold(name) in ("cost", "treatment") or is_id_name(name) or is_index_name(name):
-            continue
-        try:
-            uses = priced(labels, "the model", costs, replace(reading, cost_column=name))
-        except InputError:  # such as a column of notes
-            continue
-        if uses.labels == prices.labels and uses.values.shape == prices.values.shape:
-            found[name] = uses.values.ravel()
-    return found
 
 
 def _costs_of(form: str, table: pa.Table) -> Any:

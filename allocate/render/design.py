@@ -29,6 +29,8 @@ def trial_facts(
         or "none, so everyone gets the same effects",
         "Left out": _names(f"{name} ({reason})" for name, reason in left_out.items()),
     }
+    measured = [f"{quoted(name)} (the cost)" for name in [design.get("measured_cost")] if name]
+    facts["Measured"] = ", ".join([*measured, *map(quoted, design.get("measured", ()))])
     if lost := design["rows_without_outcome"]:
         facts["No outcome"] = f"{counted(lost, 'row')}, weighted for: {_shares(arms, 'share_missing')}"
     if design["event"]:

@@ -38,8 +38,11 @@ class Estimate:
         )
         return Estimate(estimate, self.se, low, high)
 
+    def span(self) -> str:
+        return f"{self.show(self.low)} to {self.show(self.high)}"
+
     def show(self, number: float) -> str:
         """Write the estimate or an end of its interval, to the two digits that the standard error allows."""
-        if not 1e-9 < self.se < 1e12:
+        if not 1e-9 < (error := self.se or (self.high - self.low) / 4) < 1e12:
             return figure(number)
-        return f"{number:,.{max(1 - math.floor(math.log10(self.se)), 0)}f}"
+        return f"{number:,.{max(1 - math.floor(math.log10(error)), 0)}f}"

@@ -1,7 +1,7 @@
 """What an evaluation found."""
 
 from copy import deepcopy
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
 import pandas as pd
@@ -18,14 +18,38 @@ INTERVAL = (
 
 @dataclass(frozen=True)
 class TrialUse:
-    """One limit in one group: its amount, and what the plan and the uniform spend use, all per person."""
+    """One limit in one group, per person. A measured use is an estimate, and may have no limit."""
 
     name: str
     kind: str
     group: str | None
-    amount: float
-    use: float
-    uniform_use: float
+    amount: float | None
+    use: float | Estimate
+    uniform_use: float | Estimate
+    current_use: float | Estimate | None = None
+
+
+@dataclass(frozen=True)
+class Alone:
+    """One arm for everyone, and the plan's gain over that."""
+
+    treatment: str
+    control: bool
+    value: Estimate
+    gain: Estimate
+    spend: Estimate
+
+
+@dataclass(frozen=True)
+class ModelResult:
+    """One of several models, with no allowance for picking it."""
+
+    model: str
+    picked: bool
+    value: Estimate
+    gain_over_uniform: Estimate
+    spend: Estimate
+    behind_picked: Estimate
 
 
 @dataclass(frozen=True)
@@ -43,6 +67,15 @@ class Finding:
     shares: dict[str, float]
     uniform_shares: dict[str, float]
     limits: list[TrialUse]
+    spend: Estimate
+    uniform_spend: Estimate
+    arms: list[Alone]
+    gain_over_current: Estimate | None = None
+    current_value: Estimate | None = None
+    current_spend: Estimate | None = None
+    current_shares: dict[str, float] | None = None
+    current_verdict: str | None = None
+    models: list[ModelResult] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -53,6 +86,7 @@ class Point:
     value: Estimate
     uniform_value: Estimate
     gain_over_uniform: Estimate
+    spend: Estimate
 
 
 @dataclass(frozen=True)
@@ -68,6 +102,7 @@ class Facts:
     covariates: dict[str, str]  # those used, each with its kind
     left_out: dict[str, str]  # and why
     design: dict[str, Any]  # as in a model's `design_`
+    unit: str | None  # the outcome's, if it was given or is plain
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -98,6 +133,31 @@ class EvaluationRecord:
         return self._findings[0].gain_over_uniform
 
     @property
+    def spend(self) -> Estimate:
+        """What the plan really spends for each person. It has an error only if costs were measured."""
+        return self._findings[0].spend
+
+    @property
+    def gain_over_current(self) -> Estimate | None:
+        """By how much the plan beats today's rule; None without `against`."""
+        return self._findings[0].gain_over_current
+
+    @property
+    def current_spend(self) -> Estimate | None:
+        """What today's rule spends for each person."""
+        return self._findings[0].current_spend
+
+    @property
+    def arms(self) -> pd.DataFrame:
+        """For each arm that everyone could get: its `value` and `spend`, and the plan's `gain` over it."""
+        return _frame(self._findings[0].arms, Alone).set_index("treatment")
+
+    @property
+    def models(self) -> pd.DataFrame:
+        """For each of several models: its `value`, gain and `spend`, and how far it is `behind_picked`."""
+        return _frame(self._findings[0].models, ModelResult).set_index("model")
+
+    @property
     def paper_value(self) -> Estimate | None:
         """The plain mean outcome of those who got what the plan gives them; None if fewer than two did."""
         return self._findings[0].paper_value
@@ -111,7 +171,7 @@ class EvaluationRecord:
     def budgets(self) -> pd.DataFrame:
         """A row for each budget given: the columns of `curve`, the spend and the verdict."""
         rows = [
-            _row(found) | {"spend_per_person": found.spend_per_person, "verdict": found.verdict}
+            self._row(found) | {"spend_per_person": found.spend_per_person, "verdict": found.verdict}
             for found in self._findings
         ]
         return pd.DataFrame(rows)
@@ -119,12 +179,16 @@ class EvaluationRecord:
     @property
     def curve(self) -> pd.DataFrame:
         """The value, uniform value and gain, each with its ``_se``, ``_low`` and ``_high``, by budget."""
-        return pd.DataFrame(map(_row, self._curve))
+        return pd.DataFrame(map(self._row, self._curve))
 
     @property
     def limits(self) -> pd.DataFrame:
-        """A row for each further limit and group: its `amount`, `use` and `uniform_use`, per person."""
-        return pd.DataFrame(map(asdict, self._findings[0].limits), columns=[f.name for f in fields(TrialUse)])
+        """A row for each further limit and group: its `amount`, `use` and `uniform_use`, per person.
+
+        A measured use also has its ``_se``, ``_low`` and ``_high``.
+        """
+        table = _frame(self._findings[0].limits, TrialUse)
+        return table if self.gain_over_current else table.drop(columns="current_use")
 
     @property
     def overlap(self) -> pd.DataFrame:
@@ -146,12 +210,25 @@ class EvaluationRecord:
             "warnings": list(self._warnings),
         }
 
+    def _row(self, found: Finding | Point) -> dict[str, Any]:
+        budget = found.budget_per_person
+        names = ["value", "uniform_value", "gain_over_uniform"] + ["spend"] * bool(
+            self._facts.design["measured_cost"]
+        )
+        row = {name: getattr(found, name) for name in names}
+        return _flat({"budget_per_person": float("inf") if budget is None else budget} | row)
 
-def _row(found: Finding | Point) -> dict[str, Any]:
-    budget = found.budget_per_person
-    row = {"budget_per_person": float("inf") if budget is None else budget}
-    for name in ("value", "uniform_value", "gain_over_uniform"):
-        parts = asdict(getattr(found, name))
-        row[name] = parts.pop("estimate")
-        row |= {f"{name}_{field}": number for field, number in parts.items()}
+
+def _flat(figures: dict[str, Any]) -> dict[str, Any]:
+    """Each estimate becomes four columns."""
+    row = {}
+    for name, found in figures.items():
+        row[name] = found.estimate if isinstance(found, Estimate) else found
+        if isinstance(found, Estimate):
+            row |= {f"{name}_{part}": getattr(found, part) for part in ("se", "low", "high")}
     return row
+
+
+def _frame(records: list[Any], kind: Any) -> pd.DataFrame:
+    rows = [_flat(vars(record)) for record in records]
+    return pd.DataFrame(rows, columns=None if rows else [one.name for one in fields(kind)])

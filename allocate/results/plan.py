@@ -15,6 +15,11 @@ from effects.labels import text_of
 
 SCORES = "scores that only rank treatments: totals, bound and shadow price are not in outcome units"
 
+IN_EXPECTATION = (
+    "What the trial measured is predicted for each person, so a budget or limit on it holds in expectation. "
+    "The real total may come out higher or lower."
+)
+
 
 class LimitUse(NamedTuple):
     """One limit of a plan, in one group.
@@ -66,6 +71,7 @@ class Context:
     splits: Sequence[tuple[object, Hashable, float]] = ()
     scores: bool = False  # whether the effects are a model's scores, in no unit
     untried: tuple[int, str] = (0, "")  # people given an arm that nobody like them had, and the warning
+    expected: tuple[str, ...] = ()  # the resources that a model predicted, by folded name; "" is the cost
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -151,6 +157,8 @@ class PlanRecord(Assigned):
             summary["limits"] = [limit._asdict() for limit in self.limits]
         if context.untried[0]:
             summary["untried"] = dict(zip(("people", "warning"), context.untried, strict=True))
+        if context.expected:
+            summary["in_expectation"] = [name or "cost" for name in context.expected]
         if context.scores:
             summary["units"] = SCORES
         if context.splits:

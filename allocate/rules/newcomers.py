@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from allocate.errors import InputError, listed, quoted
-from allocate.figures import money
+from allocate.figures import in_full
 from allocate.inputs.costs import Costs, check_priced, match_costs, price_treatments
 from allocate.inputs.forms import is_long
 from allocate.inputs.grid import NOT_ELIGIBLE, Grid
@@ -220,8 +220,8 @@ def _compare_prices(planned: Mapping[str, float], grid: Grid, given: Costs) -> N
                 "again for a rule that fits them.",
                 given.place(0, position),
                 quoted(label),
-                money(cost),
-                money(before[key_of(label)]),
+                in_full(cost),
+                in_full(before[key_of(label)]),
             )
             return
 

@@ -7,7 +7,7 @@ import numpy as np
 
 import solvers
 from allocate.errors import AllocateError, InfeasibleError, InputError, quoted
-from allocate.figures import money
+from allocate.figures import in_full, rounded_up
 from allocate.options.amounts import Amount, Budget
 from solvers.numeric.tables import taken
 
@@ -35,8 +35,9 @@ def cut_back(
         solution = solvers.solve(problem, gap=_GAP)
     except solvers.InfeasibleError as error:
         raise InfeasibleError(
-            f"Nothing fits a cap of {money(float(cap))}: the least possible spend, with everyone on their "
-            f"cheapest treatment, is {money(error.least_spend)}. Raise the cap, or make the rule with "
+            f"Nothing fits a cap of {in_full(float(cap))}: the least possible spend, with everyone on their "
+            f"cheapest treatment, is {in_full(rounded_up(error.least_spend))}. Raise the cap, or make the "
+            "rule with "
             "--allow-none if people may go untreated.",
             error.least_spend,
         ) from None

@@ -15,13 +15,13 @@ _FEWEST_BATCHES = 100
 
 
 def kind_of_weights(
-    weight: np.ndarray, frame: pd.DataFrame, arm: np.ndarray, y: np.ndarray, event: np.ndarray
+    weight: np.ndarray, frame: pd.DataFrame, arm: np.ndarray, y: np.ndarray, others: list[np.ndarray]
 ) -> str:
     """Whole numbers are counts only in a frequency table: a wrong guess that way gives false certainty."""
     if (weight % 1 != 0).any() or (weight == 1).all():
         return "sampling"
     kind = pd.factorize(fingerprint(frame))[0] if frame.size else np.zeros(len(y), np.intp)
-    distinct = not pd.DataFrame({"kind": kind, "arm": arm, "y": y, "event": event}).duplicated().any()
+    distinct = not pd.DataFrame(dict(enumerate([kind, arm, y, *others]))).duplicated().any()
     shared = np.average(np.bincount(kind)[kind] > 1, weights=weight) > 0.5
     if distinct and shared and 2 * len(np.unique(y)) <= len(y):
         return "counts"

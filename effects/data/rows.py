@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from effects.data.columns import aligned, fingerprint, numbers, one_column, refuse
+from effects.data.columns import aligned, codes_of, fingerprint, numbers, one_column, refuse
 from effects.data.counts import kind_of_weights, written_out
 from effects.data.covariates import as_frame, has_labels
 from effects.data.design import Design
@@ -54,11 +54,15 @@ def read_rows(
     complete = [arm >= 0, *(pd.DataFrame(part).notna().all(axis=1) for part in stated.by_row)]
     rows = np.flatnonzero(known | (lost & np.all(complete, axis=0)))
     prints = [fingerprint(part.iloc[rows]) for part in (*stated.by_row[::-1], frame) if part.size]
-    rows = rows[np.lexsort((event[rows], *prints, -values[rows] if minimize else values[rows], arm[rows]))]
+    last = [fingerprint(part.iloc[rows]) for part in stated.afterwards]
+    rows = rows[
+        np.lexsort((*last, event[rows], *prints, -values[rows] if minimize else values[rows], arm[rows]))
+    ]
 
     kind = stated.weights_kind
     if stated.weights is not None and kind is None:
-        kind = kind_of_weights(weight[rows], frame.iloc[rows], arm[rows], values[rows], event[rows])
+        others = [event[rows], *(codes_of(part)[rows] for part in stated.afterwards)]
+        kind = kind_of_weights(weight[rows], frame.iloc[rows], arm[rows], values[rows], others)
     people = known.sum() if stated.groups is None else stated.groups[known].nunique()
     facts = stated.facts() | {
         "weights_kind": kind,
@@ -69,7 +73,7 @@ def read_rows(
     rows, design = _units(rows, stated, weight[rows], kind == "counts", known)
     strata = pd.DataFrame(index=table.index) if stated.strata is None else stated.strata
     strata = strata.set_axis([name_of(part, "strata") for _, part in strata.items()], axis=1)
-    ignored = [name for name in stated.withheld if name not in facts.values()]
+    ignored = [name for name in stated.withheld if name not in (*facts.values(), *stated.measured)]
     columns = table[[name for name in (*frame, *ignored) if name not in strata]]
     return Rows(
         position=rows,

@@ -29,6 +29,9 @@ class Stated:
     weights_kind: str | None
     horizon: float | None
     withheld: list[str]  # the columns of X that are no covariates
+    measured: dict[str, pd.Series]  # further outcomes by name, among them the cost
+    cost: str | None  # its name
+    against: pd.Series | None  # the treatment that today's rule gives
 
     @classmethod
     def read(
@@ -44,6 +47,9 @@ class Stated:
         weights_kind: str | None = None,
         horizon: Any = None,
         ignore: Any = None,
+        measured_cost: Any = None,
+        measured: Any = None,
+        against: Any = None,
     ) -> "Stated":
         """Each is a value for every row, or the name of a column of `frame`."""
         withheld = [_find(frame, name, "ignore") for name in _names(ignore)]
@@ -70,6 +76,19 @@ class Stated:
                 "Or give each row's probability of the arm that it got."
             )
         _check_kind(weights, weights_kind)
+        cost, further = column(measured_cost, "measured_cost"), {}
+        if cost is not None:
+            further[name_of(cost, "cost")] = cost
+        for name, data in _named(measured):
+            values: Any = column(data, "measured")
+            name = values.name if isinstance(data, str) else name
+            if fold(name) in ("", "id", "treatment", "effect", "cost", *map(fold, further)):
+                raise TrialError(
+                    f"--measured names {named([name])}, which a table of costs could not tell from its other "
+                    "columns. Give each outcome once, under a name of its own. A cost goes in "
+                    "--measured-cost."
+                )
+            further[name] = values
         return cls(
             column(groups, "groups"),
             column(cluster, "cluster"),
@@ -80,7 +99,15 @@ class Stated:
             weights_kind,
             _horizon(event, horizon),
             withheld,
+            further,
+            None if cost is None else name_of(cost, "cost"),
+            column(against, "against"),
         )
+
+    @property
+    def afterwards(self) -> list[pd.Series]:
+        """What goes by row, but has no part in the design."""
+        return [*self.measured.values(), *([] if self.against is None else [self.against])]
 
     @property
     def by_row(self) -> list[pd.Series | pd.DataFrame]:
@@ -153,6 +180,9 @@ class Stated:
             "weights": None if self.weights is None else name_of(self.weights, "weights"),
             "event": None if self.event is None else name_of(self.event, "event"),
             "horizon": self.horizon,
+            "measured_cost": self.cost,
+            "measured": [name for name in self.measured if name != self.cost],
+            "against": None if self.against is None else name_of(self.against, "against"),
         }
 
 
@@ -168,6 +198,18 @@ def _codes(values: pd.Series, keyword: str) -> np.ndarray:
 
 def _names(names: Any) -> list[Hashable]:
     return [] if names is None else [names] if isinstance(names, str) else list(names)
+
+
+def _named(measured: Any) -> list[tuple[str, Any]]:
+    """Names of columns, or values under their names."""
+    if isinstance(measured, pd.Series):
+        measured = {measured.name: measured}
+    if isinstance(measured, Mapping | pd.DataFrame):
+        return [(text_of(name).strip(), values) for name, values in measured.items()]
+    names: list[Any] = _names(measured)
+    if not all(isinstance(name, str) for name in names):
+        raise TrialError('measured needs a name for each outcome, as in {"bleeding": values}.')
+    return [(name, name) for name in names]
 
 
 def _find(frame: pd.DataFrame, name: Hashable, keyword: str) -> str:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from effects.data.columns import refuse
 from effects.data.covariates import as_frame
 from effects.errors import TrialError, named
 from effects.labels import NONE, YES_NO, Key, canonical_order, fold, key_of, one_spelling, parts_of, text_of
@@ -104,6 +105,27 @@ def as_labels(treatment: pd.Series | pd.DataFrame) -> pd.Series:
     rows, codes = np.unique(flags, axis=0, return_inverse=True)
     labels = np.array(["+".join(names[j] for j in order if row[j]) or "none" for row in rows], object)
     return pd.Series(labels[codes.ravel()], treatment.index)
+
+
+def current_arms(given: pd.Series, treatments: Treatments, rows: np.ndarray) -> np.ndarray:
+    """The arm that today's rule gives each of these rows. With one arm to give, it may say yes or no."""
+    codes, labels = pd.factorize(given.iloc[rows])
+    arms = [treatments.find(label) if text_of(label).strip() else None for label in labels]
+    flags = [YES_NO.get(fold(text_of(label))) for label in labels]
+    if (
+        len(treatments) == 2
+        and (control := treatments.control) is not None
+        and not any(arm is not None and flag is not None for arm, flag in zip(arms, flags, strict=True))
+    ):
+        arms = [arm if flag is None else abs(control - flag) for arm, flag in zip(arms, flags, strict=True)]
+    found, wrong = (
+        np.array([-1 if arm is None else arm for arm in [*arms, None]])[codes],
+        np.zeros(len(given), bool),
+    )
+    wrong[rows] = found < 0
+    fault = f"is no arm of the trial, so it cannot be judged. Write one of {named(treatments.labels, 20)}."
+    refuse(given, wrong, "against", fault)
+    return found
 
 
 def arms_in(treatment: Any) -> list[Any]:

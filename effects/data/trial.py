@@ -1,6 +1,6 @@
 """Trial data, as it is once `effects.intake` has checked it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -38,6 +38,9 @@ class Trial:
     gaps: list[Gap]
     facts: dict[str, Any]  # the design in plain values: `EffectModel.design_`
     doubts: list[str]  # reasons why no gain may be claimed
+    # The same rows with each further outcome as y, which then has no offset and keeps its sign.
+    measured: dict[str, "Trial"] = field(default_factory=dict)
+    current: np.ndarray | None = None  # the arm that today's rule gives each row
 
     def __len__(self) -> int:
         return len(self.y)
@@ -84,7 +87,7 @@ class Trial:
         return True
 
     def take(self, rows: np.ndarray) -> "Trial":
-        """Some rows, in the same units and with the same arms, of which some may now be empty."""
+        """Some rows with y alone, in the same units and with the same arms, of which some may be empty."""
         return replace(
             self,
             frame=self.frame.iloc[rows],
@@ -93,6 +96,8 @@ class Trial:
             arm=self.arm[rows],
             position=self.position[rows],
             design=self.design.take(rows),
+            measured={},
+            current=None,
         )
 
     def folds(self, count: int, rng: np.random.Generator) -> np.ndarray:

@@ -1,33 +1,21 @@
 """Each row's probability of having an outcome, by its arm and covariates: missing at random (Rubin, 1976)."""
 
 import numpy as np
-from scipy.special import expit, ndtri
+from scipy.special import ndtri
 
 from effects.data.balance import Balance
 from effects.data.design import Design
 from effects.data.treatments import Treatments
 from effects.errors import named, warn
-from effects.nuisance.selection import select
+from effects.nuisance.selection import logistic, select
 
 FLOOR = 0.05
 
 
 def fit_response(X: np.ndarray, arm: np.ndarray, design: Design) -> np.ndarray:
     weight, observed, arms = design.weight, design.observed, int(arm.max()) + 1
-
-    def logistic(predictor: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        own, level = arm[rows], np.zeros(arms)
-        for _ in range(30):
-            mean = expit(level[own] + predictor)
-            excess = np.bincount(own, weight[rows] * (observed[rows] - mean), arms)
-            step = excess / (np.bincount(own, weight[rows] * mean * (1 - mean), arms) + 1e-3)
-            level += step.clip(-2, 2)
-            if np.abs(step).max() < 1e-2:
-                break
-        mean = expit(level[own] + predictor)
-        return mean, mean * (1 - mean)
-
-    response = logistic(select(X, arm, weight, observed, logistic), np.arange(len(arm)))[0]
+    family = logistic(arm, weight, observed)
+    response = family(select(X, arm, weight, observed, family).predictor(X, arm), np.arange(len(arm)))[0]
     if (share := design.mean(response < FLOOR)) > 0.01:
         warn(
             f"{share:.0%} of the rows are of a kind that almost never has an outcome on its arm. For them "

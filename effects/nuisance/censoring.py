@@ -85,7 +85,7 @@ class _Hazard:
             steps + 2,
         )  # with a step for those never at risk, and one for the horizon
         self.cell = arm * self.shape[1] + last + 1
-        self.risk = np.exp(select(X, arm, weight, ended, self._expected).clip(-8, 8))
+        self.risk = np.exp(select(X, arm, weight, ended, self._expected).predictor(X, arm).clip(-8, 8))
         self.baseline = self._breslow(self.risk, np.arange(len(arm)))[:, 1:-1]
 
     def curves(self, rows: slice) -> np.ndarray:

@@ -3,6 +3,8 @@
 This is the cross-fitting of Chernozhukov et al. (2018).
 """
 
+from collections.abc import Callable
+from copy import deepcopy
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
@@ -21,10 +23,33 @@ from effects.nuisance.propensity import (
     fit_propensities,
 )
 from effects.nuisance.scores import aipw
-from effects.progress import steps
+from effects.nuisance.two_part import TwoPartModel
+from effects.progress import report_progress, steps
 
 _BATCH = 8192
 _PROBED_ROWS = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Folds:
+    """One split of a trial, which several models and outcomes may share."""
+
+    fold: np.ndarray  # each row's
+    # The trial's rows are in order of arm and outcome, which no model may learn from a row's place.
+    order: np.ndarray
+    propensities: list[Propensities]  # for each fold, every row's, as learned without that fold
+    rng: np.random.Generator  # every cross-fit goes on from a copy of it
+
+    @classmethod
+    def draw(cls, trial: Trial, count: object, rng: np.random.Generator) -> "Folds":
+        fold = trial.folds(_checked_folds(count, trial), rng)
+        _warn_of_absent_arms(trial, fold)
+        order, rests = rng.permutation(len(trial)), [np.flatnonzero(fold != k) for k in range(fold.max() + 1)]
+        if not depends_on_covariates(trial):
+            return cls(fold, order, [design_propensities(trial)] * len(rests), rng)
+        return cls(
+            fold, order, [fit_propensities(trial.take(rows), rng, relaxed=True)(trial) for rows in rests], rng
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,29 +69,41 @@ class CrossFit:
     probed: np.ndarray  # every fold's predictions for that sample, which show how far the models agree
 
 
-def cross_fit(model: Any, trial: Trial, folds: int) -> CrossFit:
-    """Fit a copy of an `EffectModel` without each fold in turn. Its `random_state` also draws the folds.
+def cross_fit(model: Any, trial: Trial, folds: int | Folds) -> CrossFit:
+    """Fit a copy of an `EffectModel` without each fold in turn. Given a number, its seed draws the folds.
 
     μ̂ is the model's own. Where it has none, as it gives only scores or differences, an `L1PLS` stands in.
     """
-    folds, rng = _checked_folds(folds, trial), model._generator()
-    fold = trial.folds(folds, rng)
-    _warn_of_absent_arms(trial, fold)
-    held = [np.flatnonzero(fold == k) for k in range(folds)]
-    # The trial's rows are in order of arm and outcome, which no model may learn from a row's place.
-    order = rng.permutation(len(trial))
-    probe = order[:_PROBED_ROWS]
+
+    def learn(rest: Trial, propensities: Propensities, rng: np.random.Generator) -> list[Any]:
+        seen = balanced(rest, propensities, rng)
+        learners = [model] if model._knows_outcomes else [model, create("l1pls")]
+        return [clone(learner)._learn(*seen, rng) for learner in steps(learners)]
+
+    return _cross_fit(
+        learn, trial, folds if isinstance(folds, Folds) else Folds.draw(trial, folds, model._generator())
+    )
+
+
+def cross_fit_measured(trial: Trial, folds: Folds) -> CrossFit:
+    """The same for one of `Trial.measured`. It is too quick to count towards the progress."""
+    with report_progress(lambda _: None):
+        return _cross_fit(lambda rest, propensities, _: [TwoPartModel.fit(rest, propensities)], trial, folds)
+
+
+def _cross_fit(
+    learn: Callable[[Trial, Propensities, np.random.Generator], list[Any]], trial: Trial, folds: Folds
+) -> CrossFit:
+    """Of the models that `learn` returns, the first decides and the last is μ̂."""
+    fold, order, rng = folds.fold, folds.order, deepcopy(folds.rng)
+    held, probe = [np.flatnonzero(fold == k) for k in range(fold.max() + 1)], order[:_PROBED_ROWS]
     predictions, scores, raw = np.empty((3, len(trial), len(trial.treatments)))
     residual, inverse = np.empty((2, len(trial)))
     models, arm_values, probed = [], [], []
-    swayed, overall = depends_on_covariates(trial), design_propensities(trial)
     for k, out in enumerate(steps(held)):
         inside = np.flatnonzero(fold != k)
-        rest = trial.take(inside)
-        propensities = fit_propensities(rest, rng, relaxed=True)(trial) if swayed else overall
-        seen = balanced(rest, propensities.take(inside), rng)
-        learners = [model] if model._knows_outcomes else [model, create("l1pls")]
-        fitted = [clone(learner)._learn(*seen, rng) for learner in steps(learners)]
+        rest, propensities = trial.take(inside), folds.propensities[k]
+        fitted = learn(rest, propensities.take(inside), rng)
         tables = [_predict(learner, trial, order) for learner in fitted]
         scored = aipw(trial, tables[-1], propensities, fold != k)
         predictions[out], scores[out], raw[out] = tables[0][out], scored.table[out], propensities.raw[out]
@@ -82,7 +119,7 @@ def cross_fit(model: Any, trial: Trial, folds: int) -> CrossFit:
         scores=scores,
         residual=residual,
         inverse=inverse,
-        propensities=Propensities(raw, overall.frequency),
+        propensities=Propensities(raw, design_propensities(trial).frequency),
         arm_values=np.array(arm_values),
         probe=probe,
         probed=np.array(probed),

@@ -1,13 +1,14 @@
-"""A generalised linear model of who drops out, whose terms are chosen by forward selection on score tests.
+"""A generalised linear model whose terms are chosen by forward selection on score tests.
 
-The terms are a line and three steps for each covariate, in all arms or in one. Where no covariate matters,
-none is chosen, and each arm keeps its own rate.
+The terms are a line and some steps for each covariate, in all arms or in one. Where no covariate matters,
+none is chosen, and each arm keeps its own level.
 """
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
 from effects.data.design import means_by, sums_by
 
@@ -17,50 +18,89 @@ Family = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 _MOST_TERMS, _MOST_ROWS, _MOST_STEPS = 12, 20_000, 25
 _RIDGE = 0.25  # a normal prior with a deviation of 2, which keeps a term finite where it separates the rows
+_ALL_ARMS = -1
 
 
 class Basis:
-    """Each column as a line, and those with many values also as steps at their quartiles."""
+    """Each column as a line, and those with many values also as steps at some quantiles."""
 
-    def __init__(self, X: np.ndarray, most_steps: int = 1000) -> None:
+    def __init__(
+        self, X: np.ndarray, most_steps: int = 1000, quantiles: Sequence[float] = (0.25, 0.5, 0.75)
+    ) -> None:
         sample = X[:: len(X) // _MOST_ROWS + 1]
         cuts: list[Any] = [
-            np.unique(np.quantile(x, [0.25, 0.5, 0.75])) if len(np.unique(x)) > 3 else [] for x in sample.T
+            np.unique(np.quantile(x, quantiles)) if len(np.unique(x)) > 3 else [] for x in sample.T
         ]
         steps = [(j, cut) for j, own in enumerate(cuts) for cut in own]
         self.terms = [(j, np.nan) for j in range(X.shape[1])] + (steps if len(steps) <= most_steps else [])
 
-    def __call__(self, X: np.ndarray, terms: slice = slice(None)) -> np.ndarray:
-        columns = [
-            np.clip(X[:, j], -5, 5) if np.isnan(cut) else X[:, j] > cut for j, cut in self.terms[terms]
-        ]
-        return np.array(columns, float).reshape(len(columns), len(X)).T
+    def __call__(self, X: np.ndarray) -> np.ndarray:
+        return _values(X, self.terms)
+
+
+def _values(X: np.ndarray, terms: Any) -> np.ndarray:
+    columns = [np.clip(X[:, int(j)], -5, 5) if np.isnan(cut) else X[:, int(j)] > cut for j, cut, *_ in terms]
+    return np.array(columns, float).reshape(len(columns), len(X)).T
+
+
+class Selected(NamedTuple):
+    terms: np.ndarray  # a row for each: its column, its step or NaN for a line, and its arm
+    slopes: np.ndarray
+
+    def design(self, X: np.ndarray, arm: np.ndarray) -> np.ndarray:
+        own = self.terms[:, 2]
+        return _values(X, self.terms) * ((own == _ALL_ARMS) | (own == arm[:, None]))
+
+    def predictor(self, X: np.ndarray, arm: np.ndarray) -> np.ndarray:
+        """Each row's linear predictor, without its arm's baseline."""
+        return self.design(X, arm) @ self.slopes
+
+    def table(self, X: np.ndarray, arms: int) -> np.ndarray:
+        """The same under every arm."""
+        own = self.terms[:, 2:]
+        return (_values(X, self.terms) * self.slopes) @ ((own == _ALL_ARMS) | (own == np.arange(arms)))
+
+
+NOTHING = Selected(np.empty((0, 3)), np.empty(0))
 
 
 def select(
-    X: np.ndarray, arm: np.ndarray, weight: np.ndarray, count: np.ndarray, family: Family
-) -> np.ndarray:
-    """Return each row's linear predictor, without its arm's baseline."""
-    everyone, basis = np.arange(len(X)), Basis(X)
+    X: np.ndarray,
+    arm: np.ndarray,
+    weight: np.ndarray,
+    count: np.ndarray,
+    family: Family,
+    *,
+    basis: Basis | None = None,
+    most: int = _MOST_TERMS,
+    robust: bool = False,
+) -> Selected:
+    """With `robust`, a test goes by the residuals and not the family's variance, so no outlier passes it."""
+    everyone, basis = np.arange(len(X)), basis or Basis(X)
     rows = everyone if len(X) <= _MOST_ROWS else np.random.default_rng(0).choice(len(X), _MOST_ROWS, False)
-    candidates, chosen, predictor = basis(X[rows]), np.empty((len(X), 0)), np.zeros(len(X))
-    while chosen.shape[1] < _MOST_TERMS and candidates.size:
+    candidates, chosen, predictor = basis(X[rows]), NOTHING, np.zeros(len(X))
+    while len(chosen.terms) < most and candidates.size:
         mean, variance = family(predictor[rows], rows)
         centred = candidates - means_by(arm[rows], candidates, weight[rows] * variance)[arm[rows]]
-        scores = sums_by(arm[rows], centred * (weight[rows] * (count[rows] - mean))[:, None])
-        spreads = sums_by(arm[rows], centred**2 * (weight[rows] ** 2 * variance)[:, None])
+        left = count[rows] - mean
+        scores = sums_by(arm[rows], centred * (weight[rows] * left)[:, None])
+        spreads = sums_by(
+            arm[rows], centred**2 * (weight[rows] ** 2 * (left**2 if robust else variance))[:, None]
+        )
         # The last row is for a term that all arms share. One event more keeps a rare value from counting.
         z = np.abs(np.vstack([scores, scores.sum(0)])) / np.sqrt(np.vstack([spreads, spreads.sum(0)]) + 1)
         own, term = np.unravel_index(z.argmax(), z.shape)
         if z.max() < np.sqrt(2 * np.log(z.size)):
             break
-        values = basis(X, slice(term, term + 1))[:, 0] * ((arm == own) | (own == len(scores)))
-        chosen = np.column_stack([chosen, values])
-        predictor = _fitted(chosen, arm, weight, count, family)
-    return predictor
+        added = (*basis.terms[term], _ALL_ARMS if own == len(scores) else own)
+        chosen = chosen._replace(terms=np.vstack([chosen.terms, added]))
+        design = chosen.design(X, arm)
+        chosen = chosen._replace(slopes=_slopes(design, arm, weight, count, family))
+        predictor = design @ chosen.slopes
+    return chosen
 
 
-def _fitted(
+def _slopes(
     terms: np.ndarray, arm: np.ndarray, weight: np.ndarray, count: np.ndarray, family: Family
 ) -> np.ndarray:
     """Newton's method, with the arms' baselines profiled out."""
@@ -73,4 +113,26 @@ def _fitted(
         slopes += step / max(np.abs(step).max(), 1)
         if np.abs(step).max() < 1e-3:
             break
-    return terms @ slopes
+    return slopes
+
+
+def logistic(arm: np.ndarray, weight: np.ndarray, happened: np.ndarray) -> Family:
+    def family(predictor: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        mean = expit(log_odds(predictor, arm[rows], weight[rows], happened[rows])[arm[rows]] + predictor)
+        return mean, mean * (1 - mean)
+
+    return family
+
+
+def log_odds(predictor: np.ndarray, arm: np.ndarray, weight: np.ndarray, happened: np.ndarray) -> np.ndarray:
+    """Each arm's baseline in a logistic regression."""
+    level = np.zeros(int(arm.max()) + 1)
+    for _ in range(30):
+        mean = expit(level[arm] + predictor)
+        step = np.bincount(arm, weight * (happened - mean)) / (
+            np.bincount(arm, weight * mean * (1 - mean)) + 1e-3
+        )
+        level += step.clip(-2, 2)
+        if np.abs(step).max() < 1e-2:
+            break
+    return level

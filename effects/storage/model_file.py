@@ -34,13 +34,14 @@ _LEARNED = {
     "rows": "rows_",
     "rows_without_outcome": "rows_without_outcome_",
 }
-# The last three came with format 2. Without them, a model keeps the defaults of its class.
+# The last four came with formats 2 and 3. Without them, a model keeps the defaults of its class.
 _AT_THE_DOOR = {
     "minimize": "minimize_",
     "id_column": "id_column_",
     "design": "design_",
     "bounds": "_bounds",
     "gaps": "_gaps",
+    "measured": "_measured",
 }
 _BY_ARM = {"overlap": "overlap_", "averages": "averages_"}
 
@@ -133,6 +134,8 @@ def _try_out(model: Any) -> None:
     frame = pd.DataFrame(np.nan, range(2), [column.name for column in model._encoding.columns])
     outcomes = model._outcomes(model._encoding.encode(frame), frame)
     if outcomes.shape != (2, len(model.overlap_)) or not np.isfinite(model._effects(outcomes)).all():
+        raise ValueError("its parts do not fit together")
+    if not all(np.isfinite(model.predict_measured(frame, name)).all(axis=None) for name in model._measured):
         raise ValueError("its parts do not fit together")
 
 

@@ -96,8 +96,7 @@ def _yes_or_no(table: Table, column: int) -> np.ndarray | None:
     """A column that answers in words, as 1 and 0; None if it does not."""
     head = table.head(column)
     words = sum(fold(cell) in YES_NO and not cell.isdigit() for cell in head)
-    others = sum(np.isnan(_flag(cell)) and not _is_blank(cell) for cell in head)
-    if words <= others:
+    if not words or words <= sum(np.isnan(_flag(cell)) and not _is_blank(cell) for cell in head):
         return None
     flags, text = _flags(table, column), table.text(column)
     for row in np.flatnonzero(np.isnan(flags)):

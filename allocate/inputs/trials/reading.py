@@ -19,10 +19,11 @@ from effects.labels import fold, text_of
 
 # A 0/1 column with one of these names holds two labels. Under any other name it is a component.
 _NAMES_OF_ARMS = ("treatment", "treat", "trt", "arm", "group", "variant", "a", "t", "w")
+_WORDS = ("cluster", "against")  # the keywords whose column need not hold numbers
 
 
 def trial_arguments(table: Table, names: TrialColumns, named_id: Id) -> dict[str, Any]:
-    """Return the arguments of an estimator's `fit`, up to its keyword `minimize`."""
+    """Return the arguments of `read_trial` but for `minimize`. A model's `fit` takes all but `against`."""
     if names.covariates is not None and names.ignore is not None:
         raise InputError("Give either --covariates or --ignore, not both.")
     outcome = table.require(names.outcome, "--outcome")
@@ -36,10 +37,12 @@ def trial_arguments(table: Table, names: TrialColumns, named_id: Id) -> dict[str
     chosen = _positions(table, names.covariates, "--covariates")
     categorical = _positions(table, names.categorical, "--categorical") + strata
     ignored = _positions(table, names.ignore, "--ignore")
-    fixed = {"--outcome": [outcome], "--treatment": arms}
-    _check_distinct(
-        table, fixed | {f"--{name}": [column] for name, column in single.items()} | {"--strata": strata}
-    )
+    measured = _measured_columns(table, names.measured)
+    flags = {f"--{name.replace('_', '-')}": [column] for name, column in single.items()}
+    # What was measured after treatment can be no covariate, even if it is listed as one.
+    fixed = {"--outcome": [outcome], "--treatment": arms, "--measured": measured}
+    fixed["--measured-cost"] = flags.get("--measured-cost", [])
+    _check_distinct(table, fixed | flags | {"--strata": [j for j in strata if j != single.get("against")]})
     parts = fixed | {"--propensity": by_row, "--covariates": chosen}
     taken = [*(column for columns in parts.values() for column in columns), *single.values()]
     id_column = find_id_column(table, named_id, taken + ignored + categorical)
@@ -48,7 +51,7 @@ def trial_arguments(table: Table, names: TrialColumns, named_id: Id) -> dict[str
         chosen = _other_columns(table, {*taken, *ignored, id_column})
 
     kinds = {column: "category" if column in categorical else kind_of(table, column) for column in chosen}
-    numeric = [outcome, *by_row, *(column for name, column in single.items() if name != "cluster")]
+    numeric = [outcome, *by_row, *measured, *(j for name, j in single.items() if name not in _WORDS)]
     advice = f"{BLANK_ADVICE} If the column is a covariate that holds codes, name it in --categorical."
     values = read_columns(table, kinds | dict.fromkeys(numeric, "number"), advice)
     codes = read_columns(table, dict.fromkeys({*strata, *single.values()} - set(numeric), "category"), advice)
@@ -60,6 +63,8 @@ def trial_arguments(table: Table, names: TrialColumns, named_id: Id) -> dict[str
     }
     for name, column in single.items():
         arguments[name] = pd.Series((values | codes)[column], name=table.names[column])
+    if "measured" in arguments:
+        arguments["measured"] = {table.names[column]: values[column] for column in measured}
     if strata:
         arguments["strata"] = pd.DataFrame({table.names[column]: codes[column] for column in strata})
     if others:
@@ -75,7 +80,9 @@ def trial_arguments(table: Table, names: TrialColumns, named_id: Id) -> dict[str
 
 def _design_columns(table: Table, names: TrialColumns) -> dict[str, int]:
     """By keyword, the columns of which the design names one."""
-    given = {name: getattr(names, name) for name in ("cluster", "weights", "event", "propensity")}
+    given = {
+        name: getattr(names, name) for name in (*_WORDS, "weights", "event", "propensity", "measured_cost")
+    }
     if hasattr(names.propensity, "items"):
         del given["propensity"]
     for name, value in (
@@ -84,7 +91,17 @@ def _design_columns(table: Table, names: TrialColumns) -> dict[str, int]:
         if value is not None and np.ndim(value):
             also = ", or a dict with a probability or a column's name for each arm" * (name == "propensity")
             raise InputError(f"With a whole trial in one table, {name} must be the name of a column{also}.")
-    return {name: table.require(value, f"--{name}") for name, value in given.items() if value is not None}
+    return {
+        name: table.require(value, f"--{name.replace('_', '-')}")
+        for name, value in given.items()
+        if value is not None
+    }
+
+
+def _measured_columns(table: Table, names: Any) -> list[int]:
+    if isinstance(names, Mapping | pd.Series | pd.DataFrame | np.ndarray):
+        raise InputError("With a whole trial in one table, measured must be the names of columns.")
+    return _positions(table, names, "--measured")
 
 
 def _looked_at(table: Table, used: Collection[int | None]) -> dict[str, np.ndarray]:

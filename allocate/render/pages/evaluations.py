@@ -1,13 +1,13 @@
 """The page for an evaluation on trial data."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from allocate.render.design import trial_facts
 from allocate.render.pages.charts import Scale, embedded
 from allocate.render.pages.limits import shortlist
-from allocate.render.pages.page import render
+from allocate.render.pages.page import provenance, render, sections
 from allocate.render.pages.wording import places
 from allocate.render.plots import qini_figure
 from effects.labels import NONE, key_of
@@ -22,6 +22,8 @@ _HEADLINES = {
     "worse": "No evidence that targeting helps, and it may do harm",
 }
 _LIMITED = "Targeting beats keeping to the same limits untargeted"
+# What a summary saved by an earlier release may lack.
+_ADDED = dict.fromkeys(("spend", "gain_over_current", "current_verdict", "current_shares", "unit", "models"))
 
 
 def evaluation_page(summary: Mapping[str, Any]) -> str:
@@ -32,26 +34,59 @@ def evaluation_page(summary: Mapping[str, Any]) -> str:
     summary : dict
         What an evaluation's ``summary()`` returns, or the JSON of ``--summary`` read back.
     """
+    return evaluation_html(summary, ())
+
+
+def evaluation_html(summary: Mapping[str, Any], inputs: Sequence[str]) -> str:
+    return render("evaluation.html", evidence=evaluation_sections(summary, inputs))
+
+
+def evaluation_sections(summary: Mapping[str, Any], inputs: Sequence[str]) -> Any:
+    summary = {**_ADDED, **summary}
     finding, limits = _finding(summary), summary.get("limits", [])
     values = [summary[name] for name in ("value", "uniform_value", "paper_value") if summary[name]]
     gains = [summary["gain_over_uniform"], *(budget["gain_over_uniform"] for budget in summary["budgets"])]
     overlap = sorted(summary["overlap"], key=lambda arm: arm["effective_rows"] or 0)
-    return render(
-        "evaluation.html",
+    rivals = _rivals(summary)
+    return sections(
+        "evaluation_sections.html",
+        made=provenance(inputs),
+        measured_cost=summary.get("design", {}).get("measured_cost"),
+        rivals=rivals,
+        rival_scale=Scale.over([0, *(row["gain"][end] for row in rivals for end in ("low", "high"))]),
         summary=summary,
         finding=finding,
         finding_of=_finding,
-        headline=_LIMITED if limits and finding == "better" else _HEADLINES[finding],
-        limits=shortlist(limits, lambda limit: -abs(limit["use"] / (limit["amount"] or math.inf) - 1)),
+        conclusion=_LIMITED
+        if finding == "better" and any(x["amount"] is not None for x in limits)
+        else _HEADLINES[finding],
+        listed=shortlist(limits, _nearness),
         value_scale=Scale.over(value[end] for value in values for end in ("low", "high")),
         gain_scale=Scale.over([0, *(gain[end] for gain in gains for end in ("low", "high"))]),
-        shares=_shares(summary["shares"], summary["uniform_shares"]),
+        given=_shares(summary["shares"], summary["uniform_shares"]),
         chart=embedded(qini_figure(summary)) if len(summary["curve"]) > 1 else None,
-        overlap=overlap[:_MOST_ROWS],
-        trial=_trial(summary),
+        thinnest=overlap[:_MOST_ROWS],
+        facts=_trial(summary),
         most_warnings=_MOST_ROWS,
         **_groups(summary["groups"]),
     )
+
+
+def _nearness(limit: Mapping[str, Any]) -> float:
+    use = limit["use"]["estimate"] if isinstance(limit["use"], Mapping) else limit["use"]
+    return -abs(use / (limit["amount"] or math.inf) - 1)
+
+
+def _rivals(summary: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """What could be done instead of the plan: an arm's `treatment` for everyone, or a rule with a `name`."""
+    if summary["spend"] is None:
+        return []
+    rules = {"uniform": "The best untargeted mix", "current": "Today’s rule"}
+    return [
+        {"name": name, "gain": gain} | {part: summary[f"{key}_{part}"] for part in ("value", "spend")}
+        for key, name in rules.items()
+        if (gain := summary[f"gain_over_{key}"])
+    ] + list(summary["arms"])
 
 
 def _trial(summary: Mapping[str, Any]) -> dict[str, str]:
@@ -103,7 +138,7 @@ def _groups(groups: Mapping[str, Any]) -> dict[str, Any]:
         decimals = min(max(least, places(max(known) - min(known), 2)), least + 2)
         covariates.append({**covariate, "cells": cells, "places": decimals})
     return {
-        "groups": shown,
+        "shown_groups": shown,
         "hidden_groups": len(given) - len(shown),
         "smallest_group": _SMALLEST_GROUP,
         "covariates": covariates,

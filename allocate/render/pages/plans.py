@@ -1,33 +1,41 @@
 """The page for a plan."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from allocate.render.pages.charts import embedded
 from allocate.render.pages.limits import shortlist
-from allocate.render.pages.page import render
+from allocate.render.pages.page import provenance, render, sections
 from allocate.render.pages.wording import amount, places
 from allocate.render.plots import curve_figure
 from allocate.render.treatments import Group, treatment_groups
 from allocate.results.curve import CurveRecord
-from allocate.results.plan import PlanRecord
+from allocate.results.plan import IN_EXPECTATION, PlanRecord
 from effects.labels import NONE, key_of, text_of
 
 _OTHER_BUDGETS = 5
 
 
 def plan_html(plan: PlanRecord, curve: CurveRecord | None) -> str:
+    return render("plan.html", decision=plan_sections(plan, curve))
+
+
+def plan_sections(plan: PlanRecord, curve: CurveRecord | None) -> Any:
     """`curve` is None where there is none to show."""
     summary, groups = plan.summary(), treatment_groups(plan)
     scores = "units" in summary
     varying = curve if curve and curve.saturation > curve.least_spend else None
     untreated = sum(count for label, count in plan.counts.items() if key_of(label) == NONE)
-    return render(
-        "plan.html",
+    return sections(
+        "plan_sections.html",
+        made=provenance(plan._inputs),
+        in_expectation=IN_EXPECTATION if plan._context.expected else "",
+        expected_cost="" in plan._context.expected,
         plan=plan,
         summary=summary,
-        headline=_headline(plan, plan.people - untreated),
+        decision=_headline(plan, plan.people - untreated),
         treated=plan.people - untreated,
         scores=scores,
         left=plan._left,
@@ -63,7 +71,8 @@ def _headline(plan: PlanRecord, treated: int) -> str:
         return f"Treat {whom} and save {amount(-plan.total_cost)}"
     if plan.total_cost == 0:
         return f"Treat {whom} and spend nothing"
-    return f"Spend {amount(plan.total_cost)} {'to' if treated else 'and'} treat {whom}"
+    spend = "Spend an expected" if "" in plan._context.expected else "Spend"
+    return f"{spend} {amount(plan.total_cost)} {'to' if treated else 'and'} treat {whom}"
 
 
 def _spend_places(groups: list[Group]) -> int:

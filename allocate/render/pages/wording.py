@@ -1,9 +1,16 @@
 """Numbers and labels as a page shows them. None stands for a figure that could not be computed."""
 
 import math
+import re
 from collections.abc import Mapping
 
+from markupsafe import Markup
+
+from allocate.figures import money
+
 _MISSING = "n/a"
+_WORD_ENDS = re.compile(r"(?<=[+_/])(?=[^+_/])|(?<=[^\W\d]\.)(?=\w)|(?<=[a-z]{2})(?=[A-Z])")
+_LONGEST_WORD = 24
 _JOINERS = "\u200c\u200d"  # part of the spelling in Persian, in Indic scripts and in emoji
 
 
@@ -17,6 +24,20 @@ def text(value: str, width: int = 100) -> str:
         value = f"{value[: width // 2]}…{value[-(width // 2) :]}"
     return "".join(
         c if c.isprintable() or c in _JOINERS else " " if c.isspace() else ascii(c)[1:-1] for c in value
+    )
+
+
+def breakable(value: str) -> Markup:
+    """Let a name wrap where its words end. Only a word that no column could hold may break anywhere.
+
+    >>> print(breakable("last_year+<b>"), breakable("meanSpend"))
+    last_<wbr>year+<wbr>&lt;b&gt; mean<wbr>Spend
+    """
+    parts = _WORD_ENDS.split(value)
+    long = Markup('<span class="long">{}</span>')
+    return Markup("<wbr>").join(
+        long.format(part) if max(map(len, part.split()), default=0) > _LONGEST_WORD else part
+        for part in parts
     )
 
 
@@ -53,11 +74,7 @@ def amount(value: float | None) -> str:
     >>> amount(5000.0), amount(1234.5), amount(0.1 + 0.2), amount(0.00125), amount(-3.0)
     ('5,000', '1,234.50', '0.30', '0.00125', '−3')
     """
-    if value is None or not math.isfinite(value):
-        return _MISSING
-    if abs(value) < 1 and not math.isclose(value, round(value, 2)):
-        return number(value)
-    return number(value, 0 if value == round(value) else 2)
+    return _MISSING if value is None or not math.isfinite(value) else money(value).replace("-", "−")
 
 
 def percent(share: float | None) -> str:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from allocate.errors import counted
-from allocate.figures import figure, money
+from allocate.figures import figure, money, rounded_up
 from allocate.render.text.tables import indented
 from allocate.results.curve import CurveRecord
 
@@ -15,8 +15,8 @@ def describe_curve(curve: CurveRecord) -> str:
     held = ", with the other limits held" if curve.limited else ""
     lines = [f"Curve for {counted(curve.people, 'person', 'people')}{held}", "", *_milestones(curve)]
     lines += [
-        f"Least spend   {money(curve.least_spend)}",
-        f"Saturation    {money(curve.saturation)}: a larger budget buys nothing",
+        f"Least spend   {money(rounded_up(curve.least_spend))}",
+        f"Saturation    {money(rounded_up(curve.saturation))}: a larger budget buys nothing",
         f"Accuracy      at most {figure(curve.most_above)} of total effect {side} the best whole plan",
     ]
     return "\n".join(lines)

@@ -9,6 +9,7 @@ from allocate.figures import figure, rounded
 from allocate.render.design import trial_facts
 from allocate.render.text.tables import indented, wrapped
 from allocate.results.estimate import Estimate
+from allocate.results.plan import IN_EXPECTATION
 
 _MOST_ARMS = 30
 _REDUCTIONS = "Effects are reductions, so larger is better. Do not pass --minimize again when you allocate."
@@ -47,6 +48,7 @@ def describe_model(model: Any) -> str:
         **trial_facts(model.design_, model.covariate_kinds_, model.ignored_, arms),
         "Ids": printable(model.id_column_ or ""),
         "Minimize": _direction(model),
+        "Costs": f"allocate predict --costs-output writes them. {IN_EXPECTATION}" if model._measured else "",
     }
     title = f"{type(model).__name__} fitted on {counted(model.rows_, 'row')}"
     return "\n".join([title, "", *table, "", wrapped(facts)])
@@ -56,12 +58,10 @@ def _effect(arm: Mapping[str, Any]) -> tuple[str, str]:
     found = Estimate(arm["estimate"], arm["se"], arm["low"], arm["high"])
     if math.isnan(found.se):
         return rounded(found.estimate, 4), "not known"
-    return found.show(
-        found.estimate
-    ), f"{found.show(found.low)} to {found.show(found.high)}" if found.se else ""
+    return found.show(found.estimate), found.span() if found.se else ""
 
 
-def describe_effects(model: Any, rows: int, treatments: int) -> str:
+def describe_effects(model: Any, rows: int, treatments: int, with_costs: bool) -> str:
     people = counted(rows, "person", "people")
     title = f"{model.gives.capitalize()} of {counted(treatments, 'treatment')} for {people}"
     lines = [f"{title}, {_reference(model)}."]
@@ -75,6 +75,10 @@ def describe_effects(model: Any, rows: int, treatments: int) -> str:
             f"A recommended treatment for {people}. {type(model).__name__} only recommends, so there are no "
             "effects to allocate a budget on."
         ]
+    if model._measured:
+        lines.append(
+            IN_EXPECTATION if with_costs else "The model predicts costs too: pass --costs-output FILE."
+        )
     return "\n".join(filter(None, [*lines, _direction(model)]))
 
 

@@ -1,13 +1,14 @@
 """A plan in words, for the person who asked."""
 
 import math
+import textwrap
 from collections.abc import Iterator
 
 from allocate.errors import counted, quoted
 from allocate.figures import allowance, figure, limit_title, money, rounded
 from allocate.render.text.tables import describe_assigned, effect_fact, limit_lines
 from allocate.render.treatments import MOST_ROWS
-from allocate.results.plan import SCORES, Context, PlanRecord
+from allocate.results.plan import IN_EXPECTATION, SCORES, Context, PlanRecord
 from solvers.model.settings import NEGLIGIBLE
 
 
@@ -48,6 +49,8 @@ def _facts(plan: PlanRecord, context: Context) -> Iterator[tuple[str, str]]:
         yield "Not eligible", f"{context.ineligible:,} of {cells:,} cells, blank or missing in the effects"
     if context.untried[0]:
         yield "Untried", context.untried[1]
+    if context.expected:
+        yield "Expected", textwrap.fill(IN_EXPECTATION, 96).replace("\n", "\n" + " " * 14)
     if context.scores:
         yield "Units", SCORES
     if not context.has_free:

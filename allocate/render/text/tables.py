@@ -14,11 +14,16 @@ def indented(rows: Sequence[Sequence[str]], words: int) -> list[str]:
     return ["  " + line for line in aligned(rows, words)]
 
 
-def wrapped(facts: Mapping[str, str]) -> str:
+def wrapped(facts: Mapping[str, str], indent: int = 12) -> str:
     """Each fact that says something, beside its name."""
     return "\n".join(
         textwrap.fill(
-            text, 110, initial_indent=name.ljust(12), subsequent_indent=" " * 12, break_on_hyphens=False
+            text,
+            110,
+            initial_indent=name.ljust(indent),
+            subsequent_indent=" " * indent,
+            break_on_hyphens=False,
+            break_long_words=False,
         )
         for name, text in facts.items()
         if text

@@ -10,9 +10,10 @@ import pytest
 from scipy.optimize import linprog
 
 import allocate
-from allocate.evaluation.findings import verdict
 from allocate.evaluation.policies import best_lottery, best_plan
 from allocate.evaluation.policy_value import Evaluator, PolicyValue
+from allocate.evaluation.uses import Use
+from allocate.evaluation.verdicts import verdict
 from allocate.inputs.models import seeded_model
 from allocate.results.estimate import Estimate
 from benchmarks import coverage
@@ -76,7 +77,9 @@ def test_plans_and_lotteries_match_an_independent_linear_program(seed):
 
 
 def test_the_lottery_spends_nothing_on_what_does_not_help():
-    assert best_lottery(np.array([1.0, 1.0, 0.0]), np.array([0.0, 1.0, 2.0]), 2).tolist() == [1, 0, 0]
+    assert best_lottery(np.array([1.0, 1.0, 0.0]), np.array([0.0, 1.0, 2.0]), 2).shares.tolist() == [
+        [1, 0, 0]
+    ]
 
 
 def test_values_match_the_truth_worked_by_hand():
@@ -108,7 +111,7 @@ def test_the_standard_error_allows_for_the_budget(model):
     """Who is treated adds 10 to the spread of the scores, but the budget fixes how many are."""
     trial = read_trial(*line(4000, level=20, noise=0.1))
     fit = cross_fit(seeded_model(model, 0), trial, 2)
-    se = trial.scale * PolicyValue(Evaluator(fit, np.array([0.0, 2.0])), 1).value().se
+    se = trial.scale * PolicyValue(Evaluator(fit, Use(np.array([0.0, 2.0]))), 1).value().se
     # The variance of max(x − 1/2, 0) is 5/192, and the noise is weighted by 1 / (1/2).
     assert se == pytest.approx(math.sqrt((5 / 192 + 2 * 0.1**2) / 4000), rel=0.15)
 
@@ -135,7 +138,7 @@ def test_a_few_people_whom_the_trial_did_not_test_cannot_confirm_a_predicted_gai
     predictions, scores = np.tile([0.0, -1, -1], (300, 1)), fit.scores.copy()
     predictions[few, 1], scores[few, :2] = 0.2, [0, 0.2]
     fit = replace(fit, predictions=predictions, scores=scores, arm_values=np.tile([0.0, -1, -1], (2, 1)))
-    gain = PolicyValue(Evaluator(fit, np.array([0.0, 1, 1])), 1).gain_over_uniform()
+    gain = PolicyValue(Evaluator(fit, Use(np.array([0.0, 1, 1]))), 1).gain_over_uniform()
     assert gain.estimate == pytest.approx(10 * 0.2 / 300)
     assert gain.low < 0
 

@@ -14,6 +14,7 @@ from scipy.optimize import linprog
 import allocate
 from allocate.cli import main
 from allocate.evaluation.constraints import Limits
+from allocate.evaluation.uses import Use
 from allocate.inputs.groups import Groups
 from allocate.options.terms import Terms
 from tests.allocate.evaluation.test_evaluate import ByX, NeverFitted, line, numbers
@@ -39,14 +40,17 @@ def test_plans_and_lotteries_match_an_independent_linear_program(seed):
     costs, hours, codes = np.array([0, 1 / 3, 2]), np.array([0, 0.7, 0.2]), np.arange(size) % 2
     terms = Terms.among({"budget_per_person": 0.8, "limit": "hours=0.3/person", "group_at_least": "s:b=35%"})
     limits = Limits.bound(
-        terms, ["none", "a", "b"], costs, {"hours": hours}, Groups(["n", "s"], codes), np.ones(size)
+        terms, ["none", "a", "b"], Use(costs), {"hours": Use(hours)}, Groups(["n", "s"], codes), np.ones(size)
     )
     upper = np.array([np.tile(costs, size), np.tile(hours, size), -np.outer(codes, [0, 0, 1]).ravel()])
     amounts = np.array([0.8 * size, 0.3 * size, -0.35 * codes.sum()])
     means = np.tile(gains.mean(axis=0), (size, 1))
+    uses = [use.listed for use in limits.uses]
+    lotteries, allowed = limits.lotteries(uses, slice(None)), limits.table(0.8)
+    lottery = lotteries.most_alike(lotteries.best(means[0], allowed), means[0], allowed)
     for table, plan in (
-        (gains, limits.plan(gains, codes, limits.prices(gains, slice(None), 0.8))),
-        (means, limits.lotteries(means[0], slice(None), 0.8)[codes]),
+        (gains, limits.plan(gains, uses, codes, limits.prices(gains, slice(None), 0.8))),
+        (means, lottery.shares[codes]),
     ):
         best = linprog(-table.ravel(), upper, amounts, np.kron(np.eye(size), np.ones(3)), np.ones(size))
         assert (plan * table).sum() == pytest.approx(-best.fun, abs=5e-3)

@@ -26,6 +26,8 @@ if __name__ == "__main__":
     X = trial.X.assign(visits=trial.X["visits"].mask(trial.X.index == 0, 9999), shop=trial.X.index // 3)
     arms = trial.treatment.where(trial.treatment.isin(["a", "b"]), "none").replace("b", "a")
     arms = arms.mask((X["channel"] != "web") & (X.index % 2 == 0), "b")
-    model.fit(X, trial.y > trial.y.median(), treatment=arms, cluster="shop").save(path)
+    paid = (arms != "none") * (X["visits"] > X["visits"].median()) * 2.0 ** (X["age"].fillna(40) / 10)
+    measured = {"measured_cost": paid.rename("paid"), "measured": {"change": X["age"].fillna(40) - 50}}
+    model.fit(X, trial.y > trial.y.median(), treatment=arms, cluster="shop", **measured).save(path)
     answer = model.recommend if model.gives == "recommendations" else model.predict
     answer(pd.read_csv(people)).to_csv(path.with_suffix(".csv"), index=False)

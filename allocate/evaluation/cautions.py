@@ -1,0 +1,126 @@
+"""Where a trial says too little about a plan or its rivals: warnings, and reasons to claim no gain."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from allocate.errors import listed, quoted
+from allocate.evaluation.policy_value import Evaluator, PolicyValue
+from allocate.figures import limit_title, money, rounded
+from allocate.results.estimate import Estimate
+from allocate.results.evaluation import Finding
+from effects.data.support import describe_untried
+from effects.errors import warn
+from effects.labels import text_of
+from effects.nuisance.propensity import FLOOR
+from solvers.numeric.tables import taken
+
+# An arm worth fewer rows than the first gets a warning. Below the second, its noise cannot be measured.
+_FEW_ROWS, _TOO_FEW_ROWS = 30, 5
+_FEW_PEOPLE, _FEW_CLUSTERS = 100, 20
+_TOO_FEW_UNITS = 3  # of one arm
+_FEW_TO_CHOOSE_FROM = 10  # rows of one group in one fold
+_MUCH = 0.05  # of the people
+_BEYOND_CHANCE = 4.0  # standard errors
+
+
+@dataclass(frozen=True, eq=False)
+class Cautions:
+    evaluator: Evaluator
+    overlap: pd.DataFrame
+    minimize: bool
+
+    def warn(self, valued: PolicyValue, found: Finding, current: np.ndarray | None) -> None:
+        fit = self.evaluator.fit
+        at = f"At {money(valued.budget)} per person" if valued.budget < math.inf else "With no budget"
+        if (clusters := fit.trial.facts["clusters"]) and clusters < _FEW_CLUSTERS:
+            warn(f"The trial has only {clusters} clusters, so the intervals are rough.")
+        elif (people := fit.trial.facts["people"]) < _FEW_PEOPLE:
+            warn(f"The trial has only {people} people, so the intervals are rough.")
+        sizes = np.bincount(self.evaluator.group)
+        small = sizes[sizes < _FEW_TO_CHOOSE_FROM * len(fit.folds)].sum() / sizes.sum()
+        if len(sizes) > 1 and small > _MUCH:
+            warn(
+                f"{small:.0%} of the rows are in groups with under {_FEW_TO_CHOOSE_FROM} rows in a fold. A "
+                "plan has few to choose from there, so the gain may be understated. Merge small groups."
+            )
+        policies = {"the plan": valued.plan, "the best uniform spend": valued.uniform}
+        policies |= {} if current is None else {"today's rule": current}
+        if thin := self._resting_on(list(policies.values()), _FEW_ROWS):
+            warn(
+                f"{at}, the result rests on arms worth fewer than {_FEW_ROWS} rows each: {listed(thin)}. "
+                "The intervals may be too short."
+            )
+        for name, policy in policies.items():
+            self._warn_of_overlap(f"{at}, {name}", policy)
+        _warn_of_excess(at, found)
+
+    def unmeasured(self, valued: PolicyValue, rival: np.ndarray) -> list[str]:
+        return self._resting_on([valued.plan, rival], _TOO_FEW_ROWS)
+
+    def doubt(self, valued: PolicyValue, rival: np.ndarray, name: str) -> str:
+        """Why no gain over this rival may be claimed, whatever its interval; "" if one may."""
+        trial, sign = self.evaluator.fit.trial, -1 if self.minimize else 1
+        for who, policy in (("the plan", None), (name, rival)):
+            if trial.warn_if_impossible(
+                valued.value(policy).estimate, sign, f"The estimated mean outcome under {who}"
+            ):
+                return "an estimate lies outside what the outcome can take"
+        if trial.doubts:
+            return trial.doubts[0]
+        untried = False if trial.design.untried is None else trial.design.untried
+        if (share := trial.design.mean((np.abs(valued.plan - rival) * untried).sum(axis=1))) > _MUCH:
+            return f"for {share:.0%} of people that rests on an arm that nobody like them had"
+        return ""
+
+    def current_doubt(self, valued: PolicyValue, current: np.ndarray) -> str:
+        """A rule must be settled before the draw. If it was, it agrees with the arms only by chance."""
+        fit, design = self.evaluator.fit, self.evaluator.fit.trial.design
+        excess = taken(current, fit.trial.arm) - (current * fit.propensities.raw).sum(axis=1)
+        variance, _ = design.variance(excess, np.ones(len(excess)), excess)
+        if (share := design.mean(excess)) > max(_BEYOND_CHANCE * math.sqrt(variance), _MUCH):
+            warn(
+                f"{quoted(fit.trial.facts['against'])} agrees with the trial's arm for {share:.0%} more of "
+                "the people than chance allows. --against needs what the rule would have given each row from "
+                "what was known beforehand. If that swayed the arms, add the column to --covariates."
+            )
+            return "that rule follows the arms that the trial gave"
+        if thin := self.unmeasured(valued, current):
+            return f"the trial has too few rows of {listed(thin)} to tell"
+        return self.doubt(valued, current, "today's rule")
+
+    def _warn_of_overlap(self, who: str, policy: np.ndarray) -> None:
+        fit, design = self.evaluator.fit, self.evaluator.fit.trial.design
+        people = design.size @ (policy * (False if design.untried is None else design.untried))
+        if words := describe_untried(fit.trial.gaps, fit.trial.treatments.labels, people):
+            warn(f"{who} gives people an arm that nobody like them had in the trial: {words}.")
+        unlikely = fit.propensities.raw < FLOOR * fit.propensities.frequency
+        if (share := design.mean((policy * unlikely).sum(axis=1))) > _MUCH:
+            warn(
+                f"{who} gives {share:.0%} of people a treatment that the trial almost never "
+                "gave to people like them. For them its value leans on the outcome model, whose error "
+                "the intervals leave out."
+            )
+
+    def _resting_on(self, policies: list[np.ndarray], rows: int) -> list[str]:
+        """The arms in use that are worth fewer rows than this, if together they matter."""
+        shares = np.max([self.evaluator.fit.trial.design.mean(policy) for policy in policies], axis=0)
+        thin = (self.overlap["effective_rows"] < rows - 1e-6) | (self.overlap["units"] < _TOO_FEW_UNITS)
+        thin = thin.to_numpy() & (shares > 0)
+        return list(map(text_of, self.overlap.index[thin])) if shares[thin].sum() > _MUCH else []
+
+
+def _warn_of_excess(at: str, found: Finding) -> None:
+    """A plan keeps to a measured limit as predicted, which the trial may contradict."""
+    measured = [("spend", found.spend, found.budget_per_person)]
+    measured += [
+        (limit_title(one), one.use, one.amount) for one in found.limits if isinstance(one.use, Estimate)
+    ]
+    for name, use, amount in measured:
+        if amount is not None and use.se and use.low > amount:
+            warn(
+                f"{at}, the plan's real {name} is {use.show(use.estimate)} per person (95% interval "
+                f"{use.span()}), which is over the {rounded(amount, 6)} allowed. Ask for less to keep to it."
+            )

@@ -1,0 +1,74 @@
+"""The people whom a plan is for, read as their trial was, before any model exists."""
+
+from dataclasses import dataclass, replace
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from allocate.errors import InputError, quoted
+from allocate.evaluation.study import Study
+from allocate.inputs.grid import stand_in
+from allocate.inputs.groups import Groups, column_groups, given_groups
+from allocate.inputs.loading import load_table
+from allocate.inputs.people import People, first_rows
+from allocate.inputs.trials.people import read_people
+from allocate.io.tables.table import Table
+from allocate.options.reading import Reading
+from allocate.options.terms import Terms
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    X: pd.DataFrame  # the trial's covariates, indexed by id
+    groups: Groups | None
+
+    @classmethod
+    def read(cls, table: Table, study: Study, groups: Any, reading: Reading, terms: Terms) -> "Population":
+        ids = getattr(study.arguments.get("groups"), "name", None)
+        blueprint = SimpleNamespace(
+            covariate_kinds_=study.covariates, id_column_=ids, design_=study.trial.facts
+        )
+        X = read_people(table, blueprint, reading.id_column)
+        if not terms.by_group:
+            return cls(X, None)
+        if study.groups is None:
+            raise InputError(
+                "Limits by group can be judged only if the trial has the groups too. Name the column that "
+                "holds them with --group-column."
+            )
+        if groups is not None:
+            people = People.from_table(load_table(X.assign(_=0), "people", Reading()), None)
+            return cls(X, given_groups(groups, replace(stand_in(table.source, []), people=people), reading))
+        found = column_groups(table, table.require(reading.group_column, "--group-column"))
+        if len(X) < len(table):  # each person's first row was kept
+            codes, _ = People.from_table(table, table.find(X.index.name)).distinct()
+            found = Groups(found.labels, found.codes[first_rows(codes, len(X))])
+        return cls(X, found)
+
+    @property
+    def members(self) -> list[str] | None:
+        """Each person's group."""
+        return (
+            None if self.groups is None else np.array(self.groups.labels, object)[self.groups.codes].tolist()
+        )
+
+
+def for_each_table(
+    trial: Any, people: Any, reading: Reading, people_sheet: str | None
+) -> list[tuple[Table, Reading]]:
+    """The trial and the people, each with how to read it. The column of ids may be in only one of them."""
+    readings = reading, replace(reading, sheet=people_sheet)
+    tables = [load_table(*each) for each in zip((trial, people), ("trial", "people"), readings, strict=True)]
+    if not (name := reading.id_column):
+        return list(zip(tables, readings, strict=True))
+    if all(table.find(name) is None for table in tables):
+        raise InputError(
+            f"Neither {tables[0].source} nor {tables[1].source} has a column {quoted(name)}, "
+            "which --id names."
+        )
+    return [
+        (table, own if table.find(name) is not None else replace(own, id_column=None))
+        for table, own in zip(tables, readings, strict=True)
+    ]

@@ -1,0 +1,57 @@
+"""The listed price of each of a trial's arms, and its use of each resource."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from allocate.errors import InputError
+from allocate.inputs.forms import check_names
+from allocate.inputs.grid import Grid, stand_in
+from allocate.inputs.loading import load
+from allocate.inputs.matching import COST, read_prices, shared_prices
+from allocate.options.amounts import NO_BUDGET
+from allocate.options.reading import Reading
+from allocate.options.terms import Terms
+from effects.labels import fold
+
+_ADVICE = "Give one cost for each treatment or component, in a dict or under the columns treatment,cost."
+
+
+def measured_columns(design: Mapping[str, Any]) -> dict[str, str]:
+    """From a trial's facts or a model's: each column that was measured, under `COST` or its folded name."""
+    cost = {COST: name} if (name := design.get("measured_cost")) else {}
+    return cost | {fold(name): name for name in design.get("measured", ())}
+
+
+def arm_prices(
+    costs: Any, labels: Sequence[Hashable], design: Mapping[str, Any], terms: Terms, reading: Reading
+) -> dict[str, np.ndarray]:
+    """Under `COST` and each resource's folded name. What the trial measured needs no list."""
+    measured, free = measured_columns(design), {COST: np.zeros(len(labels))}
+    limits = tuple(one for one in terms.limits if one.counts_people or fold(one.name) not in measured)
+    terms = replace(terms, limits=limits, budget=NO_BUDGET if COST in measured else terms.budget)
+    if costs is None:
+        if (
+            terms.resources
+            or terms.budget.amount is not None
+            or (terms.needs_costs and (limits or not measured))
+        ):
+            raise InputError(
+                f"A budget or a resource needs the costs, with any resource beside them. {_ADVICE} If the "
+                "trial has a column for it, name that in --measured-cost or --measured."
+            )
+        return free
+    reading = replace(reading, id_column=None, group_column=None)  # those are the trial's
+    table = load(costs, "cost", reading)
+    if isinstance(table, np.ndarray):
+        raise InputError(f"costs must name the treatments, as a trial's arms have no order. {_ADVICE}")
+    check_names(table, None, reading)
+    arms = stand_in("the trial", labels)
+    if isinstance(read_prices(arms, table, reading, terms), Grid):
+        raise InputError(
+            f"{table.source} has costs by person, which a trial cannot judge. {_ADVICE} If the trial has a "
+            "column of what each person cost, name it in --measured-cost."
+        )
+    return free | shared_prices(arms, table, terms, reading)
