@@ -16,6 +16,7 @@ from scipy.special import expit
 from threadpoolctl import threadpool_limits
 
 import effects
+from allocate.errors import InfeasibleError
 from allocate.evaluation.constraints import Limits
 from allocate.evaluation.evaluating import cross_fitted
 from allocate.evaluation.findings import Reporter
@@ -49,7 +50,7 @@ class Case:
 CASES = {
     "voucher": Case(),
     "heavy tail": Case(tail=1.5, budget=3.5),
-    "harm limited": Case(limit=0.095),
+    "harm limited": Case(limit=0.105),
     "rare harm limited": Case(rows=4000, tail=1.0, budget=3.5, harm=-5.0, limit=0.01),
     "clusters": Case(clusters=100, tail=1.0, budget=3.5),
     "confounded, blanks": Case(confounded=True, blanks=True),
@@ -116,6 +117,7 @@ def new_plan(case: Case, evaluator: Any, uses: dict[str, Use], terms: Terms, new
             plans.append(best_plan(gains, cost, case.budget))
             continue
         limits = Limits.bound(terms, list(LABELS), Use(cost), {"harm": Use(harm)}, None, np.ones(len(X)))
+        vars(limits)["measured"] = [True, True]  # so that a limit out of reach is eased as it was in the fold
         plans.append(
             limits.plan(gains, [cost, harm], limits.codes, limits.prices(gains, slice(None), case.budget))
         )
@@ -133,7 +135,10 @@ def run(name: str, seed: int) -> dict[str, float]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", effects.EffectsWarning)
         study = Study.read(draw(case, rng), None, columns, Reading(), False)
-        evaluators, uses = cross_fitted(study, models, {"": np.zeros(3)}, terms, case.budget, 5)
+        try:
+            evaluators, uses = cross_fitted(study, models, {"": np.zeros(3)}, terms, case.budget, 5)
+        except InfeasibleError:  # by chance even no treatment seems too harmful, and there is no interval
+            return {}
         valued = [evaluator.at(case.budget) for evaluator in evaluators]
         evaluator = evaluators[best := int(np.argmax([one.gain.estimate for one in valued]))]
         overlap, watched = (

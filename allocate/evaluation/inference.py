@@ -65,15 +65,15 @@ class Inference:
         """For a cost or a rare harm, with the Cornish–Fisher term for skewness (Johnson, 1978).
 
         A sample that lacks the tail has both a low mean and a low variance, so the plain interval falls
-        short. Such a sample understates the skewness too, which is why the far end moves by twice the term.
+        short. It understates the skewness too. So, as settled by simulation, the end on the tail's side moves
+        by a multiple of the term, and for an amount the other end stays.
         """
-        found, sums = self.interval(mean), self.by_unit(mean)
+        found, sums, bounded = self.interval(mean), self.by_unit(mean), self.fit.trial.bounded
         skewness = (sums**3).sum() / max((sums @ sums) ** 1.5, 1e-300)
-        shift = found.se * skewness * (2 * _Z**2 + 1) / 6
-        low, high = found.low + min(shift, 2 * shift), found.high + max(shift, 2 * shift)
-        if self.fit.trial.bounded:  # with no event seen, three would not be surprising
-            event = self._rarity(mean.weights) ** 0.5 / self.fit.trial.scale
-            high = max(high, found.estimate + 3 * event)
+        shifts = found.se * skewness * (2 * _Z**2 + 1) / 6 * np.array([1, 2] if bounded else [0, 3])
+        low, high = found.low + shifts.min(), found.high + shifts.max()
+        if bounded:  # with no event seen, three would not be surprising
+            high = max(high, found.estimate + 3 * self._rarity(mean.weights) ** 0.5 / self.fit.trial.scale)
         return replace(found, low=float(low), high=float(high))
 
     def by_unit(self, mean: Mean) -> np.ndarray:

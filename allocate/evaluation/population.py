@@ -40,7 +40,7 @@ class Population:
             )
         if groups is not None:
             people = People.from_table(load_table(X.assign(_=0), "people", Reading()), None)
-            return cls(X, given_groups(groups, replace(stand_in(table.source, []), people=people), reading))
+            return cls(X, given_groups(groups, replace(stand_in(table.source, [0]), people=people), reading))
         found = column_groups(table, table.require(reading.group_column, "--group-column"))
         if len(X) < len(table):  # each person's first row was kept
             codes, _ = People.from_table(table, table.find(X.index.name)).distinct()

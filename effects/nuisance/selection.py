@@ -18,7 +18,7 @@ Family = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 _MOST_TERMS, _MOST_ROWS, _MOST_STEPS = 12, 20_000, 25
 _RIDGE = 0.25  # a normal prior with a deviation of 2, which keeps a term finite where it separates the rows
-_ALL_ARMS = -1
+_ALL_ARMS, _LEAST_NEW = -1, 0.005
 
 
 class Basis:
@@ -74,8 +74,12 @@ def select(
     basis: Basis | None = None,
     most: int = _MOST_TERMS,
     robust: bool = False,
+    partial: bool = False,
 ) -> Selected:
-    """With `robust`, a test goes by the residuals and not the family's variance, so no outlier passes it."""
+    """With `robust`, a test goes by the residuals and not the family's variance, so no outlier passes it.
+
+    With `partial`, it allows for the terms already chosen, and so finds one that is much like them.
+    """
     everyone, basis = np.arange(len(X)), basis or Basis(X)
     rows = everyone if len(X) <= _MOST_ROWS else np.random.default_rng(0).choice(len(X), _MOST_ROWS, False)
     candidates, chosen, predictor = basis(X[rows]), NOTHING, np.zeros(len(X))
@@ -89,6 +93,10 @@ def select(
         )
         # The last row is for a term that all arms share. One event more keeps a rare value from counting.
         z = np.abs(np.vstack([scores, scores.sum(0)])) / np.sqrt(np.vstack([spreads, spreads.sum(0)]) + 1)
+        if partial and len(chosen.terms):
+            z /= np.sqrt(
+                _new_shares(centred, chosen.design(X[rows], arm[rows]), arm[rows], weight[rows] * variance)
+            )
         own, term = np.unravel_index(z.argmax(), z.shape)
         if z.max() < np.sqrt(2 * np.log(z.size)):
             break
@@ -98,6 +106,19 @@ def select(
         chosen = chosen._replace(slopes=_slopes(design, arm, weight, count, family))
         predictor = design @ chosen.slopes
     return chosen
+
+
+def _new_shares(
+    candidates: np.ndarray, chosen: np.ndarray, arm: np.ndarray, weight: np.ndarray
+) -> np.ndarray:
+    """The part of each candidate's variance that the chosen terms leave: in each arm, and then in all."""
+    chosen = chosen - means_by(arm, chosen, weight)[arm]
+    weighted = chosen * weight[:, None]
+    by_arm = [weighted[arm == own].T @ candidates[arm == own] for own in range(arm.max() + 1)]
+    links, whole = np.array([*by_arm, sum(by_arm)]), sums_by(arm, candidates**2 * weight[:, None])
+    explained = (links * (np.linalg.pinv(weighted.T @ chosen) @ links)).sum(axis=1)
+    left = 1 - explained / np.maximum(np.vstack([whole, whole.sum(axis=0)]), 1e-12)
+    return np.where(left > _LEAST_NEW, left, np.inf)
 
 
 def _slopes(

@@ -79,7 +79,15 @@ class _Rows:
 
     def select(self, y: np.ndarray, family: Family, robust: bool = True) -> Selected:
         return select(
-            self.X, self.arm, self.weight, y, family, basis=self.basis, most=_MOST_TERMS, robust=robust
+            self.X,
+            self.arm,
+            self.weight,
+            y,
+            family,
+            basis=self.basis,
+            most=_MOST_TERMS,
+            robust=robust,
+            partial=True,
         )
 
     def means(self, y: np.ndarray, arms: int = 0) -> np.ndarray:

@@ -56,6 +56,15 @@ def test_format_2_keeps_the_design(name):
     assert 0 <= wild.min(axis=None) <= wild.max(axis=None) <= 1
 
 
+def test_format_3_keeps_measured_costs_and_outcomes():
+    """The sample's trial paid 2^(age / 10) for those with many visits, and its change was age − 50."""
+    model, people = effects.load(FOLDER / "l1pls-format-3.zip"), PEOPLE[:2].assign(age=40, visits=[0, 8])
+    assert model.predict_measured(people).loc[:, "none":"a"].to_numpy().ravel() == pytest.approx(
+        [0, 0, 0, 16], abs=2.5
+    )
+    assert model.predict_measured(people, "change").to_numpy() == pytest.approx(-10, abs=0.5)
+
+
 def test_a_fresh_process_predicts_the_same_numbers():
     script = (
         "import sys, json, pandas, effects; people = pandas.read_csv(sys.argv[1]); "
