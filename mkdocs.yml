@@ -33,12 +33,14 @@ nav:
   - Home: index.md
   - Tutorial: tutorial.md
   - How-to:
+      - how-to/run.md
       - how-to/fit.md
       - how-to/design.md
       - how-to/evaluate.md
       - how-to/limits.md
       - how-to/curve.md
       - how-to/newcomers.md
+      - how-to/tree.md
       - how-to/reports.md
       - how-to/scale.md
       - how-to/compare.md
@@ -47,6 +49,7 @@ nav:
       - reference/files.md
       - reference/formats.md
       - reference/rule-file.md
+      - reference/tree-file.md
       - reference/model-files.md
       - "API: allocate": reference/api/allocate.md
       - "API: effects": reference/api/effects.md
@@ -54,9 +57,11 @@ nav:
   - Method:
       - method/layers.md
       - method/solver.md
+      - method/trees.md
       - method/models.md
       - method/comparators.md
       - method/evaluation.md
+      - method/measured.md
       - method/design.md
       - method/studies.md
       - method/speed.md

@@ -24,9 +24,10 @@ if TYPE_CHECKING:
     from allocate.api.plan import Plan
     from allocate.api.policy import Policy
     from allocate.api.predicting import predict, predict_costs, write_effects
-    from allocate.api.rules import Rule, apply
+    from allocate.api.rules import Rule, Tree, apply
     from allocate.api.running import Run, run
     from allocate.api.solving import solve
+    from allocate.api.trees import TreePlan, tree
 
 __all__ = [
     "AllocateError",
@@ -40,6 +41,8 @@ __all__ = [
     "Rule",
     "Run",
     "TimeLimitError",
+    "Tree",
+    "TreePlan",
     "apply",
     "compare",
     "curve",
@@ -49,6 +52,7 @@ __all__ = [
     "predict_costs",
     "run",
     "solve",
+    "tree",
     "write_effects",
 ]
 
@@ -64,6 +68,8 @@ _find = from_api(
         "Policy": "policy",
         "Rule": "rules",
         "Run": "running",
+        "Tree": "rules",
+        "TreePlan": "trees",
         "apply": "rules",
         "compare": "comparing",
         "curve": "curves",
@@ -73,6 +79,7 @@ _find = from_api(
         "predict_costs": "predicting",
         "run": "running",
         "solve": "solving",
+        "tree": "trees",
         "write_effects": "predicting",
     },
 )

@@ -7,6 +7,7 @@ from allocate.api.records import published
 from allocate.evaluation.evaluating import evaluate_plans
 from allocate.evaluation.feasibility import read_terms
 from allocate.evaluation.study import Study
+from allocate.evaluation.tree_value import Trees
 from allocate.inputs.models import weighing_models
 from allocate.inputs.trials.costs import arm_prices
 from allocate.io.files.destinations import Pathlike, write_file
@@ -15,6 +16,8 @@ from allocate.options.amounts import Amount
 from allocate.options.keywords import public
 from allocate.options.reading import Reading
 from allocate.options.signatures import EvaluationKeywords
+from allocate.options.solving import Solving
+from allocate.options.trees import Shape
 from allocate.options.trial import TrialColumns
 from allocate.render.plots import picture, qini_figure
 from allocate.render.text.evaluations import describe_evaluation
@@ -71,6 +74,7 @@ def evaluate(
     minimize: bool = False,
     folds: int = 5,
     seed: int | None = None,
+    time_limit: float | None = None,
     **keywords: Unpack[EvaluationKeywords],
 ) -> Evaluation:
     """Estimate from a trial what a model's budgeted plan is worth, and whether targeting helps.
@@ -96,6 +100,9 @@ def evaluate(
         Further outcomes, such as a harm, which `limit` may then name: columns' names, or a frame or dict.
     against : optional
         The treatment that today's rule gives each row, as a column's name or as values.
+    tree, depth, min_leaf, thresholds, tree_covariates, time_limit : optional
+        Judge a small tree in place of the plan, as in `allocate.tree`. Any but the last asks for one. Each
+        fold gets a tree made from the others, and the folds share the time.
     unit : str, optional
         The outcome's unit, for the report.
     budget_per_person : float or list of float
@@ -145,7 +152,9 @@ def evaluate(
     """
     (budgets, terms), reading = read_terms(locals() | keywords), Reading.among(keywords)
     columns, models = TrialColumns.among(locals() | keywords | {"outcome": y}), weighing_models(model, seed)
+    shape, seconds = Shape.if_asked(keywords), Solving(time_limit=time_limit).time_limit
     inputs, study = input_paths(X, costs), Study.read(X, groups, columns, reading, minimize)
     prices = arm_prices(costs, study.trial.treatments.labels, study.trial.facts, terms, reading)
-    found = evaluate_plans(study, models, prices, budgets, terms, folds, keywords.get("unit"), inputs)
+    trees = Trees.of(study, shape, terms, study.trial.facts["people"], seconds) if shape else None
+    found = evaluate_plans(study, models, prices, budgets, terms, folds, keywords.get("unit"), inputs, trees)
     return published(Evaluation, found)

@@ -1,6 +1,6 @@
 """`Plan`, and its page."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from allocate.api.records import WithRows, published
 from allocate.errors import AllocateError
@@ -10,7 +10,6 @@ from allocate.results.plan import PlanRecord
 
 if TYPE_CHECKING:
     from allocate.api.curves import Curve
-    from allocate.api.rules import Rule
 
 
 class Plan(PlanRecord, WithRows):
@@ -47,10 +46,10 @@ class Plan(PlanRecord, WithRows):
     ({'none': 1, 'call': 1}, 3.0, 'optimal')
     """
 
-    def rule(self) -> "Rule":
+    def rule(self) -> Any:
         """Return the rule that decides for new people, one at a time, as this plan did for these.
 
-        Beyond memory, it is made from a random sample of these.
+        That is a `Rule`, or a `Tree` if the plan is a tree's. Beyond memory, it is made from a random sample.
         """
         from allocate.api.rules import rule_of
 
@@ -74,7 +73,7 @@ class Plan(PlanRecord, WithRows):
         from allocate.render.pages.plans import has_costs, plan_html
 
         try:
-            curve = self.curve() if has_costs(self) else None
+            curve = self.curve() if has_costs(self) and not self._context.tree else None
         except AllocateError:  # under limits the curve takes solves of its own, and the page can do without
             curve = None
         return plan_html(self, curve)

@@ -1,6 +1,7 @@
 """A model of effects and a price list, which together make plans for new people."""
 
 import os
+from collections.abc import Callable
 from dataclasses import asdict, replace
 from typing import Any, Self, Unpack
 
@@ -108,6 +109,11 @@ class Policy:
         it.
         """
         check_keywords("Policy.allocate", keywords, solve)
+        return self._planned(X, blank_untried, keywords | {"budget": budget}, solve)
+
+    def _planned(
+        self, X: Any, blank_untried: bool, keywords: dict[str, Any], solve: Callable[..., Plan]
+    ) -> Plan:
         if keywords.get("group_column") is not None and keywords.get("groups") is None:
             keywords["groups"] = X
         model = getattr(self, "model_", self.model)
@@ -131,7 +137,7 @@ class Policy:
         keywords = keywords | asdict(reading)
         if (name := self._reading.id_column) and name == keywords["id_column"]:
             table = table.rename_axis(name).reset_index()  # the ids have one name in both tables
-        plan = solve(table, costs, budget, **keywords)
+        plan = solve(table, costs, **keywords)
         untried = model._warn_of_untried(X, plan.assignment) if gaps else (0, "")
         known = {"scores": output_of(model) == "scores", "untried": untried, "expected": tuple(measured)}
         return replace(plan, _context=replace(plan._context, **known))  # type: ignore[arg-type]

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Hashable
 from contextlib import suppress
 from dataclasses import dataclass, field, fields
+from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
@@ -14,12 +15,14 @@ from allocate.api.plan import Plan
 from allocate.api.policy import Policy
 from allocate.api.records import published
 from allocate.api.solving import solve
+from allocate.api.trees import tree
 from allocate.errors import InputError, TimeLimitError
 from allocate.evaluation.covariate_shift import warn_of_shift
 from allocate.evaluation.evaluating import evaluate_plans
 from allocate.evaluation.feasibility import per_person
 from allocate.evaluation.population import Population, for_each_table
 from allocate.evaluation.study import Study, noting_warnings
+from allocate.evaluation.tree_value import Trees
 from allocate.inputs.matching import COST, check_group_options
 from allocate.inputs.models import as_input_errors, weighing_models
 from allocate.inputs.trials.costs import arm_prices, measured_columns
@@ -30,6 +33,7 @@ from allocate.options.reading import Reading
 from allocate.options.signatures import RunKeywords
 from allocate.options.solving import Solving
 from allocate.options.terms import KEYWORDS, Terms
+from allocate.options.trees import Shape
 from allocate.options.trial import Names, TrialColumns
 from allocate.render.text.runs import describe_run
 from allocate.results.plan import PlanRecord
@@ -130,6 +134,8 @@ def run(
     budget, budget_per_person : float
         For these people. The trial is judged at the same amount for each person, and so are other limits.
     model : str, effects.Estimator, or a list of them
+    tree, depth, min_leaf, thresholds, tree_covariates : optional
+        Plan by a small tree, as in `allocate.tree`, and judge that. `Run.rule` then returns it.
     group_column : optional
         For limits by group: a column of the trial, and of the people or of `groups`.
     sheet, people_sheet, costs_sheet : str, optional
@@ -151,6 +157,7 @@ def run(
     given = locals() | keywords
     terms, solving, models = Terms.among(given), Solving.among(given), weighing_models(model, seed)
     inputs, reading = input_paths(trial, people, costs, groups), Reading.among(keywords)
+    shape = Shape.if_asked(keywords)
     check_group_options(terms, groups, reading.group_column)
     if stream or spark is not None:
         raise InputError(
@@ -173,21 +180,38 @@ def run(
         asked: dict[str, Any] = {name: given.get(name) for name in ("budget", "budget_per_person", *KEYWORDS)}
         asked["groups"] = population.members
         _check_some_plan(study, population, listing, asked)
+        trees = Trees.of(study, shape, terms, len(population.X), time_limit) if shape else None
         each = per_person(terms, len(population.X), population.groups, study.groups)
 
         judging = 1 - 1 / (len(models) * _FITS_IN_JUDGING + 1)
         log.info("Judging the plan on the trial.")
         with stage(0, judging):
             budgets, unit = [float(each.budget.total(1))], keywords.get("unit")
-            found = evaluate_plans(study, models, prices, budgets, each, folds, unit, inputs)
+            found = evaluate_plans(study, models, prices, budgets, each, folds, unit, inputs, trees)
         log.info("Learning from the whole trial, and planning for the people.")
         picked = next((one.model for one in found._findings[0].models if one.picked), next(iter(models)))
         with stage(judging, 1), as_input_errors(), noting_warnings(study.said):
             fitted = models[picked].fit(**study.arguments)
-            plan = Policy(listing, fitted).allocate(
-                population.X, blank_untried=blank_untried, **asked, **vars(solving)
+            planner = partial(_tree_for, population.X, trees) if trees else solve
+            plan = Policy(listing, fitted)._planned(
+                population.X, blank_untried, asked | vars(solving), planner
             )
     return published(Run, plan, _inputs=inputs, evaluation=published(Evaluation, found), model=fitted)
+
+
+def _tree_for(X: pd.DataFrame, trees: Trees, effects: Any, costs: Any, **asked: Any) -> Plan:
+    shape, names = trees.shape, list(trees.covariates)
+    return tree(
+        effects,
+        costs,
+        people=X[names],
+        depth=shape.depth,
+        min_leaf=shape.min_leaf,
+        thresholds=shape.thresholds,
+        covariates=names,
+        categorical=[name for name in names if trees.covariates[name] == "category"],
+        **{name: asked[name] for name in ("budget", "budget_per_person", "time_limit")},
+    )
 
 
 def _check_some_plan(

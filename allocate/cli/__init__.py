@@ -11,6 +11,7 @@ from allocate.cli.predict import predict_command
 from allocate.cli.run import run_command
 from allocate.cli.running import Commands
 from allocate.cli.solve import solve_command
+from allocate.cli.tree import tree_command
 
 __all__ = ["main"]
 
@@ -40,5 +41,6 @@ main.add_command(fit_command)
 main.add_command(predict_command)
 main.add_command(evaluate_command)
 main.add_command(curve_command)
+main.add_command(tree_command)
 main.add_command(apply_command)
 main.add_command(compare_command)

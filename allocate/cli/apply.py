@@ -15,7 +15,7 @@ from allocate.cli.options import (
 )
 
 
-@click.command("apply", short_help="Decide for new people by a saved rule.")
+@click.command("apply", short_help="Decide for new people by a saved rule or tree.")
 @click.argument("rule")
 @click.argument("effects")
 @click.argument("costs", required=False)
@@ -38,6 +38,9 @@ def apply_command(
     The rule meets its budget and limits per person on average, and warns when its use of one drifts. With
     --cap it never spends more than that: those who lose least by it get a cheaper treatment. The cap is on
     money alone, and goes before the other limits.
+
+    RULE may also be the file that allocate tree wrote. EFFECTS is then the people's covariates, and a spend
+    over --cap is an error.
     """
     from allocate.cli.output import Output
 

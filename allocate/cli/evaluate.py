@@ -12,6 +12,7 @@ from allocate.cli.options import (
     price_list_options,
     report_option,
     summary_option,
+    time_limit_option,
     trial_options,
 )
 from allocate.cli.progress import shown_progress
@@ -34,6 +35,7 @@ from allocate.cli.running import limit_threads
 @per_person_limit_options
 @trial_options
 @evaluation_options
+@time_limit_option
 @dialect_options
 @price_list_options
 def evaluate_command(

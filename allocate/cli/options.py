@@ -75,6 +75,36 @@ id_options = _together(
     _one_id,
 )
 
+time_limit_option = click.option(
+    "--time-limit", metavar="SECONDS", type=float, help="The solver's time: 60 unless given, or inf."
+)
+people_sheet_option = click.option(
+    "--people-sheet", metavar="NAME", help="The sheet to read in the workbook of people."
+)
+sql_option = click.option("--sql", metavar="FILE", help="Write the tree here as an SQL CASE expression.")
+
+covariate_options = _together(
+    click.option(
+        "--covariates", metavar="A,B,C", multiple=True, callback=_joined, help="Use only these columns."
+    ),
+    click.option(
+        "--ignore", metavar="D,E", multiple=True, callback=_joined, help="Use all other columns but these."
+    ),
+    click.option(
+        "--categorical",
+        metavar="A,B",
+        multiple=True,
+        callback=_joined,
+        help="Columns whose numbers are codes.",
+    ),
+)
+
+shape_options = _together(
+    click.option("--depth", metavar="1|2|3", type=int, help="The most questions in a row: 2 unless given."),
+    click.option("--min-leaf", metavar="N", type=int, help="The fewest people in a leaf of the tree."),
+    click.option("--thresholds", metavar="N", type=int, help="The most thresholds to try for one covariate."),
+)
+
 trial_options = _together(
     click.option("--outcome", metavar="COLUMN", required=True, help="The outcome: numbers, or yes and no."),
     click.option(
@@ -93,19 +123,7 @@ trial_options = _together(
         help=f"The estimator, dem unless given: {', '.join(MODELS)}. "
         "In evaluate and run, repeat it to compare.",
     ),
-    click.option(
-        "--covariates", metavar="A,B,C", multiple=True, callback=_joined, help="Use only these columns."
-    ),
-    click.option(
-        "--ignore", metavar="D,E", multiple=True, callback=_joined, help="Use all other columns but these."
-    ),
-    click.option(
-        "--categorical",
-        metavar="A,B",
-        multiple=True,
-        callback=_joined,
-        help="Columns whose numbers are codes.",
-    ),
+    covariate_options,
     id_options,
     click.option("--control", metavar="LABEL", help="The arm with no treatment, if not none or control."),
     click.option(
@@ -164,6 +182,17 @@ evaluation_options = _together(
         "--folds", metavar="N", type=click.IntRange(2), default=5, help="The folds: 5 unless given."
     ),
     click.option("--unit", metavar="TEXT", help="The outcome's unit, for the report."),
+    click.option(
+        "--tree", is_flag=True, help="Use a small tree in place of the plan. The next four imply it."
+    ),
+    shape_options,
+    click.option(
+        "--tree-covariates",
+        metavar="A,B",
+        multiple=True,
+        callback=_joined,
+        help="The tree may ask only about these.",
+    ),
 )
 
 price_list_options = _together(
@@ -181,9 +210,7 @@ solver_options = _together(
         callback=lambda _, __, given: not given,
         help="Give the back-end the whole problem, as a check.",
     ),
-    click.option(
-        "--time-limit", metavar="SECONDS", type=float, help="The solver's time: 60 unless given, or inf."
-    ),
+    time_limit_option,
     click.option(
         "--gap", metavar="RELATIVE", type=float, default=0.0, help="Stop within this share of the best."
     ),

@@ -14,10 +14,12 @@ from allocate.cli.options import (
     groups_option,
     limit_options,
     output_option,
+    people_sheet_option,
     price_list_options,
     report_option,
     save_rule_option,
     solver_options,
+    sql_option,
     summary_option,
     trial_options,
 )
@@ -35,6 +37,7 @@ from allocate.cli.running import limit_threads
 @summary_option
 @click.option("--save-model", metavar="FILE", help="Write the model here, for allocate predict.")
 @save_rule_option
+@sql_option
 @trial_options
 @evaluation_options
 @blank_untried_option
@@ -43,7 +46,7 @@ from allocate.cli.running import limit_threads
 @solver_options
 @click.option("--allow-none", is_flag=True, help="As in solve. The trial's arm none is always allowed.")
 @dialect_options
-@click.option("--people-sheet", metavar="NAME", help="The sheet to read in the workbook of people.")
+@people_sheet_option
 @price_list_options
 def run_command(
     trial: str,
@@ -54,6 +57,7 @@ def run_command(
     summary: str | None,
     save_model: str | None,
     save_rule: str | None,
+    sql: str | None,
     **options: Any,
 ) -> None:
     """Judge a plan on a trial, learn from the whole trial, and find the best plan for these people.
@@ -62,12 +66,16 @@ def run_command(
     cost. With --measured-cost, COSTS is optional and adds to it. Every input is checked before the first fit.
 
     The budget and the limits are for PEOPLE. The trial is judged at the same amounts for each person.
+    With --tree, --save-rule writes the tree.
     """
     limit_threads()
     from allocate.cli.output import Output
+    from allocate.options.trees import Shape
 
+    if sql is not None and Shape.if_asked(options) is None:
+        raise click.UsageError("--sql writes a tree. Pass --tree too.")
     inputs = [trial, people, costs, options["groups"]]
-    destination = Output(output, summary, inputs, report=report, model=save_model, rule=save_rule)
+    destination = Output(output, summary, inputs, report=report, model=save_model, rule=save_rule, sql=sql)
     with shown_progress("Running"):
         result = allocate.run(trial, people, costs, **options)
 
@@ -81,5 +89,6 @@ def run_command(
         report=result._page,
         model=model_file,
         rule=lambda: result.rule().to_json(),
+        sql=lambda: result.rule().to_sql() + "\n",
     )
     click.echo(str(result), err=True)

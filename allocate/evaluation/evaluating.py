@@ -1,5 +1,6 @@
 """Check that a plan exists, cross-fit each model, pick one, then value its plan at each budget."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -14,11 +15,13 @@ from allocate.evaluation.model_selection import Pick, on_common_scores
 from allocate.evaluation.policy_value import Evaluator
 from allocate.evaluation.profiles import describe_groups
 from allocate.evaluation.study import Study, noting_warnings
+from allocate.evaluation.tree_value import TreeEvaluator, Trees
 from allocate.evaluation.uses import Use
 from allocate.inputs.matching import COST
 from allocate.inputs.models import as_input_errors, class_of
 from allocate.inputs.trials.costs import measured_columns
 from allocate.options.terms import Terms
+from allocate.options.trees import MOST_DEPTH
 from allocate.results.evaluation import EvaluationRecord, Facts, Finding
 from effects.data.trial import Trial
 from effects.labels import fold, text_of
@@ -26,7 +29,7 @@ from effects.nuisance.crossfit import Folds, cross_fit, cross_fit_measured
 from effects.nuisance.propensity import warn_of_poor_overlap
 from effects.progress import steps
 
-_CURVE_POINTS, _LIMITED_CURVE_POINTS = 21, 11
+_POINTS, _LIMITED_POINTS, _TREE_POINTS = 21, 11, 6  # of the curve
 
 
 def evaluate_plans(
@@ -38,11 +41,14 @@ def evaluate_plans(
     folds: int,
     unit: str | None,
     inputs: tuple[str, ...],
+    trees: Trees | None,
 ) -> EvaluationRecord:
     """The first model's seed draws the folds. Of several, the best at the first budget is picked."""
     trial, names = study.trial, list(models)
     with as_input_errors(), noting_warnings(study.said):
-        evaluators, uses = cross_fitted(study, list(models.values()), prices, terms, min(budgets), folds)
+        evaluators, uses = cross_fitted(
+            study, list(models.values()), prices, terms, min(budgets), folds, trees
+        )
         overlap = evaluators[0].fit.propensities.overlap(trial)
         warn_of_poor_overlap(overlap)
         first = [evaluator.at(budgets[0]) for evaluator in evaluators]
@@ -61,11 +67,17 @@ def evaluate_plans(
             return replace(reporter.finding(valued[picked], pick), models=compared)
 
         findings = list(map(finding, budgets))
-    points = evaluator.useful_budgets(_LIMITED_CURVE_POINTS if terms.limits else _CURVE_POINTS)
+        if trees and trees.shape.depth == MOST_DEPTH:  # each further point would take a search in each fold
+            points = sorted(filter(math.isfinite, budgets))
+        else:
+            points = evaluator.useful_budgets(
+                _TREE_POINTS if trees else _LIMITED_POINTS if terms.limits else _POINTS
+            )
+        curve = [reporter.point(evaluator.at(budget)) for budget in points]
     design, plain = trial.facts, trial.bounded and not trial.facts["event"]
     return EvaluationRecord(
         _findings=findings,
-        _curve=[reporter.point(evaluator.at(budget)) for budget in points],
+        _curve=curve,
         _overlap=overlap.rename(index=text_of).reset_index().to_dict("records"),
         _groups=describe_groups(trial, first[picked].plan),
         _warnings=study.said,
@@ -80,19 +92,28 @@ def evaluate_plans(
             left_out=trial.ignored,
             design=design,
             unit=str(unit) if unit else "share of people, from 0 to 1" if plain else None,
+            tree_shape=trees.facts if trees else None,
         ),
         _inputs=inputs,
     )
 
 
 def cross_fitted(
-    study: Study, models: list[Any], prices: Mapping[str, np.ndarray], terms: Terms, budget: float, folds: int
+    study: Study,
+    models: list[Any],
+    prices: Mapping[str, np.ndarray],
+    terms: Terms,
+    budget: float,
+    folds: int,
+    trees: Trees | None = None,
 ) -> tuple[list[Evaluator], dict[str, Use]]:
     """An evaluator for each model, and every use. What was measured is quick to learn, and goes first."""
     split = Folds.draw(study.trial, folds, models[0]._generator())
     uses = _uses(study.trial, prices, split)
     limits = _checked_limits(study, uses, terms, budget, split)
     fits = on_common_scores([cross_fit(model, study.trial, split) for model in steps(models)])
+    if trees:
+        return [TreeEvaluator(fit, uses[COST], trees) for fit in fits], uses
     if limits is None:
         return [Evaluator(fit, uses[COST]) for fit in fits], uses
     return [ConstrainedEvaluator(fit, uses[COST], limits) for fit in fits], uses

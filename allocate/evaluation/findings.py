@@ -47,7 +47,7 @@ class Reporter:
         cautions = Cautions(self.evaluator, self.overlap, self.minimize)
         shuffled = self._gain(pick.allowed_for(valued.gain_over_shuffled()))
         terms = verdicts.REAL_SPEND if cost.measured else verdicts.BUDGET
-        meant = self.evaluator.fit.trial.design.mean(by_row(valued.plan, cost.expected))
+        meant = self.evaluator.fit.trial.design.mean(by_row(valued.plan, valued.meant(cost)))
         found = Finding(
             budget_per_person=valued.budget if valued.budget < math.inf else None,
             spend_per_person=min(significant(float(meant), 12), valued.budget),

@@ -215,6 +215,14 @@ class PolicyValue:
             within &= (use <= amounts[:, None] + 1e-9 * np.abs(use).max()).all(axis=0)
         return within
 
+    def meant(self, use: Use) -> np.ndarray:
+        """The table by which the plan keeps to a limit."""
+        return use.expected
+
+    def _strays(self, use: Use) -> bool:
+        """Whether the real use may differ from that."""
+        return use.measured is not None
+
     def _mean(self, policy: np.ndarray, scores: np.ndarray) -> Mean:
         if policy is not self.plan:
             return self._inference.mean(policy, scores)
@@ -228,10 +236,10 @@ class PolicyValue:
         evaluator = self._evaluator
         amounts = evaluator.amounts(self.budget)
         for limit, use in enumerate(evaluator.uses):
-            if use.measured:
+            if self._strays(use):
                 real, meant = (
                     evaluator.limit_means(limit, by_row(self.plan, table))
-                    for table in (use.scores, use.expected)
+                    for table in (use.scores, self.meant(use))
                 )
                 amounts[limit] = real + np.maximum(amounts[limit] - meant, 0)
         return amounts
@@ -251,9 +259,9 @@ class PolicyValue:
         policy = shares[evaluator.fold, group]
         mean = self._inference.mean(policy, self._fit.scores, shares[:, group[self._fit.probe]])
         for limit, use in enumerate(evaluator.uses):
-            if use.measured:
+            if self._strays(use):
                 price = prices[evaluator.fold, limit, group]
-                surprise = use.scores - use.expected
+                surprise = use.scores - self.meant(use)
                 room = by_row(self.plan, surprise) - by_row(policy, use.scores)
                 room -= evaluator.limit_means(limit, room)[group]
                 moved = price * room - self._budget_term(price[:, None] * surprise)

@@ -39,7 +39,7 @@ def verdict(
 
 def current_verdict(gain: Estimate, spends: tuple[float, float] | None, minimize: bool, doubt: str) -> str:
     """`spends` are the plan's and today's, since more money may be all that a gain shows."""
-    spend = " It spends {} per person, against {} today.".format(*map(money, spends)) if spends else ""
+    spend = " The plan spends {} per person, against {} today.".format(*map(money, spends)) if spends else ""
     unclear = "No evidence that the plan beats today's rule: its gain"
     if doubt:
         return f"{unclear} seems to be {_size(gain)}, but {doubt}.{spend}"

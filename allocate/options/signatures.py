@@ -65,9 +65,19 @@ class EvaluationKeywords(TrialKeywords, CostsKeywords, _LimitKeywords, total=Fal
     group_column: Hashable
     against: Any
     unit: str | None
+    tree: bool | None
+    depth: int | None
+    min_leaf: int | None
+    thresholds: int | None
+    tree_covariates: Names | None
 
 
 class RunKeywords(EvaluationKeywords, total=False):
+    people_sheet: str | None
+
+
+class TreeKeywords(TableKeywords, CostsKeywords, total=False):
+    effect_column: Hashable
     people_sheet: str | None
 
 

@@ -16,7 +16,7 @@ from solvers.numeric.tables import taken
 
 
 def solve_matched(matched: Matched, solving: Solving) -> PlanRecord:
-    grid, order, compiled = matched.grid, matched.order, compiling_seconds()
+    compiled = compiling_seconds()
     with matched.in_users_terms():
         problem = matched.problem(matched.budget)
         solution = solvers.solve(
@@ -24,6 +24,11 @@ def solve_matched(matched: Matched, solving: Solving) -> PlanRecord:
         )
     if not compiled and (seconds := compiling_seconds()):
         logging.getLogger("allocate").info("Compiling took %.1f s, which later runs will save.", seconds)
+    return recorded(matched, problem, solution)
+
+
+def recorded(matched: Matched, problem: solvers.Problem, solution: solvers.Solution) -> PlanRecord:
+    grid, order = matched.grid, matched.order
     choice, ((gained, paid), counts) = solution.choice, _taken(problem, solution)
     # Adding 0.0 turns -0.0 into 0.0.
     gained = 0.0 - gained if matched.terms.minimize else gained

@@ -128,7 +128,9 @@ def qini_figure(summary: Mapping[str, Any]) -> "Figure":
             axes.axvline(asked, color=COLOURS[5], linestyle=":", label="this budget" if axes is top else None)
         _legend(axes, *axes.get_legend_handles_labels())
     top.set_ylabel("Mean outcome" + (" (lower is better)" if summary["minimize"] else ""))
-    held = ", other limits held" if summary.get("limits") else ""
+    held = (
+        ", other limits held" if any(one["amount"] is not None for one in summary.get("limits", ())) else ""
+    )
     bottom.set(xlabel=f"Budget per person{held}", ylabel="Gain from targeting")
     return figure
 

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from allocate.results.assigned import Assigned
 from allocate.results.plan import SCORES
 from allocate.results.rule import RuleRecord
+from allocate.results.tree import TreeRecord
 from effects.labels import text_of
 
 
@@ -116,3 +117,33 @@ class DecisionsRecord(Assigned):
         if self.limits:
             summary["limits"] = [limit._asdict() for limit in self.limits]
         return summary | ({"units": SCORES} if rule._scores else {})
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TreeDecisionsRecord(Assigned):
+    """The same for a tree."""
+
+    _tree: TreeRecord = field(repr=False)
+    _estimated: bool = field(repr=False)  # whether costs are the leaves' means
+
+    @property
+    def cost_per_person(self) -> float:
+        """The total cost for each person."""
+        return self.total_cost / self.people
+
+    def summary(self) -> dict[str, Any]:
+        """Return what ``--summary`` writes. No budget is None."""
+        budget, leaves = self._tree.budget_per_person, [leaf for _, leaf in self._tree._leaves]
+        return {
+            "status": "applied",
+            "total_effect": self.total_effect,
+            "mean_effect": self.mean_effect,
+            "total_cost": self.total_cost,
+            "cost_per_person": self.cost_per_person,
+            "costs_are_estimated": self._estimated,
+            "budget_per_person": budget if math.isfinite(budget) else None,
+            "expected_cost_per_person": sum(x.spend for x in leaves) / sum(x.people for x in leaves),
+            "people": self.people,
+            "counts": {text_of(label): count for label, count in self.counts.items()},
+            "minimize": self._tree.minimize,
+        }

@@ -103,6 +103,7 @@ class Facts:
     left_out: dict[str, str]  # and why
     design: dict[str, Any]  # as in a model's `design_`
     unit: str | None  # the outcome's, if it was given or is plain
+    tree_shape: dict[str, Any] | None  # where a tree stood in for the plan
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -11,6 +11,7 @@ import solvers
 from allocate.inputs.limits import Bound
 from allocate.options.terms import Terms
 from allocate.results.assigned import Assigned, Assignment, InMemory
+from allocate.results.tree import TreeFacts, written
 from effects.labels import text_of
 
 SCORES = "scores that only rank treatments: totals, bound and shadow price are not in outcome units"
@@ -72,6 +73,7 @@ class Context:
     scores: bool = False  # whether the effects are a model's scores, in no unit
     untried: tuple[int, str] = (0, "")  # people given an arm that nobody like them had, and the warning
     expected: tuple[str, ...] = ()  # the resources that a model predicted, by folded name; "" is the cost
+    tree: TreeFacts | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -157,6 +159,18 @@ class PlanRecord(Assigned):
             summary["limits"] = [limit._asdict() for limit in self.limits]
         if context.untried[0]:
             summary["untried"] = dict(zip(("people", "warning"), context.untried, strict=True))
+        if facts := context.tree:
+            summary |= {
+                "depth": len(facts.by_depth) - 1,
+                "min_leaf": facts.min_leaf,
+                "leaves": len(facts.tree._leaves),
+                "tree": written(facts.tree._root),
+                "share_kept": facts.by_depth[-1].share_kept,
+                "by_depth": [one._asdict() for one in facts.by_depth],
+                "person_by_person": {"total_effect": facts.best_effect},
+                "thresholds": facts.thresholds,
+                "threshold_rules": facts.rules,
+            }
         if context.expected:
             summary["in_expectation"] = [name or "cost" for name in context.expected]
         if context.scores:

@@ -37,8 +37,7 @@ def cut_back(
         raise InfeasibleError(
             f"Nothing fits a cap of {in_full(float(cap))}: the least possible spend, with everyone on their "
             f"cheapest treatment, is {in_full(rounded_up(error.least_spend))}. Raise the cap, or make the "
-            "rule with "
-            "--allow-none if people may go untreated.",
+            "rule with --allow-none if people may go untreated.",
             error.least_spend,
         ) from None
     except solvers.SolverError as error:

@@ -68,6 +68,10 @@ class CrossFit:
     probe: np.ndarray  # a sample of the rows
     probed: np.ndarray  # every fold's predictions for that sample, which show how far the models agree
 
+    def predicted(self, fold: int, rows: np.ndarray) -> np.ndarray:
+        """What one fold's model says of any rows."""
+        return _predict(self.models[fold], self.trial.take(rows), np.arange(len(rows)))
+
 
 def cross_fit(model: Any, trial: Trial, folds: int | Folds) -> CrossFit:
     """Fit a copy of an `EffectModel` without each fold in turn. Given a number, its seed draws the folds.

@@ -37,7 +37,7 @@ def read_people(table: Table, model: Any, id_column: Id) -> pd.DataFrame:
         log.warning("%s has blanks, so the rows are numbered from 0.", table.place(column=position))
     if not lenient:
         people.check_unique(table, "Or pass --no-id to number the rows.")
-    values = _covariates(table, {column: kinds[name] for name, column in columns.items()})
+    values = read_covariates(table, {column: kinds[name] for name, column in columns.items()})
     frame = pd.DataFrame({name: values[column] for name, column in columns.items()}, people.index())
     return _one_row_each(frame, table, model) if lenient and not frame.index.is_unique else frame
 
@@ -48,7 +48,7 @@ def may_repeat(table: Table, id_column: int | None, model: Any) -> bool:
     return isinstance(name, str) and fold(name) in map(fold, model.design_.get("other_columns", ()))
 
 
-def _covariates(table: Table, kinds: dict[int, str]) -> dict[int, Any]:
+def read_covariates(table: Table, kinds: dict[int, str]) -> dict[int, Any]:
     try:
         return read_columns(table, kinds, BLANK_ADVICE)
     except InputError as error:

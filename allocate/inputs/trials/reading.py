@@ -27,16 +27,16 @@ def trial_arguments(table: Table, names: TrialColumns, named_id: Id) -> dict[str
     if names.covariates is not None and names.ignore is not None:
         raise InputError("Give either --covariates or --ignore, not both.")
     outcome = table.require(names.outcome, "--outcome")
-    arms = _positions(table, names.treatment, "--treatment")
+    arms = positions(table, names.treatment, "--treatment")
     if not arms:
         raise InputError("--treatment names no column. Give one column of labels, or several 0/1 columns.")
     by_arm = names.propensity.items() if hasattr(names.propensity, "items") else ()
     propensities = {label: _probability(table, label, value) for label, value in by_arm}
     by_row = [value for value in propensities.values() if isinstance(value, int)]
-    single, strata = _design_columns(table, names), _positions(table, names.strata, "--strata")
-    chosen = _positions(table, names.covariates, "--covariates")
-    categorical = _positions(table, names.categorical, "--categorical") + strata
-    ignored = _positions(table, names.ignore, "--ignore")
+    single, strata = _design_columns(table, names), positions(table, names.strata, "--strata")
+    chosen = positions(table, names.covariates, "--covariates")
+    categorical = positions(table, names.categorical, "--categorical") + strata
+    ignored = positions(table, names.ignore, "--ignore")
     measured = _measured_columns(table, names.measured)
     flags = {f"--{name.replace('_', '-')}": [column] for name, column in single.items()}
     # What was measured after treatment can be no covariate, even if it is listed as one.
@@ -48,7 +48,7 @@ def trial_arguments(table: Table, names: TrialColumns, named_id: Id) -> dict[str
     id_column = find_id_column(table, named_id, taken + ignored + categorical)
     _check_distinct(table, parts | {"--id": [] if id_column is None else [id_column]})
     if names.covariates is None:
-        chosen = _other_columns(table, {*taken, *ignored, id_column})
+        chosen = other_columns(table, {*taken, *ignored, id_column})
 
     kinds = {column: "category" if column in categorical else kind_of(table, column) for column in chosen}
     numeric = [outcome, *by_row, *measured, *(j for name, j in single.items() if name not in _WORDS)]
@@ -101,7 +101,7 @@ def _design_columns(table: Table, names: TrialColumns) -> dict[str, int]:
 def _measured_columns(table: Table, names: Any) -> list[int]:
     if isinstance(names, Mapping | pd.Series | pd.DataFrame | np.ndarray):
         raise InputError("With a whole trial in one table, measured must be the names of columns.")
-    return _positions(table, names, "--measured")
+    return positions(table, names, "--measured")
 
 
 def _looked_at(table: Table, used: Collection[int | None]) -> dict[str, np.ndarray]:
@@ -129,7 +129,7 @@ def as_list(names: Names | None) -> list[Hashable]:
     return [] if names is None else list(names) if isinstance(names, Iterable) else [names]
 
 
-def _positions(table: Table, names: Names | None, flag: str) -> list[int]:
+def positions(table: Table, names: Names | None, flag: str) -> list[int]:
     if isinstance(names, str) and names and (whole := table.find(names)) is not None:
         return [whole]  # a name may hold a comma
     return list(dict.fromkeys(table.require(name, flag) for name in as_list(names)))
@@ -146,7 +146,7 @@ def _check_distinct(table: Table, parts: Mapping[str, list[int]]) -> None:
                 )
 
 
-def _other_columns(table: Table, taken: Collection[int | None]) -> list[int]:
+def other_columns(table: Table, taken: Collection[int | None]) -> list[int]:
     skipped = row_numbers(table)
     others = [column for column in range(len(table.columns)) if column not in taken and column not in skipped]
     for column in others:

@@ -23,7 +23,9 @@ _HEADLINES = {
 }
 _LIMITED = "Targeting beats keeping to the same limits untargeted"
 # What a summary saved by an earlier release may lack.
-_ADDED = dict.fromkeys(("spend", "gain_over_current", "current_verdict", "current_shares", "unit", "models"))
+_ADDED = dict.fromkeys(
+    ("spend", "gain_over_current", "current_verdict", "current_shares", "unit", "models", "tree_shape")
+)
 
 
 def evaluation_page(summary: Mapping[str, Any]) -> str:

@@ -28,7 +28,7 @@ def provenance(inputs: Sequence[str]) -> dict[str, Any]:
         release = version("allocate")
     except PackageNotFoundError:
         release = "(not installed)"
-    names = ["standard input" if path == "-" else os.path.basename(path) for path in inputs]
+    names = ["standard input" if path == "-" else os.path.basename(path) for path in dict.fromkeys(inputs)]
     return {"inputs": names, "version": release, "date": date.today().isoformat()}
 
 

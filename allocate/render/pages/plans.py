@@ -8,6 +8,7 @@ import numpy as np
 from allocate.render.pages.charts import embedded
 from allocate.render.pages.limits import shortlist
 from allocate.render.pages.page import provenance, render, sections
+from allocate.render.pages.trees import drawing
 from allocate.render.pages.wording import amount, places
 from allocate.render.plots import curve_figure
 from allocate.render.treatments import Group, treatment_groups
@@ -30,6 +31,7 @@ def plan_sections(plan: PlanRecord, curve: CurveRecord | None) -> Any:
     untreated = sum(count for label, count in plan.counts.items() if key_of(label) == NONE)
     return sections(
         "plan_sections.html",
+        tree=plan._context.tree and drawing(plan._context.tree),
         made=provenance(plan._inputs),
         in_expectation=IN_EXPECTATION if plan._context.expected else "",
         expected_cost="" in plan._context.expected,

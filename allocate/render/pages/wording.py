@@ -9,8 +9,9 @@ from markupsafe import Markup
 from allocate.figures import money
 
 _MISSING = "n/a"
-_WORD_ENDS = re.compile(r"(?<=[+_/])(?=[^+_/])|(?<=[^\W\d]\.)(?=\w)|(?<=[a-z]{2})(?=[A-Z])")
-_LONGEST_WORD = 24
+_WORD_ENDS = re.compile(r"(?<=[_/])(?=[^_/])|(?<=[^\W\d]\.)(?=\w)|(?<=[a-z]{2})(?=[A-Z])")
+_PARTS = re.compile(r"(?<=\+)(?=[^+])")
+_LONGEST_NAME, _LONGEST_WORD = 18, 24
 _JOINERS = "\u200c\u200d"  # part of the spelling in Persian, in Indic scripts and in emoji
 
 
@@ -28,16 +29,21 @@ def text(value: str, width: int = 100) -> str:
 
 
 def breakable(value: str) -> Markup:
-    """Let a name wrap where its words end. Only a word that no column could hold may break anywhere.
+    """Let a combination or a long name wrap where a word ends. Only a word too long for any column may break.
 
-    >>> print(breakable("last_year+<b>"), breakable("meanSpend"))
-    last_<wbr>year+<wbr>&lt;b&gt; mean<wbr>Spend
+    >>> print(breakable("last_year+<b>"), breakable("meanSpend_in_the_year_2024"))
+    last_year+<wbr>&lt;b&gt; mean<wbr>Spend_<wbr>in_<wbr>the_<wbr>year_<wbr>2024
     """
-    parts = _WORD_ENDS.split(value)
-    long = Markup('<span class="long">{}</span>')
+
+    def wrapped(name: str) -> Markup:
+        parts = _WORD_ENDS.split(name) if len(name) > _LONGEST_NAME else [name]
+        long = Markup('<span class="long">{}</span>')
+        return Markup("<wbr>").join(
+            long.format(part) if len(part) > _LONGEST_WORD else part for part in parts
+        )
+
     return Markup("<wbr>").join(
-        long.format(part) if max(map(len, part.split()), default=0) > _LONGEST_WORD else part
-        for part in parts
+        Markup().join(map(wrapped, re.split("( )", part))) for part in _PARTS.split(value)
     )
 
 

@@ -20,7 +20,8 @@ def describe_evaluation(result: EvaluationRecord) -> str:
     size = counted(facts.people, "person", "people")
     size += f" in {facts.rows:,} rows" if facts.rows != facts.people else ""
     outcome = f", outcome {printable(facts.outcome)}" if facts.outcome else ""
-    title = f"{facts.model} judged on {size}, {facts.folds} folds{outcome}"
+    tree = f", as a tree of depth {facts.tree_shape['depth']}," if facts.tree_shape else ""
+    title = f"{facts.model}{tree} judged on {size}, {facts.folds} folds{outcome}"
     blocks = [title + (" (lower is better)" if facts.minimize else "")]
     for finding in result._findings:
         blocks += _budget(finding, bool(facts.design["measured_cost"]))

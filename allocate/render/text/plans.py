@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from allocate.errors import counted, quoted
 from allocate.figures import allowance, figure, limit_title, money, rounded
 from allocate.render.text.tables import describe_assigned, effect_fact, limit_lines
+from allocate.render.text.trees import searched, simplicity_lines, tree_lines
 from allocate.render.treatments import MOST_ROWS
 from allocate.results.plan import IN_EXPECTATION, SCORES, Context, PlanRecord
 from solvers.model.settings import NEGLIGIBLE
@@ -17,6 +18,10 @@ def describe_plan(plan: PlanRecord) -> str:
     verdict = "proven optimal" if plan.status == "optimal" else f"{within}, not proven optimal"
     people = counted(plan.people, "person", "people")
     heading = f"Plan for {people}: {verdict} ({plan.solver}, {rounded(plan.seconds, 2)} s)"
+    if tree := plan._context.tree:
+        blocks = ([heading.replace("Plan", "Tree", 1)], tree_lines(tree.tree))
+        top = "\n\n".join(map("\n".join, blocks))
+        return describe_assigned(top, plan, simplicity_lines(tree), _facts(plan, plan._context))
     # Of many limits, it keeps those over everyone and then the dearest.
     ranked = sorted(plan.limits, key=lambda one: (one.group is not None, -abs(one.price)))
     limits = limit_lines(
@@ -43,14 +48,22 @@ def _facts(plan: PlanRecord, context: Context) -> Iterator[tuple[str, str]]:
             yield "Search", "a --time-limit of some minutes keeps it going, and may narrow the gap"
     for person, label, part in context.splits:
         yield "Relaxation", f"would give person {quoted(person)} {part:.1%} of {quoted(label)}"
-    yield from _margins(plan, context)
+    if context.tree:
+        yield (
+            "Searched",
+            textwrap.fill(searched(context.tree), 96, break_on_hyphens=False, break_long_words=False),
+        )
+    else:
+        yield from _margins(plan, context)
     if context.ineligible:
         cells = plan.people * len(plan.counts)
         yield "Not eligible", f"{context.ineligible:,} of {cells:,} cells, blank or missing in the effects"
+        if context.tree:
+            yield "", "a leaf gives only a treatment that all its people may get"
     if context.untried[0]:
         yield "Untried", context.untried[1]
     if context.expected:
-        yield "Expected", textwrap.fill(IN_EXPECTATION, 96).replace("\n", "\n" + " " * 14)
+        yield "Expected", textwrap.fill(IN_EXPECTATION, 96)
     if context.scores:
         yield "Units", SCORES
     if not context.has_free:

@@ -42,12 +42,12 @@ def describe_assigned(
         ],
         ["people", *(f"{group.people:,}" for group in groups)],
         ["share", *(f"{group.people / assigned.people:.1%}" for group in groups)],
-        ["spend", *_column([group.spend for group in groups])],
-        ["effect", *_column([group.effect for group in groups])],
+        ["spend", *lined_up([group.spend for group in groups])],
+        ["effect", *lined_up([group.effect for group in groups])],
     ]
     table, named = (
         indented(list(zip(*columns, strict=True)), 1),
-        [f"{name:<14}{text}" for name, text in facts],
+        [f"{name:<14}{text}".replace("\n", "\n" + " " * 14) for name, text in facts],
     )
     return "\n\n".join("\n".join(lines) for lines in ([heading], table, limits, named) if lines)
 
@@ -68,7 +68,7 @@ def effect_fact(assigned: Assigned, minimize: bool) -> tuple[str, str]:
     return "Effect", f"total {figure(assigned.total_effect)}, mean {figure(assigned.mean_effect)}{direction}"
 
 
-def _column(values: Sequence[float]) -> list[str]:
+def lined_up(values: Sequence[float]) -> list[str]:
     """Write figures with the same number of decimals, so that their digits line up."""
     if not 1 <= max(map(abs, values)) < 1e15:
         return [figure(value) for value in values]

@@ -13,6 +13,7 @@ from allocate.cli import main
 from allocate.options.reading import Reading
 from allocate.options.solving import Solving
 from allocate.options.terms import KEYWORDS
+from allocate.options.trees import Shape
 from allocate.options.trial import TrialColumns
 
 EFFECTS = pd.DataFrame({"id": ["ann", "bo", "cy"], "none": 0.0, "call": [5.0, 6.0, 1.0]})
@@ -34,8 +35,8 @@ def people(tmp_path, monkeypatch):
 
 
 def test_every_keyword_belongs_to_a_group_or_is_used_by_name():
-    grouped = {field.name for group in (Reading, Solving, TrialColumns) for field in fields(group)}
-    grouped |= {*KEYWORDS, "budget", "budget_per_person", "allow_none", "minimize"}
+    grouped = {field.name for group in (Reading, Solving, TrialColumns, Shape) for field in fields(group)}
+    grouped |= {*KEYWORDS, "budget", "budget_per_person", "allow_none", "minimize", "tree"}
     functions = [f for name in allocate.__all__ if inspect.isfunction(f := getattr(allocate, name))]
     assert len(functions) >= 8
     for function in functions:
@@ -48,7 +49,7 @@ def test_every_keyword_belongs_to_a_group_or_is_used_by_name():
 @pytest.mark.parametrize("command", list(main.commands))
 def test_every_flag_is_a_keyword(command):
     outputs = {"output", "summary", "report", "plot", "save_rule", "no_id", "no_presolve"}
-    outputs |= {"save_model", "costs_output"}
+    outputs |= {"save_model", "costs_output", "sql", "plan"}
     flags = {one.name for one in main.commands[command].params if one.opts[0].startswith("-")}
     taken = set(inspect.signature(getattr(allocate, command)).parameters)
     taken |= set(inspect.signature(allocate.predict_costs).parameters) if command == "predict" else set()

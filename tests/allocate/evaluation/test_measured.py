@@ -45,7 +45,7 @@ def test_the_cheap_half_is_treated_and_the_lottery_gets_the_same_real_spend():
     summary = result.summary()
     assert holds(result.spend, 0.5, 0.08)
     assert result.value.estimate == pytest.approx(0.75, abs=0.04)  # the plan rests on estimated costs
-    assert holds(result.gain_over_uniform, 0.45, 0.08)
+    assert result.gain_over_uniform.estimate == pytest.approx(0.45, abs=0.04)
     assert summary["uniform_spend"]["estimate"] == pytest.approx(result.spend.estimate)
     assert summary["spend_per_person"] == pytest.approx(0.5)
     assert result.verdict.startswith("Targeting helps")

@@ -10,6 +10,8 @@ from playwright.sync_api import sync_playwright
 
 import allocate
 from allocate.reports import evaluation_page, plan_page
+from effects import L1PLS
+from tests.allocate.evaluation.test_measured import trial
 from tests.allocate.render.test_report import EXAMPLES, evaluation, interval
 
 LABELS = [
@@ -32,7 +34,19 @@ QUIET = [
     "--disable-sync",
     "--no-first-run",
 ]
-PAGES = ["plan", "odd plan", "odd evaluation"]
+BROKEN_WORDS = """() => {
+    const broken = [], texts = document.createTreeWalker(document.body, NodeFilter.SHOW_TEXT);
+    while (texts.nextNode()) {
+        for (const word of texts.currentNode.data.matchAll(/(?<![A-Za-z])[A-Za-z]{2,24}(?![A-Za-z])/g)) {
+            const range = new Range();
+            range.setStart(texts.currentNode, word.index);
+            range.setEnd(texts.currentNode, word.index + word[0].length);
+            if (range.getClientRects().length > 1) broken.push(word[0]);
+        }
+    }
+    return broken;
+}"""
+PAGES = ["plan", "odd plan", "odd evaluation", "run"]
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -69,6 +83,25 @@ def odd_evaluation():
     return summary
 
 
+def long_named_run():
+    """With every section: a tree, measured costs and a harm, today's rule and two models."""
+    names = {
+        "x": "systolic_pressure_at_randomisation",
+        "g": "previousHospitalisation",
+        "harm": "gastrointestinal",
+    }
+    table = trial(600).replace({"a": "Physiotherapy+counselling"}).rename(columns=names)
+    how = {
+        "measured_cost": "paid",
+        "measured": names["harm"],
+        "against": "today",
+        "depth": 2,
+        "thresholds": 4,
+    }
+    models = [L1PLS(penalty=0.01), L1PLS(penalty=0.1)]
+    return allocate.run(table, table, outcome="y", treatment="arm", budget=500, model=models, folds=2, **how)
+
+
 @pytest.fixture(scope="module")
 def files(browser, tmp_path_factory):
     folder = tmp_path_factory.mktemp("reports")
@@ -76,6 +109,7 @@ def files(browser, tmp_path_factory):
         "plan": plan_page(allocate.solve(EXAMPLES / "effects.csv", EXAMPLES / "costs.csv", 5000)),
         "odd plan": plan_page(odd_plan()),
         "odd evaluation": evaluation_page(odd_evaluation()),
+        "run": plan_page(long_named_run()),
     }
     for name, page in pages.items():
         (folder / f"{name}.html").write_text(page, "utf-8")
@@ -99,7 +133,8 @@ def test_a_page_needs_nothing_else_fits_any_screen_and_prints(tab, files, name):
         tab.goto(files[name])
         assert tab.evaluate("document.documentElement.scrollWidth") <= width
         spilling = "cells => cells.filter(c => c.scrollWidth > c.clientWidth + 1).map(c => c.outerHTML)"
-        assert tab.locator("th, td, .card").evaluate_all(spilling) == []
+        assert tab.locator("th, td, .card, .who, .leaf").evaluate_all(spilling) == []
+        assert tab.evaluate(BROKEN_WORDS) == []
         assert tab.locator("img:visible").evaluate("image => image.naturalWidth") > 0
         pictures.add(tab.locator("img:visible").evaluate("image => image.currentSrc"))
     assert len(pictures) == 2  # one of them for phones

@@ -1,5 +1,6 @@
 """Write samples of today's formats beside the older ones. Samples are never rewritten."""
 
+from itertools import product
 from pathlib import Path
 
 import pandas as pd
@@ -8,6 +9,7 @@ import allocate
 import effects
 from allocate.policies import file as policy_file
 from allocate.rules import document
+from allocate.trees import file as tree_file
 
 HERE = Path(__file__).parent
 
@@ -37,7 +39,19 @@ def write_policy(stem: Path, by_person: bool) -> None:
     policy.allocate(people, 7).write(stem.with_suffix(".csv"))
 
 
+def write_tree(stem: Path) -> None:
+    """It asks about a number, a date and a category, each with blanks."""
+    kinds = [20, 70.5, None], ["Zürich", "it's", "Bern", None], ["2024-01-31", "2024-02-01", None]
+    people = pd.DataFrame(product(*kinds), columns=["âge", "town", "joined"])
+    wanted = (people["âge"] != 20) ^ people["town"].isin(["it's", None]) ^ (people["joined"] == "2024-01-31")
+    plan = allocate.tree({"café": 2 * wanted - 1}, {"café": 2.5}, 50, people=people, depth=3, allow_none=True)
+    plan.save(stem.with_suffix(".json"))
+    people.assign(treatment=plan.assignment).to_csv(stem.with_suffix(".csv"), index=False)
+
+
 if __name__ == "__main__":
+    if not (stem := HERE / f"tree-format-{tree_file.FORMAT}").with_suffix(".json").exists():
+        write_tree(stem)
     if not (stem := HERE / f"rule-format-{document.FORMAT}").with_suffix(".json").exists():
         write_rule(stem)
     if not (stem := HERE / f"rule-with-limits-format-{document.FORMAT}").with_suffix(".json").exists():

@@ -1,0 +1,69 @@
+"""`allocate tree`."""
+
+import sys
+from typing import Any
+
+import click
+
+import allocate
+from allocate.cli.options import (
+    budget_options,
+    covariate_options,
+    people_sheet_option,
+    report_option,
+    shape_options,
+    sql_option,
+    summary_option,
+    table_options,
+    time_limit_option,
+)
+
+
+@click.command("tree", short_help="Find the best small decision tree within a budget.")
+@click.argument("effects")
+@click.argument("costs", required=False)
+@click.option("--people", metavar="FILE", required=True, help="The same people's covariates.")
+@budget_options
+@click.option("-o", "--output", metavar="FILE", default="-", help="Write the tree here, for allocate apply.")
+@click.option("--plan", metavar="FILE", help="Write each person's treatment here: .csv, .tsv or .parquet.")
+@sql_option
+@summary_option
+@report_option
+@shape_options
+@covariate_options
+@time_limit_option
+@table_options
+@people_sheet_option
+def tree_command(
+    effects: str,
+    costs: str | None,
+    output: str,
+    plan: str | None,
+    sql: str | None,
+    summary: str | None,
+    report: str | None,
+    **options: Any,
+) -> None:
+    """Find the tree of depth 1 to 3 with the largest total effect within the budget.
+
+    EFFECTS and COSTS are as for solve. Each leaf gives one treatment, and only one that all its people may
+    get. The tree goes to -o as JSON, and to standard error as text.
+    """
+    from allocate.cli.output import Output
+
+    if output == "-" and ("-" in (plan, sql, summary, report) or sys.stdout.isatty()):
+        output = ""
+    inputs = [effects, costs, options["people"]]
+    destination = Output(plan, summary, inputs, tree=output or None, sql=sql, report=report)
+    found = allocate.tree(
+        effects, costs, **{name: value for name, value in options.items() if value is not None}
+    )
+    destination.write(
+        found._rows.tables(),
+        found.summary(),
+        rows=found.people,
+        tree=found.rule().to_json,
+        sql=lambda: found.to_sql() + "\n",
+        report=found._page,
+    )
+    click.echo(str(found), err=True)

@@ -1,0 +1,1 @@
+"""The best small decision tree within a budget. Start at `search.py`."""

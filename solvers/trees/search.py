@@ -1,0 +1,252 @@
+"""The best tree of each depth within a budget, by Pareto fronts and Lagrangian bounds.
+
+Up to depth 2, every tree is looked at. At depth 3, each top test gets a bound at one price on cost. Where
+that does not rule it out, each side gets the front of its subtrees that are near enough to their best at that
+price, as in reduced-cost fixing. The fronts are matched under the budget, so a tree off the convex hull is
+found too.
+
+The search keeps only a tree's top test and what each side spends. The sides are then solved again.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.driver import DEFAULT_TIME_LIMIT, solve
+from solvers.model.errors import BackendError, TimeLimitError
+from solvers.model.problem import Problem
+from solvers.model.solution import Solution
+from solvers.numeric.jit import clock
+from solvers.numeric.tables import taken
+from solvers.trees.scanning import Scanner
+from solvers.trees.stumps import BEST, BOUND, FRONT, NO_KEY
+from solvers.trees.table import LEAVES, Feature, Table
+
+_PRICE_STEPS = 5
+# The first test's fronts are tried on these parts of the gap first, since a good tree narrows them greatly.
+_ASPIRATIONS = (1 / 64, 1 / 8, 1.0)
+
+
+class Fork(NamedTuple):
+    """A subtree is a fork, or a leaf's treatment."""
+
+    feature: int
+    test: int
+    yes: "Fork | int"
+    no: "Fork | int"
+
+
+class Best(NamedTuple):
+    """At one depth. The tree is proven best if its value is the bound."""
+
+    value: float
+    bound: float
+
+
+@dataclass(frozen=True, eq=False)
+class TreeSolution:
+    root: Fork | int | None  # None if no tree fits
+    choice: np.ndarray
+    by_depth: list[Best | None]  # from 0
+    plan: Solution  # the best person by person
+    seconds: float
+
+
+class _Found(NamedTuple):
+    key: int
+    cost: int
+    depth: int
+    top: int  # the test, or at depth 0 the treatment
+    yes_cost: int = 0
+
+
+_NOTHING = _Found(NO_KEY, 0, 0, -1)
+
+
+def best_tree(
+    problem: Problem,
+    features: Sequence[Feature],
+    depth: int,
+    min_leaf: int = 1,
+    time_limit: float | None = None,
+) -> TreeSolution:
+    """Of equals, it has the fewest leaves, then the least depth, then the least cost.
+
+    A leaf gives a treatment only if all its people may get it. Depth 1 is searched however short the time.
+
+    Examples
+    --------
+    >>> older = Feature(np.array([0, 1, 1]), np.array([[True, False]]))
+    >>> best_tree(Problem([[0, 9], [0, 4], [0, 6]], [0, 1], budget=2), [older], 1).root
+    Fork(feature=0, test=0, yes=0, no=1)
+    """
+    started, limit = clock(), DEFAULT_TIME_LIMIT if time_limit is None else time_limit
+    plan = solve(problem, time_limit=min(max(limit / 10, 0.1), 5))
+    table, rows = Table.of(problem, min_leaf), np.arange(len(plan.choice))
+    search, best, deadline, by_depth = _Search(Scanner(table, features)), _NOTHING, started + limit, []
+    for level in range(depth + 1):
+        before = clock()
+        if table.value(best.key) >= plan.bound - table.error:
+            most = -math.inf  # no plan of any shape does better, and no deeper tree is simpler
+        elif level < 3:
+            best, most = search.shallow(
+                rows, level, table.capacity, best, deadline if level == 2 else math.inf
+            )
+            deadline -= (clock() - before) * (level == 2)  # which solving the sides again will take
+        else:
+            best, most = search.deep(
+                rows, best, plan.shadow_price * table.scale / problem._units.scale, deadline
+            )
+        value = table.value(best.key)
+        bound = min((most + LEAVES) / table.scale, plan.bound) if most > best.key else value
+        proven = bound <= value + table.error and not table.is_coarse
+        by_depth.append(
+            None if best.key == NO_KEY else Best(value, value if proven else max(bound, value) + table.error)
+        )
+    root, choice = None, np.empty(len(rows), np.int64)
+    if claimed := by_depth[-1]:
+        root = search.grown(rows, best, choice)
+        by_depth[-1] = _checked(problem, table, choice, claimed)
+    elif most > NO_KEY:
+        raise TimeLimitError("No tree was found in time.")
+    return TreeSolution(root, choice, by_depth, plan, clock() - started)
+
+
+def _checked(problem: Problem, table: Table, choice: np.ndarray, claimed: Best) -> Best:
+    """The tree's value and cost, from the problem's own cells."""
+    value, cost = (
+        math.fsum(taken(problem._cells, choice)),
+        problem._units.count(taken(problem._table, choice)),
+    )
+    if math.isnan(value) or int(cost.astype(np.int64).sum()) > problem._capacity:
+        raise BackendError("the tree failed its final check. Please report this.")
+    same = abs(value - claimed.value) <= table.error
+    return Best(value, value if same and claimed.value == claimed.bound else max(value, claimed.bound))
+
+
+@dataclass(frozen=True, eq=False)
+class _Search:
+    """Each step returns the best tree so far, and the most key of any tree that it could not rule out."""
+
+    scanner: Scanner
+
+    def shallow(
+        self, rows: np.ndarray, depth: int, capacity: int, best: _Found, deadline: float
+    ) -> tuple[_Found, float]:
+        if depth == 0:
+            tops, costs, keys = self.scanner.table.leaves(rows, capacity)
+            found, exact = np.column_stack([keys, costs, costs]), True
+        else:
+            scanned = self.scanner.scan(
+                rows, depth, BEST, capacity, 0, best.key - self.scanner.margin(0), deadline
+            )
+            tops, found, exact = np.arange(len(scanned.found)), scanned.found, scanned.exact
+        if len(found) and found[place := np.lexsort((found[:, 1], -found[:, 0]))[0], 0] > best.key:
+            key, cost, yes_cost = found[place].tolist()
+            best = _Found(key, cost, depth, int(tops[place]), yes_cost)
+        return best, -math.inf if exact else math.inf
+
+    def deep(self, rows: np.ndarray, best: _Found, price: float, deadline: float) -> tuple[_Found, float]:
+        price, promise = self._price(rows, best, price, deadline)
+        spare, open_bound, first = (
+            price * self.scanner.table.capacity + self.scanner.margin(price),
+            -math.inf,
+            True,
+        )
+        for test in sorted(
+            range(len(promise)), key=lambda test: (best.depth and test != best.top, -promise[test])
+        ):
+            sides = self.scanner.sides(rows, test)
+            if min(map(len, sides)) < self.scanner.table.layout.least:
+                continue
+            tops = [self._top(side, price, deadline) for side in sides]
+            if math.inf in tops:
+                return best, math.inf
+            bound, exact = sum(tops) + spare, True
+            for share in _ASPIRATIONS if first and best.key > NO_KEY else _ASPIRATIONS[-1:]:
+                if bound >= best.key:
+                    aim = max(bound - share * (bound - best.key), best.key) if share < 1 else best.key
+                    fronts = [
+                        self._front(side, price, aim - spare - top, deadline)
+                        for side, top in zip(sides, tops[::-1], strict=True)
+                    ]
+                    best, exact, first = (
+                        self._matched(test, fronts[0][0], fronts[1][0], best),
+                        fronts[0][1] and fronts[1][1],
+                        False,
+                    )
+                    if best.key >= aim:
+                        break
+            open_bound = open_bound if exact else max(open_bound, bound)
+        return best, open_bound
+
+    def grown(self, rows: np.ndarray, found: _Found, choice: np.ndarray) -> Fork | int:
+        """The whole tree. Its treatments go into `choice`."""
+        if found.depth == 0:
+            choice[rows] = found.top
+            return found.top
+        children = []
+        for side, capacity in zip(
+            self.scanner.sides(rows, found.top), (found.yes_cost, found.cost - found.yes_cost), strict=True
+        ):
+            best = _NOTHING
+            for depth in range(found.depth):
+                best, _ = self.shallow(side, depth, capacity, best, math.inf)
+            children.append(self.grown(side, best, choice))
+        return Fork(*self.scanner.tests[found.top], *children)
+
+    def _price(
+        self, rows: np.ndarray, best: _Found, price: float, deadline: float
+    ) -> tuple[float, np.ndarray]:
+        """The slope at the budget of the hull of depth 2, roughly, by secants; and each test's bound."""
+        capacity, under, over = self.scanner.table.capacity, (float(best.key), best.cost), None
+        for step in range(_PRICE_STEPS):
+            price = (
+                price
+                if best.key == NO_KEY
+                else 0.0
+                if over is None
+                else max((over[0] - under[0]) / (over[1] - under[1]), 0)
+            )
+            scanned = self.scanner.scan(rows, 2, BOUND, capacity, price, 0, deadline)
+            if best.key == NO_KEY or not np.isfinite(scanned.bounds).any():
+                break
+            cost = int(scanned.found[top := scanned.bounds.argmax(), 1])
+            point = scanned.bounds[top] + price * cost, cost
+            if (cost <= capacity and not step) or cost in (under[1], over and over[1]):
+                break
+            under, over = (point, over) if cost <= capacity else (under, point)
+        return price, scanned.bounds
+
+    def _top(self, rows: np.ndarray, price: float, deadline: float) -> float:
+        """The most key less price × cost of any subtree; infinite if the time ran out."""
+        table = self.scanner.table
+        scanned = self.scanner.scan(rows, 2, BOUND, table.capacity, price, 0, deadline)
+        _, costs, keys = table.leaves(rows, table.capacity)
+        return (
+            np.concatenate([scanned.bounds, keys - price * costs]).max(initial=-np.inf)
+            if scanned.exact
+            else math.inf
+        )
+
+    def _front(
+        self, rows: np.ndarray, price: float, floor: float, deadline: float
+    ) -> tuple[np.ndarray, bool]:
+        table = self.scanner.table
+        scanned = self.scanner.scan(rows, 2, FRONT, table.capacity, price, floor, deadline)
+        points = np.hstack([scanned.front, table.leaves(rows, table.capacity)[1:]])
+        points = points[:, np.lexsort((-points[1], points[0]))]
+        return points[:, points[1] > np.maximum.accumulate(np.append(NO_KEY, points[1]))[:-1]], scanned.exact
+
+    def _matched(self, test: int, yes: np.ndarray, no: np.ndarray, best: _Found) -> _Found:
+        partner = np.searchsorted(no[0], self.scanner.table.capacity - yes[0], "right") - 1
+        yes = yes[:, partner >= 0]
+        if not yes.size:
+            return best
+        costs, keys = yes + no[:, partner[partner >= 0]]
+        place = np.lexsort((costs, -keys))[0]
+        found = _Found(int(keys[place]), int(costs[place]), 3, test, int(yes[0, place]))
+        return max(best, found, key=lambda one: (one.key, -one.depth, -one.cost))
