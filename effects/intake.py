@@ -22,6 +22,7 @@ from effects.nuisance.attrition import fit_response, warn_of_attrition
 from effects.nuisance.censoring import restricted_times
 
 _FEW_CLUSTERS = 3  # in one arm
+_MANY_AMOUNTS, _OUTLIER = 30, 0.3  # in one arm; and a share of their total
 
 
 def read_trial(
@@ -103,10 +104,24 @@ def _measured(trial: Trial, name: str, column: pd.Series) -> Trial:
             "blank counts as unknown, and like rows of the same arm stand for it. If it means none, write 0."
         )
         design = replace(design, response=fit_response(trial.X, trial.arm, design))
+    _warn_of_outliers(trial, name, np.abs(np.nan_to_num(values)) * design.weight, design.size)
     scale = 2.0 ** np.frexp(_standardised(values, design)[2] or np.nanmax(np.abs(values)))[1]
     y, flags = np.nan_to_num(values) / scale, bool(np.isin(values[seen], (0, 1)).all())
     span = (min(y.min(), 0.0), 1 / scale if flags else y.max())
     return replace(trial, y=y, design=design, offset=0.0, scale=float(scale), span=span, bounded=flags)
+
+
+def _warn_of_outliers(trial: Trial, name: str, amounts: np.ndarray, people: np.ndarray) -> None:
+    for arm, label in enumerate(trial.treatments.labels):
+        own = np.flatnonzero((trial.arm == arm) & (amounts > 0))
+        if (
+            len(own) >= _MANY_AMOUNTS
+            and (share := (amounts / people)[own].max() / amounts[own].sum()) > _OUTLIER
+        ):
+            warn(
+                f"One person makes up {share:.0%} of all {named([name])} on {named([label])}, and raises what "
+                "is expected of everyone there. Check that value. If it is right, the plan is unsteady."
+            )
 
 
 def _with_gaps(design: Design, rows: Rows, covariates: Covariates) -> tuple[Design, list[Gap]]:

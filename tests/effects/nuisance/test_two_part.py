@@ -65,6 +65,11 @@ def test_blank_costs_are_unknown_and_not_zero():
         assert error(fitted("voucher", measured_cost=with_blanks), "voucher") < 0.15
 
 
+def test_one_amount_that_sets_its_arms_mean_is_pointed_out():
+    with pytest.warns(EffectsWarning, match='One person makes up 9.% of all "cost" on'):
+        fitted("voucher", 600, measured_cost=lambda X, paid: paid + 2e4 * (X.index == paid.argmax()))
+
+
 def test_a_model_file_keeps_every_measured_column():
     model = fitted("heavy tail", 1500, measured=lambda X, paid: {"Bleed": paid > 3})
     model.save(file := io.BytesIO())
