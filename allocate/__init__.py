@@ -24,9 +24,10 @@ if TYPE_CHECKING:
     from allocate.api.plan import Plan
     from allocate.api.policy import Policy
     from allocate.api.predicting import predict, predict_costs, write_effects
-    from allocate.api.rules import Rule, Tree, apply
+    from allocate.api.rules import Rule, apply
     from allocate.api.running import Run, run
     from allocate.api.solving import solve
+    from allocate.api.tree_rules import Tree
     from allocate.api.trees import TreePlan, tree
 
 __all__ = [
@@ -68,7 +69,7 @@ _find = from_api(
         "Policy": "policy",
         "Rule": "rules",
         "Run": "running",
-        "Tree": "rules",
+        "Tree": "tree_rules",
         "TreePlan": "trees",
         "apply": "rules",
         "compare": "comparing",

@@ -119,7 +119,8 @@ def _warn_of_outliers(trial: Trial, name: str, amounts: np.ndarray, people: np.n
             and (share := (amounts / people)[own].max() / amounts[own].sum()) > _OUTLIER
         ):
             warn(
-                f"One person makes up {share:.0%} of all {named([name])} on {named([label])}, and raises what "
+                f"One person makes up {share:.0%} of all {named([name])} on {named([label])}, and raises "
+                "what "
                 "is expected of everyone there. Check that value. If it is right, the plan is unsteady."
             )
 

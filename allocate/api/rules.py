@@ -1,9 +1,11 @@
-"""`Rule`, `Tree` and `allocate.apply`: deciding for people who come later."""
+"""`Rule` and `allocate.apply`: deciding for people who come later."""
 
 from collections.abc import Hashable, Mapping
+from dataclasses import replace
 from typing import Any, Unpack
 
 from allocate.api.records import WithRows, published
+from allocate.api.tree_rules import Tree
 from allocate.errors import InputError
 from allocate.io.files import documents
 from allocate.io.files.destinations import Pathlike, write_file
@@ -12,13 +14,10 @@ from allocate.options.amounts import Amount
 from allocate.options.keywords import check_keywords, public
 from allocate.options.reading import Reading
 from allocate.options.signatures import EffectsKeywords
-from allocate.render.conditions import case_expression
 from allocate.render.text.decisions import describe_decisions
-from allocate.render.text.trees import describe_tree_decisions, tree_lines
-from allocate.results.decisions import Decision, DecisionsRecord, TreeDecisionsRecord
+from allocate.results.decisions import Decision, DecisionsRecord
 from allocate.results.plan import PlanRecord
 from allocate.results.rule import RuleRecord
-from allocate.results.tree import TreeRecord
 from allocate.rules import document
 from allocate.rules.applying import apply_rule, decide
 from allocate.rules.making import make_rule
@@ -165,73 +164,6 @@ class Rule(RuleRecord):
         return cls(**document.fields(documents.read_file(path, document.RULE)))
 
 
-class TreeDecisions(TreeDecisionsRecord, WithRows):
-    """One treatment for each person by a `Tree`, with its `total_cost`. Printing it gives the summary.
-
-    Examples
-    --------
-    >>> import allocate
-    >>> plan = allocate.tree({"call": [1, 5]}, {"call": 4}, 4, people={"age": [30, 70]}, allow_none=True)
-    >>> allocate.apply(plan, {"age": [20, 25, 90]}).total_cost
-    4.0
-    """
-
-    def __str__(self) -> str:
-        return describe_tree_decisions(self)
-
-
-class Tree(TreeRecord):
-    """A few questions that settle anyone's treatment. `allocate.tree` finds one. Printing it shows it.
-
-    Attributes
-    ----------
-    costs : dict or None
-        The price list; None where costs differ by person.
-    budget_per_person : float
-    minimize : bool
-
-    Examples
-    --------
-    >>> import allocate
-    >>> plan = allocate.tree({"call": [1, 5]}, {"call": 4}, 4, people={"age": [30, 70]}, allow_none=True)
-    >>> print(Tree.from_json(plan.rule().to_json()).to_sql())
-    CASE
-      WHEN "age" <= 30 THEN 'none'
-      ELSE 'call'
-    END
-    """
-
-    def apply(self, people: Any, costs: Any = None, **keywords: Any) -> TreeDecisions:
-        """Decide for a table of covariates. The keywords are those of `allocate.apply`."""
-        check_keywords("Tree.apply", keywords, apply)
-        return apply(self, people, costs, **keywords)
-
-    def to_sql(self) -> str:
-        """Return a CASE expression in standard SQL, whose value is the treatment."""
-        return case_expression(self._root)
-
-    def to_json(self) -> str:
-        """Return the text that `save` writes."""
-        return tree_file.write(self)
-
-    @classmethod
-    def from_json(cls, text: str | bytes) -> "Tree":
-        """Read what `to_json` returned."""
-        return cls(**tree_file.fields(documents.read(text, "The text", tree_file.TREE)))
-
-    def save(self, path: Pathlike) -> None:
-        """Write the file that ``allocate tree`` writes, whole or not at all."""
-        write_file(path, self.to_json())
-
-    @classmethod
-    def load(cls, path: Pathlike) -> "Tree":
-        """Open a tree's file. One that is damaged, edited or from a later release is an `InputError`."""
-        return cls(**tree_file.fields(documents.read_file(path, tree_file.TREE)))
-
-    def __str__(self) -> str:
-        return "\n".join(tree_lines(self))
-
-
 def rule_of(plan: PlanRecord) -> Any:
     """Return a plan's tree, or else its rule, which rests on the relaxation and so on no back-end."""
     if plan._context.tree:
@@ -293,14 +225,18 @@ def apply(
     """
     most, reading, inputs = read_cap(cap), Reading.among(keywords), input_paths(rule, effects, costs, groups)
     if isinstance(rule, PlanRecord) and rule._context.tree:
-        rule = rule._context.tree.tree
+        rule = rule_of(rule)
     elif not isinstance(rule, Rule | Tree):
         root = documents.read_file(rule, document.RULE, tree_file.TREE)
         rule = Rule(**document.fields(root)) if root.kind is document.RULE else Tree(**tree_file.fields(root))
     if isinstance(rule, Rule):
         return published(Decisions, apply_rule(rule, effects, costs, groups, reading, most, inputs))
-    if groups is not None or reading.group_column is not None:
-        raise InputError("A tree has no limits by group. Leave out --groups and --group-column.")
-    from allocate.trees.applying import apply_tree  # which loads pandas
-
-    return published(TreeDecisions, apply_tree(rule, effects, costs, reading, most, inputs))
+    unused: Any = {
+        "--groups": groups,
+        "--group-column": reading.group_column,
+        "--effect-column": reading.effect_column,
+    }
+    if flag := next((flag for flag, value in unused.items() if value is not None), None):
+        raise InputError(f"A tree goes by covariates alone. Leave out {flag}.")
+    given = {name: value for name, value in keywords.items() if value is not None}
+    return replace(rule.apply(effects, costs, cap=cap, **given), _inputs=inputs)

@@ -5,7 +5,7 @@ from typing import Any, Unpack
 
 from allocate.api.plan import Plan
 from allocate.api.records import published
-from allocate.api.rules import TreeDecisions
+from allocate.api.tree_rules import TreeDecisions
 from allocate.errors import InputError
 from allocate.inputs.matching import read_matched
 from allocate.inputs.trials.covariates import chosen_covariates, people_table

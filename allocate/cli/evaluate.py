@@ -7,16 +7,15 @@ import click
 import allocate
 from allocate.cli.options import (
     dialect_options,
-    evaluation_options,
     per_person_limit_options,
     price_list_options,
     report_option,
     summary_option,
     time_limit_option,
-    trial_options,
 )
 from allocate.cli.progress import shown_progress
 from allocate.cli.running import limit_threads
+from allocate.cli.trial_options import evaluation_options, trial_options
 
 
 @click.command("evaluate", short_help="Judge on a trial what a plan is worth, and whether targeting helps.")

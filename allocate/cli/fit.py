@@ -6,9 +6,10 @@ from typing import Any
 import click
 
 import allocate
-from allocate.cli.options import dialect_options, trial_options
+from allocate.cli.options import dialect_options
 from allocate.cli.progress import shown_progress
 from allocate.cli.running import limit_threads
+from allocate.cli.trial_options import trial_options
 from allocate.errors import quoted
 
 

@@ -6,12 +6,10 @@ from typing import Any
 
 import click
 
-from effects import MODELS
-
 Command = Callable[..., Any]
 
 
-def _together(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:
+def together(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:
     def decorate(command: Command) -> Command:
         for option in reversed(options):
             command = option(command)
@@ -37,25 +35,6 @@ def output_option(what: str, default: str | None = "-") -> Callable[[Command], C
     return click.option("-o", "--output", metavar="FILE", default=default, help=meaning)
 
 
-def _probabilities(
-    _: click.Context, __: click.Parameter, given: tuple[str, ...]
-) -> dict[str, str] | str | None:
-    if len(given) == 1 and "=" not in given[0] and given[0].strip("0123456789.,/% "):
-        return given[0]
-    items = [item for text in given for item in (text.split(",") if text.count("=") > 1 else [text])]
-    pairs = {label.strip(): value for label, _, value in (item.rpartition("=") for item in items)}
-    if "" in pairs or len(pairs) < len(items):
-        raise click.BadParameter(
-            "Give each arm once, as in none=0.5,email=0.25,call=0.25, or name one column."
-        )
-    return pairs or None
-
-
-def _joined(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> str | None:
-    """A list of columns may come in one flag or in several."""
-    return ",".join(given) if given else None
-
-
 summary_option = click.option("--summary", metavar="FILE", help="Write the summary here as JSON.")
 plot_option = click.option("--plot", metavar="FILE", help="Draw it here: .png, .svg or .pdf.")
 costs_sheet_option = click.option(
@@ -69,7 +48,7 @@ blank_untried_option = click.option(
     "--blank-untried", is_flag=True, help="Make people not eligible for an arm that nobody like them had."
 )
 
-id_options = _together(
+id_options = together(
     click.option("--id-column", "--id", metavar="NAME", help="The column of ids."),
     click.option("--no-id", is_flag=True, help="There is no id column: number the people from 0."),
     _one_id,
@@ -83,125 +62,13 @@ people_sheet_option = click.option(
 )
 sql_option = click.option("--sql", metavar="FILE", help="Write the tree here as an SQL CASE expression.")
 
-covariate_options = _together(
-    click.option(
-        "--covariates", metavar="A,B,C", multiple=True, callback=_joined, help="Use only these columns."
-    ),
-    click.option(
-        "--ignore", metavar="D,E", multiple=True, callback=_joined, help="Use all other columns but these."
-    ),
-    click.option(
-        "--categorical",
-        metavar="A,B",
-        multiple=True,
-        callback=_joined,
-        help="Columns whose numbers are codes.",
-    ),
-)
-
-shape_options = _together(
-    click.option("--depth", metavar="1|2|3", type=int, help="The most questions in a row: 2 unless given."),
-    click.option("--min-leaf", metavar="N", type=int, help="The fewest people in a leaf of the tree."),
-    click.option("--thresholds", metavar="N", type=int, help="The most thresholds to try for one covariate."),
-)
-
-trial_options = _together(
-    click.option("--outcome", metavar="COLUMN", required=True, help="The outcome: numbers, or yes and no."),
-    click.option(
-        "--treatment",
-        metavar="COLUMNS",
-        required=True,
-        multiple=True,
-        callback=_joined,
-        help="One column of labels, or several 0/1 columns with commas between.",
-    ),
-    click.option(
-        "--model",
-        metavar="NAME",
-        default=["dem"],
-        multiple=True,
-        help=f"The estimator, dem unless given: {', '.join(MODELS)}. "
-        "In evaluate and run, repeat it to compare.",
-    ),
-    covariate_options,
-    id_options,
-    click.option("--control", metavar="LABEL", help="The arm with no treatment, if not none or control."),
-    click.option(
-        "--propensity",
-        metavar="COLUMN|LABEL=P,...",
-        multiple=True,
-        callback=_probabilities,
-        help="Known probabilities: a column with each row's, of the arm that it got; or for each arm a "
-        "number or a column. Otherwise they are estimated.",
-    ),
-    click.option(
-        "--cluster", metavar="COLUMN", help="Rows that were randomised together, or are correlated."
-    ),
-    click.option(
-        "--strata",
-        metavar="COLUMNS",
-        multiple=True,
-        callback=_joined,
-        help="Randomised within these, perhaps in different shares.",
-    ),
-    click.option("--weights", metavar="COLUMN", help="How many people each row stands for."),
-    click.option(
-        "--weights-kind",
-        metavar="counts|sampling",
-        help="Whether they all had the row's outcome, or the row is a sample of them.",
-    ),
-    click.option(
-        "--event", metavar="COLUMN", help="The outcome is a time, and this is 1 where the event was seen."
-    ),
-    click.option(
-        "--horizon", metavar="T", type=float, help="With --event: count the time without the event up to T."
-    ),
-    click.option(
-        "--measured-cost",
-        metavar="COLUMN",
-        help="What each person really cost. A budget then holds in expectation.",
-    ),
-    click.option(
-        "--measured",
-        metavar="COLUMNS",
-        multiple=True,
-        callback=_joined,
-        help="Further outcomes, such as a harm, for --limit COLUMN=0.05/person.",
-    ),
-    click.option(
-        "--minimize",
-        is_flag=True,
-        help="A lower outcome is better. Effects become reductions: do not pass it again when allocating.",
-    ),
-    click.option("--seed", metavar="N", type=click.IntRange(0, 2**32 - 1), help="The seed: 0 unless given."),
-)
-
-evaluation_options = _together(
-    click.option("--against", metavar="COLUMN", help="The treatment that today's rule gives each row."),
-    click.option(
-        "--folds", metavar="N", type=click.IntRange(2), default=5, help="The folds: 5 unless given."
-    ),
-    click.option("--unit", metavar="TEXT", help="The outcome's unit, for the report."),
-    click.option(
-        "--tree", is_flag=True, help="Use a small tree in place of the plan. The next four imply it."
-    ),
-    shape_options,
-    click.option(
-        "--tree-covariates",
-        metavar="A,B",
-        multiple=True,
-        callback=_joined,
-        help="The tree may ask only about these.",
-    ),
-)
-
-price_list_options = _together(
+price_list_options = together(
     click.option("--treatment-column", metavar="NAME", help="The treatments in COSTS."),
     click.option("--cost-column", metavar="NAME", help="The costs in COSTS."),
     costs_sheet_option,
 )
 
-solver_options = _together(
+solver_options = together(
     click.option("--solver", metavar="auto|dp|cpsat|milp|lp", default="auto", help="The back-end."),
     click.option(
         "--no-presolve",
@@ -226,7 +93,7 @@ solver_options = _together(
     ),
 )
 
-column_options = _together(
+column_options = together(
     id_options,
     click.option(
         "--treatment-column", metavar="NAME", help="The treatments, in a long file or a price list."
@@ -235,7 +102,7 @@ column_options = _together(
     click.option("--cost-column", metavar="NAME", help="The costs, in a long file or a price list."),
 )
 
-dialect_options = _together(
+dialect_options = together(
     click.option(
         "--encoding", metavar="NAME", help="The encoding of text that is not Unicode, such as cp1251."
     ),
@@ -251,7 +118,7 @@ def _limit_options(amount: str, people: str) -> Callable[[Command], Command]:
     def repeatable(flag: str, metavar: str, meaning: str) -> Callable[[Command], Command]:
         return click.option(flag, metavar=metavar, multiple=True, help=meaning)
 
-    return _together(
+    return together(
         repeatable("--limit", f"NAME={amount}", "The most of a resource, a column beside the cost."),
         repeatable("--at-most", f"NAME={people}", "The most people on a treatment or component."),
         repeatable("--at-least", f"NAME={people}", "The fewest people on one."),
@@ -272,12 +139,12 @@ per_person_limit_options = _limit_options("X/person", "P%")
 
 groups_option = click.option("--groups", metavar="FILE", help="The ids and groups, if not in the effects.")
 
-budget_options = _together(
+budget_options = together(
     click.option("--budget", metavar="TOTAL", help="The most to spend in all; inf for no limit."),
     click.option("--budget-per-person", metavar="B", help="The budget as an average for each person."),
 )
 
-table_options = _together(
+table_options = together(
     click.option("--allow-none", is_flag=True, help="Add the treatment none, with effect 0 and cost 0."),
     click.option("--minimize", is_flag=True, help="Smaller effects are better."),
     column_options,

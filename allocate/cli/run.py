@@ -10,7 +10,6 @@ from allocate.cli.options import (
     blank_untried_option,
     budget_options,
     dialect_options,
-    evaluation_options,
     groups_option,
     limit_options,
     output_option,
@@ -21,10 +20,10 @@ from allocate.cli.options import (
     solver_options,
     sql_option,
     summary_option,
-    trial_options,
 )
 from allocate.cli.progress import shown_progress
 from allocate.cli.running import limit_threads
+from allocate.cli.trial_options import evaluation_options, trial_options
 
 
 @click.command("run", short_help="From a trial and the people to a plan and one report.")

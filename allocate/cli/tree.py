@@ -8,15 +8,14 @@ import click
 import allocate
 from allocate.cli.options import (
     budget_options,
-    covariate_options,
     people_sheet_option,
     report_option,
-    shape_options,
     sql_option,
     summary_option,
     table_options,
     time_limit_option,
 )
+from allocate.cli.trial_options import covariate_options, shape_options
 
 
 @click.command("tree", short_help="Find the best small decision tree within a budget.")
