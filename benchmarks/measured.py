@@ -16,6 +16,7 @@ import pandas as pd
 import allocate
 from allocate.evaluation.evaluating import cross_fitted
 from allocate.evaluation.study import Study
+from allocate.evaluation.uses import by_row
 from allocate.inputs.models import seeded_model
 from allocate.options.reading import Reading
 from allocate.options.terms import NO_TERMS
@@ -84,25 +85,36 @@ def row(name: str, folder: Path, model: str) -> str:
 
 
 def beside_maq(name: str, table: pd.DataFrame, columns: TrialColumns, model: str) -> str:
-    """maq takes gains and costs over no treatment. It runs on each fold, as each has its own budget."""
+    """maq needs a free arm and dearer ones, so it gets each person's figures over their cheapest arm.
+
+    It runs on each fold, as each has its own budget. It takes tied people in row order, where we take a share
+    of each: that changes the scores' mean, but not the predictions'.
+    """
     study = Study.read(table, None, columns, Reading(), False)
-    arms = len(study.trial.treatments)
+    arms, scale = len(study.trial.treatments), study.trial.scale
     (evaluator,), _ = cross_fitted(study, [seeded_model(model, 0)], {"": np.zeros(arms)}, NO_TERMS, np.inf, 5)
-    fit, cost, budgets = evaluator.fit, evaluator.cost.expected, evaluator.useful_budgets(21)[1:]
-    gains, costs, scores = (each[:, 1:] - each[:, :1] for each in (fit.predictions, cost, fit.scores))
-    if (costs <= 0).any():
-        return f"| {name} | maq refuses: {(costs <= 0).mean():.0%} of the extra costs are not above 0 | | |"
-    theirs = np.zeros(len(budgets))
-    for rows in fit.folds:
-        path = import_module("maq").MAQ().fit(gains[rows], costs[rows], scores[rows])
-        spends = np.array(budgets) - cost[rows, 0].mean()
-        theirs += np.array([path.average_gain(spend)[0] for spend in spends]) * len(rows) / len(cost)
-    values = [evaluator.at(budget).value() for budget in budgets]
-    ours = np.array([value.estimate for value in values]) - fit.scores[:, 0].mean()
-    apart, scale = np.abs(ours - theirs), study.trial.scale
-    ends = f"{scale * ours[-1]:.5f}, {scale * theirs[-1]:.5f}"
-    worst = (apart / [value.se for value in values]).max()
-    return f"| {name} | {ends} | {scale * apart.max():.1e} | {worst:.1e} |"
+    fit, budgets = evaluator.fit, evaluator.useful_budgets(21)[1:]
+    order, valued = evaluator.cost.expected.argsort(axis=1), [evaluator.at(budget) for budget in budgets]
+
+    def over_cheapest(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        cells = np.take_along_axis(cells, order, axis=1)
+        return cells[:, 0], cells[:, 1:] - cells[:, :1]
+
+    (_, gains), (least, costs), apart = (
+        over_cheapest(fit.predictions),
+        over_cheapest(evaluator.cost.expected),
+        [],
+    )
+    for judge in (fit.predictions, fit.scores):
+        base, scores = over_cheapest(judge)
+        theirs = np.full(len(budgets), base.mean())
+        for rows in fit.folds:
+            path = import_module("maq").MAQ().fit(gains[rows], costs[rows], scores[rows])
+            spends = np.maximum(np.array(budgets) - least[rows].mean(), 0)
+            theirs += np.array([path.average_gain(spend)[0] for spend in spends]) * len(rows) / len(gains)
+        apart.append(np.abs([by_row(one.plan, judge).mean() for one in valued] - theirs))
+    worst = (apart[1] / [one.value().se for one in valued]).max()
+    return f"| {name} | {scale * apart[0].max():.0e} | {scale * apart[1].max():.0e} | {worst:.3f} |"
 
 
 def main() -> None:
@@ -123,17 +135,16 @@ def main() -> None:
             print(row(name, folder, options.model))
         if not find_spec("maq"):
             return
-        print("\nThe gain over no treatment at 20 budgets, from the same predictions, costs and scores.\n")
         print(
-            "| Trial | At the largest budget: ours, maq's | Largest difference | In standard errors |\n"
-            + "|---" * 4
-            + "|"
+            "\nThe largest difference from maq's curve at 20 budgets, on the same predictions, costs and "
+            "scores.\n"
+        )
+        print(
+            "| Trial | Valued by the predictions | By the scores | In standard errors |\n" + "|---" * 4 + "|"
         )
         for name in ("thornton_hiv", "rand_hie"):
             table = pd.read_csv(folder / name / "data.csv")
             print(beside_maq(name, table, TrialColumns.among(MEASURED), options.model))
-        table = pd.read_csv(folder / "rand_hie/data.csv").query("arm in ('none', 'free')")
-        print(beside_maq("rand_hie, free or none", table, TrialColumns.among(MEASURED), options.model))
         columns = TrialColumns("y", "arm", covariates="u,v,w,x,z", measured_cost="paid")
         table = decisions.draw(decisions.CASES["voucher"], np.random.default_rng(0))
         print(beside_maq("simulated vouchers", table, columns, options.model))

@@ -25,7 +25,7 @@ from solvers.trees.scanning import Scanner
 from solvers.trees.stumps import BEST, BOUND, FRONT, NO_KEY
 from solvers.trees.table import LEAVES, Feature, Table
 
-_PRICE_STEPS = 5
+_PRICE_STEPS, _PRICE_ROWS = 5, 50_000
 # The first test's fronts are tried on these parts of the gap first, since a good tree narrows them greatly.
 _ASPIRATIONS = (1 / 64, 1 / 8, 1.0)
 
@@ -95,7 +95,7 @@ def best_tree(
             best, most = search.shallow(
                 rows, level, table.capacity, best, deadline if level == 2 else math.inf
             )
-            deadline -= (clock() - before) * (level == 2)  # which solving the sides again will take
+            deadline -= 2 * (clock() - before)  # which leaves time to solve the sides again
         else:
             best, most = search.deep(
                 rows, best, plan.shadow_price * table.scale / problem._units.scale, deadline
@@ -202,17 +202,16 @@ class _Search:
         self, rows: np.ndarray, best: _Found, price: float, deadline: float
     ) -> tuple[float, np.ndarray]:
         """The slope at the budget of the hull of depth 2, roughly, by secants; and each test's bound."""
-        capacity, under, over = self.scanner.table.capacity, (float(best.key), best.cost), None
+        draw = np.random.default_rng(0).choice
+        sample = np.sort(draw(rows, min(len(rows), _PRICE_ROWS), replace=False))
+        share, over = len(sample) / len(rows), None
+        capacity, under = int(self.scanner.table.capacity * share), (best.key * share, int(best.cost * share))
+        if best.key == NO_KEY:  # with no tree to start from, the price person by person must do
+            return price, self.scanner.scan(sample, 2, BOUND, capacity, price, 0, deadline).bounds
         for step in range(_PRICE_STEPS):
-            price = (
-                price
-                if best.key == NO_KEY
-                else 0.0
-                if over is None
-                else max((over[0] - under[0]) / (over[1] - under[1]), 0)
-            )
-            scanned = self.scanner.scan(rows, 2, BOUND, capacity, price, 0, deadline)
-            if best.key == NO_KEY or not np.isfinite(scanned.bounds).any():
+            price = max((over[0] - under[0]) / (over[1] - under[1]), 0) if over else 0.0
+            scanned = self.scanner.scan(sample, 2, BOUND, capacity, price, 0, deadline)
+            if not np.isfinite(scanned.bounds).any():
                 break
             cost = int(scanned.found[top := scanned.bounds.argmax(), 1])
             point = scanned.bounds[top] + price * cost, cost

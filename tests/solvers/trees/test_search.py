@@ -112,6 +112,16 @@ def test_with_no_budget_it_equals_pystreed(depth):
         assert ours.by_depth[-1].value == pytest.approx(effects[np.arange(400), theirs].sum())
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_pruning_at_depth_3_drops_nothing_that_wins(seed, monkeypatch):
+    """On more people than a list of every tree could hold, beside a search that prunes nothing."""
+    effects, features = smooth(150, seed, count=3, bins=5)
+    costs = np.random.default_rng(seed).integers(1, 90, effects.shape) * [0, 1, 2]
+    pruned = best_tree(problem := solvers.Problem(effects, costs, 1500 + 2000 * seed), features, 3)
+    monkeypatch.setattr(scanning.Scanner, "margin", lambda *_: 1e30)
+    assert best_tree(problem, features, 3).by_depth == pruned.by_depth
+
+
 def test_the_best_tree_need_not_be_best_at_any_price():
     """Treating the first person lies below the line from nobody to the other two."""
     found = best_tree(
