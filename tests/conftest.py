@@ -26,6 +26,12 @@ def shared_data():
     return folder
 
 
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_setupnodes():
+    """Each worker has one core. More threads for its linear algebra would only wait for each other."""
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+
 def pytest_make_parametrize_id(val, argname):
     """Packed bytes hold the time of their making, and parallel workers must agree on every test's name."""
     return argname if isinstance(val, bytes) else None

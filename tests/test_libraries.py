@@ -10,7 +10,7 @@ import pandas as pd
 import pulp
 import torch
 import xgboost
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import effects
 import solvers
@@ -19,6 +19,7 @@ from effects.models.threads import one_thread
 from solvers.backends import milp
 
 
+@threadpool_limits.wrap(limits=2, user_api="blas")
 def test_fits_leave_the_threads_as_they_were_even_if_they_overlap():
     def counts():
         found = [torch.get_num_threads()]

@@ -50,9 +50,8 @@ def test_the_cheap_half_is_treated_and_the_lottery_gets_the_same_real_spend():
     assert summary["spend_per_person"] == pytest.approx(0.5)
     assert result.verdict.startswith("Targeting helps")
     assert "holds in expectation" in str(result)
-    assert result.curve["spend"].tolist() == pytest.approx(
-        result.curve["budget_per_person"].tolist(), abs=0.1
-    )
+    wanted = np.minimum(result.curve["budget_per_person"], 2.5)  # which treats everyone
+    assert result.curve["spend"].tolist() == pytest.approx(wanted.tolist(), abs=0.1)
     assert result.arms.loc["none"].filter(like="spend").tolist() == [0] * 4
 
 

@@ -48,7 +48,7 @@ BROKEN_WORDS = """() => {
 }"""
 PAGES = ["plan", "odd plan", "odd evaluation", "run"]
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+pytestmark = [pytest.mark.filterwarnings("error::UserWarning"), pytest.mark.xdist_group("browser")]
 
 
 @pytest.fixture(scope="module")
