@@ -49,7 +49,7 @@ def run(name: str, varying: bool, model: str, seed: int) -> dict[str, float]:
         average = estimator.fit(*data, **keywords).averages_.loc["a"]
         fit = cross_fit(estimator, trial := read_trial(*data, **keywords), 5)
         evaluator = Evaluator(fit, Use(COSTS[: len(true)]))
-        valued = evaluator.at(BUDGET)
+        valued, warned = evaluator.at(BUDGET), bool(said)  # of the design, and not of the plan
         found = Reporter(evaluator, fit.propensities.overlap(trial), False).finding(valued)
         assert trial.treatments.labels == list(LABELS[: len(true)])
         frame = trial.covariates.select(X)
@@ -59,7 +59,7 @@ def run(name: str, varying: bool, model: str, seed: int) -> dict[str, float]:
         ]
     plan = np.average(plans, axis=0, weights=np.bincount(evaluator.fold, trial.weight))
     value = plan.mean(axis=0) @ true + (plan * (outcomes - outcomes.mean(axis=0))).sum(axis=1).mean()
-    row = {"claim": found.verdict.startswith("Targeting helps"), "warned": bool(said)}
+    row = {"claim": found.verdict.startswith("Targeting helps"), "warned": warned}
     for key, estimate, wanted in (
         ("effect", average, true[1] - true[0]),
         ("value", found.value, value),
