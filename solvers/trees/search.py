@@ -151,37 +151,43 @@ class _Search:
 
     def deep(self, rows: np.ndarray, best: _Found, price: float, deadline: float) -> tuple[_Found, float]:
         price, promise = self._price(rows, best, price, deadline)
-        spare, open_bound, first = (
-            price * self.scanner.table.capacity + self.scanner.margin(price),
-            -math.inf,
-            True,
-        )
-        for test in sorted(
+        tests = sorted(
             range(len(promise)), key=lambda test: (best.depth and test != best.top, -promise[test])
-        ):
-            sides = self.scanner.sides(rows, test)
-            if min(map(len, sides)) < self.scanner.table.layout.least:
-                continue
-            tops = [self._top(side, price, deadline) for side in sides]
-            if math.inf in tops:
-                return best, math.inf
-            bound, exact = sum(tops) + spare, True
-            for share in _ASPIRATIONS if first and best.key > NO_KEY else _ASPIRATIONS[-1:]:
-                if bound >= best.key:
-                    aim = max(bound - share * (bound - best.key), best.key) if share < 1 else best.key
-                    fronts = [
-                        self._front(side, price, aim - spare - top, deadline)
-                        for side, top in zip(sides, tops[::-1], strict=True)
-                    ]
-                    best, exact, first = (
-                        self._matched(test, fronts[0][0], fronts[1][0], best),
-                        fronts[0][1] and fronts[1][1],
-                        False,
-                    )
-                    if best.key >= aim:
-                        break
-            open_bound = open_bound if exact else max(open_bound, bound)
+        )
+        open_bound = -math.inf
+        for test in tests:
+            aspirations = _ASPIRATIONS if test == tests[0] and best.key > NO_KEY else _ASPIRATIONS[-1:]
+            best, bound = self._under(rows, test, best, price, aspirations, deadline)
+            if (open_bound := max(open_bound, bound)) == math.inf:
+                break
         return best, open_bound
+
+    def _under(
+        self,
+        rows: np.ndarray,
+        test: int,
+        best: _Found,
+        price: float,
+        aspirations: Sequence[float],
+        deadline: float,
+    ) -> tuple[_Found, float]:
+        """Among the trees of depth 3 with this test on top."""
+        sides, table = self.scanner.sides(rows, test), self.scanner.table
+        if min(map(len, sides)) < table.layout.least:
+            return best, -math.inf
+        tops = [self._top(side, price, deadline) for side in sides]
+        if math.inf in tops:
+            return best, math.inf
+        spare = price * table.capacity + self.scanner.margin(price)
+        bound, exact = sum(tops) + spare, True
+        for share in aspirations if bound >= best.key else ():
+            aim = max(bound - share * (bound - best.key), best.key) if share < 1 else best.key
+            yes, whole_yes = self._front(sides[0], price, aim - spare - tops[1], deadline)
+            no, whole_no = self._front(sides[1], price, aim - spare - tops[0], deadline)
+            best, exact = self._matched(test, yes, no, best), whole_yes and whole_no
+            if best.key >= aim:
+                break
+        return best, -math.inf if exact else bound
 
     def grown(self, rows: np.ndarray, found: _Found, choice: np.ndarray) -> Fork | int:
         """The whole tree. Its treatments go into `choice`."""
