@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from click.testing import CliRunner
 
 import allocate
 from allocate.cli import main
 from effects import L1PLS, EffectsWarning, report_progress
+from tests.allocate.commands import command
 from tests.allocate.evaluation.test_evaluate import ByX, NeverFitted
 from tests.allocate.evaluation.test_measured import trial
 from tests.allocate.render.test_report import rows, words
@@ -26,18 +26,11 @@ pytestmark = pytest.mark.filterwarnings("error::effects.EffectsWarning")
 
 
 @pytest.fixture
-def command(tmp_path, monkeypatch):
+def files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     TRIAL.to_csv("trial.csv", index=False)
     PEOPLE.to_csv("people.csv")
     Path("costs.csv").write_text("treatment,cost,hours\na,0.25,2\n")
-
-    def command(line, status=0):
-        done = CliRunner().invoke(main, line.split(), catch_exceptions=False)
-        assert done.exit_code == status, done.stderr
-        return done.stderr
-
-    return command
 
 
 def run(table=TRIAL, people=PEOPLE, **keywords):
@@ -45,7 +38,7 @@ def run(table=TRIAL, people=PEOPLE, **keywords):
     return allocate.run(table, people, outcome="y", treatment="arm", **defaults | keywords)
 
 
-def test_one_command_gives_what_the_four_give(command):
+def test_one_command_gives_what_the_four_give(files):
     limits = "--budget 100 --limit harm=0.03/person --limit hours=150"
     said = command(
         f"run trial.csv people.csv costs.csv {NAMES} {MEASURED} {limits} --against today --folds 2 "
@@ -127,7 +120,7 @@ def test_the_plan_comes_from_the_model_that_was_picked_and_progress_only_rises()
     assert shares[-1] == pytest.approx(1)
 
 
-def test_fit_says_which_of_two_models_it_takes(command):
+def test_fit_says_which_of_two_models_it_takes(files):
     said = command(f"fit trial.csv --model owl-md {NAMES} -o model.zip")
     assert 'only the last, "l1pls", is fitted' in said
 
@@ -187,7 +180,7 @@ def test_every_input_is_checked_before_any_fit(keywords, phrase):
         run(**{"model": NeverFitted()} | keywords)
 
 
-def test_a_report_that_cannot_be_written_stops_the_run_at_once(command):
+def test_a_report_that_cannot_be_written_stops_the_run_at_once(files):
     said = command(
         f"run trial.csv people.csv costs.csv {NAMES} --budget 9 -o plan.csv --report people.csv", 2
     )

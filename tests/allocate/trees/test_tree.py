@@ -9,11 +9,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from click.testing import CliRunner
 
 import allocate
-from allocate.cli import main
 from allocate.trees import file
+from tests.allocate.commands import command
 from tests.allocate.render.test_report import rows, words
 from tests.solvers.trees.test_search import every_tree
 
@@ -130,25 +129,18 @@ def test_arrays_need_no_names():
 
 
 @pytest.fixture
-def command(tmp_path, monkeypatch):
+def files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     people, effects, _ = clinic(200)
     people.to_csv("people.csv")
     effects.to_csv("effects.csv")
     Path("costs.csv").write_text("treatment,cost\ncall,0.1\n")
 
-    def command(line, status=0):
-        done = CliRunner().invoke(main, line.split(), catch_exceptions=False)
-        assert done.exit_code == status, done.stderr
-        return done.stderr
-
-    return command
-
 
 TREE = "tree effects.csv costs.csv --people people.csv --covariates age,smoker"
 
 
-def test_the_commands_write_a_tree_and_say_what_newcomers_cost(command):
+def test_the_commands_write_a_tree_and_say_what_newcomers_cost(files):
     called = clinic(200)[2].sum()
     said = command(f"{TREE} --budget {called / 10} -o tree.json --plan plan.csv --sql t.sql --report t.html")
     assert "proven optimal" in said
@@ -189,7 +181,7 @@ def test_the_commands_write_a_tree_and_say_what_newcomers_cost(command):
         ("--budget 5 --people slip.csv", 2, 'slip.csv, line 2, column "age": "6o"'),
     ],
 )
-def test_wrong_input_writes_nothing(command, options, status, phrase):
+def test_wrong_input_writes_nothing(files, options, status, phrase):
     Path("few.csv").write_text("id,age,smoker\np0,1,no\n")
     Path("slip.csv").write_text(re.sub(r"p0,\d+", "p0,6o", Path("people.csv").read_text()))
     assert phrase in command(f"{TREE} -o tree.json {options}", status)
