@@ -1,4 +1,4 @@
-"""`effects` and `solvers` are names that a user's own files are likely to have."""
+"""`effects` and `solvers` are names that a user's own files, or what an earlier install left, may have."""
 
 import os
 import sys
@@ -10,6 +10,11 @@ def check_packages() -> None:
     home = os.path.dirname(os.path.dirname(__file__))
     for name in ("effects", "solvers"):
         spec = getattr(sys.modules[name], "__spec__", None) if name in sys.modules else find_spec(name)
+        if spec and spec.origin is None:
+            # A folder with no __init__.py. Any real package on the path goes before it.
+            sys.modules.pop(name, None)
+            sys.path.append(home)
+            spec = find_spec(name)
         place = spec and next(iter(spec.submodule_search_locations or ()), spec.origin)
         if place and os.path.realpath(place) != os.path.realpath(os.path.join(home, name)):
             raise ImportError(

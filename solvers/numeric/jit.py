@@ -1,7 +1,6 @@
 """Compile small loops with numba when first called, and run them over rows in threads."""
 
 import gc
-import hashlib
 import logging
 import threading
 import time
@@ -9,12 +8,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache, partial, update_wrapper
 from importlib import import_module
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
 from solvers.numeric import simd
+from solvers.numeric.cache import kernel_folder
 from solvers.numeric.columns import Cells, Columns
 from solvers.numeric.threads import in_threads
 
@@ -26,10 +25,6 @@ CELLS_PER_CHUNK = 1 << 20
 
 _ARRAYS = (np.ndarray, Columns)
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
-# A kernel takes in functions and constants from other files, so any change to the package outdates it.
-_SOURCE = hashlib.sha256(
-    b"".join(path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
-).hexdigest()[:12]
 _loading = threading.Lock()
 _spent = {"loading": 0.0, "compiling": 0.0}  # seconds; the first includes the second
 _misses: list[None] = []
@@ -77,13 +72,14 @@ class Kernel:
             else numba.typeof(arg)
             for arg in _as_cells(args)
         )
-        # numba names its cache files after the function, and watches only the function's own file.
-        self.function.__qualname__ = f"{self.function.__name__}_{_SOURCE}"
         # The first way fails if numba's private interface changes, and both if the cache cannot be written.
         for way in (_quick, partial(_plain, cached=True)):
             with suppress(Exception):
-                self._dispatcher = self._dispatcher or way(self.function)
-                return self._dispatcher.compile(signature)
+                with kernel_folder() as folder:
+                    self._dispatcher = self._dispatcher or way(self.function)
+                # Where numba cannot write there, it falls back on the install.
+                if self._dispatcher.stats.cache_path.startswith(folder):
+                    return self._dispatcher.compile(signature)
             self._dispatcher = None
         self._dispatcher = _plain(self.function, cached=False)
         return self._dispatcher.compile(signature)

@@ -25,6 +25,9 @@ print(found[3], jit.compiling_seconds() > 0)
 def run(tmp_path, monkeypatch):
     """Run code on a copy of the package that has never been compiled."""
     monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
+    for name in ("HOME", "XDG_CACHE_HOME"):
+        monkeypatch.setenv(name, str(tmp_path / "home"))
+    monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")
     package = Path(solvers.__file__).parent
     shutil.copytree(package, tmp_path / "solvers", ignore=shutil.ignore_patterns("__pycache__"))
     return lambda code: subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True).split()
@@ -32,18 +35,27 @@ def run(tmp_path, monkeypatch):
 
 def test_an_edit_to_an_inlined_function_reaches_the_kernels_of_other_files(run, tmp_path):
     assert (run(SPEND), run(SPEND)) == (["7", "True"], ["7", "False"])
+    assert {path.relative_to(tmp_path).parts[0] for path in tmp_path.rglob("*.nbc")} == {"home"}
     units = tmp_path / "solvers/numeric/units.py"
     units.write_text(units.read_text().replace("return int(np.ceil(value", "return 2 * int(np.ceil(value"))
     assert run(SPEND) == ["14", "True"]
 
 
-def test_kernels_still_run_if_numbas_cache_changes(run):
+def test_nothing_goes_into_the_install_even_with_no_cache_folder(run, tmp_path):
+    (tmp_path / "home").touch()
+    before = set(tmp_path.rglob("*"))
+    assert run(SPEND) == ["7", "True"]
+    assert set(tmp_path.rglob("*")) == before
+
+
+def test_kernels_still_run_if_numbas_cache_changes(run, tmp_path):
     changed = """
 from numba.core.caching import Cache
 Cache.load_overload = lambda self, signature, context: context.refresh()
 del Cache._load_overload
 """
     assert run(changed + SPEND)[0] == "7"
+    assert {path.relative_to(tmp_path).parts[0] for path in tmp_path.rglob("*.nbc")} == {"home"}
 
 
 def test_threads_keep_the_order_may_nest_and_pass_on_an_error():
