@@ -45,6 +45,7 @@ nav:
       - how-to/scale.md
       - how-to/compare.md
   - Reference:
+      - reference/glossary.md
       - reference/command.md
       - reference/files.md
       - reference/formats.md

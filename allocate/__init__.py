@@ -9,6 +9,7 @@ Examples
 """
 
 import concurrent.futures.thread  # noqa: F401  (a thread that outlives the main one cannot import it)
+import logging
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -58,6 +59,7 @@ __all__ = [
 ]
 
 check_packages()
+logging.getLogger(__name__).addFilter(import_module("effects.flags").reworded)
 
 _find = from_api(
     __name__,

@@ -14,6 +14,11 @@ class AllocateError(Exception):
     True
     """
 
+    def __str__(self) -> str:
+        from effects.flags import for_the_caller  # not before `allocate` has checked which `effects` this is
+
+        return for_the_caller(str(self.args[0]) if self.args else "")
+
 
 class InputError(AllocateError, ValueError):
     """An input or a setting is wrong. The message gives the place, the cause and the way out.
@@ -23,7 +28,7 @@ class InputError(AllocateError, ValueError):
     >>> import allocate
     >>> allocate.solve({"email": [1.0]}, {"email": 1})
     Traceback (most recent call last):
-    allocate.errors.InputError: Give a budget: either --budget (a total) or --budget-per-person.
+    allocate.errors.InputError: Give a budget: either `budget` (a total) or `budget_per_person`.
     """
 
 
@@ -56,9 +61,6 @@ class InfeasibleError(AllocateError):
         # All go in args so that the error survives the trip back from a worker process.
         super().__init__(message, least_spend, conflict)
         self.least_spend, self.conflict = least_spend, conflict
-
-    def __str__(self) -> str:
-        return str(self.args[0])
 
 
 class TimeLimitError(AllocateError):

@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 
 import effects
-from allocate.evaluation.policies import best_plan
-from allocate.evaluation.policy_value import Evaluator, PolicyValue
-from allocate.evaluation.uses import Use
+from allocate.evaluation.evaluator import Evaluator
+from allocate.evaluation.policy_value import PolicyValue
 from allocate.evaluation.verdicts import verdict
+from benchmarks.plans import best_plan, with_prices
 from effects.catalog import create
 from effects.intake import read_trial
 from effects.nuisance.crossfit import cross_fit
@@ -70,7 +70,7 @@ def evaluator_of(case: Case, model: Any, rng: np.random.Generator) -> Evaluator:
         warnings.simplefilter("ignore", effects.EffectsWarning)
         trial = read_trial(X, y, treatment, groups=person)
         fit = cross_fit(model, trial, FOLDS)
-    return Evaluator(fit, Use(np.array([total(PRICES, label) for label in trial.treatments.labels])))
+    return with_prices(fit, np.array([total(PRICES, label) for label in trial.treatments.labels]))
 
 
 def truth(
@@ -81,7 +81,7 @@ def truth(
     outcomes, frame = new.outcomes[trial.treatments.labels].to_numpy(), trial.covariates.select(new.X)
     X = trial.covariates.encode(frame)
     plans = [
-        best_plan(model._outcomes(X, frame), evaluator.cost.listed, case.budget)
+        best_plan(model._outcomes(X, frame), evaluator.constraints.cost.listed, case.budget)
         for model in evaluator.fit.models
     ]
     value = (np.mean(plans, axis=0) * outcomes).sum(axis=1).mean()
@@ -94,7 +94,7 @@ def run(case: Case, name: str, seed: int) -> dict[str, float]:
     model = effects.L1PLS(folds=3) if name == "l1pls" else create(name)
     evaluator = evaluator_of(case, model.set_params(random_state=seed), rng)
     valued, trial = PolicyValue(evaluator, case.budget), evaluator.fit.trial
-    value, uniform = truth(case, evaluator, valued.uniform_shares, rng)
+    value, uniform = truth(case, evaluator, valued.uniform.chances[0], rng)
     gain = valued.gain_over_uniform().rescaled(trial.scale)
     pairs = {
         "Value": (valued.value().rescaled(trial.scale, trial.offset), value),
@@ -105,7 +105,7 @@ def run(case: Case, name: str, seed: int) -> dict[str, float]:
     covered = {name: found.low - 1e-9 <= true <= found.high + 1e-9 for name, (found, true) in pairs.items()}
     return covered | {
         "Gain's interval above 0": gain.low > 0,
-        '"Targeting helps"': verdict(gain, valued.gain_over_shuffled(), [], False).startswith("Targeting"),
+        '"Targeting helps"': verdict(gain, valued.gain_over_shuffled(), [], False)[0] == "helps",
         "True gain": value - uniform,
         "Estimated gain": gain.estimate,
     }

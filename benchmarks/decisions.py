@@ -17,16 +17,21 @@ from threadpoolctl import threadpool_limits
 
 import effects
 from allocate.errors import InfeasibleError
-from allocate.evaluation.constraints import Limits
-from allocate.evaluation.evaluating import cross_fitted
+from allocate.evaluation.evaluating import Question, cross_fitted
+from allocate.evaluation.evaluator import Evaluator
 from allocate.evaluation.findings import Reporter
 from allocate.evaluation.model_selection import Pick
-from allocate.evaluation.policies import best_plan
+from allocate.evaluation.policy_value import PolicyValue
 from allocate.evaluation.study import Study
-from allocate.evaluation.uses import Use, by_row
+from allocate.evaluation.uses import Use
+from allocate.inputs.models import Models
+from allocate.learners.cohort import Cohort, by_row
+from allocate.learners.prices import Prices
+from allocate.options.judging import Judging
 from allocate.options.reading import Reading
 from allocate.options.terms import Terms
 from allocate.options.trial import TrialColumns
+from benchmarks.plans import best_plan
 from benchmarks.recording import recorded
 
 FIRST_SEED, REPETITIONS, NEW_PEOPLE = 1000, 400, 5000
@@ -105,7 +110,7 @@ def draw(case: Case, rng: np.random.Generator) -> pd.DataFrame:
     return table
 
 
-def new_plan(case: Case, evaluator: Any, uses: dict[str, Use], terms: Terms, new: World) -> np.ndarray:
+def new_plan(case: Case, evaluator: Evaluator, uses: dict[str, Use], new: World) -> np.ndarray:
     """The mean of the plans that the folds' models make for new people."""
     covariates = evaluator.fit.trial.covariates
     X, plans = covariates.encode(frame := covariates.select(new.X)), []
@@ -113,13 +118,10 @@ def new_plan(case: Case, evaluator: Any, uses: dict[str, Use], terms: Terms, new
         gains = model._outcomes(X, frame)
         fits: list[Any] = [uses[key].measured for key in ("", "harm")]
         cost, harm = (fit.trial.scale * fit.models[k]._outcomes(X) for fit in fits)
-        if case.limit is None:
-            plans.append(best_plan(gains, cost, case.budget))
-            continue
-        limits = Limits.bound(terms, list(LABELS), Use(cost), {"harm": Use(harm)}, None, np.ones(len(X)))
-        vars(limits)["measured"] = [True, True]  # so that a limit out of reach is eased as it was in the fold
+        constraints = evaluator.constraints
+        people = Cohort.alike(gains, [cost, harm][: len(constraints.limits)])
         plans.append(
-            limits.plan(gains, [cost, harm], limits.codes, limits.prices(gains, slice(None), case.budget))
+            constraints.nearest_rule(Prices(), people, constraints.at(case.budget))[0].chances(people)
         )
     return np.mean(plans, axis=0)
 
@@ -136,10 +138,14 @@ def run(name: str, seed: int) -> dict[str, float]:
         warnings.simplefilter("ignore", effects.EffectsWarning)
         study = Study.read(draw(case, rng), None, columns, Reading(), False)
         try:
-            evaluators, uses = cross_fitted(study, models, {"": np.zeros(3)}, terms, case.budget, 5)
+            evaluators, uses = cross_fitted(
+                study,
+                Question(Models.of(models, None), {"": np.zeros(3)}, [case.budget], terms, Judging()),
+                Prices(),
+            )
         except InfeasibleError:  # by chance even no treatment seems too harmful, and there is no interval
             return {}
-        valued = [evaluator.at(case.budget) for evaluator in evaluators]
+        valued = [PolicyValue(evaluator, case.budget) for evaluator in evaluators]
         evaluator = evaluators[best := int(np.argmax([one.gain.estimate for one in valued]))]
         overlap, watched = (
             evaluator.fit.propensities.overlap(study.trial),
@@ -148,7 +154,7 @@ def run(name: str, seed: int) -> dict[str, float]:
         pick = Pick.among(valued, best, evaluator.inference)
         found = Reporter(evaluator, overlap, False, watched).finding(valued[best], pick)
     new = world(case, NEW_PEOPLE, rng)
-    plan, costs = new_plan(case, evaluator, uses, terms, new), new.take_up * new.amount
+    plan, costs = new_plan(case, evaluator, uses, new), new.take_up * new.amount
     value = by_row(plan, new.outcome).mean()
     figures: dict[str, tuple[Any, float]] = {
         "Spend": (found.spend, by_row(plan, costs).mean()),
@@ -163,7 +169,7 @@ def run(name: str, seed: int) -> dict[str, float]:
         figures["Gain over uniform"] = found.gain_over_uniform, value - rival[0] @ new.outcome.mean(axis=0)
     row = {
         "Real spend over budget": figures["Spend"][1] / case.budget,
-        "claim": found.verdict.startswith("Targeting"),
+        "claim": found.conclusion == "helps",
     }
     for key, (estimate, true) in figures.items():
         row |= {key: estimate.low <= true <= estimate.high, f"{key} below": estimate.high < true}

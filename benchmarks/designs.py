@@ -14,9 +14,8 @@ from threadpoolctl import threadpool_limits
 
 import effects
 from allocate.evaluation.findings import Reporter
-from allocate.evaluation.policies import best_plan
-from allocate.evaluation.policy_value import Evaluator
-from allocate.evaluation.uses import Use
+from allocate.evaluation.policy_value import PolicyValue
+from benchmarks.plans import best_plan, with_prices
 from benchmarks.recording import recorded
 from benchmarks.trials import LABELS, PLANS, draw, truth
 from effects.catalog import create
@@ -48,22 +47,22 @@ def run(name: str, varying: bool, model: str, seed: int) -> dict[str, float]:
         warnings.simplefilter("always", effects.EffectsWarning)
         average = estimator.fit(*data, **keywords).averages_.loc["a"]
         fit = cross_fit(estimator, trial := read_trial(*data, **keywords), 5)
-        evaluator = Evaluator(fit, Use(COSTS[: len(true)]))
-        valued, warned = evaluator.at(BUDGET), bool(said)  # of the design, and not of the plan
+        evaluator = with_prices(fit, costs := COSTS[: len(true)])
+        valued, warned = PolicyValue(evaluator, BUDGET), bool(said)  # of the design, and not of the plan
         found = Reporter(evaluator, fit.propensities.overlap(trial), False).finding(valued)
         assert trial.treatments.labels == list(LABELS[: len(true)])
         frame = trial.covariates.select(X)
         plans = [
-            best_plan(own._outcomes(trial.covariates.encode(frame), frame), evaluator.cost.listed, BUDGET)
+            best_plan(own._outcomes(trial.covariates.encode(frame), frame), costs, BUDGET)
             for own in fit.models
         ]
-    plan = np.average(plans, axis=0, weights=np.bincount(evaluator.fold, trial.weight))
+    plan = np.average(plans, axis=0, weights=np.bincount(fit.fold, trial.weight))
     value = plan.mean(axis=0) @ true + (plan * (outcomes - outcomes.mean(axis=0))).sum(axis=1).mean()
-    row = {"claim": found.verdict.startswith("Targeting helps"), "warned": warned}
+    row = {"claim": found.conclusion == "helps", "warned": warned}
     for key, estimate, wanted in (
         ("effect", average, true[1] - true[0]),
         ("value", found.value, value),
-        ("gain", found.gain_over_uniform, value - valued.uniform_shares @ true),
+        ("gain", found.gain_over_uniform, value - valued.uniform.chances[0] @ true),
     ):
         # Where the plan is the lottery, the gain is exactly 0, and there is no interval to judge.
         covered = float(estimate.low <= wanted <= estimate.high) if estimate.se else np.nan

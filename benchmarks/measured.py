@@ -14,10 +14,13 @@ import numpy as np
 import pandas as pd
 
 import allocate
-from allocate.evaluation.evaluating import cross_fitted
+from allocate.evaluation.evaluating import Question, cross_fitted, curve_budgets
+from allocate.evaluation.policy_value import PolicyValue
 from allocate.evaluation.study import Study
-from allocate.evaluation.uses import by_row
-from allocate.inputs.models import seeded_model
+from allocate.inputs.models import Models
+from allocate.learners.cohort import by_row
+from allocate.learners.prices import Prices
+from allocate.options.judging import Judging
 from allocate.options.reading import Reading
 from allocate.options.terms import NO_TERMS
 from allocate.options.trial import TrialColumns
@@ -77,7 +80,8 @@ def row(name: str, folder: Path, model: str) -> str:
         spend,
         harm,
         gain,
-        found.verdict.partition(":")[0],
+        found.conclusion.replace("_", " "),
+        result.chosen,
         rule,
         *current,
     ]
@@ -92,9 +96,13 @@ def beside_maq(name: str, table: pd.DataFrame, columns: TrialColumns, model: str
     """
     study = Study.read(table, None, columns, Reading(), False)
     arms, scale = len(study.trial.treatments), study.trial.scale
-    (evaluator,), _ = cross_fitted(study, [seeded_model(model, 0)], {"": np.zeros(arms)}, NO_TERMS, np.inf, 5)
-    fit, budgets = evaluator.fit, evaluator.useful_budgets(21)[1:]
-    order, valued = evaluator.cost.expected.argsort(axis=1), [evaluator.at(budget) for budget in budgets]
+    question = Question(Models.of(model, 0), {"": np.zeros(arms)}, [np.inf], NO_TERMS, Judging())
+    (evaluator,), _ = cross_fitted(study, question, Prices())
+    fit, budgets = evaluator.fit, curve_budgets(evaluator, 21, [])[1:]
+    order, valued = (
+        evaluator.constraints.cost.expected.argsort(axis=1),
+        [PolicyValue(evaluator, budget) for budget in budgets],
+    )
 
     def over_cheapest(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         cells = np.take_along_axis(cells, order, axis=1)
@@ -102,7 +110,7 @@ def beside_maq(name: str, table: pd.DataFrame, columns: TrialColumns, model: str
 
     (_, gains), (least, costs), apart = (
         over_cheapest(fit.predictions),
-        over_cheapest(evaluator.cost.expected),
+        over_cheapest(evaluator.constraints.cost.expected),
         [],
     )
     for judge in (fit.predictions, fit.scores):
@@ -125,12 +133,15 @@ def main() -> None:
     folder, whole = options.data / "trials", options.model == "dem" and find_spec("maq")
     warnings.simplefilter("ignore")
     with recorded("measured" if whole else None, "python -m benchmarks.measured"):
-        print("One `allocate.run` each. Figures are for each person, with 95% intervals.\n")
         print(
-            "| Trial | Budget | Real spend | Harm | Gain over uniform | Verdict "
+            "One `allocate.run` each. Figures are for each person under the targeted plan, with 95% "
+            "intervals.\n"
+        )
+        print(
+            "| Trial | Budget | Real spend | Harm | Gain over uniform | Conclusion | Plan written "
             "| Today's rule | Its spend | Gain over it |"
         )
-        print("|---" * 9 + "|")
+        print("|---" * 10 + "|")
         for name in TRIALS:
             print(row(name, folder, options.model))
         if not find_spec("maq"):

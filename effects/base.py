@@ -317,18 +317,25 @@ class EffectModel(BaseEstimator, ABC):
         check_is_fitted(self, "state_")
         model_file.save(self, path)
 
-    def _warn_of_untried(self, X: Any, given: pd.Series) -> tuple[int, str]:
-        """Warn of those who are `given` an arm that nobody like them had. Returns their number and that."""
+    def _warn_of_untried(self, X: Any, given: pd.Series, with_ids: bool = True) -> tuple[int, str, str]:
+        """Warn of those who are `given` an arm that nobody like them had.
+
+        Returns their number, a sentence that counts them, and one that names a few.
+        """
         if not self._gaps:
-            return 0, ""
+            return 0, "", ""
         cells, (codes, labels) = self.untried(X), pd.factorize(given)
         arms = np.array([-1 if (arm := self._arms.find(label)) is None else arm for label in labels])[codes]
         cells &= arms[:, None] == np.arange(len(self._arms))
         if not len(people := cells.index[cells.any(axis=1)]):
-            return 0, ""
-        words = f"{self._describe_untried(cells)}. Their ids are {named(people, 3)}."
-        warn(message := f"People are given an arm that nobody like them had in the trial: {words}")
-        return len(people), message
+            return 0, "", ""
+        words = (
+            "People are given an arm that nobody like them had in the trial: "
+            f"{self._describe_untried(cells)}."
+        )
+        ids = f"Their ids are {named(people, 3)}."
+        warn(f"{words} {ids}" if with_ids else f"{words} With --blank-untried they are not eligible for it.")
+        return len(people), words, ids
 
     def _describe_untried(self, cells: pd.DataFrame) -> str:
         people = cells.sum().reindex(self._arms.labels, fill_value=0).to_numpy()

@@ -5,9 +5,14 @@ from collections.abc import Iterable
 from importlib import import_module
 from types import ModuleType
 
+from effects.flags import for_the_caller
+
 
 class EffectsError(Exception):
     """Base of every error that this package raises."""
+
+    def __str__(self) -> str:
+        return for_the_caller(super().__str__())
 
 
 class TrialError(EffectsError, ValueError):
@@ -19,7 +24,8 @@ class RowError(TrialError):
 
     def __str__(self) -> str:
         keyword, column, row, fault = self.args
-        return f"{keyword}{'' if column is None else ' ' + named([column])}, row {named([row])}: {fault}"
+        place = keyword if column is None else f"{keyword} {named([column])}"
+        return f"{place}, row {named([row])}: {for_the_caller(fault)}"
 
 
 class ModelFileError(EffectsError, ValueError):
@@ -35,7 +41,7 @@ class EffectsWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, EffectsWarning, stacklevel=3)
+    warnings.warn(for_the_caller(message), EffectsWarning, stacklevel=3)
 
 
 def named(values: Iterable[object], most: int = 6) -> str:

@@ -15,7 +15,7 @@ from effects.data.design import Design
 from effects.data.rows import Rows, read_rows
 from effects.data.screening import choose_covariates
 from effects.data.support import Gap, describe_untried, find_gaps, untried
-from effects.data.treatments import current_arms
+from effects.data.treatments import assigned_arms, scores_by_arm
 from effects.data.trial import RARE_ARM, Trial
 from effects.errors import TrialError, named, warn
 from effects.nuisance.attrition import fit_response, warn_of_attrition
@@ -77,14 +77,26 @@ def read_trial(
         bounded=horizon is not None or bool(np.isin(values[design.observed], (0, 1)).all()),
         ignored=ignored,
         gaps=gaps,
+        constants={
+            name: float(own.iloc[0])
+            for name, own in rows.frame[list(ignored)].items()
+            if own.dtype.kind in "iufb" and own.nunique(dropna=False) == own.nunique() == 1
+        },
         facts=facts,
         doubts=[f"{named(dict.fromkeys(late))} seems to have been measured after treatment"] if late else [],
     )
     _warn_of_rare_arms(trial)
     measured = {name: _measured(trial, name, values) for name, values in rows.stated.measured.items()}
-    against = rows.stated.against
-    current = None if against is None else current_arms(against, rows.treatments, rows.position)
-    return replace(trial, measured=measured, current=current)
+    current, assigned = (
+        None if given is None else assigned_arms(given, rows.treatments, rows.position, keyword)
+        for keyword, given in (("against", rows.stated.against), ("assignment", rows.stated.assignment))
+    )
+    scores = (
+        None
+        if keywords.get("scores") is None
+        else scores_by_arm(rows.stated.scores, rows.treatments)[rows.position]
+    )
+    return replace(trial, measured=measured, current=current, assigned=assigned, scores=scores)
 
 
 def _measured(trial: Trial, name: str, column: pd.Series) -> Trial:
@@ -133,8 +145,8 @@ def _with_gaps(design: Design, rows: Rows, covariates: Covariates) -> tuple[Desi
         return design, gaps
     cells = untried(gaps, columns, (len(rows.arm), len(rows.treatments)))
     warn(
-        "Some kinds of people never had an arm, so their effect of it is borrowed from others. In the trial "
-        f"that holds for {describe_untried(gaps, rows.treatments.labels, design.size @ cells)}."
+        "Some kinds of people never had an arm, so their effect of it is borrowed from others. That holds "
+        f"for {describe_untried(gaps, rows.treatments.labels, design.size @ cells, design.size.sum())}."
     )
     return replace(design, untried=cells), gaps
 

@@ -1,30 +1,37 @@
 """`allocate.evaluate`: what a budgeted plan is worth, from a trial."""
 
-from collections.abc import Iterable
+import inspect
+from collections.abc import Callable, Iterable
+from functools import wraps
 from typing import Any, Unpack
 
-from allocate.api.records import published
-from allocate.evaluation.evaluating import evaluate_plans
+import effects
+from allocate.api.records import Documented, published
+from allocate.errors import KeywordError
+from allocate.evaluation.evaluating import Question, evaluate_plans
 from allocate.evaluation.feasibility import read_terms
 from allocate.evaluation.study import Study
-from allocate.evaluation.tree_value import Trees
-from allocate.inputs.models import weighing_models
+from allocate.inputs.models import Models
 from allocate.inputs.trials.costs import arm_prices
 from allocate.io.files.destinations import Pathlike, write_file
 from allocate.io.files.paths import input_paths
 from allocate.options.amounts import Amount
-from allocate.options.keywords import public
+from allocate.options.judging import Judging
+from allocate.options.keywords import public, stated, with_settings
 from allocate.options.reading import Reading
-from allocate.options.signatures import EvaluationKeywords
+from allocate.options.refusals import check_features
+from allocate.options.settings import settings_text
+from allocate.options.signatures import EvaluateKeywords
 from allocate.options.solving import Solving
 from allocate.options.trees import Shape
 from allocate.options.trial import TrialColumns
+from allocate.render.document import Document
+from allocate.render.documents.evaluations import evaluation_document
 from allocate.render.plots import picture, qini_figure
-from allocate.render.text.evaluations import describe_evaluation
 from allocate.results.evaluation import EvaluationRecord
 
 
-class Evaluation(EvaluationRecord):
+class Evaluation(Documented, EvaluationRecord):
     """What a budgeted plan is worth, from `evaluate`. Print it for a summary in words.
 
     The attributes are for the first budget given; `budgets` has them all. Each estimate has the fields
@@ -41,26 +48,66 @@ class Evaluation(EvaluationRecord):
     ([0.5, 0.0], {'none': 1.0, 'a': 0.0, 'b': 0.0})
     """
 
-    def report(self, path: Pathlike) -> None:
-        """Write one self-contained HTML page."""
-        write_file(path, self._page(), self._inputs)
-
     def plot(self, path: Pathlike) -> None:
         """Draw the curve with its band, in the format that the file's name ends in."""
         write_file(path, picture(qini_figure(self.summary()), path), self._inputs)
 
-    def __str__(self) -> str:
-        return describe_evaluation(self)
-
     def __repr__(self) -> str:
         return f"<Evaluation: {self.verdict}>"
 
-    def _page(self) -> str:
-        from allocate.render.pages.evaluations import evaluation_html
-
-        return evaluation_html(self.summary(), self._inputs)
+    def _document(self) -> Document:
+        return evaluation_document(self.summary(), self._inputs, self._settings)
 
 
+def _also_as_fit(function: Callable[..., Evaluation]) -> Callable[..., Evaluation]:
+    """Let `outcome` select the form of `fit` and `run`: the trial and the costs, then the rest by name."""
+    signature = inspect.signature(function)
+
+    @wraps(function)
+    def call(*arguments: object, **keywords: object) -> Evaluation:
+        if "outcome" not in keywords and "settings" not in keywords:
+            return function(*arguments, **keywords)
+        if arguments and "model" not in keywords and _is_model(arguments[0]):
+            keywords["model"], arguments = arguments[0], arguments[1:]
+        if len(arguments) > 2:
+            raise KeywordError(
+                "With outcome, evaluate takes only the trial and the costs by position. Name the rest."
+            )
+        return with_settings(as_fit)(*arguments, **keywords)
+
+    def as_fit(trial: object = None, costs: object = None, **keywords: object) -> Evaluation:
+        named = {
+            "trial": keywords.pop("X", trial),
+            **{name: keywords.pop(name, None) for name in ("outcome", "treatment")},
+        }
+        if missing := [name for name, value in named.items() if value is None]:
+            raise KeywordError(
+                f"evaluate needs {' and '.join(missing)}, as in evaluate(trial, costs, outcome=, treatment=)."
+            )
+        return function(keywords.pop("model", None), *named.values(), costs=costs, **keywords)
+
+    kind, own = inspect.Parameter, list(signature.parameters.values())
+    more = [kind(name, kind.KEYWORD_ONLY, default=None) for name in ("trial", "outcome", "settings")]
+    call.__signature__ = signature.replace(parameters=own + more)  # type: ignore[attr-defined]
+    first = [kind(name, kind.POSITIONAL_OR_KEYWORD) for name in ("trial", "costs")]
+    rest = [
+        one.replace(kind=kind.KEYWORD_ONLY) for one in (*own, more[1]) if one.name not in ("X", "y", "costs")
+    ]
+    as_fit.__signature__ = signature.replace(parameters=first + rest)  # type: ignore[attr-defined]
+    return call
+
+
+def _is_model(given: object) -> bool:
+    if isinstance(given, list | tuple) and given:
+        return all(map(_is_model, given))
+    return (
+        given.lower() in effects.MODELS
+        if isinstance(given, str)
+        else callable(getattr(type(given), "fit", None))
+    )
+
+
+@_also_as_fit
 @public
 def evaluate(
     model: Any,
@@ -75,9 +122,12 @@ def evaluate(
     folds: int = 5,
     seed: int | None = None,
     time_limit: float | None = None,
-    **keywords: Unpack[EvaluationKeywords],
+    **keywords: Unpack[EvaluateKeywords],
 ) -> Evaluation:
     """Estimate from a trial what a model's budgeted plan is worth, and whether targeting helps.
+
+    It has two forms. ``evaluate(trial, costs, outcome="y", treatment="arm", model="dem")`` takes a whole
+    trial as `fit` and `run` do. ``evaluate(model, X, y, treatment)`` takes the parts as an estimator does.
 
     Each fold of the trial gets its plan from a model fitted on the other folds, and is judged by doubly
     robust scores. The intervals are for the mean value of those plans among new people like the trial's.
@@ -87,12 +137,26 @@ def evaluate(
     model : effects.Estimator or str, or a list or dict of them
         An estimator, which is copied and fitted anew, or a key of `effects.MODELS`. Several are compared on
         the same folds, and the results are for the best at the first budget, with an allowance for picking.
+        With `scores` or `assignment` it only predicts outcomes, and is ``"l1pls"`` unless given.
+    trial, outcome
+        The whole trial as a path or a frame, and the name of its column of outcomes.
     X, y, treatment
         The covariates, outcomes and treatments, as an estimator's `fit` takes them. Or the whole trial, as a
         path or a frame, and the names of its outcome and treatment columns, as `allocate.fit` takes them.
     costs : path, DataFrame, Series or dict
         A cost for each treatment or component, with any resource beside it. Optional with only caps and
         floors, or with `measured_cost`, to which it adds.
+    scores : dict or DataFrame, optional
+        Effects or scores from any model, to judge as they are and on all rows: for each treatment a column's
+        name, or a frame with a column for each. Larger is better, the control's is 0 unless given, and a
+        blank means not eligible. They must have been made without these rows' outcomes.
+    assignment : optional
+        A treatment for each row to judge as it is, as a column's name or as values. It needs no budget, and
+        its rival then spends what it spends. Costs are optional.
+    blank_untried : bool, optional
+        Make people not eligible for an arm that nobody like them had in the trial.
+    settings : path, optional
+        A TOML file of keywords, for the first form. Those given in the call win.
     measured_cost : optional
         What each row really cost, as a column's name or as values. The plan goes by each person's expected
         cost, so it keeps to the budget in expectation, and `Evaluation.spend` is what it really spends.
@@ -147,14 +211,25 @@ def evaluate(
     >>> trial = simulate(1, 600, random_state=0)
     >>> costs = {"a": 1, "b": 2, "c": 3}
     >>> result = evaluate(L1PLS(), trial.X, trial.y, trial.treatment, costs=costs, budget_per_person=1)
-    >>> result.gain_over_uniform.low > 0, result.verdict[:15]
-    (True, 'Targeting helps')
+    >>> result.gain_over_uniform.low > 0, result.conclusion
+    (True, 'helps')
+    >>> table = trial.X.assign(y=trial.y, arm=trial.treatment, today="a")
+    >>> evaluate(table, costs, outcome="y", treatment="arm", assignment="today").spend.estimate
+    1.0
     """
-    (budgets, terms), reading = read_terms(locals() | keywords), Reading.among(keywords)
-    columns, models = TrialColumns.among(locals() | keywords | {"outcome": y}), weighing_models(model, seed)
-    shape, seconds = Shape.if_asked(keywords), Solving(time_limit=time_limit).time_limit
-    inputs, study = input_paths(X, costs), Study.read(X, groups, columns, reading, minimize)
-    prices = arm_prices(costs, study.trial.treatments.labels, study.trial.facts, terms, reading)
-    trees = Trees.of(study, shape, terms, study.trial.facts["people"], seconds) if shape else None
-    found = evaluate_plans(study, models, prices, budgets, terms, folds, keywords.get("unit"), inputs, trees)
-    return published(Evaluation, found)
+    given = locals() | keywords
+    (budgets, terms), reading, columns = (
+        read_terms(given),
+        Reading.among(given),
+        TrialColumns.among(given | {"outcome": y}),
+    )
+    is_assigned, shape = columns.assignment is not None, Shape.if_asked(given)
+    models = Models.of(model, seed, is_assigned or columns.scores is not None)
+    check_features(given, terms, ["several models"] * (len(models.copies) > 1))
+    judging = Judging.among(given | vars(Solving(time_limit=time_limit)))
+    study = Study.read(X, groups, columns, reading, minimize)
+    prices = arm_prices(costs, study.trial.treatments.labels, study.trial.facts, terms, reading, is_assigned)
+    asked: list[float | None] = [None] if is_assigned and budget_per_person is None else [*budgets]
+    found = evaluate_plans(study, Question(models, prices, asked, terms, judging, shape))
+    repeated = {"trial": X, "outcome": y} | stated(evaluate, given | {"X": None, "y": None})
+    return published(Evaluation, found, _inputs=input_paths(X, costs), _settings=settings_text(repeated))

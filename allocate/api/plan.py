@@ -2,17 +2,17 @@
 
 from typing import TYPE_CHECKING, Any
 
-from allocate.api.records import WithRows, published
+from allocate.api.records import Documented, WithRows, published
 from allocate.errors import AllocateError
-from allocate.io.files.destinations import Pathlike, write_file
-from allocate.render.text.plans import describe_plan
+from allocate.render.document import Document
+from allocate.render.documents.plans import plan_document
 from allocate.results.plan import PlanRecord
 
 if TYPE_CHECKING:
     from allocate.api.curves import Curve
 
 
-class Plan(PlanRecord, WithRows):
+class Plan(Documented, PlanRecord, WithRows):
     """One treatment for each person, as `allocate.solve` returns it. Printing it gives the summary.
 
     Attributes
@@ -62,21 +62,14 @@ class Plan(PlanRecord, WithRows):
 
         return published(Curve, curve_of(self))
 
-    def report(self, path: Pathlike) -> None:
-        """Write the page that ``--report`` writes."""
-        write_file(path, self._page(), self._inputs)
+    def _document(self) -> Document:
+        def curve() -> "Curve | None":
+            try:
+                return self.curve()
+            except AllocateError:  # under limits it takes solves of its own, and the page can do without
+                return None
 
-    def __str__(self) -> str:
-        return describe_plan(self)
-
-    def _page(self) -> str:
-        from allocate.render.pages.plans import has_costs, plan_html
-
-        try:
-            curve = self.curve() if has_costs(self) and not self._context.tree else None
-        except AllocateError:  # under limits the curve takes solves of its own, and the page can do without
-            curve = None
-        return plan_html(self, curve)
+        return plan_document(self, curve)
 
 
 def plan_page(plan: Plan) -> str:

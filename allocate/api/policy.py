@@ -1,7 +1,6 @@
 """A model of effects and a price list, which together make plans for new people."""
 
 import os
-from collections.abc import Callable
 from dataclasses import asdict, replace
 from typing import Any, Self, Unpack
 
@@ -25,6 +24,7 @@ from allocate.options.signatures import CostsKeywords
 from allocate.policies.costs import check_costs
 from allocate.policies.expected import expected_costs
 from allocate.policies.file import read_policy, write_policy
+from allocate.results.plan import Untried
 from effects.base import output_of
 from effects.data.treatments import arms_in
 from effects.labels import key_of
@@ -109,11 +109,6 @@ class Policy:
         it.
         """
         check_keywords("Policy.allocate", keywords, solve)
-        return self._planned(X, blank_untried, keywords | {"budget": budget}, solve)
-
-    def _planned(
-        self, X: Any, blank_untried: bool, keywords: dict[str, Any], solve: Callable[..., Plan]
-    ) -> Plan:
         if keywords.get("group_column") is not None and keywords.get("groups") is None:
             keywords["groups"] = X
         model = getattr(self, "model_", self.model)
@@ -137,8 +132,13 @@ class Policy:
         keywords = keywords | asdict(reading)
         if (name := self._reading.id_column) and name == keywords["id_column"]:
             table = table.rename_axis(name).reset_index()  # the ids have one name in both tables
-        plan = solve(table, costs, **keywords)
-        untried = model._warn_of_untried(X, plan.assignment) if gaps else (0, "")
+        plan = solve(table, costs, budget, **keywords)
+        if plan._untreated_as_reference and hasattr(model, "control_"):
+            raise InputError(
+                f"The model's effects are against {plan._context.reference}, and its trial has no arm with "
+                "no treatment. So --allow-none has nothing to value that by. Leave it out."
+            )
+        untried = Untried(*model._warn_of_untried(X, plan.assignment)) if gaps else Untried()
         known = {"scores": output_of(model) == "scores", "untried": untried, "expected": tuple(measured)}
         return replace(plan, _context=replace(plan._context, **known))  # type: ignore[arg-type]
 

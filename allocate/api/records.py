@@ -1,14 +1,17 @@
 """Public objects are records with methods that read, draw and solve."""
 
 import os
+from abc import ABC, abstractmethod
 from dataclasses import fields
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import pyarrow as pa
 
-from allocate.io.files.destinations import Pathlike
+from allocate.io.files.destinations import Pathlike, write_file
 from allocate.io.files.writing import check_format, save_table
+from allocate.render.document import Document
+from allocate.render.terminal import as_text
 from allocate.results.assigned import Assigned
 
 if TYPE_CHECKING:
@@ -20,6 +23,32 @@ T = TypeVar("T")
 def published(kind: type[T], record: Any, **more: Any) -> T:
     """The same record, as its public subclass."""
     return kind(**{field.name: getattr(record, field.name) for field in fields(record)} | more)
+
+
+class Documented(ABC):
+    """A result that is one document: in brief when printed, and whole on its page and in a notebook."""
+
+    _inputs: tuple[str, ...]
+
+    @abstractmethod
+    def _document(self) -> Document: ...
+
+    def report(self, path: Pathlike) -> None:
+        """Write the page that ``--report`` writes: one self-contained HTML file."""
+        write_file(path, self._page(), self._inputs)
+
+    def __str__(self) -> str:
+        return as_text(self._document())
+
+    def _page(self) -> str:
+        from allocate.render.pages.page import as_page
+
+        return as_page(self._document())
+
+    def _repr_html_(self) -> str:
+        from allocate.render.pages.page import framed
+
+        return framed(self._document())
 
 
 class WithRows(Assigned):

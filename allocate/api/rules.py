@@ -14,7 +14,8 @@ from allocate.options.amounts import Amount
 from allocate.options.keywords import check_keywords, public
 from allocate.options.reading import Reading
 from allocate.options.signatures import EffectsKeywords
-from allocate.render.text.decisions import describe_decisions
+from allocate.render.documents.decisions import decisions_document
+from allocate.render.terminal import as_text
 from allocate.results.decisions import Decision, DecisionsRecord
 from allocate.results.plan import PlanRecord
 from allocate.results.rule import RuleRecord
@@ -57,7 +58,7 @@ class Decisions(DecisionsRecord, WithRows):
     """
 
     def __str__(self) -> str:
-        return describe_decisions(self)
+        return as_text(decisions_document(self))
 
 
 class Rule(RuleRecord):
@@ -66,6 +67,9 @@ class Rule(RuleRecord):
     A person gets the treatment with the largest effect less price times cost, and less the price times the
     use of each further limit. Those at the margin are split by a draw that comes from their id, so a decision
     depends on nothing but the person's own row. The limits hold on average, as amounts per person.
+
+    The rule of an untargeted plan from `run` draws each person's treatment from their id and the plan's seed.
+    It looks at their effects only for blanks, and needs none if all the plan's people could get everything.
 
     Attributes
     ----------

@@ -3,8 +3,7 @@
 import logging
 from collections.abc import Hashable
 from contextlib import suppress
-from dataclasses import dataclass, field, fields
-from functools import partial
+from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any, Unpack
 
 import numpy as np
@@ -12,33 +11,46 @@ import pandas as pd
 
 from allocate.api.evaluating import Evaluation
 from allocate.api.plan import Plan
-from allocate.api.policy import Policy
+from allocate.api.predicting import without_untried
 from allocate.api.records import published
-from allocate.api.solving import solve
-from allocate.api.trees import tree
 from allocate.errors import InputError, TimeLimitError
+from allocate.evaluation.choice import choose_plan
 from allocate.evaluation.covariate_shift import warn_of_shift
-from allocate.evaluation.evaluating import evaluate_plans
+from allocate.evaluation.evaluating import Question, evaluate_plans
 from allocate.evaluation.feasibility import per_person
 from allocate.evaluation.population import Population, for_each_table
+from allocate.evaluation.profiles import describe_plan
 from allocate.evaluation.study import Study, noting_warnings
-from allocate.evaluation.tree_value import Trees
-from allocate.inputs.matching import COST, check_group_options
-from allocate.inputs.models import as_input_errors, weighing_models
+from allocate.inputs.matched import Matched
+from allocate.inputs.matching import COST, check_group_options, read_matched
+from allocate.inputs.models import DEFAULT_MODEL, Models, as_input_errors
 from allocate.inputs.trials.costs import arm_prices, measured_columns
+from allocate.inputs.trials.scores import for_trial_and_people
 from allocate.io.files.paths import input_paths
+from allocate.learners.cohort import NoRuleError
 from allocate.options.amounts import Amount
-from allocate.options.keywords import public
+from allocate.options.judging import Choose, Judging
+from allocate.options.keywords import public, stated, with_settings
 from allocate.options.reading import Reading
+from allocate.options.refusals import check_features
+from allocate.options.settings import settings_text
 from allocate.options.signatures import RunKeywords
 from allocate.options.solving import Solving
-from allocate.options.terms import KEYWORDS, Terms
+from allocate.options.terms import Terms
 from allocate.options.trees import Shape
 from allocate.options.trial import Names, TrialColumns
-from allocate.render.text.runs import describe_run
-from allocate.results.plan import PlanRecord
+from allocate.planning.solving import solve_matched
+from allocate.planning.trees import solve_tree
+from allocate.planning.untargeted import draw_plan
+from allocate.policies.expected import expected_costs
+from allocate.render.document import Document
+from allocate.render.documents.runs import run_document
+from allocate.results.evaluation import Choice, EvaluationRecord
+from allocate.results.plan import PlanRecord, Untried
 from allocate.streaming.quiet import warnings_once
-from effects.labels import NONE, key_of
+from allocate.trees.questions import columns_of
+from effects.base import EffectModel
+from effects.labels import NONE, key_of, text_of
 from effects.progress import stage
 
 log = logging.getLogger("allocate")
@@ -46,8 +58,8 @@ log = logging.getLogger("allocate")
 _FITS_IN_JUDGING = 4  # for each model, in the time of one fit to the whole trial
 # Of an evaluation's summary, what a run's has at its top level too.
 _HEADLINES = (
-    "verdict", "value", "uniform_value", "gain_over_uniform", "spend", "gain_over_current", "current_spend",
-    "current_verdict", "warnings",
+    "conclusion", "verdict", "value", "uniform_value", "gain_over_uniform", "gain_over_none", "spend",
+    "gain_over_current", "current_spend", "current_verdict", "average_effects", "warnings",
 )  # fmt: skip
 
 
@@ -58,9 +70,11 @@ class Run(Plan):
     Attributes
     ----------
     evaluation : Evaluation
-        What such a plan is worth on the trial, at the same budget and limits for each person.
-    model : effects.Estimator
-        Fitted on the whole trial. Of several, it is the one that the evaluation picked.
+        What the targeted and the untargeted plan are worth on the trial, at the same budget and limits for
+        each person.
+    model : effects.Estimator or None
+        Fitted on the whole trial. Of several, it is the one that the evaluation picked. With `scores` there
+        is none.
 
     Examples
     --------
@@ -68,12 +82,24 @@ class Run(Plan):
     >>> trial = {"arm": ["none", "call"] * 60, "spent": [10, 14, 11, 16] * 30}
     >>> people, how = {"id": ["ann", "bo"]}, {"outcome": "spent", "treatment": "arm", "model": "l1pls"}
     >>> result = allocate.run(trial, people, {"call": 4}, budget=4, **how)
-    >>> result.counts, result.evaluation.verdict[:11]
-    ({'none': 1, 'call': 1}, 'No evidence')
+    >>> result.counts, result.chosen, result.conclusion
+    ({'none': 1, 'call': 1}, 'untargeted', 'unclear')
     """
 
     evaluation: Evaluation = field(repr=False)
-    model: Any = field(repr=False)
+    model: EffectModel | None = field(repr=False)
+    _choice: Choice = field(repr=False)
+    _profiles: dict[str, object] = field(repr=False)  # how the people on each treatment differ
+
+    @property
+    def chosen(self) -> str:
+        """Which plan this is: "targeted", or "untargeted" and drawn by lot."""
+        return self._choice.chosen
+
+    @property
+    def conclusion(self) -> str:
+        """The evaluation's word on targeting: "helps", "unclear", "worse" or "cannot_tell"."""
+        return self.evaluation.conclusion
 
     @property
     def plan(self) -> Plan:
@@ -81,19 +107,22 @@ class Run(Plan):
         return Plan(**{one.name: getattr(self, one.name) for one in fields(PlanRecord)})
 
     def summary(self) -> dict[str, Any]:
-        """Return what ``--summary`` writes: a plan's keys, the evaluation's headlines, and ``evaluation``."""
-        evaluation = self.evaluation.summary()
-        return super().summary() | {key: evaluation[key] for key in _HEADLINES} | {"evaluation": evaluation}
+        """Return what ``--summary`` writes: a plan's keys, the choice, and the evidence."""
+        evaluation, found = self.evaluation.summary(), self.evaluation._findings[0]
+        written = found.targeted if self.chosen == "targeted" else found.untargeted
+        own = asdict(self._choice) | {"written": written and asdict(written), "groups": self._profiles}
+        return (
+            super().summary()
+            | own
+            | {key: evaluation[key] for key in _HEADLINES}
+            | {"evaluation": evaluation}
+        )
 
-    def __str__(self) -> str:
-        return describe_run(self, self.evaluation)
-
-    def _page(self) -> str:
-        from allocate.render.pages.runs import run_html
-
-        return run_html(self.plan, self.evaluation.summary())
+    def _document(self) -> Document:
+        return run_document(self, self.summary(), self.evaluation._settings)
 
 
+@with_settings
 @public
 def run(
     trial: Any,
@@ -104,7 +133,8 @@ def run(
     treatment: Names,
     budget: Amount | None = None,
     budget_per_person: Amount | None = None,
-    model: Any = "dem",
+    model: Any = DEFAULT_MODEL,
+    choose: Choose = "estimate",
     minimize: bool = False,
     folds: int = 5,
     seed: int | None = None,
@@ -119,7 +149,7 @@ def run(
     allow_none: bool = False,
     **keywords: Unpack[RunKeywords],
 ) -> Run:
-    """Judge a plan on a trial, learn from the whole trial, and find the best plan for these people.
+    """Judge a plan on a trial, learn from the whole trial, and plan for these people.
 
     Every input is checked before the first fit. The keywords are those of `fit`, `evaluate` and `solve`.
 
@@ -134,8 +164,16 @@ def run(
     budget, budget_per_person : float
         For these people. The trial is judged at the same amount for each person, and so are other limits.
     model : str, effects.Estimator, or a list of them
+    choose : {"estimate", "evidence", "targeted", "untargeted"}
+        Which plan to write. By default the targeted one if its estimated gain is above 0; with "evidence",
+        only if the conclusion is that it helps. The untargeted plan is drawn by lot from the ids and `seed`.
+    scores : dict, DataFrame or a pair of DataFrames, optional
+        Plan by these and by no model, as in `evaluate`. A dict names a column of both tables for each
+        treatment. A pair holds the trial's and the people's, and one frame must have the ids of both.
+    settings : path, optional
+        A TOML file of keywords, such as a report gives. Those given in the call win.
     tree, depth, min_leaf, thresholds, tree_covariates : optional
-        Plan by a small tree, as in `allocate.tree`, and judge that. `Run.rule` then returns it.
+        Plan by a small tree, as in `allocate.tree`, and judge that. If it is chosen, `Run.rule` is it.
     group_column : optional
         For limits by group: a column of the trial, and of the people or of `groups`.
     sheet, people_sheet, costs_sheet : str, optional
@@ -151,76 +189,130 @@ def run(
     >>> world = simulate(1, 600, random_state=0)
     >>> trial, costs = world.X.assign(y=world.y, arm=world.treatment), {"a": 1, "b": 2, "c": 3}
     >>> result = run(trial, world.X, costs, outcome="y", treatment="arm", budget=600, model="l1pls")
-    >>> result.status, result.evaluation.verdict[:15]
-    ('optimal', 'Targeting helps')
+    >>> result.status, result.chosen, result.conclusion
+    ('optimal', 'targeted', 'helps')
     """
     given = locals() | keywords
-    terms, solving, models = Terms.among(given), Solving.among(given), weighing_models(model, seed)
-    inputs, reading = input_paths(trial, people, costs, groups), Reading.among(keywords)
-    shape = Shape.if_asked(keywords)
+    terms, solving, judging = Terms.among(given), Solving.among(given), Judging.among(given)
+    reading, shape, scores = Reading.among(given), Shape.if_asked(given), keywords.get("scores")
+    models = Models.of(model, seed, scores is not None)
+    check_features(given, terms, ["run"] + ["several models"] * (len(models.copies) > 1))
     check_group_options(terms, groups, reading.group_column)
-    if stream or spark is not None:
-        raise InputError(
-            "run holds the people in memory, so it takes neither --stream nor --spark. For more people than "
-            "fit there, use evaluate, fit, predict and solve."
-        )
     with warnings_once():
-        (trial, of_trial), (people, of_people) = for_each_table(
+        (table, of_trial), (others, of_people) = for_each_table(
             trial, people, reading, keywords.get("people_sheet")
         )
-        study = Study.read(trial, None, TrialColumns.among(given), of_trial, minimize)
+        trials_scores, scores = for_trial_and_people(scores, trial is people)
+        study = Study.read(
+            table, None, TrialColumns.among(given | {"scores": trials_scores}), of_trial, minimize
+        )
         labels, design = study.trial.treatments.labels, study.trial.facts
         if allow_none and NONE not in map(key_of, labels):
-            raise InputError('The trial has no arm "none" to judge --allow-none by. Leave the flag out.')
+            raise InputError('The trial has no arm "none" to judge --allow-none by. Leave that out.')
         prices = arm_prices(costs, labels, design, terms, reading)
         listing = pd.DataFrame({"treatment": labels} | {key or "cost": own for key, own in prices.items()})
+        needs_fit = scores is None or blank_untried or bool(measured_columns(design))
+        needed = study.covariates if needs_fit else study.tree_covariates(shape) if shape else ()
         with as_input_errors(), noting_warnings(study.said):
-            population = Population.read(people, study, groups, of_people, terms)
+            population = Population.read(others, study, groups, of_people, terms, scores, needed)
             warn_of_shift(study.trial, population.X)
-        asked: dict[str, Any] = {name: given.get(name) for name in ("budget", "budget_per_person", *KEYWORDS)}
-        asked["groups"] = population.members
-        _check_some_plan(study, population, listing, asked)
-        trees = Trees.of(study, shape, terms, len(population.X), time_limit) if shape else None
+        # Effects are reductions already where a lower outcome is better. Scores may leave out `none`.
+        planning = _Planning(
+            study,
+            population,
+            listing,
+            replace(terms, minimize=False, allow_none=scores is not None and NONE in map(key_of, labels)),
+            seed or 0,
+        )
+        planning.check_some_plan()
         each = per_person(terms, len(population.X), population.groups, study.groups)
+        question = Question(
+            models, prices, [float(each.budget.total(1))], each, judging, shape, len(population.X)
+        )
 
-        judging = 1 - 1 / (len(models) * _FITS_IN_JUDGING + 1)
+        share = 1 - 1 / (len(models.copies) * _FITS_IN_JUDGING + 1)
         log.info("Judging the plan on the trial.")
-        with stage(0, judging):
-            budgets, unit = [float(each.budget.total(1))], keywords.get("unit")
-            found = evaluate_plans(study, models, prices, budgets, each, folds, unit, inputs, trees)
+        with stage(0, share):
+            found = evaluate_plans(study, question)
         log.info("Learning from the whole trial, and planning for the people.")
-        picked = next((one.model for one in found._findings[0].models if one.picked), next(iter(models)))
-        with stage(judging, 1), as_input_errors(), noting_warnings(study.said):
-            fitted = models[picked].fit(**study.arguments)
-            planner = partial(_tree_for, population.X, trees) if trees else solve
-            plan = Policy(listing, fitted)._planned(
-                population.X, blank_untried, asked | vars(solving), planner
-            )
-    return published(Run, plan, _inputs=inputs, evaluation=published(Evaluation, found), model=fitted)
-
-
-def _tree_for(X: pd.DataFrame, trees: Trees, effects: Any, costs: Any, **asked: Any) -> Plan:
-    shape, names = trees.shape, list(trees.covariates)
-    return tree(
-        effects,
-        costs,
-        people=X[names],
-        depth=shape.depth,
-        min_leaf=shape.min_leaf,
-        thresholds=shape.thresholds,
-        covariates=names,
-        categorical=[name for name in names if trees.covariates[name] == "category"],
-        **{name: asked[name] for name in ("budget", "budget_per_person", "time_limit")},
+        picked = next(
+            (one.model for one in found._findings[0].models if one.picked), next(iter(models.copies))
+        )
+        with stage(share, 1), as_input_errors(), noting_warnings(study.said):
+            can_fit = set(study.covariates) <= set(population.X) and bool(needs_fit or study.trial.gaps)
+            fitted = models.copies[picked].fit(**study.arguments) if can_fit else None
+            plan, choice = planning.chosen(fitted, found, question, solving)
+    inputs = input_paths(trial, people, costs, groups)
+    return published(
+        Run,
+        plan,
+        _inputs=inputs,
+        evaluation=published(Evaluation, found, _inputs=inputs, _settings=settings_text(stated(run, given))),
+        model=fitted if scores is None else None,
+        _choice=choice,
+        _profiles=describe_plan(study.trial, population.X, plan),
     )
 
 
-def _check_some_plan(
-    study: Study, population: Population, listing: pd.DataFrame, asked: dict[str, Any]
-) -> None:
-    """Solve with no effects, and with the least that was ever measured, so that wrong limits fail at once."""
-    for key, name in measured_columns(study.trial.facts).items():
-        own, column = study.trial.measured[name], "cost" if key == COST else key
-        listing = listing.assign(**{column: listing.get(column, 0) + own.span[0] * own.scale})
-    nothing = pd.DataFrame(np.zeros((len(population.X), len(listing))), columns=listing["treatment"].tolist())
-    with suppress(TimeLimitError):
-        solve(nothing, listing, **asked, gap=1.0, time_limit=5)
+@dataclass(frozen=True, eq=False)
+class _Planning:
+    """The people's side of a run."""
+
+    study: Study
+    population: Population
+    listing: pd.DataFrame  # each arm's cost, and its use of each resource
+    terms: Terms
+    seed: int  # of the lot
+
+    def check_some_plan(self) -> None:
+        """Solve with no effects and the least that was ever measured, so that wrong limits fail at once."""
+        listing, trial = self.listing, self.study.trial
+        for key, name in measured_columns(trial.facts).items():
+            own, column = trial.measured[name], "cost" if key == COST else key
+            listing = listing.assign(**{column: listing.get(column, 0) + own.span[0] * own.scale})
+        nothing = pd.DataFrame(0.0, self.population.X.index, trial.treatments.labels)
+        if self.population.scores is not None:
+            nothing = 0 * self.population.scores
+        with suppress(TimeLimitError):
+            solve_matched(self._matched(nothing, listing), Solving(gap=1.0, time_limit=5))
+
+    def chosen(
+        self, model: EffectModel | None, found: EvaluationRecord, question: Question, solving: Solving
+    ) -> tuple[PlanRecord, Choice]:
+        """Both plans are for the same problem. Only the one that is chosen is made."""
+        X, table, costs = self.population.X, self.population.scores, self.listing
+        measured = measured_columns(self.study.trial.facts)
+        if model is not None:
+            table = model.predict(X) if table is None else table
+            table = without_untried(model, X, table) if question.judging.blank_untried else table
+            costs = expected_costs(model, X, costs, Reading(), list(table)) if measured else costs
+        matched, how, plan = self._matched(table, costs), question.judging.choose, None
+        choice = choose_plan(how, found._findings[0], has_lottery=True)
+        if choice.chosen == "untargeted":
+            averages = [
+                found._facts.average_effects[text_of(label)].estimate for label in matched.grid.labels
+            ]
+            try:
+                plan = draw_plan(matched, np.array(averages), self.seed)
+            except NoRuleError:  # these people's own uses rule out what the trial's allowed
+                choice = choose_plan(how, found._findings[0], has_lottery=False)
+        if plan is None and (shape := question.shape):
+            columns = columns_of(self.study.tree_covariates(shape), X)
+            plan = solve_tree(matched, columns, shape, solving.time_limit)
+        plan = plan or solve_matched(matched, solving)
+        is_scored = self.population.scores is not None or getattr(model, "gives", None) == "scores"
+        context = replace(
+            plan._context,
+            scores=is_scored and choice.chosen == "targeted",
+            # The warnings go on the page, which names no person.
+            untried=Untried(*model._warn_of_untried(X, plan._rows.series(), with_ids=False))
+            if model
+            else Untried(),
+            expected=tuple(measured),
+        )
+        return replace(plan, _context=context), choice
+
+    def _matched(self, effects: pd.DataFrame, costs: pd.DataFrame) -> Matched:
+        return replace(
+            read_matched(effects, costs, self.population.members, self.terms, Reading()), seed=self.seed
+        )

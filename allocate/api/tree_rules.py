@@ -11,7 +11,10 @@ from allocate.options.keywords import public
 from allocate.options.reading import Reading
 from allocate.options.signatures import PredictionKeywords
 from allocate.render.conditions import case_expression
-from allocate.render.text.trees import describe_tree_decisions, tree_lines
+from allocate.render.document import Document
+from allocate.render.documents.decisions import tree_decisions_document
+from allocate.render.documents.trees import tree_section
+from allocate.render.terminal import as_text
 from allocate.results.decisions import TreeDecisionsRecord
 from allocate.results.tree import TreeRecord
 from allocate.rules.spending import read_cap
@@ -30,7 +33,7 @@ class TreeDecisions(TreeDecisionsRecord, WithRows):
     """
 
     def __str__(self) -> str:
-        return describe_tree_decisions(self)
+        return as_text(tree_decisions_document(self))
 
 
 class Tree(TreeRecord):
@@ -94,4 +97,4 @@ class Tree(TreeRecord):
         return cls(**tree_file.fields(documents.read_file(path, tree_file.TREE)))
 
     def __str__(self) -> str:
-        return "\n".join(tree_lines(self))
+        return as_text(Document("", [tree_section(self)]))

@@ -13,9 +13,10 @@ from allocate.cli.options import (
     output_option,
     summary_option,
 )
+from allocate.cli.subcommand import Subcommand
 
 
-@click.command("apply", short_help="Decide for new people by a saved rule or tree.")
+@click.command("apply", cls=Subcommand, short_help="Decide for new people by a saved rule or tree.")
 @click.argument("rule")
 @click.argument("effects")
 @click.argument("costs", required=False)

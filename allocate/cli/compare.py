@@ -14,9 +14,12 @@ from allocate.cli.options import (
     plot_option,
     table_options,
 )
+from allocate.cli.subcommand import Subcommand
 
 
-@click.command("compare", short_help="Run every back-end and the rules of thumb on one problem.")
+@click.command(
+    "compare", cls=Subcommand, short_help="Run every back-end and the rules of thumb on one problem."
+)
 @click.argument("effects")
 @click.argument("costs", required=False)
 @budget_options

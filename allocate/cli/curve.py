@@ -13,9 +13,10 @@ from allocate.cli.options import (
     summary_option,
     table_options,
 )
+from allocate.cli.subcommand import Subcommand
 
 
-@click.command("curve", short_help="Show what each budget buys.")
+@click.command("curve", cls=Subcommand, short_help="Show what each budget buys.")
 @click.argument("effects")
 @click.argument("costs", required=False)
 @output_option("curve")

@@ -15,10 +15,15 @@ from allocate.cli.options import (
 )
 from allocate.cli.progress import shown_progress
 from allocate.cli.running import limit_threads
+from allocate.cli.subcommand import Subcommand
 from allocate.cli.trial_options import evaluation_options, trial_options
 
 
-@click.command("evaluate", short_help="Judge on a trial what a plan is worth, and whether targeting helps.")
+@click.command(
+    "evaluate",
+    cls=Subcommand,
+    short_help="Judge on a trial what a plan is worth, and whether targeting helps.",
+)
 @click.argument("trial")
 @click.argument("costs", required=False)
 @click.option(
@@ -33,6 +38,9 @@ from allocate.cli.trial_options import evaluation_options, trial_options
 @click.option("--plot", metavar="FILE", help="Draw the curve with its band here, such as curve.png.")
 @per_person_limit_options
 @trial_options
+@click.option(
+    "--assignment", metavar="COLUMN", help="Judge this assignment as it is. It needs no budget or costs."
+)
 @evaluation_options
 @time_limit_option
 @dialect_options
@@ -40,8 +48,6 @@ from allocate.cli.trial_options import evaluation_options, trial_options
 def evaluate_command(
     trial: str,
     costs: str | None,
-    model: tuple[str, ...],
-    outcome: str,
     output: str | None,
     summary: str | None,
     report: str | None,
@@ -52,7 +58,8 @@ def evaluate_command(
 
     TRIAL is as for allocate fit. COSTS has the columns treatment and cost; with --measured-cost it is
     optional, and adds to it. The model is fitted once for each fold, and its plan is judged on the people
-    whom it did not see. The results go to standard error.
+    whom it did not see. --scores and --assignment judge what you have already, on all rows. The results
+    go to standard error.
 
     Give a budget, other limits, or both. A trial is not the size of the population, so a limit is a share or
     an amount per person, such as call=20% or hours=0.5/person, and never a total. --group-column names a
@@ -67,7 +74,7 @@ def evaluate_command(
     options["budget_per_person"] = options["budget_per_person"] or None
     destination = Output(output, summary, [trial, costs], words=0, report=report, plot=plot)
     with shown_progress("Evaluating"):
-        result = allocate.evaluate(model, trial, outcome, costs=costs, **options)
+        result = allocate.evaluate(trial, costs, **options)
     destination.write(
         pa.table(result.curve.to_dict("list")),
         result.summary(),

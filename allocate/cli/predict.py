@@ -13,9 +13,10 @@ from allocate.cli.options import (
     price_list_options,
 )
 from allocate.cli.running import limit_threads
+from allocate.cli.subcommand import Subcommand
 
 
-@click.command("predict", short_help="Predict new people's effects with a fitted model.")
+@click.command("predict", cls=Subcommand, short_help="Predict new people's effects with a fitted model.")
 @click.argument("model")
 @click.argument("people")
 @click.argument("costs", required=False)

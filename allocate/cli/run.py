@@ -7,7 +7,6 @@ import click
 
 import allocate
 from allocate.cli.options import (
-    blank_untried_option,
     budget_options,
     dialect_options,
     groups_option,
@@ -23,14 +22,23 @@ from allocate.cli.options import (
 )
 from allocate.cli.progress import shown_progress
 from allocate.cli.running import limit_threads
+from allocate.cli.subcommand import Subcommand
 from allocate.cli.trial_options import evaluation_options, trial_options
 
 
-@click.command("run", short_help="From a trial and the people to a plan and one report.")
+@click.command("run", cls=Subcommand, short_help="From a trial and the people to a plan and one report.")
 @click.argument("trial")
 @click.argument("people")
 @click.argument("costs", required=False)
 @budget_options
+@click.option(
+    "--choose",
+    metavar="WHEN",
+    help=(
+        "Write the targeted plan, and not one drawn by lot: if it is estimated to gain (estimate, the "
+        "default), if that is proven (evidence), always (targeted) or never (untargeted)."
+    ),
+)
 @output_option("plan")
 @report_option
 @summary_option
@@ -39,7 +47,6 @@ from allocate.cli.trial_options import evaluation_options, trial_options
 @sql_option
 @trial_options
 @evaluation_options
-@blank_untried_option
 @limit_options
 @groups_option
 @solver_options
@@ -59,26 +66,31 @@ def run_command(
     sql: str | None,
     **options: Any,
 ) -> None:
-    """Judge a plan on a trial, learn from the whole trial, and find the best plan for these people.
+    """Judge a plan on a trial, learn from the whole trial, and plan for these people.
 
     TRIAL is as for allocate fit, PEOPLE as for allocate predict, and COSTS has the columns treatment and
     cost. With --measured-cost, COSTS is optional and adds to it. Every input is checked before the first fit.
 
     The budget and the limits are for PEOPLE. The trial is judged at the same amounts for each person.
-    With --tree, --save-rule writes the tree.
+    Where targeting is estimated to lose, the plan is the best untargeted one, drawn by lot.
     """
     limit_threads()
     from allocate.cli.output import Output
+    from allocate.options.refusals import check_features
     from allocate.options.trees import Shape
 
     if sql is not None and Shape.if_asked(options) is None:
         raise click.UsageError("--sql writes a tree. Pass --tree too.")
+    options["choose"] = options["choose"] or ("estimate" if sql is None else "targeted")
+    may_draw = ["untargeted"] * (options["choose"] != "targeted")
+    check_features({"sql": sql, "save_model": save_model, "scores": options["scores"]}, more=may_draw)
     inputs = [trial, people, costs, options["groups"]]
     destination = Output(output, summary, inputs, report=report, model=save_model, rule=save_rule, sql=sql)
     with shown_progress("Running"):
         result = allocate.run(trial, people, costs, **options)
 
     def model_file() -> bytes:
+        assert result.model is not None
         result.model.save(file := io.BytesIO())
         return file.getvalue()
 

@@ -14,6 +14,7 @@ import click
 
 from allocate.errors import AllocateError, InfeasibleError, InputError, TimeLimitError, printable
 from effects import EffectsWarning
+from effects.flags import naming_flags
 
 _MOST_THREADS = 4
 _DEFAULT = "solve"
@@ -30,20 +31,20 @@ class Commands(click.Group):
         return super().parse_args(ctx, [_DEFAULT, *args] if args and args[0] not in own else args)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        with formatter.section(f"Options of {_DEFAULT}"):
-            options = (param for param in self.commands[_DEFAULT].params if isinstance(param, click.Option))
-            records = (option.get_help_record(ctx) for option in options)
-            formatter.write_dl([record for record in records if record])
         super().format_options(ctx, formatter)
+        formatter.write_paragraph()
+        formatter.write_text(f"The options of {_DEFAULT} follow.")
+        self.commands[_DEFAULT].format_options(ctx, formatter)
 
     def invoke(self, ctx: click.Context) -> Any:
         # Otherwise Python spends a tenth of a small run on a last look at numba's objects for garbage.
         atexit.register(gc.freeze)
         try:
-            with _notices():
+            with _notices(), naming_flags():
                 return super().invoke(ctx)
         except AllocateError as error:
-            message = f"Error: {error}"
+            with naming_flags():
+                message = f"Error: {error}"
             status = next((status for kind, status in _STATUSES.items() if isinstance(error, kind)), 1)
         except MemoryError:
             message, status = "Error: The input does not fit in memory. Split it, or use a larger machine.", 2

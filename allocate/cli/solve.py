@@ -16,9 +16,10 @@ from allocate.cli.options import (
     summary_option,
     table_options,
 )
+from allocate.cli.subcommand import Subcommand
 
 
-@click.command("solve", short_help="Find the best plan within a budget (the default).")
+@click.command("solve", cls=Subcommand, short_help="Find the best plan within a budget (the default).")
 @click.argument("effects")
 @click.argument("costs", required=False)
 @budget_options

@@ -15,10 +15,11 @@ from allocate.cli.options import (
     table_options,
     time_limit_option,
 )
+from allocate.cli.subcommand import Subcommand
 from allocate.cli.trial_options import covariate_options, shape_options
 
 
-@click.command("tree", short_help="Find the best small decision tree within a budget.")
+@click.command("tree", cls=Subcommand, short_help="Find the best small decision tree within a budget.")
 @click.argument("effects")
 @click.argument("costs", required=False)
 @click.option("--people", metavar="FILE", required=True, help="The same people's covariates.")

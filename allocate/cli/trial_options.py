@@ -2,7 +2,7 @@
 
 import click
 
-from allocate.cli.options import id_options, together
+from allocate.cli.options import blank_untried_option, id_options, together
 from effects import MODELS
 
 
@@ -11,13 +11,13 @@ def _probabilities(
 ) -> dict[str, str] | str | None:
     if len(given) == 1 and "=" not in given[0] and given[0].strip("0123456789.,/% "):
         return given[0]
-    items = [item for text in given for item in (text.split(",") if text.count("=") > 1 else [text])]
-    pairs = {label.strip(): value for label, _, value in (item.rpartition("=") for item in items)}
-    if "" in pairs or len(pairs) < len(items):
-        raise click.BadParameter(
-            "Give each arm once, as in none=0.5,email=0.25,call=0.25, or name one column."
-        )
-    return pairs or None
+    from allocate.options.trial import by_label
+
+    return by_label(given, "--propensity", "none=0.5,email=0.25,call=0.25") or None
+
+
+def _if_any(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> tuple[str, ...] | None:
+    return given or None
 
 
 def _joined(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> str | None:
@@ -60,8 +60,8 @@ trial_options = together(
     click.option(
         "--model",
         metavar="NAME",
-        default=["dem"],
         multiple=True,
+        callback=_if_any,
         help=f"The estimator, dem unless given: {', '.join(MODELS)}. "
         "In evaluate and run, repeat it to compare.",
     ),
@@ -119,6 +119,17 @@ trial_options = together(
 )
 
 evaluation_options = together(
+    click.option(
+        "--scores",
+        metavar="LABEL=COLUMN,...",
+        multiple=True,
+        callback=_if_any,
+        help=(
+            "Judge these effects or scores from any model, as they are. Larger is better, and none is 0 "
+            "unless given."
+        ),
+    ),
+    blank_untried_option,
     click.option("--against", metavar="COLUMN", help="The treatment that today's rule gives each row."),
     click.option(
         "--folds", metavar="N", type=click.IntRange(2), default=5, help="The folds: 5 unless given."

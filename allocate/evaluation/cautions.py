@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from allocate.errors import listed, quoted
-from allocate.evaluation.policy_value import Evaluator, PolicyValue
+from allocate.evaluation.evaluator import Evaluator
+from allocate.evaluation.policy_value import PolicyValue
 from allocate.figures import limit_title, money, rounded
+from allocate.learners.cohort import by_row
 from allocate.results.estimate import Estimate
 from allocate.results.evaluation import Finding
 from effects.data.support import describe_untried
@@ -23,6 +25,7 @@ _FEW_PEOPLE, _FEW_CLUSTERS = 100, 20
 _TOO_FEW_UNITS = 3  # of one arm
 _FEW_TO_CHOOSE_FROM = 10  # rows of one group in one fold
 _MUCH = 0.05  # of the people
+_ROUNDING = 1e-6
 _BEYOND_CHANCE = 4.0  # standard errors
 
 
@@ -31,6 +34,7 @@ class Cautions:
     evaluator: Evaluator
     overlap: pd.DataFrame
     minimize: bool
+    name: str  # what the plan is called
 
     def warn(self, valued: PolicyValue, found: Finding, current: np.ndarray | None) -> None:
         fit = self.evaluator.fit
@@ -39,14 +43,14 @@ class Cautions:
             warn(f"The trial has only {clusters} clusters, so the intervals are rough.")
         elif (people := fit.trial.facts["people"]) < _FEW_PEOPLE:
             warn(f"The trial has only {people} people, so the intervals are rough.")
-        sizes = np.bincount(self.evaluator.group)
-        small = sizes[sizes < _FEW_TO_CHOOSE_FROM * len(fit.folds)].sum() / sizes.sum()
+        sizes = np.bincount(self.evaluator.constraints.group)
+        small = sizes[sizes < _FEW_TO_CHOOSE_FROM * len(self.evaluator.parts)].sum() / sizes.sum()
         if len(sizes) > 1 and small > _MUCH:
             warn(
                 f"{small:.0%} of the rows are in groups with under {_FEW_TO_CHOOSE_FROM} rows in a fold. A "
                 "plan has few to choose from there, so the gain may be understated. Merge small groups."
             )
-        policies = {"the plan": valued.plan, "the best uniform spend": valued.uniform}
+        policies = {self.name: valued.plan, "the untargeted plan": valued.uniform.chances}
         policies |= {} if current is None else {"today's rule": current}
         if thin := self._resting_on(list(policies.values()), _FEW_ROWS):
             warn(
@@ -54,54 +58,83 @@ class Cautions:
                 "The intervals may be too short."
             )
         for name, policy in policies.items():
-            self._warn_of_overlap(f"{at}, {name}", policy)
-        _warn_of_excess(at, found)
+            self._warn_of_overlap(f"{at}, the evidence for {name}", policy)
+        _warn_of_excess(f"{at}, {self.name}", found)
 
-    def unmeasured(self, valued: PolicyValue, rival: np.ndarray) -> list[str]:
-        return self._resting_on([valued.plan, rival], _TOO_FEW_ROWS)
+    def unmeasured(self, policy: np.ndarray, rival: np.ndarray) -> list[str]:
+        """The arms of either policy that have too few rows for their noise to be measured."""
+        return self._resting_on([policy, rival], _TOO_FEW_ROWS)
 
-    def doubt(self, valued: PolicyValue, rival: np.ndarray, name: str) -> str:
-        """Why no gain over this rival may be claimed, whatever its interval; "" if one may."""
+    def doubt(self, valued: PolicyValue, policy: np.ndarray, rival: np.ndarray, name: str) -> str:
+        """Why no gain of a policy over this rival may be claimed, whatever its interval; "" if one may."""
         trial, sign = self.evaluator.fit.trial, -1 if self.minimize else 1
-        for who, policy in (("the plan", None), (name, rival)):
+        for who, own in (
+            (self.name if policy is valued.plan else "the untargeted plan", policy),
+            (name, rival),
+        ):
             if trial.warn_if_impossible(
-                valued.value(policy).estimate, sign, f"The estimated mean outcome under {who}"
+                float(trial.design.mean(by_row(own, self.evaluator.fit.scores))),
+                sign,
+                f"The estimated mean outcome under {who}",
             ):
                 return "an estimate lies outside what the outcome can take"
         if trial.doubts:
             return trial.doubts[0]
+        if policy is valued.plan and (trial.scores is not None or trial.assigned is not None):
+            flag = "--assignment" if trial.scores is None else "--scores"
+            if follows := self.follows_arms(policy, self.name.capitalize(), flag):
+                return follows
         untried = False if trial.design.untried is None else trial.design.untried
-        if (share := trial.design.mean((np.abs(valued.plan - rival) * untried).sum(axis=1))) > _MUCH:
+        if (share := trial.design.mean((np.abs(policy - rival) * untried).sum(axis=1))) > _MUCH:
             return f"for {share:.0%} of people that rests on an arm that nobody like them had"
         return ""
 
-    def current_doubt(self, valued: PolicyValue, current: np.ndarray) -> str:
-        """A rule must be settled before the draw. If it was, it agrees with the arms only by chance."""
+    def follows_arms(self, policy: np.ndarray, subject: str, flag: str) -> str:
+        """What is given must be settled before the draw. Then it agrees with the arms only by chance."""
         fit, design = self.evaluator.fit, self.evaluator.fit.trial.design
-        excess = taken(current, fit.trial.arm) - (current * fit.propensities.raw).sum(axis=1)
+        excess = taken(policy, fit.trial.arm) - (policy * fit.propensities.raw).sum(axis=1)
         variance, _ = design.variance(excess, np.ones(len(excess)), excess)
-        if (share := design.mean(excess)) > max(_BEYOND_CHANCE * math.sqrt(variance), _MUCH):
-            warn(
-                f"{quoted(fit.trial.facts['against'])} agrees with the trial's arm for {share:.0%} more of "
-                "the people than chance allows. --against needs what the rule would have given each row from "
-                "what was known beforehand. If that swayed the arms, add the column to --covariates."
-            )
-            return "that rule follows the arms that the trial gave"
-        if thin := self.unmeasured(valued, current):
-            return f"the trial has too few rows of {listed(thin)} to tell"
-        return self.doubt(valued, current, "today's rule")
+        if (share := design.mean(excess)) <= max(_BEYOND_CHANCE * math.sqrt(variance), _MUCH):
+            return ""
+        warn(
+            f"{subject} agrees with the trial's arm for {share:.0%} more of the people than chance allows. "
+            f"{flag} needs what would have been said of each row from what was known beforehand. If that "
+            "swayed the arms, add the column to --covariates, or give the chances in --propensity."
+        )
+        return "it follows the arms that the trial gave"
 
-    def _warn_of_overlap(self, who: str, policy: np.ndarray) -> None:
+    def current_doubt(self, valued: PolicyValue, policy: np.ndarray, current: np.ndarray) -> str:
+        """Why no gain of this policy over today's rule may be claimed; "" if one may."""
+        if self.follows_arms(current, quoted(self.evaluator.fit.trial.facts["against"]), "--against"):
+            return "that rule follows the arms that the trial gave"
+        if thin := self.unmeasured(policy, current):
+            return f"the trial has too few rows of {listed(thin)} to tell"
+        return self.doubt(valued, policy, current, "today's rule")
+
+    def overuse(self, valued: PolicyValue) -> str:
+        """An assignment is taken as it is, so it may pass limits that its rival must keep to."""
+        evaluator = self.evaluator
+        room = evaluator.scored.room(valued.plan, valued.limits).min(axis=1)
+        passed = np.flatnonzero((room < -_ROUNDING) & ~evaluator.constraints.is_measured)
+        if evaluator.fit.trial.assigned is None or not len(passed):
+            return ""
+        names = listed([evaluator.constraints.limits[number].name for number in passed.tolist()])
+        warn(
+            f"The assignment does not keep to {names}, and the untargeted plan that it is compared with does."
+        )
+        return f"it does not keep to {names}"
+
+    def _warn_of_overlap(self, evidence: str, policy: np.ndarray) -> None:
         fit, design = self.evaluator.fit, self.evaluator.fit.trial.design
         people = design.size @ (policy * (False if design.untried is None else design.untried))
-        if words := describe_untried(fit.trial.gaps, fit.trial.treatments.labels, people):
-            warn(f"{who} gives people an arm that nobody like them had in the trial: {words}.")
+        if words := describe_untried(fit.trial.gaps, fit.trial.treatments.labels, people, design.size.sum()):
+            warn(f"{evidence} draws on arms that nobody like those rows had: {words}.")
         unlikely = fit.propensities.raw < FLOOR * fit.propensities.frequency
         if (share := design.mean((policy * unlikely).sum(axis=1))) > _MUCH:
             warn(
-                f"{who} gives {share:.0%} of people a treatment that the trial almost never "
-                "gave to people like them. For them its value leans on the outcome model, whose error "
-                "the intervals leave out."
+                f"{evidence} gives {share:.0%} of the trial a treatment that it almost never gave to people "
+                "like them. For them the value leans on the outcome model, whose error the intervals leave "
+                "out."
             )
 
     def _resting_on(self, policies: list[np.ndarray], rows: int) -> list[str]:
@@ -112,7 +145,7 @@ class Cautions:
         return list(map(text_of, self.overlap.index[thin])) if shares[thin].sum() > _MUCH else []
 
 
-def _warn_of_excess(at: str, found: Finding) -> None:
+def _warn_of_excess(subject: str, found: Finding) -> None:
     """A plan keeps to a measured limit as predicted, which the trial may contradict."""
     measured = [("spend", found.spend, found.budget_per_person)]
     measured += [
@@ -121,6 +154,6 @@ def _warn_of_excess(at: str, found: Finding) -> None:
     for name, use, amount in measured:
         if amount is not None and use.se and use.low > amount:
             warn(
-                f"{at}, the plan's real {name} is {use.show(use.estimate)} per person (95% interval "
+                f"{subject}'s real {name} is {use.show(use.estimate)} per person (95% interval "
                 f"{use.span()}), which is over the {rounded(amount, 6)} allowed. Ask for less to keep to it."
             )

@@ -22,7 +22,10 @@ _MOST_NAMED = 6
 
 def warn_of_shift(trial: Trial, people: pd.DataFrame) -> None:
     """By the Kolmogorov–Smirnov distance, whose bound by chance also holds for any one category's share."""
-    columns, units = trial.covariates.columns, len(np.unique(trial.group))
+    columns, units = (
+        [own for own in trial.covariates.columns if own.name in people],
+        len(np.unique(trial.group)),
+    )
     shifts = []
     for column in columns:
         own = trial.frame[column.name]

@@ -2,28 +2,35 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from allocate.evaluation.constrained_value import ConstrainedEvaluator
-from allocate.evaluation.constraints import Limits
+import solvers
+from allocate.errors import listed
+from allocate.evaluation.constraints import Constraints
+from allocate.evaluation.evaluator import Evaluator
 from allocate.evaluation.feasibility import check_affordable, check_feasible
 from allocate.evaluation.findings import Reporter
 from allocate.evaluation.model_selection import Pick, on_common_scores
-from allocate.evaluation.policy_value import Evaluator
+from allocate.evaluation.policy_value import PolicyValue
 from allocate.evaluation.profiles import describe_groups
 from allocate.evaluation.study import Study, noting_warnings
-from allocate.evaluation.tree_value import TreeEvaluator, Trees
 from allocate.evaluation.uses import Use
 from allocate.inputs.matching import COST
-from allocate.inputs.models import as_input_errors, class_of
+from allocate.inputs.models import Models, as_input_errors, class_of
 from allocate.inputs.trials.costs import measured_columns
+from allocate.learners.cohort import Learner, by_row
+from allocate.learners.fixed import Fixed
+from allocate.learners.prices import Prices
+from allocate.learners.small_tree import SmallTree
+from allocate.options.judging import Judging
 from allocate.options.terms import Terms
-from allocate.options.trees import MOST_DEPTH
+from allocate.options.trees import MOST_DEPTH, Shape
 from allocate.results.evaluation import EvaluationRecord, Facts, Finding
+from allocate.trees.questions import columns_of
 from effects.data.trial import Trial
+from effects.errors import warn
 from effects.labels import fold, text_of
 from effects.nuisance.crossfit import Folds, cross_fit, cross_fit_measured
 from effects.nuisance.propensity import warn_of_poor_overlap
@@ -32,33 +39,35 @@ from effects.progress import steps
 _POINTS, _LIMITED_POINTS, _TREE_POINTS = 21, 11, 6  # of the curve
 
 
-def evaluate_plans(
-    study: Study,
-    models: Mapping[str, Any],
-    prices: Mapping[str, np.ndarray],
-    budgets: list[float],
-    terms: Terms,
-    folds: int,
-    unit: str | None,
-    inputs: tuple[str, ...],
-    trees: Trees | None,
-) -> EvaluationRecord:
+@dataclass(frozen=True, eq=False)
+class Question:
+    """What is asked of a study. Amounts are for each person."""
+
+    models: Models
+    prices: Mapping[str, np.ndarray]  # each arm's listed `COST`, and its use of each resource
+    budgets: list[float | None]  # None only for an assignment, which needs no budget
+    terms: Terms
+    judging: Judging
+    shape: Shape | None = None  # where a tree stands in for the plan
+    people: int | None = None  # among whom its least leaf is counted, if not the trial's
+
+
+def evaluate_plans(study: Study, question: Question) -> EvaluationRecord:
     """The first model's seed draws the folds. Of several, the best at the first budget is picked."""
-    trial, names = study.trial, list(models)
+    trial, names, budgets, terms = study.trial, list(question.models.copies), question.budgets, question.terms
     with as_input_errors(), noting_warnings(study.said):
-        evaluators, uses = cross_fitted(
-            study, list(models.values()), prices, terms, min(budgets), folds, trees
-        )
+        learner, points = learner_for(study, question)
+        evaluators, uses = cross_fitted(study, question, learner)
         overlap = evaluators[0].fit.propensities.overlap(trial)
         warn_of_poor_overlap(overlap)
-        first = [evaluator.at(budgets[0]) for evaluator in evaluators]
+        first = [PolicyValue(evaluator, budgets[0]) for evaluator in evaluators]
         picked = int(np.argmax([valued.gain.estimate for valued in first]))
         evaluator, limited = evaluators[picked], set(map(fold, terms.resources))
         watched = {name: uses[fold(name)] for name in trial.facts["measured"] if fold(name) not in limited}
         reporter = Reporter(evaluator, overlap, terms.minimize, watched)
 
-        def finding(budget: float) -> Finding:
-            valued = first if budget == budgets[0] else [one.at(budget) for one in evaluators]
+        def finding(budget: float | None) -> Finding:
+            valued = first if budget == budgets[0] else [PolicyValue(one, budget) for one in evaluators]
             if len(valued) == 1:
                 return reporter.finding(valued[0])
             pick = Pick.among(valued, picked, evaluator.inference)
@@ -67,74 +76,128 @@ def evaluate_plans(
             return replace(reporter.finding(valued[picked], pick), models=compared)
 
         findings = list(map(finding, budgets))
-        if trees and trees.shape.depth == MOST_DEPTH:  # each further point would take a search in each fold
-            points = sorted(filter(math.isfinite, budgets))
-        else:
-            points = evaluator.useful_budgets(
-                _TREE_POINTS if trees else _LIMITED_POINTS if terms.limits else _POINTS
-            )
-        curve = [reporter.point(evaluator.at(budget)) for budget in points]
-    design, plain = trial.facts, trial.bounded and not trial.facts["event"]
+        curve = [
+            reporter.point(PolicyValue(evaluator, own)) for own in curve_budgets(evaluator, points, budgets)
+        ]
+        curve = curve or [
+            replace(reporter.point(first[picked]), budget_per_person=findings[0].spend.estimate)
+        ]
+    design, plan, control = trial.facts, first[picked].plan, trial.treatments.control
+    is_share, shape = trial.bounded and not design["event"], question.shape
+    people = trial.design.mean(plan) * (trial.design.size @ trial.design.observed)
     return EvaluationRecord(
         _findings=findings,
         _curve=curve,
         _overlap=overlap.rename(index=text_of).reset_index().to_dict("records"),
-        _groups=describe_groups(trial, first[picked].plan),
+        _groups=describe_groups(trial, trial.frame, plan, trial.weight, people),
         _warnings=study.said,
         _facts=Facts(
             people=design["people"],
             rows=design["rows"],
             folds=len(evaluator.fit.folds),
-            model=class_of(models[names[picked]]),
+            model=class_of(question.models.copies[names[picked]]),
             outcome=study.outcome,
             minimize=terms.minimize,
             covariates=study.covariates,
             left_out=trial.ignored,
             design=design,
-            unit=str(unit) if unit else "share of people, from 0 to 1" if plain else None,
-            tree_shape=trees.facts if trees else None,
+            unit=str(question.judging.unit or "") or ("share of people, from 0 to 1" if is_share else None),
+            tree_shape=None
+            if shape is None
+            else {
+                "depth": shape.depth,
+                "min_leaf": shape.min_leaf,
+                "covariates": list(study.tree_covariates(shape)),
+            },
+            judged="assignment"
+            if trial.assigned is not None
+            else "model"
+            if trial.scores is None
+            else "scores",
+            control=None if control is None else text_of(trial.treatments.labels[control]),
+            average_effects=reporter.average_effects(),
         ),
-        _inputs=inputs,
+        _inputs=(),
     )
 
 
+def learner_for(study: Study, question: Question) -> tuple[Learner, int]:
+    """The way to decide that is asked for, and at how many further budgets it can be learned in good time."""
+    trial, shape, judging = study.trial, question.shape, question.judging
+    if trial.assigned is not None:
+        return Fixed(trial.assigned), 0
+    if shape is None:
+        return Prices(), _LIMITED_POINTS if question.terms.limits else _POINTS
+    columns, people = (
+        columns_of(study.tree_covariates(shape), trial.frame),
+        question.people or trial.facts["people"],
+    )
+    seconds = solvers.DEFAULT_TIME_LIMIT if judging.time_limit is None else judging.time_limit
+    learner = SmallTree.on(columns, len(trial.treatments), shape, people, seconds / judging.folds)
+    return learner, 0 if shape.depth == MOST_DEPTH else _TREE_POINTS
+
+
 def cross_fitted(
-    study: Study,
-    models: list[Any],
-    prices: Mapping[str, np.ndarray],
-    terms: Terms,
-    budget: float,
-    folds: int,
-    trees: Trees | None = None,
+    study: Study, question: Question, learner: Learner
 ) -> tuple[list[Evaluator], dict[str, Use]]:
     """An evaluator for each model, and every use. What was measured is quick to learn, and goes first."""
-    split = Folds.draw(study.trial, folds, models[0]._generator())
-    uses = _uses(study.trial, prices, split)
-    limits = _checked_limits(study, uses, terms, budget, split)
-    fits = on_common_scores([cross_fit(model, study.trial, split) for model in steps(models)])
-    if trees:
-        return [TreeEvaluator(fit, uses[COST], trees) for fit in fits], uses
-    if limits is None:
-        return [Evaluator(fit, uses[COST]) for fit in fits], uses
-    return [ConstrainedEvaluator(fit, uses[COST], limits) for fit in fits], uses
-
-
-def _uses(trial: Trial, prices: Mapping[str, np.ndarray], split: Folds) -> dict[str, Use]:
-    uses = {key: Use(listed) for key, listed in prices.items()}
+    trial, models = study.trial, question.models
+    split = Folds.draw(trial, question.judging.folds, next(iter(models.copies.values()))._generator())
+    uses = {key: Use(own) for key, own in question.prices.items()}
     for key, name in measured_columns(trial.facts).items():
-        uses[key] = Use(prices.get(key, 0 * prices[COST]), cross_fit_measured(trial.measured[name], split))
-    return uses
+        prices = question.prices.get(key, 0 * question.prices[COST])
+        uses[key] = Use(prices, cross_fit_measured(trial.measured[name], split))
+    constraints = Constraints.of(trial, uses, question.terms, study.groups, _barred(trial, question))
+    _check_some_plan(constraints, min(math.inf if own is None else own for own in question.budgets), split)
+    fits = [cross_fit(model, trial, split) for model in steps(list(models.copies.values()))]
+    for name, fit in zip(models.copies, fits, strict=True):
+        models.warn_if_fitted(name, trial, fit.models[0])
+    fits = on_common_scores(fits)
+    if trial.scores is not None or trial.assigned is not None:
+        given = np.zeros_like(fits[0].predictions) if trial.scores is None else np.nan_to_num(trial.scores)
+        fits = [fits[0].deciding_by(given)]
+    return [Evaluator(fit, constraints, learner) for fit in fits], uses
 
 
-def _checked_limits(
-    study: Study, uses: Mapping[str, Use], terms: Terms, budget: float, split: Folds
-) -> Limits | None:
-    trial = study.trial
-    check_affordable(budget, uses[COST], trial)
-    if not terms.limits:
-        return None
-    limits = Limits.bound(terms, trial.treatments.labels, uses[COST], uses, study.groups, trial.weight)
-    check_feasible(limits, budget, slice(None), "on the trial's arms")
-    for k in range(split.fold.max() + 1 if study.groups and not any(limits.measured) else 0):
-        check_feasible(limits, budget, np.flatnonzero(split.fold == k), "with one fold's mix of groups")
-    return limits
+def _barred(trial: Trial, question: Question) -> np.ndarray | None:
+    """Rows by arms: who may not get what, for a blank score or by `blank_untried`. None if all may."""
+    barred = np.zeros((len(trial), len(trial.treatments)), bool)
+    if trial.scores is not None:
+        barred |= np.isnan(trial.scores)
+        if unscored := [trial.treatments.labels[arm] for arm in np.flatnonzero(barred.all(axis=0))]:
+            warn(f"There are no scores for {listed(unscored)}, so neither plan gives that to anyone.")
+        if question.terms.minimize:
+            warn(
+                "A larger score is taken to be better, also with --minimize. If the scores are changes in "
+                "the outcome, negate them."
+            )
+    if question.judging.blank_untried and trial.design.untried is not None:
+        barred |= trial.design.untried & ~(barred | trial.design.untried).all(axis=1, keepdims=True)
+    return barred if barred.any() else None
+
+
+def _check_some_plan(constraints: Constraints, budget: float, split: Folds) -> None:
+    check_affordable(budget, constraints.cost, constraints.trial)
+    if len(constraints.limits) > 1 or constraints.barred is not None:
+        check_feasible(constraints, budget, np.arange(len(split.fold)), "on the trial's arms")
+    if constraints.group.any() and not constraints.is_measured.any():
+        for k in range(split.fold.max() + 1):
+            check_feasible(
+                constraints, budget, np.flatnonzero(split.fold == k), "with one fold's mix of groups"
+            )
+
+
+def curve_budgets(evaluator: Evaluator, points: int, asked: list[float | None]) -> list[float]:
+    """Even steps from the least spend to where neither the plan nor the lottery has a use for more."""
+    if not points:
+        return sorted(own for own in asked if own is not None and math.isfinite(own))
+    constraints, cost = evaluator.constraints, evaluator.constraints.cost.expected
+    unlimited, mean = PolicyValue(evaluator, math.inf), constraints.trial.design.mean
+    arm_costs = cost if cost.ndim == 1 else mean(cost)
+    spends = [constraints.least_spend(unlimited.limits, part.judged.rows) for part in evaluator.parts]
+    least = max([float(arm_costs.min()), *filter(math.isfinite, spends)])
+    if least > arm_costs.min() + 1e-9 * np.ptp(cost):  # there a fold may have no plan once limits are rounded
+        least += (1e-4 if cost.ndim == 2 else 1e-7) * float(np.ptp(cost))
+    most = max(evaluator.planned(math.inf).spends.max(), mean(by_row(unlimited.uniform.chances, cost)), least)
+    most = max(arm_costs.max(), least) if np.isclose(most, least, rtol=1e-9, atol=0) else most
+    return sorted({max(float(f"{step:.12g}"), least) for step in np.linspace(least, most, points)})

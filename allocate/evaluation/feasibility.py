@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from allocate.errors import InfeasibleError, InputError, printable, quoted
-from allocate.evaluation.constraints import Limits, check_per_person
+from allocate.errors import InfeasibleError, InputError, quoted
+from allocate.evaluation.constraints import Constraints
 from allocate.evaluation.uses import Use
-from allocate.figures import in_full, rounded, rounded_up
+from allocate.figures import in_full, rounded, rounded_up, significant
 from allocate.inputs.faults import Conflict
 from allocate.inputs.groups import Groups
 from allocate.inputs.matching import check_group_options
@@ -25,9 +25,10 @@ def read_terms(arguments: Mapping[str, Any]) -> tuple[list[float], Terms]:
     """From the arguments of `evaluate`: the budgets, and the terms with the least of them."""
     terms = Terms.among({**arguments, "budget_per_person": math.inf})
     limits, given, group_column = terms.limits, arguments["budget_per_person"], arguments.get("group_column")
-    budgets = [math.inf] if limits and given is None else _budgets(given)
+    is_optional = limits or arguments.get("assignment") is not None
+    budgets = [math.inf] if is_optional and given is None else _budgets(given)
     terms = replace(terms, budget=Budget.from_options(None, min(budgets)))
-    check_per_person(terms)
+    _check_per_person(terms)
     if terms.by_group and group_column is None:
         flag = next(limit.flag for limit in limits if limit.by_group)
         raise InputError(f"{flag} needs each row's group. Name a column of the trial with --group-column.")
@@ -35,6 +36,17 @@ def read_terms(arguments: Mapping[str, Any]) -> tuple[list[float], Terms]:
         raise InputError("--group-column is given, but no limit is by group. Add one, or leave it out.")
     check_group_options(terms, None, group_column)
     return budgets, terms
+
+
+def _check_per_person(terms: Terms) -> None:
+    for limit in terms.limits:
+        if any(quota.amount and not quota.per_person for quota in limit.quotas.values()):
+            example = "20%" if limit.counts_people else "0.5/person"
+            subject = f"{limit.name}=" if limit.name else ""
+            raise InputError(
+                f"{limit.flag} gives a total, which says nothing here: a trial is not the size of the "
+                f"population. Divide it by the people whom it is for, as in {limit.flag} {subject}{example}."
+            )
 
 
 def per_person(terms: Terms, people: int, groups: Groups | None, in_trial: Groups | None) -> Terms:
@@ -74,14 +86,15 @@ def _budgets(given: Any) -> list[float]:
     return list(dict.fromkeys(float(Budget.from_options(None, amount).total(1)) for amount in amounts))
 
 
-def check_feasible(limits: Limits, budget: float, rows: np.ndarray | slice, where: str) -> None:
+def check_feasible(constraints: Constraints, budget: float, rows: np.ndarray, where: str) -> None:
     """Name limits that these rows cannot keep to at once. `where` says which rows they are."""
-    least = limits.least_spend(rows)
-    if least <= budget + 1e-12 * abs(budget) and least < math.inf:
+    limits, weight = constraints.at(budget), constraints.trial.weight
+    least = constraints.least_spend(limits, rows)
+    if least <= budget + 1e-9 * abs(budget) and least < math.inf:
         return
-    cheapest = _least(limits.uses[0], limits.weight)
+    cheapest = _least(constraints.cost, weight)
     if least < math.inf:
-        enough = rounded_up(least)
+        enough = rounded_up(significant(least, 10))
         raise InfeasibleError(
             f"No plan fits a budget of {in_full(budget)} per person {where}: within the other limits the "
             f"least spend is {in_full(enough)} per person. Raise the budget, or ease a limit.",
@@ -89,13 +102,14 @@ def check_feasible(limits: Limits, budget: float, rows: np.ndarray | slice, wher
             (Conflict("budget", "budget", None, budget, enough),),
         )
     needed = []
-    for number, limit in enumerate(limits.stated):
-        if limits.without(number).least_spend(rows) == math.inf:
-            limits = limits.without(number)
+    for number in range(1, len(constraints.limits)):
+        without = limits.only(np.arange(len(constraints.limits))[:, None] != number)
+        if constraints.least_spend(without, rows) == math.inf:
+            limits = without
         else:
-            use = limits.uses[1 + number]
-            floor = f" (at least {rounded(_least(use, limits.weight))} is expected)" if use.measured else ""
-            needed.append(f"{limit.flag} {printable(limit.name)}".rstrip() + floor)
+            limit, use = constraints.limits[number].stated, constraints.uses[number]
+            floor = f" (at least {rounded(_least(use, weight))} is expected)" if use.measured else ""
+            needed.append(limit.flag + f" for {quoted(limit.name)}" * bool(limit.name) + floor)
     raise InfeasibleError(
         f"No plan {where} keeps to {' and '.join(needed)}{' at once' * (len(needed) > 1)}. Ease a limit. "
         "Only treatments that the trial gave can be judged.",

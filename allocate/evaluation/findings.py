@@ -1,7 +1,7 @@
 """What a policy value shows, in the outcome's units."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -10,13 +10,13 @@ import pandas as pd
 
 from allocate.evaluation import verdicts
 from allocate.evaluation.cautions import Cautions
-from allocate.evaluation.constrained_value import ConstrainedEvaluator
+from allocate.evaluation.evaluator import Evaluator
 from allocate.evaluation.model_selection import Pick
-from allocate.evaluation.policy_value import Evaluator, PolicyValue
-from allocate.evaluation.uses import Use, by_row
+from allocate.evaluation.policy_value import PolicyValue
+from allocate.evaluation.uses import Use
 from allocate.figures import significant
 from allocate.results.estimate import Estimate
-from allocate.results.evaluation import Alone, Finding, ModelResult, Point, TrialUse
+from allocate.results.evaluation import Alone, Finding, ModelResult, Point, TrialUse, Worth
 from effects.labels import text_of
 
 _MOST_ARMS = 20
@@ -38,56 +38,107 @@ class Reporter:
             self._outcome(pick.allowed_for(valued.value())),
             self._outcome(valued.uniform_value()),
             self._gain(pick.allowed_for(valued.gain_over_uniform())),
-            valued.real_use(self.evaluator.cost, valued.plan),
+            valued.real_use(self.evaluator.constraints.cost, valued.plan),
         )
 
     def finding(self, valued: PolicyValue, pick: Pick = _NO_PICK) -> Finding:
         """It also gives the warnings that go with it."""
-        point, paper, cost = self.point(valued, pick), valued.paper_value(), self.evaluator.cost
-        cautions = Cautions(self.evaluator, self.overlap, self.minimize)
+        point, paper, cost = self.point(valued, pick), valued.paper_value(), self.evaluator.constraints.cost
+        uniform, current, cautions = valued.uniform.chances, self._current, self._cautions
         shuffled = self._gain(pick.allowed_for(valued.gain_over_shuffled()))
-        terms = verdicts.REAL_SPEND if cost.measured else verdicts.BUDGET
-        meant = self.evaluator.fit.trial.design.mean(by_row(valued.plan, valued.meant(cost)))
+        conclusion, verdict = verdicts.verdict(
+            point.gain_over_uniform,
+            shuffled,
+            cautions.unmeasured(valued.plan, uniform),
+            self.minimize,
+            self._terms(valued),
+            cautions.overuse(valued) or cautions.doubt(valued, valued.plan, uniform, "the untargeted plan"),
+            cautions.name,
+        )
+        targeted = self._worth(
+            valued, valued.plan, point.value, lambda other: pick.allowed_for(valued.gain_over(other))
+        )
+        untargeted = self._worth(valued, uniform, point.uniform_value, valued.uniform_value)
         found = Finding(
+            **vars(targeted),
             budget_per_person=valued.budget if valued.budget < math.inf else None,
-            spend_per_person=min(significant(float(meant), 12), valued.budget),
-            value=point.value,
+            spend_per_person=significant(valued.planned_spend, 10),
             uniform_value=point.uniform_value,
             gain_over_uniform=point.gain_over_uniform,
             gain_over_shuffled=shuffled,
             paper_value=paper and self._outcome(paper),
-            verdict=verdicts.verdict(
-                point.gain_over_uniform,
-                shuffled,
-                cautions.unmeasured(valued, valued.uniform),
-                self.minimize,
-                verdicts.LIMITS if len(self.evaluator.uses) > 1 else terms,
-                cautions.doubt(valued, valued.uniform, "the best uniform spend"),
-            ),
-            shares=self._by_label(valued.shares),
-            uniform_shares=self._by_label(valued.uniform_shares),
+            conclusion=conclusion,
+            verdict=verdict,
+            shares=self._shares(valued.plan),
+            uniform_shares=self._shares(uniform),
             limits=list(self._uses(valued)),
-            spend=point.spend,
-            uniform_spend=valued.real_use(cost, valued.uniform),
+            uniform_spend=untargeted.spend,
             arms=list(self._arms(valued, pick)),
+            untargeted=untargeted if valued.uniform.keeps_limits else None,
         )
-        if (current := self._current) is not None:
-            gain, spend = (
-                self._gain(pick.allowed_for(valued.gain_over(current))),
-                valued.real_use(cost, current),
-            )
-            spends = (point.spend.estimate, spend.estimate) if cost.expected.any() else None
-            doubt = cautions.current_doubt(valued, current)
+        if current is not None:
             found = replace(
                 found,
-                gain_over_current=gain,
                 current_value=self._outcome(valued.value(current)),
-                current_spend=spend,
-                current_shares=self._by_label(self.evaluator.fit.trial.design.mean(current)),
-                current_verdict=verdicts.current_verdict(gain, spends, self.minimize, doubt),
+                current_spend=valued.real_use(cost, current),
+                current_shares=self._shares(current),
             )
         cautions.warn(valued, found, current)
         return found
+
+    def average_effects(self) -> dict[str, Estimate]:
+        """Each arm's, among the people who may get it, or among all if nobody may."""
+        fit, inference = self.evaluator.fit, self.evaluator.inference
+        arms, control = len(self.overlap), fit.trial.treatments.control
+        contrasts = np.eye(arms) - (1 / arms if control is None else np.eye(arms)[control])
+        effects = {}
+        for label, contrast, allowed in zip(
+            self.overlap.index, contrasts, ~np.isnan(self.evaluator.scored.gains).T, strict=True
+        ):
+            part = allowed / fit.trial.design.mean(allowed) if allowed.any() else np.ones(len(allowed))
+            mean = inference.mean(np.outer(part, contrast), fit.scores)
+            effects[text_of(label)] = self._gain(inference.interval(mean.plus(-mean.estimate * part)))
+        return effects
+
+    def _worth(
+        self,
+        valued: PolicyValue,
+        policy: np.ndarray,
+        value: Estimate,
+        gain_over: Callable[[np.ndarray], Estimate],
+    ) -> Worth:
+        cost, control, current = (
+            self.evaluator.constraints.cost,
+            self.evaluator.fit.trial.treatments.control,
+            self._current,
+        )
+        over_none = None if control is None else self._gain(gain_over(valued.for_all(control)))
+        worth = Worth(value, valued.real_use(cost, policy), over_none)
+        if current is None:
+            return worth
+        gain, doubt = self._gain(gain_over(current)), self._cautions.current_doubt(valued, policy, current)
+        spends = (
+            (worth.spend.estimate, valued.real_use(cost, current).estimate) if cost.expected.any() else None
+        )
+        conclusion, verdict = verdicts.current_verdict(gain, spends, self.minimize, doubt)
+        return replace(worth, gain_over_current=gain, current_conclusion=conclusion, current_verdict=verdict)
+
+    def _terms(self, valued: PolicyValue) -> str:
+        constraints = self.evaluator.constraints
+        if len(constraints.limits) > 1:
+            return verdicts.LIMITS
+        if not constraints.cost.expected.any():
+            return verdicts.FREE
+        return (
+            verdicts.REAL_SPEND
+            if constraints.cost.measured or valued.budget != valued.limits.allowed[0, 0]
+            else verdicts.BUDGET
+        )
+
+    @cached_property
+    def _cautions(self) -> Cautions:
+        name = "the targeted plan" if self.evaluator.fit.trial.assigned is None else "the assignment"
+        return Cautions(self.evaluator, self.overlap, self.minimize, name)
 
     def model_result(self, name: str, valued: PolicyValue, behind: Estimate, picked: bool) -> ModelResult:
         point = self.point(valued)
@@ -102,33 +153,33 @@ class Reporter:
 
     def _arms(self, valued: PolicyValue, pick: Pick) -> Iterator[Alone]:
         """The best of those that everyone could get, and no treatment."""
-        affordable, control = valued.affordable(), self.evaluator.fit.trial.treatments.control
-        ranked = [arm for arm in np.argsort(-self.evaluator.arm_values, kind="stable") if affordable[arm]]
-        for arm in (arm for place, arm in enumerate(ranked) if place < _MOST_ARMS or arm == control):
-            policy = np.zeros_like(valued.plan)
-            policy[:, arm] = 1
-            yield Alone(
-                text_of(self.overlap.index[arm]),
-                bool(arm == control),
-                self._outcome(valued.value(policy)),
-                self._gain(pick.allowed_for(valued.gain_over(policy))),
-                valued.real_use(self.evaluator.cost, policy),
-            )
+        trial, cost = self.evaluator.fit.trial, self.evaluator.constraints.cost
+        ranked = np.argsort(-trial.design.mean(self.evaluator.fit.scores), kind="stable").tolist()
+        for place, arm in enumerate(arm for arm in ranked if valued.affords(arm)):
+            if place < _MOST_ARMS or arm == trial.treatments.control:
+                policy = valued.for_all(arm)
+                yield Alone(
+                    text_of(self.overlap.index[arm]),
+                    arm == trial.treatments.control,
+                    self._outcome(valued.value(policy)),
+                    self._gain(pick.allowed_for(valued.gain_over(policy))),
+                    valued.real_use(cost, policy),
+                )
 
     def _uses(self, valued: PolicyValue) -> Iterator[TrialUse]:
         def figures(use: Use, members: np.ndarray | None, sign: int) -> Iterator[Estimate | float | None]:
-            for policy in (valued.plan, valued.uniform, self._current):
+            for policy in (valued.plan, valued.uniform.chances, self._current):
                 found = None if policy is None else valued.real_use(use, policy, members)
                 yield found if found is None or use.measured else significant(sign * found.estimate, 6)
 
-        if isinstance(self.evaluator, ConstrainedEvaluator):
-            limits = self.evaluator.limits
-            for limit, use, amounts in zip(limits.stated, limits.uses[1:], limits.amounts, strict=True):
-                for code, group in enumerate(limits.groups if limit.by_group else [None]):
-                    if math.isfinite(amounts[code]):
-                        used = figures(use, limits.codes == code if limit.by_group else None, limit.sign)
-                        amount = significant(limit.sign * amounts[code], 6)
-                        yield TrialUse(limit.name or "budget", limit.kind, group, amount, *used)  # type: ignore[arg-type]
+        constraints = self.evaluator.constraints
+        for limit, use in zip(constraints.limits[1:], constraints.uses[1:], strict=True):
+            for code, (group, amount) in enumerate(zip(limit.groups, limit.per_person, strict=True)):
+                if math.isfinite(amount):
+                    used = figures(
+                        use, None if group is None else constraints.group == code, limit.stated.sign
+                    )
+                    yield TrialUse(limit.name, limit.stated.kind, group, significant(amount, 6), *used)  # type: ignore[arg-type]
         for name, use in self.watched.items():
             yield TrialUse(name, "limit", None, None, *figures(use, None, 1))  # type: ignore[arg-type]
 
@@ -142,5 +193,6 @@ class Reporter:
         most = (trial.facts["horizon"] or 1.0) if trial.bounded else math.inf
         return estimate.rescaled(trial.scale).within(-most, most)
 
-    def _by_label(self, shares: np.ndarray) -> dict[str, float]:
+    def _shares(self, policy: np.ndarray) -> dict[str, float]:
+        shares = self.evaluator.fit.trial.design.mean(policy)
         return dict(zip(map(text_of, self.overlap.index), shares.tolist(), strict=True))

@@ -1,4 +1,7 @@
-"""The interval of a mean of AIPW scores, under policies that were themselves learned from the trial."""
+"""The interval of a mean of AIPW scores, under policies that were themselves learned from the trial.
+
+Every standard error and interval of an evaluation comes from here, and from the term in `margin.py`.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -6,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from allocate.evaluation.uses import by_row
+from allocate.learners.cohort import by_row
 from allocate.results.estimate import Estimate
 from effects.nuisance.crossfit import CrossFit
 from solvers.numeric.tables import taken
@@ -27,6 +30,10 @@ class Mean:
     probed: np.ndarray  # every fold's weights for one sample of rows; one set where they all agree
     estimate: float
     influence: np.ndarray  # by row
+
+    def plus(self, influence: np.ndarray) -> "Mean":
+        """The same estimate, with a further source of error."""
+        return replace(self, influence=self.influence + influence)
 
     def __sub__(self, other: "Mean") -> "Mean":
         return Mean(

@@ -1,5 +1,6 @@
 """The people whom a plan is for, read as their trial was, before any model exists."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from types import SimpleNamespace
 from typing import Any
@@ -12,27 +13,52 @@ from allocate.evaluation.study import Study
 from allocate.inputs.grid import stand_in
 from allocate.inputs.groups import Groups, column_groups, given_groups
 from allocate.inputs.loading import load_table
+from allocate.inputs.models import as_input_errors
 from allocate.inputs.people import People, first_rows
 from allocate.inputs.trials.people import read_people
+from allocate.inputs.trials.scores import read_scores
 from allocate.io.tables.table import Table
 from allocate.options.reading import Reading
 from allocate.options.terms import Terms
+from effects.data.treatments import scores_by_arm
 
 
 @dataclass(frozen=True, eq=False)
 class Population:
     X: pd.DataFrame  # the trial's covariates, indexed by id
     groups: Groups | None
+    scores: pd.DataFrame | None = None  # from outside, with a column for each arm
 
     @classmethod
-    def read(cls, table: Table, study: Study, groups: Any, reading: Reading, terms: Terms) -> "Population":
+    def read(
+        cls,
+        table: Table,
+        study: Study,
+        groups: Any,
+        reading: Reading,
+        terms: Terms,
+        scores: Any,
+        needed: Collection[str],
+    ) -> "Population":
+        """Of the trial's covariates, those that are not `needed` may be missing."""
         ids = getattr(study.arguments.get("groups"), "name", None)
-        blueprint = SimpleNamespace(
-            covariate_kinds_=study.covariates, id_column_=ids, design_=study.trial.facts
-        )
+        kinds = {
+            name: kind
+            for name, kind in study.covariates.items()
+            if name in needed or table.find(name) is not None
+        }
+        blueprint = SimpleNamespace(covariate_kinds_=kinds, id_column_=ids, design_=study.trial.facts)
         X = read_people(table, blueprint, reading.id_column)
+        rows = np.arange(len(X))
+        if len(X) < len(table):  # each person's first row was kept
+            rows = first_rows(People.from_table(table, table.find(X.index.name)).distinct()[0], len(X))
+        if scores is not None:
+            given = read_scores(table, scores, X.index.to_series() if len(X) == len(table) else None)
+            with as_input_errors(table):
+                cells = scores_by_arm(given, study.trial.treatments)[rows]
+            scores = pd.DataFrame(cells, X.index, study.trial.treatments.labels).dropna(axis=1, how="all")
         if not terms.by_group:
-            return cls(X, None)
+            return cls(X, None, scores)
         if study.groups is None:
             raise InputError(
                 "Limits by group can be judged only if the trial has the groups too. Name the column that "
@@ -40,12 +66,11 @@ class Population:
             )
         if groups is not None:
             people = People.from_table(load_table(X.assign(_=0), "people", Reading()), None)
-            return cls(X, given_groups(groups, replace(stand_in(table.source, [0]), people=people), reading))
+            return cls(
+                X, given_groups(groups, replace(stand_in(table.source, [0]), people=people), reading), scores
+            )
         found = column_groups(table, table.require(reading.group_column, "--group-column"))
-        if len(X) < len(table):  # each person's first row was kept
-            codes, _ = People.from_table(table, table.find(X.index.name)).distinct()
-            found = Groups(found.labels, found.codes[first_rows(codes, len(X))])
-        return cls(X, found)
+        return cls(X, Groups(found.labels, found.codes[rows]), scores)
 
     @property
     def members(self) -> list[str] | None:

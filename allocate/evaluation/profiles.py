@@ -4,28 +4,34 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from allocate.results.assigned import Assigned
+from effects.data.covariates import Covariates
 from effects.data.trial import Trial
 from effects.labels import text_of
+from solvers.numeric.tables import spread
 
-_MOST_COVARIATES = 10
+_MOST_COVARIATES, _MOST_ROWS = 10, 200_000
 _DAYS_A_YEAR = 365.2425
 
 
-def describe_groups(trial: Trial, plan: np.ndarray) -> dict[str, Any]:
-    """The plan's counts, and the covariates whose variance the treatments explain most."""
-    plan = plan * trial.weight[:, None]
-    labels, counts = (
-        [text_of(label) for label in trial.treatments.labels],
-        _whole(plan.mean(axis=0) / trial.weight.mean() * (trial.design.size @ trial.design.observed)),
-    )
+def describe_groups(
+    trial: Trial, frame: pd.DataFrame, plan: np.ndarray, weight: np.ndarray, people: np.ndarray
+) -> dict[str, Any]:
+    """The `people` on each arm, and the covariates whose variance the arms explain most.
+
+    `frame` holds the trial's covariates for some rows, and `plan` their chance of each arm.
+    """
+    plan, counts = plan * weight[:, None], _whole(people)
+    labels = [text_of(label) for label in trial.treatments.labels]
     given = np.flatnonzero(counts)
     ranked = []
-    for name, kind, values, known in _measures(trial) if len(given) > 1 else ():
+    for name, kind, values, known in _measures(trial.covariates, frame) if len(given) > 1 else ():
         weights, values = plan[known][:, given], values[known]
         sizes, overall, spread = (
             weights.sum(axis=0),
-            np.average(values, weights=trial.weight[known]),
+            np.average(values, weights=weight[known]),
             values.std(),
         )
         present = sizes > 0
@@ -41,6 +47,14 @@ def describe_groups(trial: Trial, plan: np.ndarray) -> dict[str, Any]:
     }
 
 
+def describe_plan(trial: Trial, people: pd.DataFrame, plan: Assigned) -> dict[str, Any]:
+    """The same for the people of a plan. Of very many, the covariates are those of a sample."""
+    labels, rows = trial.treatments.labels, spread(len(people), min(len(people), _MOST_ROWS))
+    arms = pd.Index(labels, tupleize_cols=False).get_indexer(plan._rows.series().iloc[rows])
+    counts = np.array([plan.counts.get(label, 0) for label in labels], float)
+    return describe_groups(trial, people.iloc[rows], np.eye(len(labels))[arms], np.ones(len(rows)), counts)
+
+
 def _whole(expected: np.ndarray) -> np.ndarray:
     """Round to counts with the same total, by largest remainder."""
     counts = np.floor(expected).astype(int)
@@ -48,22 +62,28 @@ def _whole(expected: np.ndarray) -> np.ndarray:
     return counts
 
 
-def _measures(trial: Trial) -> Iterator[tuple[str, str, np.ndarray, np.ndarray]]:
+def _measures(
+    covariates: Covariates, frame: pd.DataFrame
+) -> Iterator[tuple[str, str, np.ndarray, np.ndarray]]:
     """Each number and each level of a category: its name, kind, values, and the rows where it is known."""
-    everyone = np.ones(len(trial), bool)
-    for position, covariate in enumerate(trial.covariates.columns):
-        name, columns = covariate.name, trial.X[:, trial.covariates.source == position].astype(float)
+    everyone = np.ones(len(frame), bool)
+    for covariate in (own for own in covariates.columns if own.name in frame):
+        name, columns = covariate.name, np.zeros((len(frame), covariate.width))
+        covariate.encode(frame[name], columns)
         if covariate.levels is None:
             values = covariate.centre + covariate.scale * columns[:, 0]
             if covariate.is_date:
                 name, values = f"{name} (year)", 1970 + values / _DAYS_A_YEAR
-            yield name, "mean", values, columns[:, 1] == 0 if covariate.flags_blanks else everyone
+            if (known := frame[covariate.name].notna().to_numpy()).any():
+                yield name, "mean", values, known
             if covariate.flags_blanks:
                 yield f"{covariate.name} = (blank)", "share", columns[:, 1], everyone
             continue
         # Of two levels, either tells the whole story.
         for level in range(int(len(covariate.levels) == 2), len(covariate.levels)):
-            typed = text_of(trial.frame[name].iloc[columns[:, level].argmax()]).strip()
+            if not columns[:, level].any():
+                continue
+            typed = text_of(frame[name].iloc[columns[:, level].argmax()]).strip()
             yield (
                 f"{name} = {typed if covariate.levels[level] else '(blank)'}",
                 "share",

@@ -1,5 +1,6 @@
 """A trial, read and checked once for all that is asked of it."""
 
+import inspect
 import warnings
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
@@ -10,18 +11,19 @@ import numpy as np
 import pandas as pd
 
 import effects
-from allocate.errors import InputError
+from allocate.errors import InputError, listed, quoted
 from allocate.inputs.groups import Groups, column_groups
 from allocate.inputs.loading import load_table
 from allocate.inputs.models import as_input_errors
-from allocate.inputs.trials.reading import trial_arguments
+from allocate.inputs.trials.reading import as_list, trial_arguments
 from allocate.io.files.paths import is_path
 from allocate.io.tables.table import Table
 from allocate.options.reading import Reading
-from allocate.options.trial import TrialColumns
+from allocate.options.trees import Shape
+from allocate.options.trial import JUDGED, TrialColumns
 from effects.data.trial import Trial
 from effects.intake import read_trial
-from effects.labels import text_of
+from effects.labels import fold, text_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,10 +42,25 @@ class Study:
         outcome = y if isinstance(y, str) else getattr(y, "name", None)
         with as_input_errors(table), noting_warnings(said):
             trial = read_trial(**arguments, minimize=minimize)
-        arguments.pop("against", None)
+        arguments = {name: value for name, value in arguments.items() if name not in JUDGED}
         members = members and _in_trials_order(members, trial)
         outcome = None if outcome is None else text_of(outcome)
         return cls(trial, arguments | {"minimize": minimize}, members, outcome, said)
+
+    def tree_covariates(self, shape: Shape) -> dict[str, str]:
+        """Those of `covariates` that a tree may ask about."""
+        kinds, given = self.covariates, shape.tree_covariates
+        known = {fold(name): name for name in kinds}
+        names = [given] if isinstance(given, str) and fold(given) in known else as_list(given)
+        for name in names:
+            if fold(text_of(name)) not in known:
+                raise InputError(
+                    f"--tree-covariates names {quoted(name)}, which is not among the trial's covariates: "
+                    f"{listed(list(kinds), most=20)}."
+                )
+        if not kinds:
+            raise InputError("The trial has no covariate for a tree to ask about.")
+        return {own: kinds[own] for own in (known[fold(text_of(name))] for name in names)} or kinds
 
     @property
     def covariates(self) -> dict[str, str]:
@@ -65,7 +82,7 @@ def _arguments(
         given: Any = columns.treatment
         if getattr(given, "ndim", 0) and not isinstance(given, pd.Index):
             raise InputError(
-                "y names a column, so treatment must too. Give both as names, or both as values."
+                "The outcome names a column, so treatment must too. Give both as names, or both as values."
             )
         table = load_table(X, "trial", reading)
         members = None if group_column is None else _groups(table, group_column)
@@ -108,4 +125,12 @@ def noting_warnings(said: list[str]) -> Iterator[None]:
                 warnings.warn_explicit(warning.message, warning.category, warning.filename, warning.lineno)
             elif str(warning.message) not in said:
                 said.append(str(warning.message))
-                warnings.warn(warning.message, stacklevel=6)
+                warnings.warn(warning.message, stacklevel=_callers_level())
+
+
+def _callers_level() -> int:
+    """The `stacklevel` of the user's own code, for a warning from whoever calls this."""
+    frame, level = inspect.currentframe(), 0
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ("allocate", "contextlib"):
+        frame, level = frame.f_back, level + 1
+    return level

@@ -1,10 +1,12 @@
-"""What the intervals allow us to say, in a sentence."""
+"""What the intervals allow us to say: a conclusion for programs, and a sentence for people."""
 
 from allocate.errors import listed
 from allocate.figures import money
 from allocate.results.estimate import Estimate
+from allocate.results.evaluation import Conclusion
 
 BUDGET, LIMITS, REAL_SPEND = "spend the same budget", "keep to the same limits", "spend as much"
+FREE = "treat people"
 
 
 def verdict(
@@ -14,40 +16,40 @@ def verdict(
     minimize: bool,
     terms: str = BUDGET,
     doubt: str = "",
-) -> str:
+    name: str = "the plan",
+) -> tuple[Conclusion, str]:
     """Targeting helps only if the plan beats both the lottery and its own treatments dealt at random."""
     size, rival = _size(gain), f"the best way to {terms} without looking at covariates"
+    no = "No evidence that targeting helps:"
     if unmeasured:
-        return (
-            f"No evidence that targeting helps: the trial has too few rows of {listed(unmeasured)} to tell."
-        )
-    if gain.low > 0 and doubt:
-        return f"No evidence that targeting helps: the plan seems to gain {size}, but {doubt}."
+        return "cannot_tell", f"{no} the trial has too few rows of {listed(unmeasured)} to tell."
+    if doubt:
+        return "cannot_tell", f"{no} {name}'s gain seems to be {size}, but {doubt}."
     if gain.low > 0 and shuffled.low > 0:
-        return f"Targeting helps: against {rival}, the plan {_moves(minimize)} the outcome by {size}."
+        return "helps", f"Targeting helps: against {rival}, {name} {_moves(minimize)} the outcome by {size}."
     if gain.low > 0:
-        return (
-            f"No evidence that targeting helps: the plan gains {size}, but that may come from its mix of "
-            "treatments, and not from who gets which."
-        )
+        mix = "that may come from its mix of treatments, and not from who gets which"
+        return "unclear", f"{no} {name} gains {size}, but {mix}."
     if gain.high < 0:
-        return f"No evidence that targeting helps: the plan does worse than {rival}, with a gain of {size}."
+        return "worse", f"{no} {name} does worse than {rival}, with a gain of {size}."
     if gain.estimate == gain.low == gain.high == 0:
-        return f"No evidence that targeting helps: the plan does just as well as {rival}, and no better."
-    return f"No evidence that targeting helps: the plan's gain over {rival} is {size}."
+        return "unclear", f"{no} {name} does just as well as {rival}, and no better."
+    return "unclear", f"{no} {name}'s gain over {rival} is {size}."
 
 
-def current_verdict(gain: Estimate, spends: tuple[float, float] | None, minimize: bool, doubt: str) -> str:
+def current_verdict(
+    gain: Estimate, spends: tuple[float, float] | None, minimize: bool, doubt: str
+) -> tuple[Conclusion, str]:
     """`spends` are the plan's and today's, since more money may be all that a gain shows."""
     spend = " The plan spends {} per person, against {} today.".format(*map(money, spends)) if spends else ""
-    unclear = "No evidence that the plan beats today's rule: its gain"
+    size, unclear = _size(gain), "No evidence that the plan beats today's rule: its gain"
     if doubt:
-        return f"{unclear} seems to be {_size(gain)}, but {doubt}.{spend}"
+        return "cannot_tell", f"{unclear} seems to be {size}, but {doubt}.{spend}"
     if gain.low > 0:
-        return f"The plan beats today's rule: it {_moves(minimize)} the outcome by {_size(gain)}.{spend}"
+        return "helps", f"The plan beats today's rule: it {_moves(minimize)} the outcome by {size}.{spend}"
     if gain.high < 0:
-        return f"The plan does worse than today's rule, with a gain of {_size(gain)}.{spend}"
-    return f"{unclear} is {_size(gain)}.{spend}"
+        return "worse", f"The plan does worse than today's rule, with a gain of {size}.{spend}"
+    return "unclear", f"{unclear} is {size}.{spend}"
 
 
 def _size(gain: Estimate) -> str:

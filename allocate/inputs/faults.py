@@ -11,7 +11,7 @@ from allocate.errors import AllocateError, InfeasibleError, InputError, TimeLimi
 from allocate.figures import allowance, in_full, limit_title, rounded_up
 from allocate.inputs.costs import Costs
 from allocate.inputs.grid import Grid
-from allocate.inputs.limits import Bound
+from allocate.inputs.limits import Limit
 
 _MOST_ROWS = 20
 
@@ -35,10 +35,10 @@ class Conflict(NamedTuple):
 @contextmanager
 def translated(
     describe: Callable[[solvers.ProblemError], str],
-    limits: Callable[[], Sequence[Bound]],
+    limits: Callable[[], Sequence[Limit]],
     may_skip: Callable[[], bool],
 ) -> Iterator[None]:
-    """`may_skip` says whether everyone may go untreated already."""
+    """`may_skip` says whether everyone may go untreated already, or that is not to be suggested."""
     try:
         yield
     except solvers.ProblemError as error:
@@ -53,10 +53,10 @@ def translated(
         raise AllocateError(f"The solver failed: {error}") from error
 
 
-def _infeasible(error: solvers.InfeasibleError, limits: Sequence[Bound], may_skip: bool) -> InfeasibleError:
+def _infeasible(error: solvers.InfeasibleError, limits: Sequence[Limit], may_skip: bool) -> InfeasibleError:
     hint = "pass --allow-none if people may go untreated, with effect 0"
     if error.conflict:
-        kinds = {"budget" if one.limit is None else limits[one.limit].limit.kind for one in error.conflict}
+        kinds = {"budget" if one.limit is None else limits[one.limit].stated.kind for one in error.conflict}
         return _no_plan(error, limits, "" if may_skip or kinds == {"at_least"} else f"Or {hint}.")
     return InfeasibleError(
         f"No plan fits a budget of {in_full(error.budget)}: the least possible spend, with everyone on their "
@@ -66,7 +66,7 @@ def _infeasible(error: solvers.InfeasibleError, limits: Sequence[Bound], may_ski
     )
 
 
-def _no_plan(error: solvers.InfeasibleError, limits: Sequence[Bound], advice: str) -> InfeasibleError:
+def _no_plan(error: solvers.InfeasibleError, limits: Sequence[Limit], advice: str) -> InfeasibleError:
     """Name the limits that conflict, and how far each would have to give."""
     conflict, lines = [], []
     for one in error.conflict:
@@ -74,8 +74,8 @@ def _no_plan(error: solvers.InfeasibleError, limits: Sequence[Bound], advice: st
             flag, own = "--budget", Conflict("budget", "budget", None, error.budget, one.enough)
         else:
             bound, row = limits[one.limit], one.group or 0
-            flag, name, amount = bound.limit.flag, bound.limit.name or "budget", float(bound.amounts[row])
-            own = Conflict(name, bound.limit.kind, bound.groups[row], amount, one.enough)
+            flag, name, amount = bound.stated.flag, bound.name, float(bound.amounts[row])
+            own = Conflict(name, bound.stated.kind, bound.groups[row], amount, one.enough)
         conflict.append(own)
         way = ""
         if one.enough is not None:

@@ -27,6 +27,7 @@ class Grid:
     labels: list[Hashable]  # as typed
     cells: np.ndarray | Columns  # (people, treatments), NaN where blank
     place: Callable[[int, int | None], str]  # (person, treatment) -> where that stands in the input
+    has_added_none: bool = False  # whether the first column is a `none` that the input lacked
 
     @cached_property
     def values(self) -> np.ndarray:
@@ -52,6 +53,7 @@ class Grid:
             self,
             labels=["none", *self.labels],
             cells=values,
+            has_added_none=True,
             place=lambda person, treatment: self.place(person, treatment - 1 if treatment else None),
         )
 

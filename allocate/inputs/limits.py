@@ -9,37 +9,52 @@ import numpy as np
 
 import solvers
 from allocate.errors import InputError, listed, quoted
-from allocate.options.terms import EVERY, StatedLimit
+from allocate.options.terms import EVERY, StatedLimit, Terms
 from effects.labels import NONE, fold, key_of, text_of
 
 log = logging.getLogger("allocate")
 
 
 @dataclass(frozen=True)
-class Bound:
-    """A limit with its amounts worked out for the people at hand."""
+class Limit:
+    """A stated limit, or the budget, with its amounts worked out for the people at hand."""
 
-    limit: StatedLimit
+    stated: StatedLimit
     groups: Sequence[str | None]  # [None] for a limit over everyone
-    amounts: Sequence[Fraction | float]  # for each of `groups`; infinite where there is no limit
-    counted: np.ndarray | None  # for a cap or a floor, 1 for each treatment that counts
+    people: Sequence[int]  # in each of `groups`
+    amounts: Sequence[Fraction | float]  # the total for each of `groups`; infinite where there is no limit
+    counted: np.ndarray | None = None  # for a cap or a floor, 1 for each treatment that counts
+
+    @classmethod
+    def budget(cls, terms: Terms, people: int) -> "Limit":
+        return cls(StatedLimit("budget", "", False, {}), [None], [people], [terms.budget.total(people)])
+
+    @property
+    def name(self) -> str:
+        return self.stated.name or "budget"
+
+    @property
+    def per_person(self) -> np.ndarray:
+        return np.array(
+            [total / max(size, 1) for total, size in zip(self.amounts, self.people, strict=True)], float
+        )
 
     def use(self, costs: np.ndarray, resources: Mapping[str, np.ndarray]) -> np.ndarray:
         """What each treatment takes of it. `resources` goes by folded name."""
         if self.counted is not None:
             return self.counted
-        return resources[fold(self.limit.name)] if self.limit.name else costs
+        return resources[fold(self.stated.name)] if self.stated.name else costs
 
     def for_solvers(self, use: np.ndarray) -> solvers.Limit:
-        amount = list(self.amounts) if self.limit.by_group else self.amounts[0]
-        if self.limit.kind == "at_least":
+        amount = list(self.amounts) if self.stated.by_group else self.amounts[0]
+        if self.stated.kind == "at_least":
             return solvers.Limit(use, at_least=amount)
         return solvers.Limit(use, at_most=amount)
 
 
 def bind(
     limits: Sequence[StatedLimit], labels: Sequence[Hashable], people: int, sizes: Mapping[str, int]
-) -> tuple[Bound, ...]:
+) -> tuple[Limit, ...]:
     """`sizes` has the number of people in each group, in the order of the groups' codes."""
     bound = []
     for limit in limits:
@@ -47,9 +62,9 @@ def bind(
         if limit.by_group:
             _check_groups(limit, list(sizes))
             amounts = [limit.amount(size, group) for group, size in sizes.items()]
-            bound.append(Bound(limit, list(sizes), amounts, counted))
+            bound.append(Limit(limit, list(sizes), list(sizes.values()), amounts, counted))
         else:
-            bound.append(Bound(limit, [None], [limit.amount(people)], counted))
+            bound.append(Limit(limit, [None], [people], [limit.amount(people)], counted))
     return tuple(bound)
 
 

@@ -16,12 +16,17 @@ from allocate.inputs.costs import Costs
 from allocate.inputs.faults import describe_cell, translated
 from allocate.inputs.grid import Grid
 from allocate.inputs.groups import Groups
-from allocate.inputs.limits import Bound, bind
+from allocate.inputs.limits import Limit, bind
+from allocate.inputs.reference import reference_of
+from allocate.io.tables.hashing import lots_of
 from allocate.options.terms import Terms
 from effects.labels import NONE, fold
+from solvers.numeric.columns import Table
+from solvers.numeric.tables import spread
 
 # Up to here, sorting people by id costs little, and then the order of rows cannot break a tie.
 _MOST_SORTED = 100_000
+_SAMPLE, _LEAST_SAMPLE = 256, 20  # rows that are looked at for ties
 
 
 @dataclass(frozen=True)
@@ -32,15 +37,33 @@ class Matched:
     resources: Mapping[str, Costs] = field(default_factory=dict)  # by folded name
     groups: Groups | None = None
     inputs: tuple[str, ...] = ()  # the files read, which no output may replace
+    seed: int | None = None  # of the lot among tied people. If given, it is drawn however many they are
+
+    @property
+    def keeps_order(self) -> bool:
+        """Whether the people are too many to sort, so that their order settles a tie."""
+        return len(self.grid.people) > _MOST_SORTED and self.seed is None
 
     @cached_property
     def order(self) -> np.ndarray | None:
-        """The input's row for each row that the solvers see; None if they are the same."""
+        """The input's row for each row that the solvers see; None if they are the same.
+
+        The solvers settle a tie by position. So where many people tie, their positions are drawn by lot.
+        """
         people = self.grid.people
-        return None if people.numbered or len(people) > _MOST_SORTED else people.order()
+        if self.keeps_order:
+            return None
+        by_id = None if people.numbered else people.order()
+        if many_tie(self.grid.cells, by_id):
+            return np.argsort(lots_of(people.ids, self.seed or 0))
+        return by_id
 
     @cached_property
-    def limits(self) -> tuple[Bound, ...]:
+    def reference(self) -> str | None:
+        return reference_of(self.grid.labels, self.grid.cells, self.costs.cells, self.grid.has_added_none)
+
+    @cached_property
+    def limits(self) -> tuple[Limit, ...]:
         sizes = self.groups.sizes if self.groups else {}
         return bind(self.terms.limits, self.grid.labels, len(self.grid.people), sizes)
 
@@ -81,5 +104,19 @@ class Matched:
         return translated(
             lambda error: describe_cell(error, grid, self.costs, resources, self.order),
             lambda: self.limits,
-            lambda: NONE in grid.keys and not np.isnan(grid.values[:, grid.keys.index(NONE)]).any(),
+            lambda: (
+                bool(self.reference)
+                or (NONE in grid.keys and not np.isnan(grid.values[:, grid.keys.index(NONE)]).any())
+            ),
         )
+
+
+def many_tie(effects: Table, order: np.ndarray | None = None) -> bool:
+    """Whether, in a sample, some treatment's effect takes at most half as many values as there are people."""
+    if len(effects) < _LEAST_SAMPLE:
+        return False
+    rows = spread(len(effects), min(len(effects), _SAMPLE))
+    sample = np.asarray(effects[rows if order is None else order[rows]], np.float64)
+    with np.errstate(all="ignore"):
+        steps = np.diff(np.sort(sample[:, 1:] - sample[:, :1], axis=0), axis=0)
+    return bool(((steps == 0).sum(axis=0) >= len(rows) / 2).any())

@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass
 from itertools import count
 from typing import Any
 
@@ -13,8 +14,10 @@ import effects
 from allocate.errors import InputError, listed, quoted
 from allocate.io.files.paths import is_path
 from allocate.io.tables.table import Table
+from effects.base import EffectModel
 from effects.catalog import check_installed, create
-from effects.errors import RowError
+from effects.data.trial import Trial
+from effects.errors import RowError, warn
 
 
 def fitted_model(model: Any) -> Any:
@@ -37,29 +40,64 @@ def seeded_model(model: Any, seed: int | None) -> Any:
     return estimator
 
 
-def weighing_models(models: Any, seed: int | None) -> dict[str, Any]:
-    """The same for one model or several, each under a name of its own. All can weigh effect against cost."""
-    if not isinstance(models, Mapping):
-        given, models = models if isinstance(models, list | tuple) else [models], {}
-        for model in (
-            dict.fromkeys(map(str.lower, given)) if all(isinstance(x, str) for x in given) else given
+class _NotGiven(str):
+    """A default that can be told from the same text given on purpose."""
+
+
+DEFAULT_MODEL = _NotGiven("dem")
+
+
+@dataclass(frozen=True)
+class Models:
+    """The models to judge, each under a name of its own. All can weigh effect against cost."""
+
+    given: dict[str, object]
+    copies: dict[str, EffectModel]  # unfitted and seeded
+
+    @classmethod
+    def of(cls, models: object, seed: int | None, only_outcomes: bool = False) -> "Models":
+        """One or several. Where they are `only_outcomes` for the scores, the default is a quick one."""
+        if models is None or models is DEFAULT_MODEL:
+            models = "l1pls" if only_outcomes else "dem"
+        given = {str(name): model for name, model in _named(models).items()}
+        if not given:
+            raise InputError("model names none. Give a model such as dem, or a list of them to compare.")
+        copies = {name: seeded_model(model, seed) for name, model in given.items()}
+        for model in copies.values():
+            if model.gives == "recommendations":
+                raise InputError(
+                    f"{class_of(model)} only recommends: it has no number for each treatment to weigh "
+                    "against its cost, so it makes no plan for a budget. Choose another model, such as dem."
+                )
+            with as_input_errors():
+                check_installed(type(model).__name__)
+        return cls(given, copies)
+
+    def warn_if_fitted(self, name: str, trial: Trial, fitted_copy: EffectModel) -> None:
+        """Whoever passes a fitted model may think that it is judged as it is."""
+        if isinstance(model := self.given[name], str):
+            return
+        own = model if isinstance(model, EffectModel) else effects.Outside(model)  # type: ignore[arg-type]
+        if hasattr(own, "state_") or (
+            isinstance(own, effects.Outside) and own._had_learned(trial, fitted_copy)
         ):
-            name = model if isinstance(model, str) else class_of(model)
-            models[next(own for n in count(1) if (own := f"{name} {n}" if n > 1 else name) not in models)] = (
-                model
+            warn(
+                f"This {class_of(own)} is already fitted, but what it learned is not used: a copy with its "
+                "settings is fitted again on the trial. To judge it as it is, pass its predictions in "
+                "--scores."
             )
-    if not models:
-        raise InputError("model names none. Give a model such as dem, or a list of them to compare.")
-    seeded = {str(name): seeded_model(model, seed) for name, model in models.items()}
-    for model in seeded.values():
-        if model.gives == "recommendations":
-            raise InputError(
-                f"{class_of(model)} only recommends: it has no number for each treatment to weigh against "
-                "its cost, so it makes no plan for a budget. Choose another model, such as dem."
-            )
-        with as_input_errors():
-            check_installed(type(model).__name__)
-    return seeded
+
+
+def _named(models: object) -> Mapping[object, object]:
+    if isinstance(models, Mapping):
+        return models
+    given, named = models if isinstance(models, list | tuple) else [models], dict[object, object]()
+    for model in (
+        dict.fromkeys(str(x).lower() for x in given) if all(isinstance(x, str) for x in given) else given
+    ):
+        name = model if isinstance(model, str) else class_of(model)
+        named[next(own for n in count(1) if (own := f"{name} {n}" if n > 1 else name) not in named)] = model
+    return named
 
 
 def class_of(model: Any) -> str:

@@ -1,12 +1,14 @@
 """From a public function's keywords to the groups that the layers below it take."""
 
 import inspect
+import logging
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, fields
 from functools import wraps
 from typing import Any, ParamSpec, Self, TypeVar, get_args
 
 from allocate.errors import KeywordError, listed, quoted
+from allocate.options.settings import OUTPUTS, read_settings
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -56,3 +58,40 @@ def public(function: Callable[P, T]) -> Callable[P, T]:
 
     checked.__signature__ = signature.replace(parameters=named)  # type: ignore[attr-defined]
     return checked
+
+
+def with_settings(function: Callable[P, T]) -> Callable[P, T]:
+    """Add the keyword `settings`: a TOML file of keywords, which those in the call itself go before."""
+    signature = inspect.signature(function)
+    positional = [name for name, own in signature.parameters.items() if own.kind is not own.KEYWORD_ONLY]
+
+    @wraps(function)
+    def call(*arguments: P.args, **keywords: P.kwargs) -> T:
+        if (path := keywords.pop("settings", None)) is None:
+            return function(*arguments, **keywords)
+        given = [*positional[: len(arguments)], *keywords]
+        settings = read_settings(path, [*signature.parameters, *OUTPUTS], given)  # type: ignore[arg-type]
+        if unused := [name for name in OUTPUTS if settings.pop(name, None) is not None]:
+            logging.getLogger("allocate").warning(
+                "The settings name files to write, under %s. In Python the result's methods write those.",
+                listed(unused),
+            )
+        return function(*arguments, **settings | keywords)  # type: ignore[arg-type]
+
+    extra = inspect.Parameter("settings", inspect.Parameter.KEYWORD_ONLY, default=None)
+    call.__signature__ = signature.replace(parameters=[*signature.parameters.values(), extra])  # type: ignore[attr-defined]
+    return call
+
+
+def stated(function: Callable[..., object], given: Mapping[str, object]) -> dict[str, object]:
+    """Those of a call's arguments that differ from their defaults, in the order of the function's own."""
+
+    def is_default(name: str, default: object) -> bool:
+        value = given.get(name, default)
+        is_switched_off = value is False and default is None and name not in ("id_column", "stream")
+        return (
+            value is default or is_switched_off or (isinstance(value, str | int | float) and value == default)
+        )
+
+    parameters = inspect.signature(function).parameters.items()
+    return {name: given[name] for name, own in parameters if not is_default(name, own.default)}

@@ -64,12 +64,18 @@ class TrialKeywords(TableKeywords, total=False):
 class EvaluationKeywords(TrialKeywords, CostsKeywords, _LimitKeywords, total=False):
     group_column: Hashable
     against: Any
+    scores: Any
     unit: str | None
     tree: bool | None
     depth: int | None
     min_leaf: int | None
     thresholds: int | None
     tree_covariates: Names | None
+
+
+class EvaluateKeywords(EvaluationKeywords, total=False):
+    assignment: Any
+    blank_untried: bool | None
 
 
 class RunKeywords(EvaluationKeywords, total=False):

@@ -4,9 +4,22 @@ from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
+from allocate.errors import InputError, quoted
 from allocate.options.keywords import Group
 
 Names = str | Iterable[Hashable]
+# The keywords for what is judged on a trial. A model is not fitted with them.
+JUDGED = ("against", "assignment", "scores")
+
+
+def by_label(given: str | Iterable[object], flag: str, example: str) -> dict[str, str]:
+    """Read LABEL=VALUE, given once or in a list, and with commas between several."""
+    texts = [given] if isinstance(given, str) else list(map(str, given))
+    items = [item for text in texts for item in (text.split(",") if text.count("=") > 1 else [text])]
+    pairs = {label.strip(): value.strip() for label, _, value in (item.rpartition("=") for item in items)}
+    if "" in pairs or len(pairs) < len(items):
+        raise InputError(f"{flag} is {quoted(','.join(texts))}. Give each arm once, as in {flag} {example}.")
+    return pairs
 
 
 @dataclass(frozen=True)
@@ -29,10 +42,23 @@ class TrialColumns(Group):
     measured_cost: Any = None
     measured: Any = None
     against: Any = None
+    assignment: Any = None
+    scores: Any = None
+
+    def __post_init__(self) -> None:
+        if isinstance(self.scores, str | list | tuple) and not any(hasattr(x, "items") for x in self.scores):
+            object.__setattr__(
+                self, "scores", by_label(self.scores, "--scores", "email=email_score,call=call_score")
+            )
+        elif self.scores is not None and not hasattr(self.scores, "items"):
+            raise InputError(
+                "--scores must name the treatments. Give a dict with a column's name for each, or a frame "
+                "with a column for each. effects.label_effects makes one from an array."
+            )
 
     @property
     def design(self) -> dict[str, Any]:
         """Those of the keywords that `read_trial` takes too, where they are given."""
         names = ("control", "propensity", "cluster", "strata", "weights", "weights_kind", "event", "horizon")
-        given = {name: getattr(self, name) for name in (*names, "measured_cost", "measured", "against")}
+        given = {name: getattr(self, name) for name in (*names, "measured_cost", "measured", *JUDGED)}
         return {name: value for name, value in given.items() if value is not None}

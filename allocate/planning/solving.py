@@ -44,6 +44,8 @@ def recorded(matched: Matched, problem: solvers.Problem, solution: solvers.Solut
         unlimited_cost=units.amount(round(survey.free_cost * units.scale)) if exact else survey.free_cost,
         ineligible=survey.blanks,
         has_free=NONE in grid.keys or survey.lowest <= 0,
+        reference=matched.reference,
+        keeps_order=matched.keeps_order,
         splits=[
             (
                 grid.people.ids[person if order is None else order[person]].as_py(),

@@ -1,7 +1,7 @@
 """The best tree for matched inputs, as a plan that knows its tree."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Literal
 
@@ -11,35 +11,30 @@ import solvers
 from allocate.errors import InfeasibleError
 from allocate.figures import in_full, rounded_up
 from allocate.inputs.matched import Matched
+from allocate.learners.small_tree import SmallTree
 from allocate.options.trees import Shape
 from allocate.planning.solving import recorded
 from allocate.results.plan import PlanRecord
 from allocate.results.tree import Depth, TreeFacts, TreeRecord
-from allocate.trees.growing import check_leaf, check_size, in_users_terms
-from allocate.trees.questions import Column, candidates
+from allocate.trees.growing import in_users_terms
+from allocate.trees.questions import Column
 from effects.labels import NONE, text_of
 from solvers.numeric.money import exact_total
 from solvers.numeric.tables import taken
-from solvers.trees.search import Best, best_tree
-from solvers.trees.table import Feature
+from solvers.trees.search import Best
 
 
 def solve_tree(
     matched: Matched, columns: Mapping[str, Column], shape: Shape, time_limit: float | None
 ) -> PlanRecord:
     grid, sign, order = matched.grid, matched.terms.sign, matched.order
-    check_leaf(shape, len(grid.people))
-    options = candidates(columns, shape.thresholds)
-    check_size(options, len(grid.labels), shape.depth)
-    features = [
-        one.feature if order is None else one.feature._replace(bins=one.feature.bins[order])
-        for one in options
-    ]
+    learner = SmallTree.on(columns, len(grid.labels), shape, len(grid.people), time_limit)
+    options = learner.questions
     with matched.in_users_terms():
         problem = matched.problem(matched.budget)
-        found = best_tree(problem, features, shape.depth, shape.min_leaf, time_limit)
+        found = learner.search(problem, order)
         if found.root is None or (best := found.by_depth[-1]) is None:
-            raise _no_tree(problem, features, shape, time_limit)
+            raise _no_tree(problem, learner, order)
     cost = min(float(exact_total(taken(problem._table, found.choice))), problem.budget)
     solution = solvers.Solution(
         found.choice, best.value, cost, best.bound, _status(best), math.nan, "tree", found.seconds
@@ -80,25 +75,21 @@ def _status(best: Best) -> Literal["optimal", "feasible"]:
     return "optimal" if best.value == best.bound else "feasible"
 
 
-def _no_tree(
-    problem: solvers.Problem, features: Sequence[Feature], shape: Shape, time_limit: float | None
-) -> InfeasibleError:
+def _no_tree(problem: solvers.Problem, learner: SmallTree, order: np.ndarray | None) -> InfeasibleError:
     """Some plan fits, or the solvers would have said so. Find what the cheapest tree would cost."""
     savings = np.where(np.isnan(problem.effects), np.nan, -problem.costs)
-    found = best_tree(
-        solvers.Problem(savings, problem.costs, math.inf), features, shape.depth, shape.min_leaf, time_limit
-    )
+    found = learner.search(solvers.Problem(savings, problem.costs, math.inf), order)
     if (cheapest := found.by_depth[-1]) is None:
         return InfeasibleError(
-            f"No tree of depth {shape.depth} gives everyone a treatment that they may get, since a leaf "
+            f"No tree of depth {learner.depth} gives everyone a treatment that they may get, since a leaf "
             "gives "
             "all its people the same. Pass --allow-none if people may go untreated, or add a covariate that "
             "says who is eligible.",
             math.inf,
         )
     return InfeasibleError(
-        f"No tree of depth {shape.depth} fits a budget of {in_full(problem.budget)}, though a plan person by "
-        f"person does: the cheapest tree costs {in_full(rounded_up(-cheapest.value))}. Raise the budget or "
-        "the depth, or pass --allow-none if people may go untreated.",
+        f"No tree of depth {learner.depth} fits a budget of {in_full(problem.budget)}, though a plan person "
+        f"by person does: the cheapest tree costs {in_full(rounded_up(-cheapest.value))}. Raise the budget "
+        "or the depth, or pass --allow-none if people may go untreated.",
         -cheapest.value,
     )

@@ -43,6 +43,10 @@ class Estimate:
 
     def show(self, number: float) -> str:
         """Write the estimate or an end of its interval, to the two digits that the standard error allows."""
-        if not 1e-9 < (error := self.se or (self.high - self.low) / 4) < 1e12:
-            return figure(number)
-        return f"{number:,.{max(1 - math.floor(math.log10(error)), 0)}f}"
+        decimals = decimals_for(self.se or (self.high - self.low) / 4)
+        return figure(number) if decimals is None else f"{round(number, decimals) + 0.0:,.{decimals}f}"
+
+
+def decimals_for(error: float) -> int | None:
+    """Those that show a standard error to two digits; None if it says nothing of them."""
+    return max(1 - math.floor(math.log10(error)), 0) if 1e-9 < error < 1e12 else None

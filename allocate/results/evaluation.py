@@ -2,7 +2,7 @@
 
 from copy import deepcopy
 from dataclasses import asdict, dataclass, field, fields
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 
@@ -14,6 +14,14 @@ INTERVAL = (
     "possible plan, holds for one budget at a time, and assumes that nothing but the covariates swayed who "
     "got which treatment in the trial."
 )
+GIVEN_INTERVAL = (
+    "Each 95% interval is for the mean outcome, or gain, that this way to decide would have among new people "
+    "like the trial's. It holds for one budget at a time, and only if what was judged was made without these "
+    "rows' outcomes, and nothing but the covariates swayed who got which treatment in the trial."
+)
+
+# Of a gain: it is shown; it is not; a loss is shown; or the trial cannot make the comparison.
+Conclusion = Literal["helps", "unclear", "worse", "cannot_tell"]
 
 
 @dataclass(frozen=True)
@@ -41,6 +49,18 @@ class Alone:
 
 
 @dataclass(frozen=True)
+class Worth:
+    """What the targeted plan, or the untargeted one, is worth for each person."""
+
+    value: Estimate
+    spend: Estimate
+    gain_over_none: Estimate | None  # over the control for all; None if the trial has no control
+    gain_over_current: Estimate | None = None
+    current_conclusion: Conclusion | None = None
+    current_verdict: str | None = None
+
+
+@dataclass(frozen=True)
 class ModelResult:
     """One of several models, with no allowance for picking it."""
 
@@ -63,6 +83,7 @@ class Finding:
     gain_over_uniform: Estimate
     gain_over_shuffled: Estimate
     paper_value: Estimate | None
+    conclusion: Conclusion
     verdict: str
     shares: dict[str, float]
     uniform_shares: dict[str, float]
@@ -70,12 +91,27 @@ class Finding:
     spend: Estimate
     uniform_spend: Estimate
     arms: list[Alone]
+    gain_over_none: Estimate | None
+    untargeted: Worth | None  # None if no lottery keeps to the limits
     gain_over_current: Estimate | None = None
     current_value: Estimate | None = None
     current_spend: Estimate | None = None
     current_shares: dict[str, float] | None = None
+    current_conclusion: Conclusion | None = None
     current_verdict: str | None = None
     models: list[ModelResult] = field(default_factory=list)
+
+    @property
+    def targeted(self) -> Worth:
+        return Worth(**{one.name: getattr(self, one.name) for one in fields(Worth)})
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The plan that `run` writes."""
+
+    chosen: str  # "targeted" or "untargeted"
+    reason: str  # a sentence
 
 
 @dataclass(frozen=True)
@@ -104,6 +140,9 @@ class Facts:
     design: dict[str, Any]  # as in a model's `design_`
     unit: str | None  # the outcome's, if it was given or is plain
     tree_shape: dict[str, Any] | None  # where a tree stood in for the plan
+    judged: Literal["model", "scores", "assignment"]  # for the last two, `model` only predicted outcomes
+    control: str | None
+    average_effects: dict[str, Estimate]  # each arm's, over the control or else over the mean of the arms
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -117,6 +156,7 @@ class EvaluationRecord:
     _warnings: list[str]
     _facts: Facts
     _inputs: tuple[str, ...]  # the files read, which no output may replace
+    _settings: str = ""  # the TOML that would repeat it
 
     @property
     def value(self) -> Estimate:
@@ -132,6 +172,17 @@ class EvaluationRecord:
     def gain_over_uniform(self) -> Estimate:
         """By how much the plan beats that. Positive is better, also with `minimize`."""
         return self._findings[0].gain_over_uniform
+
+    @property
+    def gain_over_none(self) -> Estimate | None:
+        """By how much the plan beats no treatment, or the control, for all; None if there is no such arm."""
+        return self._findings[0].gain_over_none
+
+    @property
+    def average_effects(self) -> pd.DataFrame:
+        """Each arm's `effect` over the control, with ``_se``, ``_low`` and ``_high``. Positive is better."""
+        rows = {label: _flat({"effect": found}) for label, found in self._facts.average_effects.items()}
+        return pd.DataFrame.from_dict(rows, "index").rename_axis("treatment")
 
     @property
     def spend(self) -> Estimate:
@@ -164,15 +215,25 @@ class EvaluationRecord:
         return self._findings[0].paper_value
 
     @property
+    def conclusion(self) -> Conclusion:
+        """Whether targeting helps: "helps", "unclear", "worse" or "cannot_tell"."""
+        return self._findings[0].conclusion
+
+    @property
     def verdict(self) -> str:
-        """A sentence that starts "Targeting helps" or "No evidence that targeting helps"."""
+        """The `conclusion` in a sentence, which starts "Targeting helps" or "No evidence that ..."."""
         return self._findings[0].verdict
 
     @property
     def budgets(self) -> pd.DataFrame:
-        """A row for each budget given: the columns of `curve`, the spend and the verdict."""
+        """A row for each budget given: the columns of `curve`, the spend, the verdict and the conclusion."""
         rows = [
-            self._row(found) | {"spend_per_person": found.spend_per_person, "verdict": found.verdict}
+            self._row(found)
+            | {
+                "spend_per_person": found.spend_per_person,
+                "verdict": found.verdict,
+                "conclusion": found.conclusion,
+            }
             for found in self._findings
         ]
         return pd.DataFrame(rows)
@@ -202,7 +263,7 @@ class EvaluationRecord:
         """Return all of the results as plain values: what ``--summary`` writes."""
         return {
             **asdict(self._findings[0]),
-            "interval": INTERVAL,
+            "interval": INTERVAL if self._facts.judged == "model" else GIVEN_INTERVAL,
             **asdict(self._facts),
             "budgets": [asdict(finding) for finding in self._findings],
             "curve": [asdict(point) for point in self._curve],

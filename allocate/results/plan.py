@@ -1,5 +1,6 @@
 """The answer: who gets what, and how good that is."""
 
+import logging
 import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
@@ -8,7 +9,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 import solvers
-from allocate.inputs.limits import Bound
+from allocate.inputs.limits import Limit
 from allocate.options.terms import Terms
 from allocate.results.assigned import Assigned, Assignment, InMemory
 from allocate.results.tree import TreeFacts, written
@@ -46,10 +47,10 @@ class LimitUse(NamedTuple):
 
 
 def _limit_uses(
-    limits: Sequence[Bound], usages: Sequence[solvers.Usage], sign: float
+    limits: Sequence[Limit], usages: Sequence[solvers.Usage], sign: float
 ) -> tuple[LimitUse, ...]:
     return tuple(
-        LimitUse(one.limit.name or "budget", one.limit.kind, group, float(amount), use, sign * price + 0.0)
+        LimitUse(one.name, one.stated.kind, group, float(amount), use, sign * price + 0.0)
         for one, usage in zip(limits, usages, strict=True)
         for group, amount, use, price in zip(
             one.groups, one.amounts, np.ravel(usage.use).tolist(), np.ravel(usage.price).tolist(), strict=True
@@ -58,12 +59,24 @@ def _limit_uses(
     )
 
 
+class Untried(NamedTuple):
+    """The people whom a plan gives an arm that nobody like them had in the trial."""
+
+    people: int = 0
+    words: str = ""
+    ids: str = ""  # a sentence that names a few, which no page shows
+
+    @property
+    def warning(self) -> str:
+        return f"{self.words} {self.ids}".strip()
+
+
 @dataclass(frozen=True)
 class Context:
     """What the summary tells beyond the plan itself."""
 
     terms: Terms
-    limits: Sequence[Bound]  # in the order of the problem's own
+    limits: Sequence[Limit]  # in the order of the problem's own
     unlimited_effect: float  # of the best plan with no budget and no other limit
     unlimited_cost: float
     ineligible: int  # cells
@@ -71,9 +84,12 @@ class Context:
     # The id, the treatment and the share in the fractional solution.
     splits: Sequence[tuple[object, Hashable, float]] = ()
     scores: bool = False  # whether the effects are a model's scores, in no unit
-    untried: tuple[int, str] = (0, "")  # people given an arm that nobody like them had, and the warning
+    untried: Untried = field(default_factory=Untried)
     expected: tuple[str, ...] = ()  # the resources that a model predicted, by folded name; "" is the cost
     tree: TreeFacts | None = None
+    seed: int | None = None  # of the lot, if the plan is untargeted and was drawn by one
+    reference: str | None = None  # what the effects seem to be against, if that is not no treatment
+    keeps_order: bool = True  # whether the order of the rows settled any tie
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -106,7 +122,7 @@ class PlanRecord(Assigned):
         """Put a solution in the user's signs."""
         sign = context.terms.sign
         # Adding 0.0 turns -0.0 into 0.0.
-        return cls(
+        plan = cls(
             status=solution.status,
             total_effect=sign * solution.value + 0.0,
             total_cost=solution.cost,
@@ -122,6 +138,21 @@ class PlanRecord(Assigned):
             _rows=rows,
             _problem=problem,
             _inputs=inputs,
+        )
+        if warning := plan._untreated_as_reference:
+            logging.getLogger("allocate").warning(warning)
+        return plan
+
+    @property
+    def _untreated_as_reference(self) -> str:
+        """The warning for people who get a `none` that was added to effects against something else, or ""."""
+        if not (self._context.reference and self.counts.get("none")):
+            return ""
+        return (
+            f"The effects seem to be measured against {self._context.reference}, and not against no "
+            f"treatment. Then --allow-none leaves {self.counts['none']:,} untreated as if that were as "
+            "good, which the effects do not show. Leave it out, or add a column none with the effect of no "
+            "treatment."
         )
 
     @property
@@ -157,8 +188,8 @@ class PlanRecord(Assigned):
         }
         if self.limits:
             summary["limits"] = [limit._asdict() for limit in self.limits]
-        if context.untried[0]:
-            summary["untried"] = dict(zip(("people", "warning"), context.untried, strict=True))
+        if context.untried.people:
+            summary["untried"] = {"people": context.untried.people, "warning": context.untried.warning}
         if facts := context.tree:
             summary |= {
                 "depth": len(facts.by_depth) - 1,

@@ -56,6 +56,17 @@ class Entry:
 
     weight: float
     prices: tuple[float, ...]  # by limit, in gain for each unit; infinite to use as little as possible
+    # In an untargeted lottery, the person gets the first of these treatments that they may get.
+    order: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True)
+class Lot:
+    """What an untargeted rule has in place of people's own effects."""
+
+    seed: int
+    effects: tuple[float, ...]  # each treatment's average
+    for_all: bool  # whether all the plan's people could get every treatment, so that ids alone will do
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,6 +81,7 @@ class RuleRecord:
     _sizes: tuple[tuple[str | None, int], ...] = field(repr=False)  # the plan's people by group, or in None
     _limits: tuple[PricedLimit, ...] = field(repr=False)  # the budget, and then the others
     _lotteries: tuple[tuple[Entry, ...], ...] = field(repr=False)  # for each of `_sizes`
+    _lot: Lot | None = field(default=None, repr=False)
 
     @property
     def budget_per_person(self) -> float:

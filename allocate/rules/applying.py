@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Hashable
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -12,14 +13,16 @@ from allocate.figures import figure, limit_title
 from allocate.inputs.grid import Grid
 from allocate.inputs.loading import load_both
 from allocate.inputs.matched import Matched
+from allocate.io.tables.hashing import lots_of
+from allocate.learners.cohort import Cohort
+from allocate.learners.lottery import Lottery
 from allocate.options.amounts import Amount
 from allocate.options.reading import Reading
 from allocate.results.assigned import InMemory
 from allocate.results.decisions import Decision, DecisionsRecord
-from allocate.results.rule import BUDGET, PricedLimit, RuleRecord
+from allocate.results.rule import BUDGET, Entry, PricedLimit, RuleRecord
 from allocate.rules.draws import draws_of
 from allocate.rules.limits import uses_of
-from allocate.rules.lottery import net_of_limits, play
 from allocate.rules.newcomers import check_grouping, group_codes, match_person, match_table
 from allocate.rules.spending import cut_back, left_of, read_cap
 from effects.labels import fold, key_of
@@ -71,16 +74,16 @@ def _decisions(
     rule: RuleRecord, matched: Matched, cap: Fraction | None, inputs: tuple[str, ...]
 ) -> DecisionsRecord:
     grid, groups = matched.grid, group_codes(rule, matched)
-    labels, effects, uses = _in_rules_order(rule, matched)
+    labels, effects, uses, lottery = _in_rules_order(rule, matched)
     signed = [-use if limit.sign < 0 else use for limit, use in zip(rule._limits, uses, strict=True)]
-    gains, costs, draws = -effects if rule.minimize else effects, uses[0], draws_of(grid.people.ids)
-    uncapped, drawn = play(rule._lotteries, gains, signed, groups, draws)
+    people, costs = Cohort.alike(-effects if rule.minimize else effects, signed, groups), uses[0]
+    draws = lots_of(grid.people.ids, rule._lot.seed) if rule._lot else draws_of(grid.people.ids)
+    uncapped, drawn = lottery.play(people, draws)
     wanted = taken(costs, uncapped)
     choice, asked = uncapped, exact_total(wanted)
     spent = asked
     if cap is not None and asked > cap:
-        net = net_of_limits(rule._lotteries, gains, signed, groups, draws)
-        choice = cut_back(uncapped, net, costs, draws, cap)
+        choice = cut_back(uncapped, lottery.net_of_limits(people, draws), costs, draws, cap)
         spent = min(exact_total(taken(costs, choice)), cap)  # costs with no decimal scale can round past it
     allowance = rule._budget.allowance(wanted, rule._people)
     spend_drifted = abs(float(asked) / len(choice) - rule._budget.mean) > allowance
@@ -108,12 +111,17 @@ def _decisions(
 
 def _in_rules_order(
     rule: RuleRecord, matched: Matched
-) -> tuple[list[Hashable], np.ndarray, list[np.ndarray]]:
-    """Return the labels as typed, the effects and each limit's use. The rule's order settles last ties."""
+) -> tuple[list[Hashable], np.ndarray, list[np.ndarray], Lottery]:
+    """Return the labels as typed, the effects, each limit's use, and the lottery on those treatments.
+
+    The rule's order settles last ties. For an untargeted rule the effects are its own averages, and the
+    table only says who may get what.
+    """
     grid = matched.grid
     positions = {key: position for position, key in enumerate(grid.keys)}
     keys = [key_of(label) for label in rule.treatments]
-    order = [positions[key] for key in keys if key in positions]
+    present = [arm for arm, key in enumerate(keys) if key in positions]
+    order = [positions[keys[arm]] for arm in present]
 
     def ordered(table: np.ndarray) -> np.ndarray:
         return table if order == sorted(order) else table[..., order]
@@ -123,9 +131,16 @@ def _in_rules_order(
             return ordered(matched.costs.values)
         if limit.kind == "limit":
             return ordered(matched.resources[fold(limit.name)].values)
-        return np.array(limit.use)[[key in positions for key in keys]]
+        return np.array(limit.use)[present]
 
-    return [grid.labels[j] for j in order], ordered(grid.values), [use(limit) for limit in rule._limits]
+    def among_present(entry: Entry) -> Entry:
+        return replace(entry, order=tuple(present.index(arm) for arm in entry.order if arm in present))
+
+    effects, entries = ordered(grid.values), rule._lotteries
+    if rule._lot:
+        effects = np.where(np.isnan(effects), np.nan, np.array(rule._lot.effects)[present])
+        entries = tuple(tuple(map(among_present, own)) for own in entries)
+    return [grid.labels[j] for j in order], effects, [use(limit) for limit in rule._limits], Lottery(entries)
 
 
 def _warn(decisions: DecisionsRecord, grid: Grid) -> None:

@@ -1,16 +1,19 @@
 """A rule as JSON, and the checks on the way back in."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 from allocate.errors import listed
 from allocate.io.files.documents import Kind, Part
-from allocate.results.rule import BUDGET, KINDS, Entry, PricedLimit, Quota, RuleRecord
+from allocate.results.rule import BUDGET, KINDS, Entry, Lot, PricedLimit, Quota, RuleRecord
 from effects.labels import fold, parts_of
 
-FORMAT = 1
+# Format 2 adds the untargeted rule. Any other is still written as format 1, which every release reads.
+FORMAT = 2
 RULE = Kind("rule", FORMAT, "--save-rule")
 _TIES = "the id's draw picks an entry of the group's lottery; then the cheaper treatment, then the first"
+_BY_LOT = "the lot of the id and the seed picks an entry; then the first in its order that the person may get"
 _LARGEST_COST = 1e100
 # Names in the file, and the fields of a Quota that they fill, in its order.
 _FIGURES = {
@@ -36,14 +39,23 @@ def write(rule: RuleRecord) -> str:
                 "name": name,
                 "people": people,
                 "lottery": [
-                    {"weight": entry.weight, "prices": list(map(_spelled, entry.prices))} for entry in lottery
+                    {"weight": entry.weight, "prices": list(map(_spelled, entry.prices))}
+                    | ({"order": [rule.treatments[arm] for arm in entry.order]} if entry.order else {})
+                    for entry in lottery
                 ],
             }
             for (name, people), lottery in zip(rule._sizes, rule._lotteries, strict=True)
         ],
         "ties": _TIES,
     }
-    return RULE.written(content)
+    if rule._lot is None:
+        return replace(RULE, format=1).written(content)
+    untargeted = {
+        "seed": rule._lot.seed,
+        "average_effects": list(rule._lot.effects),
+        "all_eligible": rule._lot.for_all,
+    }
+    return RULE.written(content | {"ties": _BY_LOT, "untargeted": untargeted})
 
 
 def _written(limit: PricedLimit) -> dict[str, Any]:
@@ -63,6 +75,7 @@ def fields(root: Part) -> dict[str, Any]:
     """Those of a Rule."""
     treatments, sizes = _treatments(root["treatments"]), _sizes(root["groups"])
     limits = _limits(root["limits"], len(treatments["treatments"]), len(sizes))
+    names = treatments["treatments"] if root["format"].value > 1 else ()
     found = {
         **treatments,
         "minimize": root["minimize"].flag(),
@@ -70,7 +83,10 @@ def fields(root: Part) -> dict[str, Any]:
         "_scores": root["scores"].flag(),
         "_sizes": sizes,
         "_limits": limits,
-        "_lotteries": tuple(_lottery(group["lottery"], len(limits)) for group in root["groups"].items()),
+        "_lotteries": tuple(
+            _lottery(group["lottery"], len(limits), names) for group in root["groups"].items()
+        ),
+        "_lot": _lot(root["untargeted"], len(names)) if names else None,
     }
     root.check_sum()
     return found
@@ -123,11 +139,27 @@ def _limit(part: Part, treatments: int, groups: int) -> PricedLimit:
     return PricedLimit(part["name"].text(), kind, by_group, use, quotas)
 
 
-def _lottery(part: Part, limits: int) -> tuple[Entry, ...]:
+def _lot(part: Part, treatments: int) -> Lot:
+    seed = part["seed"].number("a whole number from 0", lambda x: 0 <= x < 2**32 and x.is_integer())
+    return Lot(
+        int(seed), tuple(map(_amount, part["average_effects"].items(treatments))), part["all_eligible"].flag()
+    )
+
+
+def _order(part: Part, names: tuple[str, ...]) -> tuple[int, ...]:
+    order = tuple(names.index(item.among(*names)) for item in part.items(len(names)))
+    if len(set(order)) < len(names):
+        raise part.fault("a list with each treatment once")
+    return order
+
+
+def _lottery(part: Part, limits: int, names: tuple[str, ...]) -> tuple[Entry, ...]:
+    """`names` are the treatments of an untargeted rule, and otherwise empty."""
     lottery = tuple(
         Entry(
             item["weight"].number("a share from 0 to 1", lambda value: 0 <= value <= 1),
             tuple(price.number("0 or more", lambda x: x >= 0) for price in item["prices"].items(limits)),
+            _order(item["order"], names) if names else (),
         )
         for item in part.items()
     )

@@ -7,9 +7,9 @@ from statistics import NormalDist
 import numpy as np
 
 from allocate.figures import significant
+from allocate.learners.lottery import members
 from allocate.results.decisions import RuleUse
 from allocate.results.rule import STANDARD_ERRORS, RuleRecord
-from allocate.rules.lottery import members
 
 
 def uses_of(

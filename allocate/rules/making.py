@@ -1,52 +1,64 @@
-"""From a plan to its rule."""
+"""From a plan to its rule, by the learner that `evaluate` judges."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from fractions import Fraction
 
 import numpy as np
 
-import solvers
 from allocate.errors import InputError
 from allocate.figures import significant
-from allocate.inputs.faults import translated
+from allocate.inputs.limits import Limit
+from allocate.learners.cohort import Cohort, Limits
+from allocate.learners.lottery import Lottery, members
+from allocate.learners.prices import Prices
 from allocate.results.plan import PlanRecord
-from allocate.results.rule import BUDGET, Entry, PricedLimit, Quota, RuleRecord
-from allocate.rules.lottery import Uses, members, part_of
-from allocate.rules.pricing import budget_lottery, group_lotteries
+from allocate.results.rule import BUDGET, Entry, Lot, PricedLimit, Quota, RuleRecord
 from effects.labels import text_of
-from solvers.numeric.argmax import best_at_prices
-from solvers.numeric.tables import taken
+from solvers.numeric.tables import rows_of, taken
 
 
 def make_rule(plan: PlanRecord) -> RuleRecord:
-    plan = plan if plan._in_memory else _on_sample(plan)
-    problem, context, everyone = plan._problem, plan._context, len(plan._problem.effects)
-    limits, uses, amounts = zip(*_limits(plan), strict=True)
-    signed = [-use if limit.sign < 0 else use for limit, use in zip(limits, uses, strict=True)]
-    if problem.limits:
-        upper = [limit.sign * amount for limit, amount in zip(limits, amounts, strict=True)]
-        lotteries = group_lotteries(problem, signed, upper)
+    """Of a plan beyond memory, the rule is learned from the sample that it kept."""
+    problem, context = plan._problem, plan._context
+    if context.terms.by_group and not plan._in_memory:
+        raise InputError(
+            "A rule with limits by group needs everyone in memory. Make it from a random sample of each "
+            "group, or pass --no-stream if the people fit."
+        )
+    stated = [Limit.budget(context.terms, plan.people), *context.limits]
+    people, limits, lot = Cohort.of(problem), Limits.of(stated), None
+    if context.seed is None:
+        lottery = Prices().learn(people, limits)
     else:
-        lotteries = (budget_lottery(problem, abs(plan.shadow_price), plan.budget / everyone),)
-    names = next((bound.groups for bound in context.limits if bound.limit.by_group), [None])
-    sizes = np.array([everyone]) if problem.groups is None else np.bincount(problem.groups)
-    means, variances = _moments(problem, signed, lotteries)
+        from allocate.learners.untargeted import Untargeted  # which loads SciPy
+
+        lottery = Untargeted().learn(people, limits)
+        lot = Lot(
+            context.seed, tuple(np.nan_to_num(np.fmax.reduce(people.gains)).tolist()), not context.ineligible
+        )
+    lottery = _held_where_no_room(lottery, people, limits)
+    names, sizes = (
+        next((one.groups for one in stated if one.stated.by_group), [None]),
+        np.bincount(people.group),
+    )
+    means, variances = _moments(people, lottery)
     prices = {(one.kind, one.name, one.group): one.price for one in plan.limits}
     prices[BUDGET, BUDGET, None] = plan.shadow_price
 
-    def measured(number: int, limit: PricedLimit) -> PricedLimit:
-        groups, people, mean, variance = names, sizes, limit.sign * means[number], variances[number]
-        if not limit.by_group:
+    def priced(limit: Limit, use: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> PricedLimit:
+        kind, by_group, sign = limit.stated.kind, limit.stated.by_group, limit.stated.sign
+        if not by_group:
             overall = np.average(mean, weights=sizes, keepdims=True)
-            variance = np.average(variance + (mean - overall) ** 2, weights=sizes, keepdims=True)
-            groups, people, mean = [None], np.array([everyone]), overall
-        price = [prices.get((limit.kind, limit.name, group), 0.0) for group in groups]
-        rows = zip(amounts[number] / people, price, mean, np.sqrt(variance), strict=True)
-        return replace(
-            limit, quotas=tuple(Quota(*(significant(figure, 10) for figure in row)) for row in rows)
-        )
+            mean, variance = (
+                overall,
+                np.average(variance + (mean - overall) ** 2, weights=sizes, keepdims=True),
+            )
+        price = [prices.get((kind, limit.name, group), 0.0) for group in limit.groups]
+        rows = zip(limit.per_person, price, sign * mean, np.sqrt(variance), strict=True)
+        quotas = tuple(Quota(*(significant(figure, 10) for figure in row)) for row in rows)
+        listed = tuple((sign * use + 0.0).tolist()) if use.ndim == 1 and kind != BUDGET else None
+        return PricedLimit(limit.name, kind, by_group, listed, quotas)
 
     labels = tuple(text_of(label) for label in plan.counts)
     return RuleRecord(
@@ -56,50 +68,42 @@ def make_rule(plan: PlanRecord) -> RuleRecord:
         allow_none=context.terms.allow_none,
         _scores=context.scores,
         _sizes=tuple(zip(names, sizes.tolist(), strict=True)),
-        _limits=tuple(measured(number, limit) for number, limit in enumerate(limits)),
-        _lotteries=lotteries,
+        _limits=tuple(map(priced, stated, people.uses, means, variances)),
+        _lotteries=lottery.entries,
+        _lot=lot,
     )
 
 
-def _on_sample(plan: PlanRecord) -> PlanRecord:
-    """A plan beyond memory, with its budget, limits and price scaled to the sample that it kept."""
-    if plan._context.terms.by_group:
-        raise InputError(
-            "A rule with limits by group needs everyone in memory. Make it from a random sample of each "
-            "group, or pass --no-stream if the people fit."
+def _held_where_no_room(lottery: Lottery, people: Cohort, limits: Limits) -> Lottery:
+    """Entries for each group, in which a limit with no room, such as a cap of 0, holds for newcomers too."""
+    barred, groups = np.isnan(people.gains), limits.allowed.shape[1]
+    least = np.array(
+        [
+            people.means(np.where(barred, np.inf, use).min(axis=1), limits, n)
+            for n, use in enumerate(people.uses)
+        ]
+    )
+    is_full = limits.allowed <= least + 1e-12 * np.abs(least)
+
+    def held(entries: Sequence[Entry], full: np.ndarray) -> tuple[Entry, ...]:
+        return tuple(
+            replace(one, prices=tuple(np.where(full, math.inf, one.prices).tolist())) for one in entries
         )
-    sample, people = plan._problem, len(plan._problem.effects)
-    share, budget = Fraction(people, plan.people), plan.budget * people / plan.people
-    bound = [replace(one, amounts=[one.amounts[0] * share]) for one in plan._context.limits]
-    limits = [one.for_solvers(np.asarray(own.use)) for one, own in zip(bound, sample.limits, strict=True)]
-    with translated(str, lambda: bound, lambda: True):
-        problem = solvers.Problem(sample.effects, sample.costs, budget, limits)
-        price = plan.shadow_price if limits else solvers.solve(problem, "lp").shadow_price
-    context, price = replace(plan._context, limits=bound), math.copysign(price, plan.shadow_price)
-    return replace(plan, budget=budget, shadow_price=price, _context=context, _problem=problem)
+
+    return Lottery(tuple(map(held, lottery.entries * (groups // len(lottery.entries)), is_full.T)))
 
 
-def _limits(plan: PlanRecord) -> Iterator[tuple[PricedLimit, np.ndarray, np.ndarray]]:
-    """Yield each limit, as yet with no quotas, with its use and its total in each group or in all."""
-    costs = np.asarray(plan._problem.costs, np.float64)
-    yield PricedLimit(BUDGET, BUDGET, False, None, ()), costs, np.array([plan.budget])
-    for bound, own in zip(plan._context.limits, plan._problem.limits, strict=True):
-        stated, use = bound.limit, np.asarray(own.use, np.float64)
-        listed = tuple(use.tolist()) if use.ndim == 1 and stated.kind != BUDGET else None
-        limit = PricedLimit(stated.name or BUDGET, stated.kind, stated.by_group, listed, ())
-        yield limit, use, np.array(bound.amounts, np.float64)
-
-
-def _moments(
-    problem: solvers.Problem, uses: Uses, lotteries: Sequence[Sequence[Entry]]
-) -> tuple[np.ndarray, np.ndarray]:
-    """The mean and the variance of a person's use under the lotteries, as limits by groups."""
-    means, variances = np.zeros((2, len(uses), len(lotteries)))
-    for group, rows in members(problem.groups):
-        gains, own = problem.effects[rows], part_of(uses, rows)
-        choices = [(entry.weight, best_at_prices(gains, own, entry.prices)) for entry in lotteries[group]]
-        for limit, use in enumerate(own):
-            used = [(weight, taken(use, choice)) for weight, choice in choices]
+def _moments(people: Cohort, lottery: Lottery) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and the variance of a person's use under the lottery, each of shape (limits, groups)."""
+    means, variances = np.zeros((2, len(people.uses), len(lottery.entries)))
+    for (group, _), (entries, rows, options) in zip(
+        members(people.group), lottery.options(people), strict=True
+    ):
+        for limit, use in enumerate(people.uses):
+            used = [
+                (one.weight, taken(rows_of(use, rows), own))
+                for one, own in zip(entries, options, strict=True)
+            ]
             means[limit, group] = mean = math.fsum(weight * each.mean() for weight, each in used)
             variances[limit, group] = sum(weight * np.mean((each - mean) ** 2) for weight, each in used)
     return means, variances

@@ -38,6 +38,8 @@ def match_table(
     rule: RuleRecord, effects: Table | np.ndarray, costs: Input, groups: Any, reading: Reading
 ) -> Matched:
     """Costs and resources come from their own table, else from the effects, else from the rule."""
+    if rule._lot and rule._lot.for_all and isinstance(effects, Table):
+        effects, reading = _with_arms(rule, effects, reading)
     tables = [table for table in (effects, costs) if isinstance(table, Table)]
     known = [limit.name for limit in rule._resources.values()]
     terms = _terms(rule, [name for name in known if any(table.find(name) is not None for table in tables)])
@@ -51,11 +53,30 @@ def match_table(
     return _completed(rule, matched, "in a column beside the cost, in the long form")
 
 
+def _with_arms(rule: RuleRecord, table: Table, reading: Reading) -> tuple[Table, Reading]:
+    """An untargeted rule needs no effects. A table with none of its treatments gives just ids and groups."""
+    if is_long(table, reading) or set(map(key_of, table.names)) & set(map(key_of, rule.treatments)):
+        return table, reading
+    from allocate.inputs.trials.ids import people_id_column  # which loads pandas
+
+    ids = people_id_column(table, (), reading.id_column, None)
+    group = None if reading.group_column is None else table.require(reading.group_column, "--group-column")
+    kept, zeros = (
+        [table.columns[j] for j in (ids, group) if j is not None],
+        arrow.from_numpy(np.zeros(len(table))),
+    )
+    named = reading.id_column if ids is None else table.columns[ids].label
+    arms = [Column(label, zeros) for label in rule.treatments]
+    return replace(table, columns=[*kept, *arms]), replace(reading, id_column=named)
+
+
 def match_person(
     rule: RuleRecord, effects: Any, id: Hashable, costs: Any, group: Hashable, resources: Any
 ) -> Matched:
     """Read a dict or Series of effects, and perhaps one of costs and one for each resource."""
     cells, own_id = _cells(rule, effects, "effects")
+    if not cells and rule._lot and rule._lot.for_all:
+        cells = [(label, 0.0) for label in rule.treatments]
     people = _person(own_id if id is None else id)
     prices = None if costs is None else _row(_cells(rule, costs, "costs")[0], people, "costs")
     grid = _row(cells, people, "effects")

@@ -66,7 +66,7 @@ def arrange(
             return _wide(effects, price_list, terms, reading)
         id_column, columns = wide_columns(bare, reading, set(by_person.keys) if by_person else None)
         labels = distinct_labels(bare.names[j] for j in columns)
-    if terms.allow_none and NONE not in map(key_of, labels):
+    if has_added_none := terms.allow_none and NONE not in map(key_of, labels):
         labels = ["none", *labels]
     own = None if id_column is None else bare.names[id_column]
     ids = [own, _id_of(by_person.people) if by_person else None, None]
@@ -90,6 +90,7 @@ def arrange(
         reading=replace(reading, id_column=own or "id"),
         ids=tuple(ids),
         price_list=price_list,
+        has_added_none=has_added_none,
     )
 
 
@@ -99,6 +100,7 @@ def _wide(effects: Rows, costs: Input, terms: Terms, reading: Reading) -> Wide:
     matched.check_cells()
     return Wide(
         labels=matched.grid.labels,
+        has_added_none=matched.grid.has_added_none,
         id=_id_of(matched.grid.people),
         prices={COST: matched.costs.values, **{name: use.values for name, use in matched.resources.items()}},
         groups=_own_groups(effects, reading),

@@ -38,6 +38,7 @@ class Layout:
     groups: Sequence[str]
     terms: Terms
     reading: Reading  # as every batch is to be read
+    has_added_none: bool  # whether the first label is a `none` that the input lacked
 
     def _part(
         self, keys: np.ndarray, values: np.ndarray, prices: Mapping[str, np.ndarray], own: Groups | None

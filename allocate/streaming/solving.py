@@ -16,6 +16,7 @@ from allocate.inputs.groups import groups_table
 from allocate.inputs.limits import bind
 from allocate.inputs.loading import load
 from allocate.inputs.matching import check_group_options
+from allocate.inputs.reference import reference_of
 from allocate.io.files.dataset import Dataset
 from allocate.io.files.paths import input_paths, is_dataset, is_remote
 from allocate.io.files.reading import check_sheet
@@ -94,7 +95,7 @@ def _solve(source: Source, solving: Solving, inputs: tuple[str, ...], rows: type
         )
         sample = outcome.sample
         uses = [
-            solvers.Limit(use * limit.limit.sign, at_most=math.inf)
+            solvers.Limit(use * limit.stated.sign, at_most=math.inf)
             for limit, use in zip(limits, sample.uses, strict=True)
         ]
         problem = solvers.Problem(sample.effects, sample.costs, math.inf, uses)
@@ -105,6 +106,7 @@ def _solve(source: Source, solving: Solving, inputs: tuple[str, ...], rows: type
         unlimited_cost=significant(float(outcome.unlimited.cost), 15),
         ineligible=outcome.blanks,
         has_free=has_none or outcome.has_free,
+        reference=reference_of(layout.labels, sample.effects, sample.costs, layout.has_added_none),
     )
     counts = dict(zip(layout.labels, outcome.sums.counts.tolist(), strict=True))
     return PlanRecord.of(outcome.solution, context, counts, rows(source, outcome), problem, inputs)

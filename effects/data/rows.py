@@ -73,7 +73,8 @@ def read_rows(
     rows, design = _units(rows, stated, weight[rows], kind == "counts", known)
     strata = pd.DataFrame(index=table.index) if stated.strata is None else stated.strata
     strata = strata.set_axis([name_of(part, "strata") for _, part in strata.items()], axis=1)
-    ignored = [name for name in stated.withheld if name not in (*facts.values(), *stated.measured)]
+    stating = (*facts.values(), *(part.name for part in stated.afterwards))
+    ignored = [name for name in stated.withheld if name not in stating]
     columns = table[[name for name in (*frame, *ignored) if name not in strata]]
     return Rows(
         position=rows,

@@ -11,7 +11,7 @@ import pandas as pd
 
 from effects.data.columns import aligned, codes_of, numbers, one_column, refuse
 from effects.errors import TrialError, named
-from effects.labels import YES_NO, fold, text_of
+from effects.labels import YES_NO, fold, key_of, text_of
 
 WEIGHTS = ("counts", "sampling")
 
@@ -32,6 +32,8 @@ class Stated:
     measured: dict[str, pd.Series]  # further outcomes by name, among them the cost
     cost: str | None  # its name
     against: pd.Series | None  # the treatment that today's rule gives
+    assignment: pd.Series | None  # and that of an assignment to judge
+    scores: dict[Hashable, pd.Series]  # to judge, by treatment
 
     @classmethod
     def read(
@@ -50,6 +52,8 @@ class Stated:
         measured_cost: Any = None,
         measured: Any = None,
         against: Any = None,
+        assignment: Any = None,
+        scores: Any = None,
     ) -> "Stated":
         """Each is a value for every row, or the name of a column of `frame`."""
         withheld = [_find(frame, name, "ignore") for name in _names(ignore)]
@@ -102,12 +106,21 @@ class Stated:
             further,
             None if cost is None else name_of(cost, "cost"),
             column(against, "against"),
+            column(assignment, "assignment"),
+            {
+                label: pd.Series(column(data, "scores"))
+                for label, data in ({} if scores is None else scores).items()
+            },
         )
 
     @property
     def afterwards(self) -> list[pd.Series]:
         """What goes by row, but has no part in the design."""
-        return [*self.measured.values(), *([] if self.against is None else [self.against])]
+        return [
+            *self.measured.values(),
+            *(part for part in (self.against, self.assignment) if part is not None),
+            *(self.scores[label] for label in sorted(self.scores, key=key_of)),
+        ]
 
     @property
     def by_row(self) -> list[pd.Series | pd.DataFrame]:

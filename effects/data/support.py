@@ -51,14 +51,19 @@ def untried(
     return cells
 
 
-def describe_untried(gaps: Sequence[Gap], labels: Sequence[Any], people: np.ndarray) -> str:
-    """Count and name those on each arm, as in ``4,022 on "call" (where "quarter" is "q5")``."""
-    arms = [arm for arm in np.argsort(-people, kind="stable") if people[arm] >= 0.5]
-    parts = [
-        f"{people[arm]:,.0f} on {named([labels[arm]])} (where "
-        f"{', or '.join([gap.words for gap in gaps if gap.arm == arm][:3])})"
-        for arm in arms[:4]
-    ]
+def describe_untried(gaps: Sequence[Gap], labels: Sequence[Any], people: np.ndarray, trial: float = 0) -> str:
+    """Count and name those on each arm, as in ``4,022 on "call" (where "quarter" is "q5")``.
+
+    Given the size of the `trial`, they are shares of it, so that nobody takes them for a plan's counts.
+    """
+    arms, parts = [arm for arm in np.argsort(-people, kind="stable") if people[arm] >= 0.5], []
+    for arm in arms[:4]:
+        name, where = named([labels[arm]]), ", or ".join([gap.words for gap in gaps if gap.arm == arm][:3])
+        parts.append(
+            f"{name} (where {where}: {max(people[arm] / trial, 0.001):.1%} of the trial)"
+            if trial
+            else f"{people[arm]:,.0f} on {name} (where {where})"
+        )
     return "; ".join(parts) + (f"; and others on {len(arms) - 4:,} more arms" if arms[4:] else "")
 
 

@@ -1,6 +1,6 @@
 """A trial's arms, and the components that each is made of."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from effects.data.columns import refuse
+from effects.data.columns import numbers, refuse
 from effects.data.covariates import as_frame
 from effects.errors import TrialError, named
 from effects.labels import NONE, YES_NO, Key, canonical_order, fold, key_of, one_spelling, parts_of, text_of
@@ -107,8 +107,30 @@ def as_labels(treatment: pd.Series | pd.DataFrame) -> pd.Series:
     return pd.Series(labels[codes.ravel()], treatment.index)
 
 
-def current_arms(given: pd.Series, treatments: Treatments, rows: np.ndarray) -> np.ndarray:
-    """The arm that today's rule gives each of these rows. With one arm to give, it may say yes or no."""
+def scores_by_arm(given: Mapping[Hashable, pd.Series] | pd.DataFrame, treatments: Treatments) -> np.ndarray:
+    """Rows by arms. The control's is 0 unless given. A blank, or an arm with no score, is NaN."""
+    if not (columns := dict(given.items())):
+        raise TrialError(
+            f"--scores names no treatment. Give a column for each of {named(treatments.labels, 20)}."
+        )
+    arms = treatments.require(columns, "--scores")
+    if len(set(arms)) < len(given.keys()):
+        raise TrialError(
+            f"--scores names one treatment twice, among {named(given.keys(), 20)}. Give each once."
+        )
+    advice = "Leave the cell blank if this person may not get it."
+    values = np.column_stack([numbers(column, "scores", advice) for column in columns.values()])
+    table = np.full((len(values), len(treatments)), np.nan)
+    if treatments.control is not None:
+        table[:, treatments.control] = 0
+    table[:, arms] = values
+    fault = "leaves this person no treatment that they may get. Fill in a score."
+    refuse(next(iter(columns.values())), np.isnan(table).all(axis=1), "scores", fault)
+    return table
+
+
+def assigned_arms(given: pd.Series, treatments: Treatments, rows: np.ndarray, keyword: str) -> np.ndarray:
+    """The arm that a column gives each of these rows. With one arm to give, it may say yes or no."""
     codes, labels = pd.factorize(given.iloc[rows])
     arms = [treatments.find(label) if text_of(label).strip() else None for label in labels]
     flags = [YES_NO.get(fold(text_of(label))) for label in labels]
@@ -124,7 +146,7 @@ def current_arms(given: pd.Series, treatments: Treatments, rows: np.ndarray) -> 
     )
     wrong[rows] = found < 0
     fault = f"is no arm of the trial, so it cannot be judged. Write one of {named(treatments.labels, 20)}."
-    refuse(given, wrong, "against", fault)
+    refuse(given, wrong, keyword, fault)
     return found
 
 

@@ -41,6 +41,9 @@ class Trial:
     # The same rows with each further outcome as y, which then has no offset and keeps its sign.
     measured: dict[str, "Trial"] = field(default_factory=dict)
     current: np.ndarray | None = None  # the arm that today's rule gives each row
+    assigned: np.ndarray | None = None  # and that of an assignment to judge
+    scores: np.ndarray | None = None  # rows by arms, from outside, to judge; NaN where not eligible
+    constants: dict[str, float] = field(default_factory=dict)  # the columns of one number, which are left out
 
     def __len__(self) -> int:
         return len(self.y)
@@ -98,6 +101,8 @@ class Trial:
             design=self.design.take(rows),
             measured={},
             current=None,
+            assigned=None,
+            scores=None,
         )
 
     def folds(self, count: int, rng: np.random.Generator) -> np.ndarray:

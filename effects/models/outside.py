@@ -1,5 +1,6 @@
 """An estimator from outside, behind the same door as ours."""
 
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -13,13 +14,15 @@ from effects.errors import TrialError, named
 from effects.models.foreign import design_keywords, seeded_clone, shift_to_averages
 from effects.nuisance.propensity import Propensities
 
+_FEW_ROWS = 200
+
 
 class Outside(EffectModel):
     """Give any `Estimator` the checks, labels and keywords of the built-in models.
 
-    A copy of it is fitted on the covariates as given, the outcome (negated if lower is better), and labels.
-    If its `fit` takes `sample_weight` and `groups`, it gets those that the design calls for. Its columns are
-    matched by label, and an arm that it lacks gets the person's mean over the others.
+    A copy of it is fitted on the covariates as given and in their order, the outcome (negated if lower is
+    better), and labels. If its `fit` takes `sample_weight` and `groups`, it gets those that the design calls
+    for. Its columns are matched by label, and an arm that it lacks gets the person's mean over the others.
 
     Parameters
     ----------
@@ -55,6 +58,21 @@ class Outside(EffectModel):
         """Refuse: an `Estimator` gives only the differences between arms."""
         raise TrialError("An estimator from outside gives effects, not outcomes. Use predict.")
 
+    def _had_learned(self, trial: Trial, copy: EffectModel) -> bool:
+        """Whether the estimator had learned something, of which this fitted `copy` knows nothing.
+
+        It had if it could already predict, and a fit changed that. Failing a prediction, it had if it has
+        an attribute that ends in an underscore, as in scikit-learn.
+        """
+        frame = _laid_out(trial.frame.iloc[:_FEW_ROWS], copy.state_["layout"])
+        try:
+            return not self.estimator.predict(frame).equals(copy.state_["estimator"].predict(frame))
+        except Exception:  # a model that is not fitted may fail in any way
+            return any(
+                name.endswith("_") and not name.startswith("_") and value is not None
+                for name, value in getattr(self.estimator, "__dict__", {}).items()
+            )
+
     def _fit(self, trial: Trial, propensities: Propensities, rng: np.random.Generator) -> dict[str, Any]:
         if isinstance(self.estimator, type) or not isinstance(self.estimator, Estimator):
             raise TrialError(
@@ -63,19 +81,32 @@ class Outside(EffectModel):
             )
         estimator = seeded_clone(self.estimator, rng)
         labels = pd.Series(trial.treatments.labels).iloc[trial.arm].reset_index(drop=True)
+        layout = {
+            name: trial.constants.get(name)
+            for name in trial.covariates.given
+            if name in trial.frame or name in trial.constants
+        }
         estimator.fit(
-            trial.frame.reset_index(drop=True),
+            _laid_out(trial.frame, layout),
             pd.Series(trial.offset + trial.scale * trial.y),
             treatment=labels,
             **design_keywords(estimator, trial),
         )
         if self.gives != "effects":
-            return {"estimator": estimator, "shift": 0.0}
-        own = partial(self._differences, estimator, trial.treatments, trial.scale, trial.frame)
-        return {"estimator": estimator, "shift": shift_to_averages(own, trial, propensities, rng)}
+            return {"estimator": estimator, "layout": layout, "shift": 0.0}
+        own = partial(
+            self._differences, estimator, trial.treatments, trial.scale, _laid_out(trial.frame, layout)
+        )
+        return {
+            "estimator": estimator,
+            "layout": layout,
+            "shift": shift_to_averages(own, trial, propensities, rng),
+        }
 
     def _outcomes(self, X: np.ndarray, frame: pd.DataFrame) -> np.ndarray:
         """Right up to a shift for each person."""
+        # One that was pickled by an earlier release was fitted on the columns in order of name.
+        frame = _laid_out(frame, self.state_.get("layout", dict.fromkeys(frame)))
         return (
             self._differences(self.state_["estimator"], self._arms, self._scale, frame) + self.state_["shift"]
         )
@@ -83,8 +114,7 @@ class Outside(EffectModel):
     def _differences(
         self, estimator: Any, treatments: Treatments, scale: float, frame: pd.DataFrame
     ) -> np.ndarray:
-        name, frame = type(estimator).__name__, frame.reset_index(drop=True)
-        table = estimator.predict(frame)
+        name, table = type(estimator).__name__, estimator.predict(frame)
         if not isinstance(table, pd.DataFrame) or not table.index.sort_values().equals(frame.index):
             raise TrialError(
                 f"{name}.predict must return a frame with X's index and a column for each treatment label. "
@@ -104,3 +134,9 @@ class Outside(EffectModel):
         outcomes[:, found] = values
         scale = scale if self.gives == "effects" else 1.0
         return (outcomes - outcomes.mean(axis=1, keepdims=True)) / (scale or 1.0)
+
+
+def _laid_out(frame: pd.DataFrame, layout: Mapping[str, float | None]) -> pd.DataFrame:
+    """The columns in the user's order, with the constant ones put back, for a model that goes by position."""
+    constants = {name: value for name, value in layout.items() if value is not None}
+    return frame.reset_index(drop=True).assign(**constants)[list(layout)]

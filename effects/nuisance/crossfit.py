@@ -5,7 +5,7 @@ This is the cross-fitting of Chernozhukov et al. (2018).
 
 from collections.abc import Callable
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
@@ -67,9 +67,18 @@ class CrossFit:
     arm_values: np.ndarray  # folds by arms: each arm's mean score, from the other folds alone
     probe: np.ndarray  # a sample of the rows
     probed: np.ndarray  # every fold's predictions for that sample, which show how far the models agree
+    fold: np.ndarray  # each row's
 
-    def predicted(self, fold: int, rows: np.ndarray) -> np.ndarray:
-        """What one fold's model says of any rows."""
+    def deciding_by(self, given: np.ndarray) -> "CrossFit":
+        """The same scores, to judge predictions that came from outside and from no fold's model."""
+        return replace(self, models=[], predictions=given, probed=given[self.probe][None])
+
+    def predicted(self, fold: int | None, rows: np.ndarray) -> np.ndarray:
+        """What one fold's model says of any rows. With no fold, each row has its own fold's prediction."""
+        if fold is None or not self.models:
+            return self.predictions[rows]
+        if rows is self.probe:
+            return self.probed[fold]
         return _predict(self.models[fold], self.trial.take(rows), np.arange(len(rows)))
 
 
@@ -127,6 +136,7 @@ def _cross_fit(
         arm_values=np.array(arm_values),
         probe=probe,
         probed=np.array(probed),
+        fold=fold,
     )
 
 

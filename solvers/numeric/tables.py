@@ -6,6 +6,8 @@ import numpy as np
 
 from solvers.numeric.columns import Columns, Table
 
+Rows = np.ndarray | slice
+
 # Its multiples spread evenly round the unit interval: a low-discrepancy sequence.
 GOLDEN = 0.6180339887498949
 
@@ -24,7 +26,7 @@ def taken(table: Table, choice: np.ndarray) -> np.ndarray:
     return table[people, choice]
 
 
-def rows_of(table: np.ndarray, people: np.ndarray | slice) -> np.ndarray:
+def rows_of(table: np.ndarray, people: Rows) -> np.ndarray:
     return table if table.ndim == 1 else table[people]
 
 

@@ -26,9 +26,17 @@ def measured_columns(design: Mapping[str, Any]) -> dict[str, str]:
 
 
 def arm_prices(
-    costs: Any, labels: Sequence[Hashable], design: Mapping[str, Any], terms: Terms, reading: Reading
+    costs: Any,
+    labels: Sequence[Hashable],
+    design: Mapping[str, Any],
+    terms: Terms,
+    reading: Reading,
+    is_optional: bool = False,
 ) -> dict[str, np.ndarray]:
-    """Under `COST` and each resource's folded name. What the trial measured needs no list."""
+    """Under `COST` and each resource's folded name. What the trial measured needs no list.
+
+    With `is_optional` and no budget, there need be no costs at all.
+    """
     measured, free = measured_columns(design), {COST: np.zeros(len(labels))}
     limits = tuple(one for one in terms.limits if one.counts_people or fold(one.name) not in measured)
     terms = replace(terms, limits=limits, budget=NO_BUDGET if COST in measured else terms.budget)
@@ -36,7 +44,7 @@ def arm_prices(
         if (
             terms.resources
             or terms.budget.amount is not None
-            or (terms.needs_costs and (limits or not measured))
+            or (terms.needs_costs and (limits or not (measured or is_optional)))
         ):
             raise InputError(
                 f"A budget or a resource needs the costs, with any resource beside them. {_ADVICE} If the "

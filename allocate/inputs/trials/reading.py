@@ -11,6 +11,7 @@ from allocate.errors import InputError, quoted
 from allocate.inputs.people import People
 from allocate.inputs.trials.columns import BLANK_ADVICE, holds_flags, kind_of, read_columns, read_flags
 from allocate.inputs.trials.ids import find_id_column, row_numbers
+from allocate.inputs.trials.scores import read_scores, score_columns
 from allocate.io.tables import arrow
 from allocate.io.tables.table import Table
 from allocate.options.reading import Id
@@ -19,11 +20,11 @@ from effects.labels import fold, text_of
 
 # A 0/1 column with one of these names holds two labels. Under any other name it is a component.
 _NAMES_OF_ARMS = ("treatment", "treat", "trt", "arm", "group", "variant", "a", "t", "w")
-_WORDS = ("cluster", "against")  # the keywords whose column need not hold numbers
+_WORDS = ("cluster", "against", "assignment")  # the keywords whose column need not hold numbers
 
 
 def trial_arguments(table: Table, names: TrialColumns, named_id: Id) -> dict[str, Any]:
-    """Return the arguments of `read_trial` but for `minimize`. A model's `fit` takes all but `against`."""
+    """Return the arguments of `read_trial` but for `minimize`. A model's `fit` takes all but `JUDGED`."""
     if names.covariates is not None and names.ignore is not None:
         raise InputError("Give either --covariates or --ignore, not both.")
     outcome = table.require(names.outcome, "--outcome")
@@ -42,9 +43,17 @@ def trial_arguments(table: Table, names: TrialColumns, named_id: Id) -> dict[str
     # What was measured after treatment can be no covariate, even if it is listed as one.
     fixed = {"--outcome": [outcome], "--treatment": arms, "--measured": measured}
     fixed["--measured-cost"] = flags.get("--measured-cost", [])
-    _check_distinct(table, fixed | flags | {"--strata": [j for j in strata if j != single.get("against")]})
+    judged = {flag: flags.pop(flag, []) for flag in ("--against", "--assignment")}
+    judged["--scores"] = list(score_columns(table, names.scores).values())
+    _check_distinct(table, fixed | flags | {"--strata": strata})
+    for flag, own in judged.items():  # which may be covariates or strata too
+        _check_distinct(table, fixed | {flag: own})
     parts = fixed | {"--propensity": by_row, "--covariates": chosen}
-    taken = [*(column for columns in parts.values() for column in columns), *single.values()]
+    taken = [
+        *(column for columns in parts.values() for column in columns),
+        *single.values(),
+        *judged["--scores"],
+    ]
     id_column = find_id_column(table, named_id, taken + ignored + categorical)
     _check_distinct(table, parts | {"--id": [] if id_column is None else [id_column]})
     if names.covariates is None:
@@ -72,6 +81,8 @@ def trial_arguments(table: Table, names: TrialColumns, named_id: Id) -> dict[str
     if id_column is not None or (table.index is not None and table.index.name and named_id is None):
         people = People.from_table(table, id_column)
         arguments["groups"] = pd.Series(people.ids.to_pylist(), name=text_of(people.name).strip() or None)
+    if names.scores is not None:
+        arguments["scores"] = read_scores(table, names.scores, arguments.get("groups"))
     if propensities:
         columns = {label: values[p] if isinstance(p, int) else p for label, p in propensities.items()}
         arguments["propensity"] = pd.DataFrame(columns, index)

@@ -1,4 +1,4 @@
-"""64-bit hashes of text. Saved rules rely on `hash_spans`, so it never changes."""
+"""64-bit hashes of text. Saved rules rely on `hash_spans` and `lots_of`, so those never change."""
 
 import numpy as np
 import pyarrow as pa
@@ -17,6 +17,11 @@ def spans_of(ids: pa.Array) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 def hashes_of(ids: pa.Array) -> np.ndarray:
     return hash_spans(*spans_of(ids))
+
+
+def lots_of(ids: pa.Array, seed: int) -> np.ndarray:
+    """A number in [0, 1) for each id, independent of every other id's and of those of any other seed."""
+    return (mixed(hashes_of(ids) ^ mixed(np.array([seed], np.uint64))) >> np.uint64(11)) * 2.0**-53
 
 
 def hash_spans(data: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:

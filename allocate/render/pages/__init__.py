@@ -1,1 +1,1 @@
-"""Records as self-contained HTML pages."""
+"""Documents as self-contained HTML pages."""

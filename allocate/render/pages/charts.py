@@ -1,12 +1,12 @@
-"""What the templates need to show a chart: a figure packed into the page, or a scale for intervals."""
+"""What the template needs to show a chart: a figure packed into the page, or a scale for intervals."""
 
 import base64
 import math
 import warnings
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from allocate.render.document import Table, Whisker
 from allocate.render.plots import picture
 
 if TYPE_CHECKING:
@@ -37,7 +37,7 @@ def _address(figure: "Figure") -> str:
 class Scale:
     """Places figures along a line, in percent of its length, with a margin at each end.
 
-    >>> scale = Scale.over([0, 10, None])
+    >>> scale = Scale(0, 10)
     >>> scale.at(0), scale.at(5), scale.at(10)
     ('4.0%', '50.0%', '96.0%')
     """
@@ -46,8 +46,11 @@ class Scale:
     high: float
 
     @classmethod
-    def over(cls, values: Iterable[float | None]) -> "Scale":
-        known = [value for value in values if value is not None and math.isfinite(value)]
+    def of(cls, table: Table) -> "Scale":
+        """The one that holds all of a table's intervals, and 0."""
+        whiskers = [cell for row in table.rows for cell in row if isinstance(cell, Whisker)]
+        ends = [end for one in whiskers for end in (one.low, one.high, 0)]
+        known = [end for end in ends if end is not None and math.isfinite(end)]
         return cls(min(known, default=0), max(known, default=0))
 
     def at(self, value: float) -> str:

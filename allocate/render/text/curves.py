@@ -4,7 +4,7 @@ import numpy as np
 
 from allocate.errors import counted
 from allocate.figures import figure, money, rounded_up
-from allocate.render.text.tables import indented
+from allocate.render.terminal import indented
 from allocate.results.curve import CurveRecord
 
 _MILESTONES = (0.5, 0.8, 0.9, 0.95, 0.99)

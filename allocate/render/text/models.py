@@ -7,7 +7,7 @@ from typing import Any
 from allocate.errors import counted, printable, quoted
 from allocate.figures import figure, rounded
 from allocate.render.design import trial_facts
-from allocate.render.text.tables import indented, wrapped
+from allocate.render.terminal import indented, wrapped
 from allocate.results.estimate import Estimate
 from allocate.results.plan import IN_EXPECTATION
 
@@ -51,7 +51,7 @@ def describe_model(model: Any) -> str:
         "Costs": f"allocate predict --costs-output writes them. {IN_EXPECTATION}" if model._measured else "",
     }
     title = f"{type(model).__name__} fitted on {counted(model.rows_, 'row')}"
-    return "\n".join([title, "", *table, "", wrapped(facts)])
+    return "\n".join([title, "", *table, "", wrapped(facts.items())])
 
 
 def _effect(arm: Mapping[str, Any]) -> tuple[str, str]:

@@ -155,13 +155,13 @@ def test_minimize_keeps_the_users_signs():
         ([1, 2], [1, 2], {}, "a row for each person"),
         ([[1, 2], [1]], [1, 2], {}, "different lengths"),
         ({"a": [1], "b": [1, 2]}, COSTS, {}, "not a table"),
-        (EFFECTS, COSTS, {"budget": math.nan}, "--budget"),
-        (EFFECTS, COSTS, {"budget": True}, "--budget"),
+        (EFFECTS, COSTS, {"budget": math.nan}, "`budget` is"),
+        (EFFECTS, COSTS, {"budget": True}, "`budget` is"),
         (EFFECTS, COSTS, {"budget_per_person": 1}, "not both"),
         (EFFECTS, COSTS, {"solver": "best"}, "no solver"),
         (EFFECTS, COSTS, {"solver": object()}, "no solver"),
-        (EFFECTS, COSTS, {"gap": -1}, "--gap"),
-        (EFFECTS, COSTS, {"time_limit": math.nan}, "--time-limit"),
+        (EFFECTS, COSTS, {"gap": -1}, "`gap` is"),
+        (EFFECTS, COSTS, {"time_limit": math.nan}, "`time_limit` is"),
     ],
 )
 def test_bad_input(effects, costs, options, phrase):
@@ -171,7 +171,7 @@ def test_bad_input(effects, costs, options, phrase):
 
 def test_plans_and_errors_cross_between_processes():
     assert pickle.loads(pickle.dumps(allocate.solve(EFFECTS, COSTS, 6))).assignment.to_dict() == PLAN
-    with pytest.raises(allocate.InfeasibleError, match="--allow-none") as caught:
+    with pytest.raises(allocate.InfeasibleError, match="allow_none=True") as caught:
         allocate.solve(EFFECTS[["email"]], {"email": 3}, budget=6)
     assert pickle.loads(pickle.dumps(caught.value)).least_spend == 9
 

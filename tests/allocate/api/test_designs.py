@@ -104,7 +104,7 @@ def test_many_strata(rng, sites):
     model = fit(trial, strata="site")
     assert model.covariates_ == ["site"]
     assert_effect(model, trial, 1, 0.12)
-    with warns('"site"', "pooled", '--strata "site"'):
+    with warns('"site"', "pooled", 'strata="site"'):
         fit(trial, model=effects.L1PLS(penalty=0.1))
 
 
@@ -113,7 +113,7 @@ def test_strata_that_are_numbers_or_several_columns(rng):
     share = rng.uniform(0.1, 0.9, 100)[site]
     t = rng.random(3000) < share
     trial = table(t, t - 10 * share + rng.normal(size=3000), site=site)
-    with warns("read as a number", '--strata "site"'):
+    with warns("read as a number", 'strata="site"'):
         fit(trial)
     split = trial.assign(tens=site // 10, ones=site % 10)
     assert_effect(fit(split, strata="tens,ones", ignore="site"), split, 1, 0.15)
@@ -127,9 +127,7 @@ def test_a_school_trial_with_no_effect_gets_no_claim(keywords):
         assert result.verdict.startswith("No evidence")
         assert (summary["design"]["cluster"], summary["design"]["clusters"]) == ("school", 100)
         assert "school" not in summary["covariates"]
-        assert any('--cluster "school"' in text for text in summary["warnings"]) == (
-            "cluster" not in keywords
-        )
+        assert any('cluster="school"' in text for text in summary["warnings"]) == ("cluster" not in keywords)
 
 
 def test_errors_by_cluster_match_those_of_the_clusters_means(rng):
@@ -153,9 +151,9 @@ def test_a_column_from_after_treatment(rng):
     t = rng.random(4000) < 0.5
     clicked = rng.random(4000) < 0.1 + 0.6 * t
     trial = table(t, 5 * clicked + rng.normal(size=4000), clicked=clicked, x=rng.normal(size=4000))
-    with warns('"clicked"', "--ignore", "confounder"):
+    with warns('"clicked"', "`ignore`", "confounder"):
         fit(trial)
-    with warns('"clicked"', "--ignore", "probably measured after treatment"):
+    with warns('"clicked"', "`ignore`", "probably measured after treatment"):
         fit(trial, propensity={"a": 0.5, "none": 0.5})
     with warnings.catch_warnings():
         warnings.simplefilter("error")
@@ -221,7 +219,7 @@ def test_sampling_weights_set_the_population_and_add_no_certainty(rng):
     trial = table(
         t, t * 2 * big + rng.normal(size=3000), big=big, x=rng.normal(size=3000), w=np.where(big, 100, 900)
     )
-    with warns("read as sampling weights", "--weights-kind counts"):
+    with warns("read as sampling weights", 'weights_kind="counts"'):
         found = fit(trial, weights="w").averages_.loc["a"]
     assert (found["estimate"], found["average_effect"]) == pytest.approx((0.2, 0.2), abs=0.12)
     assert fit(trial.assign(w=trial["w"] / 7), weights="w").averages_.loc["a", "se"] == pytest.approx(
@@ -248,7 +246,7 @@ def test_with_no_covariates_censored_means_are_kaplan_meiers(rng):
     trial = table(t, np.minimum(time, leaves), event=(time <= leaves) * 1)
     areas = {arm: kaplan_meier_area(part["y"], part["event"], 20) for arm, part in trial.groupby("arm")}
     assert fit(trial, event="event", horizon=20).averages_["mean_outcome"].to_dict() == pytest.approx(areas)
-    with warns('"event"', "--event", "--horizon"):
+    with warns('"event"', "event=", "`horizon`"):
         fit(trial)
     with pytest.raises(allocate.InputError, match=r'nobody in "a" was followed beyond 12\. '):
         fit(
@@ -298,16 +296,16 @@ def test_people_given_an_arm_that_nobody_like_them_had_are_counted_and_named(rng
     policy.save("policy.zip")
     with warns(words):
         plan = allocate.Policy.load("policy.zip").allocate(trial, budget_per_person=1)
-    assert words in str(plan)
+    assert words in " ".join(str(plan).split())
     assert plan.summary()["untried"]["people"] == (trial["quarter"] == "q4").sum()
     plan.report("plan.html")
     assert "nobody like them" in Path("plan.html").read_text()
     careful = policy.allocate(trial, budget_per_person=1, blank_untried=True)
     assert ((careful.assignment == "b") == (trial["quarter"] != "q4")).all()
     assert "untried" not in careful.summary()
-    with warns("the plan gives", words):
+    with warns("the evidence for the targeted plan", '"b" (where "quarter" is "q4": 26.2% of the trial)'):
         evaluate(trial, 1, costs=costs)
-    with warns(words, "--blank-untried"):
+    with warns(words, "blank_untried=True"):
         allocate.predict(policy.model_, trial)
     policy.model_.save("m.zip"), trial.to_csv("people.csv", index=False)
     command("predict m.zip people.csv --blank-untried -o effects.csv")
@@ -382,7 +380,7 @@ def test_the_order_of_rows_changes_nothing(rng):
 
 def test_thorntons_cost_is_named_and_the_mean_stays_possible(shared_data):
     costs = {"low": 0.2, "mid": 0.8, "high": 1.9}
-    with warns('"cost"', "--ignore"):
+    with warns('"cost"', "`ignore`"):
         result = evaluate(shared_data / "trials/thornton_hiv/data.csv", 1, costs=costs)
     assert 0 <= result.value.low <= result.value.estimate <= result.value.high <= 1
     assert result.verdict.startswith("No evidence")
@@ -390,7 +388,7 @@ def test_thorntons_cost_is_named_and_the_mean_stays_possible(shared_data):
 
 def test_colon_needs_its_event_and_then_agrees_with_kaplan_meier(shared_data):
     path, keywords = shared_data / "trials/colon/data.csv", {"outcome": "time", "ignore": "y,propensity"}
-    with warns('--event "event"'):
+    with warns('event="event"'):
         fit(path, **keywords)
     averages = fit(path, event="event", horizon=1826, **keywords).averages_
     assert averages["mean_outcome"]["lev+5fu"] - averages["mean_outcome"]["none"] == pytest.approx(111, abs=3)
@@ -404,5 +402,6 @@ def test_the_bonus_that_two_quarters_never_had(shared_data, keywords):
     with pytest.warns(effects.EffectsWarning) as caught:
         fit(shared_data / "trials/penn_bonus/data.csv", **keywords)
     said = " ".join(str(warning.message) for warning in caught)
-    assert '4,312 on "high_long_noworkshop" (where "quarter" is "q' in said
+    assert '"high_long_noworkshop" (where "quarter" is "q' in said
+    assert "31.0% of the trial" in said
     assert "after treatment" not in said

@@ -10,6 +10,7 @@ import allocate
 import effects
 from allocate.api import predicting
 from allocate.cli import main
+from allocate.options.judging import Judging
 from allocate.options.reading import Reading
 from allocate.options.solving import Solving
 from allocate.options.terms import KEYWORDS
@@ -35,8 +36,19 @@ def people(tmp_path, monkeypatch):
 
 
 def test_every_keyword_belongs_to_a_group_or_is_used_by_name():
-    grouped = {field.name for group in (Reading, Solving, TrialColumns, Shape) for field in fields(group)}
-    grouped |= {*KEYWORDS, "budget", "budget_per_person", "allow_none", "minimize", "tree"}
+    grouped = {
+        field.name for group in (Reading, Solving, TrialColumns, Shape, Judging) for field in fields(group)
+    }
+    grouped |= {
+        *KEYWORDS,
+        "budget",
+        "budget_per_person",
+        "allow_none",
+        "minimize",
+        "tree",
+        "settings",
+        "trial",
+    }
     functions = [f for name in allocate.__all__ if inspect.isfunction(f := getattr(allocate, name))]
     assert len(functions) >= 8
     for function in functions:
@@ -53,7 +65,7 @@ def test_every_flag_is_a_keyword(command):
     flags = {one.name for one in main.commands[command].params if one.opts[0].startswith("-")}
     taken = set(inspect.signature(getattr(allocate, command)).parameters)
     taken |= set(inspect.signature(allocate.predict_costs).parameters) if command == "predict" else set()
-    assert flags - outputs - taken <= ({"outcome"} if command == "evaluate" else set())
+    assert flags - outputs - taken == set()
 
 
 def test_a_mistyped_keyword_is_named_with_the_right_one(model, people, tmp_path):

@@ -59,14 +59,12 @@ def test_one_command_gives_what_the_four_give(files):
         f"evaluate trial.csv costs.csv {NAMES} {MEASURED} {each} --against today --folds 2 --summary e.json"
     )
     summary, alone = (json.loads(Path(name).read_text()) for name in ("run.json", "e.json"))
-    assert summary["evaluation"] == alone
+    assert (summary["evaluation"], summary["chosen"]) == (alone, "targeted")
     assert (summary["spend"], summary["in_expectation"]) == (alone["spend"], ["cost", "harm"])
 
     page = Path("run.html").read_text("utf-8")
     opening, gain = words(page[: page.index("</header>")]), alone["gain_over_uniform"]
-    assert opening.startswith(
-        f"Decision and evidence Spend an expected {summary['total_cost']:.2f}".removesuffix(".00")
-    )
+    assert f"for an estimated bill of {200 * alone['spend']['estimate']:.1f} " in opening
     for phrase in (alone["verdict"], alone["current_verdict"], f"{gain['low']:+.3f} to {gain['high']:+.3f}"):
         assert phrase in opening
     made = f"allocate {allocate.__version__} on {date.today()}"
@@ -79,8 +77,9 @@ def test_one_command_gives_what_the_four_give(files):
     ):
         assert phrase in re.sub(r" (?=[,;.])", "", words(page))
     assert [row[0] for row in rows(page, "rivals")] == [
-        "The best untargeted mix",
-        "Today’s rule",
+        "The targeted plan",
+        "The untargeted plan",
+        "Today's rule",
         "none for all",
     ]
     ids = re.findall(r' id="([^"]+)"', page)
@@ -102,7 +101,7 @@ def test_expected_costs_alone_are_laid_out_like_the_effects_and_keep_the_real_sp
 
 
 def test_a_plan_with_no_evidence_says_so_first(tmp_path):
-    for result in (run(model=ByX(slope=-1, level=2)), run().plan):
+    for result in (run(model=ByX(slope=-1, level=2), choose="targeted"), run().plan):
         result.report(tmp_path / "page.html")
         assert "No evidence stands behind this plan" in words(
             (tmp_path / "page.html").read_text("utf-8").split("</header>")[0]
@@ -172,7 +171,7 @@ def test_people_who_differ_from_the_trials_bring_a_warning(change, phrase):
         ({"model": [NeverFitted(), "forest"]}, 'no model "forest"'),
         ({"solver": "gurobi"}, 'no solver "gurobi"'),
         ({"id_column": "who"}, 'has a column "who"'),
-        ({"stream": True}, "neither --stream nor --spark"),
+        ({"stream": True}, "neither stream=True nor `spark`"),
     ],
 )
 def test_every_input_is_checked_before_any_fit(keywords, phrase):

@@ -41,7 +41,7 @@ def test_the_command_writes_what_python_gives(world):
     assert written() == result.summary()
     assert [entry["budget_per_person"] for entry in written()["budgets"]] == [0.5, None]
     assert run.stderr.endswith(f"{result}\n")
-    assert "Each 95% interval is for" in run.stderr
+    assert "Each 95% interval is for" in Path("report.html").read_text("utf-8")
     pd.testing.assert_frame_equal(pd.read_csv("curve.csv"), result.curve, check_dtype=False)
     assert Path("curve.png").read_bytes().startswith(b"\x89PNG")
 

@@ -7,16 +7,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.optimize import linprog
 
 import allocate
-from allocate.evaluation.policies import best_lottery, best_plan
-from allocate.evaluation.policy_value import Evaluator, PolicyValue
-from allocate.evaluation.uses import Use
+from allocate.evaluation.policy_value import PolicyValue
 from allocate.evaluation.verdicts import verdict
 from allocate.inputs.models import seeded_model
 from allocate.results.estimate import Estimate
 from benchmarks import coverage
+from benchmarks.plans import with_prices
 from effects import L1PLS, OWLDL, OWLMD, EffectsWarning, simulate
 from effects.intake import read_trial
 from effects.nuisance.crossfit import cross_fit
@@ -60,28 +58,6 @@ def numbers(estimate):
     return [estimate.estimate, estimate.se, estimate.low, estimate.high]
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_plans_and_lotteries_match_an_independent_linear_program(seed):
-    rng = np.random.default_rng(seed)
-    for rows in (1, 7, 30):
-        gains = rng.integers(-2, 4, (rows, 4)) if seed % 2 else rng.normal(size=(rows, 4))
-        costs = rng.integers(-1, 5, 4) * (10.0, 1 / 3, 0.1, 1.0)[seed]
-        for budget in [*costs, *rng.uniform(costs.min(), costs.max() + 1, 3)]:
-            plan = best_plan(gains.astype(float), costs, budget)
-            one_each = np.kron(np.eye(rows), np.ones(4))
-            best = linprog(-gains.ravel(), [np.tile(costs, rows)], [budget * rows], one_each, np.ones(rows))
-            assert (plan * gains).sum() == pytest.approx(-best.fun, abs=1e-4)
-            assert plan.mean(axis=0) @ costs <= budget + 1e-9
-            assert plan.min() >= 0
-            assert plan.sum(axis=1) == pytest.approx(1)
-
-
-def test_the_lottery_spends_nothing_on_what_does_not_help():
-    assert best_lottery(np.array([1.0, 1.0, 0.0]), np.array([0.0, 1.0, 2.0]), 2).shares.tolist() == [
-        [1, 0, 0]
-    ]
-
-
 def test_values_match_the_truth_worked_by_hand():
     result = evaluate(ByX(), line(6000), budget_per_person=[1, 0, math.inf])
     assert result.value.estimate == pytest.approx(3 / 8, abs=0.02)
@@ -111,7 +87,7 @@ def test_the_standard_error_allows_for_the_budget(model):
     """Who is treated adds 10 to the spread of the scores, but the budget fixes how many are."""
     trial = read_trial(*line(4000, level=20, noise=0.1))
     fit = cross_fit(seeded_model(model, 0), trial, 2)
-    se = trial.scale * PolicyValue(Evaluator(fit, Use(np.array([0.0, 2.0]))), 1).value().se
+    se = trial.scale * PolicyValue(with_prices(fit, np.array([0.0, 2.0])), 1).value().se
     # The variance of max(x − 1/2, 0) is 5/192, and the noise is weighted by 1 / (1/2).
     assert se == pytest.approx(math.sqrt((5 / 192 + 2 * 0.1**2) / 4000), rel=0.15)
 
@@ -138,15 +114,16 @@ def test_a_few_people_whom_the_trial_did_not_test_cannot_confirm_a_predicted_gai
     predictions, scores = np.tile([0.0, -1, -1], (300, 1)), fit.scores.copy()
     predictions[few, 1], scores[few, :2] = 0.2, [0, 0.2]
     fit = replace(fit, predictions=predictions, scores=scores, arm_values=np.tile([0.0, -1, -1], (2, 1)))
-    gain = PolicyValue(Evaluator(fit, Use(np.array([0.0, 1, 1]))), 1).gain_over_uniform()
+    gain = PolicyValue(with_prices(fit, np.array([0.0, 1, 1])), 1).gain_over_uniform()
     assert gain.estimate == pytest.approx(10 * 0.2 / 300)
     assert gain.low < 0
 
 
 def test_a_better_mix_of_treatments_is_not_called_targeting():
     clear, unclear = Estimate(3, 1, 1, 5), Estimate(1, 1, -1, 3)
-    assert verdict(clear, clear, [], False).startswith("Targeting helps")
-    assert "mix of treatments" in verdict(clear, unclear, [], False)
+    assert verdict(clear, clear, [], False)[0] == "helps"
+    conclusion, sentence = verdict(clear, unclear, [], False)
+    assert (conclusion, "mix of treatments" in sentence) == ("unclear", True)
 
 
 def test_shuffling_rows_changes_nothing_and_the_seed_does():
@@ -195,7 +172,9 @@ def test_intervals_cover_the_truth_and_no_gain_is_found_where_effects_are_consta
         valued, trial = PolicyValue(evaluator, 1.0), evaluator.fit.trial
         effects = [coverage.total(coverage.CONSTANT, label) for label in trial.treatments.labels]
         value = valued.value().rescaled(trial.scale, trial.offset)
-        covered.append(value.low < 1 + valued.shares @ effects < value.high)  # the baseline's mean is 1
+        covered.append(
+            value.low < 1 + valued.plan.mean(axis=0) @ effects < value.high
+        )  # the baseline's mean is 1
         claimed.append(valued.gain_over_uniform().low > 0)
     assert sum(covered) >= 35
     assert sum(claimed) <= 3
@@ -240,7 +219,7 @@ def test_a_plan_that_the_trial_never_tried_is_flagged():
     propensity = pd.DataFrame({"a": treated * 1.0, "none": ~treated * 1.0})
     with pytest.warns(EffectsWarning) as caught:
         result = evaluate(ByX(), (X, y, np.where(treated, "a", "none")), propensity=propensity)
-    assert any("the plan gives 9" in str(warning.message) for warning in caught)
+    assert any("the targeted plan gives 9" in str(warning.message) for warning in caught)
     assert result.overlap["share_clipped"].sum() == pytest.approx(1)
 
 
@@ -269,9 +248,9 @@ def test_combinations_cost_their_parts_and_the_model_given_is_left_alone():
         ({"costs": [0, 1]}, "must name the treatments"),
         ({"costs": None}, "needs the costs"),
         ({"costs": pd.DataFrame({"a": np.ones(400)})}, "costs by person"),
-        ({"cost_column": "price"}, "--cost-column"),
-        ({"budget_per_person": []}, "Give --budget-per-person"),
-        ({"budget_per_person": None}, "Give --budget-per-person"),
+        ({"cost_column": "price"}, "`cost_column`"),
+        ({"budget_per_person": []}, "Give `budget_per_person`"),
+        ({"budget_per_person": None}, "Give `budget_per_person`"),
         ({"budget_per_person": [1, "$2"]}, "plain number"),
         ({"budget_per_person": math.nan}, "plain number"),
         ({"folds": 1}, "2 or more"),

@@ -39,14 +39,17 @@ def holds(estimate, true, within):
     return estimate.low <= true <= estimate.high and estimate.high - estimate.low < 2 * within
 
 
-def test_the_cheap_half_is_treated_and_the_lottery_gets_the_same_real_spend():
+def test_the_cheap_half_is_treated_and_the_gain_is_taken_at_the_same_real_spend():
     """0.5 treats all with g = 0, for 0.75. Blind, it buys 0.5 / 2.5 of the people, for 0.3."""
     result = evaluate(SAME, trial(), measured_cost="paid")
     summary = result.summary()
     assert holds(result.spend, 0.5, 0.08)
     assert result.value.estimate == pytest.approx(0.75, abs=0.04)  # the plan rests on estimated costs
     assert result.gain_over_uniform.estimate == pytest.approx(0.45, abs=0.04)
-    assert summary["uniform_spend"]["estimate"] == pytest.approx(result.spend.estimate)
+    assert summary["uniform_spend"]["estimate"] == pytest.approx(0.5)
+    bought = (result.spend.estimate - 0.5) * result.uniform_value.estimate / 0.5  # nobody treated is worth 0
+    gain = result.value.estimate - result.uniform_value.estimate - bought
+    assert result.gain_over_uniform.estimate == pytest.approx(gain, abs=1e-3)
     assert summary["spend_per_person"] == pytest.approx(0.5)
     assert result.verdict.startswith("Targeting helps")
     assert "holds in expectation" in str(result)
@@ -77,7 +80,7 @@ def test_a_limit_on_a_harm_steers_the_plan_and_its_real_use_is_reported():
     (use,) = result.summary()["limits"]
     assert (use["name"], use["amount"]) == ("harm", 0.02)
     assert use["use"]["low"] < 0.02 < use["use"]["high"] < 0.04
-    assert use["uniform_use"]["estimate"] == pytest.approx(use["use"]["estimate"], abs=1e-4)
+    assert use["uniform_use"]["estimate"] == pytest.approx(0.02)
     assert result.value.estimate == pytest.approx(0.82, abs=0.08)
     assert result.limits.loc[0, "use_high"] == use["use"]["high"]
 
@@ -174,12 +177,12 @@ def test_the_best_of_many_useless_models_gains_nothing_once_picking_is_allowed_f
 @pytest.mark.parametrize(
     ("change", "keywords", "phrase"),
     [
-        ({}, {"measured_cost": "bill"}, 'no column "bill", which --measured-cost names'),
-        ({}, {"measured_cost": "paid", "covariates": "x,paid"}, "both --measured-cost and --covariates"),
-        ({}, {"measured": "y"}, "both --outcome and --measured"),
-        ({}, {"against": "arm"}, "both --treatment and --against"),
+        ({}, {"measured_cost": "bill"}, 'no column "bill", which `measured_cost` names'),
+        ({}, {"measured_cost": "paid", "covariates": "x,paid"}, "both `measured_cost` and `covariates`"),
+        ({}, {"measured": "y"}, "both `outcome` and `measured`"),
+        ({}, {"against": "arm"}, "both `treatment` and `against`"),
         ({}, {"measured": "harm", "costs": None}, "needs the costs"),
-        ({"cost": 1}, {"measured": "cost"}, "A cost goes in --measured-cost"),
+        ({"cost": 1}, {"measured": "cost"}, "A cost goes in `measured_cost`"),
         ({"paid": ["free", *"1" * 99]}, {"measured_cost": "paid"}, 'row "0", column "paid": "free"'),
         (
             {"paid": lambda t: t["paid"].where(t["arm"] == "a")},
@@ -199,7 +202,10 @@ def test_wrong_columns_are_refused_before_any_fit(change, keywords, phrase):
     ("keywords", "phrase"),
     [
         ({"measured_cost": "paid"}, "is expected to cost 3"),
-        ({"measured": "paid", "limit": "paid=1/person", "costs": {"a": 0}}, r"--limit paid \(at least 3 is"),
+        (
+            {"measured": "paid", "limit": "paid=1/person", "costs": {"a": 0}},
+            r'`limit` for "paid" \(at least 3 is',
+        ),
     ],
 )
 def test_a_measured_limit_out_of_reach_is_named_before_any_fit(keywords, phrase):

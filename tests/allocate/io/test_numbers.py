@@ -83,8 +83,8 @@ def test_what_is_no_number(cell):
 @pytest.mark.parametrize(
     ("cells", "phrase"),
     [
-        (["5", "1,234"], "line 1.*ambiguous.*--decimal point if it marks thousands"),
-        (["0,5", "1.234"], "line 1.*ambiguous.*--decimal comma if it marks thousands"),
+        (["5", "1,234"], 'line 1.*ambiguous.*decimal="point" if it marks thousands'),
+        (["0,5", "1.234"], 'line 1.*ambiguous.*decimal="comma" if it marks thousands'),
         (["1.234 €"], "ambiguous"),
         (["0.5", "0,5"], "line 1.*decimal comma.*line 0.*decimal point"),
         (["$5", "6", "€7"], "line 2.*another currency"),

@@ -87,7 +87,7 @@ def test_a_year_of_two_digits_is_refused(date):
 
 @pytest.mark.parametrize("cells", [[[1.0]] * 40, [{"a": 1}] * 40, [pa.MonthDayNano([1, 0, 0])] * 40])
 def test_an_unknown_type_is_refused_by_name_once_it_is_used(cells):
-    with pytest.raises(allocate.InputError, match=r'column "z": the type "(list|struct|month).* --ignore'):
+    with pytest.raises(allocate.InputError, match=r'column "z": the type "(list|struct|month).* `ignore`'):
         fitted(X, z=cells)
     assert len(allocate.predict(fitted(X), pa.table({"z": cells, "x": X}))) == 40
 

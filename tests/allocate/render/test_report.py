@@ -14,7 +14,8 @@ from click.testing import CliRunner
 
 import allocate
 from allocate.cli import main
-from allocate.render.pages import wording
+from allocate.render.numbers import number
+from allocate.render.pages.page import text
 from allocate.reports import evaluation_page, plan_page
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
@@ -55,6 +56,7 @@ def evaluation(labels=("none", "email", "call"), gain=5.0, **changes):
         "uniform_value": interval(100, 2),
         "gain_over_uniform": interval(gain),
         "paper_value": interval(104, 5),
+        "conclusion": "helps",
         "verdict": "The verdict, word for word.",
         "shares": shares,
     }
@@ -106,7 +108,7 @@ def test_the_command_writes_a_page_that_agrees_with_its_plan_and_names_nobody(ru
         assert read(people) == len(part)
         assert read(share) == pytest.approx(len(part) / 4, abs=0.051)
         assert read(spend) == pytest.approx(part.cost.sum())
-        assert read(effect) == round(part.effect.sum())
+        assert read(effect) == pytest.approx(part.effect.sum())
     assert not any(person in words(page) for person in result.ids)
 
     allocate.solve(EXAMPLES / "effects.csv", EXAMPLES / "costs.csv", 5000).report("again.html")
@@ -142,22 +144,28 @@ def on_scores():
 PLANS = {
     "a budget that binds": (
         lambda: allocate.solve(EFFECTS, COSTS, 6.1),
-        ["Spend 6 to treat all 3 people", "above 11,", "leaves 0.10.", "cost 12, for", "flatters the plan"],
-        ["lower", "would buy nothing"],
+        [
+            "Spend 6 to treat all 3 people",
+            "above 11,",
+            "(0.10 left)",
+            "for a spend of 12",
+            "flatters the plan",
+        ],
+        ["lower", "buys nothing: the"],
     ),
     "a budget that does not bind": (
         lambda: allocate.solve(EFFECTS, COSTS, 1e12),
-        ["leaves 999,999,999,988", "More budget would buy nothing", "Nobody gets “none” or “email”."],
-        ["holds the plan back"],
+        ["999,999,999,988 left", "More budget: buys nothing", 'Nobody gets "none", "email".'],
+        ["each further unit"],
     ),
     "no budget": (
         lambda: allocate.solve(EFFECTS, COSTS, math.inf),
-        ["No budget was set. The plan spends 12, or 4 a person", "no other plan does better"],
-        ["within the budget", "leaves"],
+        ["Spend: 12, with no budget", "no other plan does better"],
+        ["within the budget", " left)"],
     ),
     "minimizing": (
         lambda: allocate.solve({name: -np.array(x) for name, x in EFFECTS.items()}, COSTS, 6, minimize=True),
-        ["−11 in total", "lower is better", "below −11", "would lower the total effect by about"],
+        ["−11 in total", "lower is better", "below −11", "lowers the total by about"],
         ["raise", "above"],
     ),
     "not proven": (
@@ -175,16 +183,16 @@ PLANS = {
     "nothing helps": (
         lambda: allocate.solve({"Control": [0, 0], "call": [-1, -2]}, {"call": 4}, 5),
         ["Treat none of 2 people and spend nothing"],
-        ["holds the plan back"],
+        ["each further unit"],
     ),
     "a saving": (
         lambda: allocate.solve({"drop": [1e-7, 3e-7]}, {"drop": -1.5}, 0, allow_none=True),
-        ["Treat both people and save 3", "A negative spend is a saving", "4e−07", "leaves 3"],
+        ["Treat both people and save 3", "A negative spend is a saving", "4e-07", "(3 left)"],
         [],
     ),
     "scores": (
         on_scores,
-        ["Total score 11", "not in the outcome’s units", "A total score is no forecast"],
+        ["Total score 11", "not in the outcome's units", "A total score is no forecast"],
         ["effect"],
     ),
 }
@@ -214,20 +222,35 @@ def test_the_page_stays_small_and_still_counts_everyone(people, treatments):
 
 
 @pytest.mark.parametrize(
-    ("gain", "verdict", "headline", "figures"),
+    ("gain", "conclusion", "headline", "figures"),
     [
-        (5.0, "Targeting helps: much.", "Targeting beats", ["+5.0", "+3.0 to +7.0"]),
-        (5.0, "No evidence that targeting helps: few rows.", "No evidence", ["+5.0", "+3.0 to +7.0"]),
-        (1.0, "No evidence that targeting helps: unsure.", "helps</h1>", ["+1.0", "−1.0 to +3.0"]),
-        (-5.0, "No evidence that targeting helps: worse.", "may do harm", ["−5.0", "−7.0 to −3.0"]),
+        (5.0, "helps", "Targeting beats", "+5.0 +3.0 to +7.0"),
+        (5.0, "cannot_tell", "cannot tell", "+5.0 +3.0 to +7.0"),
+        (1.0, "unclear", "helps</h1>", "+1.0 −1.0 to +3.0"),
+        (-5.0, "worse", "may do harm", "−5.0 −7.0 to −3.0"),
     ],
 )
-def test_an_evaluation_claims_no_more_than_its_verdict(gain, verdict, headline, figures):
-    page = evaluation_page(evaluation(gain=gain, verdict=verdict))
+def test_an_evaluation_claims_no_more_than_its_conclusion(gain, conclusion, headline, figures):
+    page = evaluation_page(evaluation(gain=gain, conclusion=conclusion))
     assert headline in re.search("<h1>.*</h1>", page)[0]
-    assert rows(page, "evidence")[-1] == ["At 2 a person", *figures]
-    assert verdict in page
+    assert rows(page, "rivals")[-1] == ["The untargeted plan", "100.0 96.1 to 103.9", figures]
+    assert page.count("The verdict, word for word.") == 1
     assert "It is for these plans." in page
+
+
+@pytest.mark.parametrize(
+    ("gain", "shuffled", "warnings", "headline"),
+    [
+        (5, 5, [], "Targeting beats"),
+        (5, 5, ["This may have stood in the way."], "What the trial says"),
+        (5, 1, [], "No evidence"),
+        (-5, 0, [], "may do harm"),
+    ],
+)
+def test_a_summary_from_before_conclusions_still_makes_a_page(gain, shuffled, warnings, headline):
+    summary = evaluation(gain=gain, gain_over_shuffled=interval(shuffled), warnings=warnings)
+    del summary["conclusion"]
+    assert headline in re.search("<h1>.*</h1>", evaluation_page(summary))[0]
 
 
 def test_the_evaluate_command_writes_a_page_that_agrees_with_its_summary(tmp_path, monkeypatch):
@@ -241,11 +264,14 @@ def test_the_evaluate_command_writes_a_page_that_agrees_with_its_summary(tmp_pat
     assert "<h1>Targeting beats" in page
     assert "have no outcome" in words(page)
     assert not re.search(r"T\d{4}|n/a", words(page))
-    estimates = [summary[name] for name in ("value", "uniform_value", "paper_value")]
+    estimates = [summary[name] for name in ("value", "uniform_value", "gain_over_uniform")]
     estimates += [budget["gain_over_uniform"] for budget in summary["budgets"]]
-    for (_, middle, ends), estimate in zip(rows(page, "evidence"), estimates, strict=True):
+    targeted, untargeted, *_ = rows(page, "rivals")
+    cells = [targeted[2], *untargeted[2:], *(row[2] for row in rows(page, "budgets"))]
+    for (middle, ends), estimate in zip((cell.split(" ", 1) for cell in cells), estimates, strict=True):
         wanted = [estimate[name] for name in ("estimate", "low", "high")]
         assert list(map(read, [middle, *ends.split(" to ")])) == pytest.approx(wanted, abs=estimate["se"] / 9)
+    assert [row[-1] for row in rows(page, "budgets")] == [one["conclusion"] for one in summary["budgets"]]
     assert [row[0] for row in rows(page, "groups")[1:]] == [
         x["name"] for x in summary["groups"]["covariates"]
     ]
@@ -277,13 +303,18 @@ def test_a_group_of_a_few_people_is_not_described():
 
 def test_an_evaluation_with_no_budget_and_missing_figures_still_reads():
     unknown = {"estimate": 3.0, "se": None, "low": None, "high": None}
-    changes = {"budget_per_person": None, "paper_value": None, "gain_over_uniform": unknown}
+    changes = {
+        "budget_per_person": None,
+        "paper_value": None,
+        "gain_over_uniform": unknown,
+        "conclusion": "unclear",
+    }
     summary = evaluation(labels=("call",), minimize=True, outcome=None, **changes)
     summary["budgets"][0].update(changes)
     text = words(evaluation_page(summary))
     assert "No evidence that targeting helps" in text
-    assert "With no budget +3.00 n/a to n/a" in text
-    assert "A lower outcome is better" in text
+    assert "+3 n/a to n/a" in text
+    assert "a positive one is a lower outcome" in text
     assert not re.search("None|cross-check|groups differ", text)
 
 
@@ -302,8 +333,8 @@ def test_an_evaluation_of_hundreds_of_treatments_stays_small():
     [(0.0, "0"), (-0.0, "0"), (100.0, "100"), (99.99, "100"), (0.012345, "0.0123"), (3e20, "3e+20")],
 )
 def test_a_number_keeps_three_digits(value, shown):
-    assert wording.number(value) == shown
+    assert number(value) == shown
 
 
 def test_a_long_label_keeps_the_end_that_tells_it_from_its_neighbours():
-    assert wording.text("x" * 500 + "1") != wording.text("x" * 500 + "2")
+    assert text("x" * 500 + "1") != text("x" * 500 + "2")

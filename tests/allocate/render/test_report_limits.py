@@ -46,12 +46,12 @@ def test_the_page_shows_each_limit_and_claims_nothing_of_the_budget_alone():
     plan = allocate.solve(EXAMPLES / "effects.csv", EXAMPLES / "costs.csv", 50_000, **limits)
     page = plan_page(plan)
     found = rows(page, "limits")
-    assert [(row[0], row[2]) for row in found] == [
+    assert [(row[0], row[1]) for row in found] == [
         ("hours", "at most 25"),
-        ("People on voucher", "at least 30"),
+        ("people on voucher", "at least 30"),
     ]
     for row, limit in zip(found, plan.limits, strict=True):
-        assert (read(row[1]), read(row[3])) == pytest.approx((limit.use, limit.price), rel=0.01)
+        assert (read(row[2]), read(row[3])) == pytest.approx((limit.use, limit.price), rel=0.01)
     assert "within the budget and the limits" in words(page)
     assert "covers everyone" not in words(page)
     assert "The other limits are held" in words(page)
@@ -70,10 +70,10 @@ def test_many_groups_make_a_short_table_whose_labels_stay_text():
     plan = allocate.solve(effects, groups=groups, group_at_most="call=1", at_least="call=5", solver="lp")
     page = plan_page(plan)
     first, *others = rows(page, "limits")
-    assert (first[0], len(others), "<b>" in page) == ("People on call", 19, False)
+    assert (first[0], len(others), "<b>" in page) == ("people on call", 19, False)
     dearest = max(plan.limits, key=lambda limit: limit.price)
-    assert f"People on call in {dearest.group}" in [row[0] for row in others]
-    assert "281 more limits are in the summary file" in words(page)
+    assert f"people on call in {dearest.group}" in [row[0] for row in others]
+    assert "The summary file has 281 more" in words(page)
 
 
 def test_a_curve_that_runs_out_of_time_is_an_error_and_the_page_says_so(monkeypatch):

@@ -236,7 +236,7 @@ def test_drift_is_told_from_chance(caplog):
         ({"email": 1, "call": math.inf}, {}, 'effect of "call" for person "ann" is infinite'),
         ({"email": None, "call": None}, {}, "no treatment that they may get"),
         ({"email": 1, "call": 2}, {"costs": {"email": 1, "call": None}}, 'cost of "call" .* is missing'),
-        ({"email": 1, "call": 2}, {"cap": "lots"}, '--cap is "lots"'),
+        ({"email": 1, "call": 2}, {"cap": "lots"}, '`cap` is "lots"'),
         ([1, 2], {}, "must be a dict or a Series"),
         (alike(1, email=1, call=2), {}, "use apply"),
     ],

@@ -14,20 +14,28 @@ from allocate.trees import file as tree_file
 HERE = Path(__file__).parent
 
 
+def untargeted_rule(costs: object, **limits: object) -> allocate.Rule:
+    """The newest format is for these. Any other rule is still written in format 1."""
+    people = pd.read_csv(HERE / "newcomers.csv").merge(pd.read_csv(HERE / "regions.csv"))
+    trial = pd.concat([people.drop(columns="id")] * 12, ignore_index=True)
+    trial["arm"] = ["none", "e-mail", "café", "none"] * (len(trial) // 4)
+    trial["y"] = trial["arm"].map({"none": 0, "e-mail": 1, "café": 4}) + trial.index % 7 / 7
+    how = {"scores": {"e-mail": "e-mail", "café": "café"}, "choose": "untargeted", "seed": 7, **limits}
+    return allocate.run(trial, people, costs, outcome="y", treatment="arm", budget=20, **how).rule()
+
+
 def write_rule(stem: Path) -> None:
-    people = HERE / "newcomers.csv"
-    rule = allocate.solve(people, {"e-mail": 0.1, "café": 2.5}, 20, allow_none=True).rule()
+    rule = untargeted_rule({"e-mail": 0.1, "café": 2.5})
     rule.save(stem.with_suffix(".json"))
-    rule.apply(people).write(stem.with_suffix(".csv"))
+    rule.apply(HERE / "newcomers.csv").write(stem.with_suffix(".csv"))
 
 
 def write_rule_with_limits(stem: Path) -> None:
-    people, regions = HERE / "newcomers.csv", HERE / "regions.csv"
     costs = pd.DataFrame({"treatment": ["e-mail", "café"], "cost": [0.1, 2.5], "hours": [0, 0.5]})
     limits = {"limit": "hours=3", "group_budget": "Süd=6", "group_at_least": "north:none=25%"}
-    rule = allocate.solve(people, costs, 20, groups=regions, allow_none=True, **limits).rule()
+    rule = untargeted_rule(costs, group_column="region", **limits)
     rule.save(stem.with_suffix(".json"))
-    rule.apply(people, groups=regions).write(stem.with_suffix(".csv"))
+    rule.apply(HERE / "newcomers.csv", groups=HERE / "regions.csv").write(stem.with_suffix(".csv"))
 
 
 def write_policy(stem: Path, by_person: bool) -> None:

@@ -119,5 +119,5 @@ def test_parquet_that_only_spark_cannot_read_is_an_input_error_with_a_way_out(te
     errors = pytest.importorskip("pyspark.errors")
     from allocate.streaming.spark.failures import spark_errors
 
-    with pytest.raises(allocate.InputError, match=f"{way_out}.*leave out --spark"), spark_errors():
+    with pytest.raises(allocate.InputError, match=f"{way_out}.*leave out `spark`"), spark_errors():
         raise errors.AnalysisException(text)

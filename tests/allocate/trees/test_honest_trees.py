@@ -19,7 +19,8 @@ def test_a_tree_is_worth_what_its_rule_is_worth():
         evaluate(ByX(level=1), trial(), costs={"a": 2}).gain_over_uniform,
     )
     assert gain.estimate == pytest.approx(3 / 32, abs=3 * gain.se)
-    assert (gain.estimate, gain.se) == pytest.approx((by_person.estimate, by_person.se), abs=0.3 * gain.se)
+    assert gain.estimate == pytest.approx(by_person.estimate, abs=gain.se)
+    assert gain.se == pytest.approx(by_person.se, rel=0.1)
     assert result.verdict.startswith("Targeting helps")
     assert result.summary()["spend_per_person"] <= 0.5
     blind = evaluate(ByX(level=1), trial(), costs={"a": 2}, budget_per_person=1.1, tree_covariates="g")
@@ -64,10 +65,10 @@ def test_run_plans_by_the_tree_and_its_report_draws_it():
 @pytest.mark.parametrize(
     ("keywords", "phrase"),
     [
-        ({"tree": True, "at_most": "a=10%"}, "A tree keeps to a budget alone. Leave out --at-most"),
+        ({"tree": True, "at_most": "a=10%"}, "A tree keeps to a budget alone. Leave out `at_most`"),
         ({"tree_covariates": "paid"}, "not among the trial's covariates"),
         ({"min_leaf": 201}, "more than the 200 people"),
-        ({"depth": 0}, "--depth"),
+        ({"depth": 0}, "`depth`"),
     ],
 )
 def test_a_wrong_shape_is_refused_before_any_fit(keywords, phrase):

@@ -146,8 +146,8 @@ def test_the_commands_write_a_tree_and_say_what_newcomers_cost(files):
     assert "proven optimal" in said
     assert Path("t.sql").read_text().startswith("CASE\n  WHEN ")
     page = Path("t.html").read_text("utf-8")
-    assert f"call {called} people · spend {called / 10:.2f} · effect {5 * called}" in words(page)
-    assert rows(page, "simplicity")[-2][::2] == ["Depth 2", "100%"]
+    assert f"call people {called} · spend {called / 10:.2f} · effect {5 * called}" in words(page)
+    assert rows(page, "simplicity")[-2][::2] == ["depth 2", "100%"]
     Path("new.csv").write_text("ID,Smoker,AGE\n1, YES,61\n2,yes,60\n3,yes,88\n4,cigars,\n")
     said = command("apply tree.json new.csv -o out.csv --summary s.json")
     assert pd.read_csv("out.csv")["treatment"].tolist()[:3] == ["call", "none", "call"]

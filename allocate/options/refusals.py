@@ -1,0 +1,36 @@
+"""The one list of features that `evaluate` and `run` do not take together. Any other pair works."""
+
+from collections.abc import Collection, Mapping
+
+from allocate.errors import InputError
+from allocate.options.terms import Terms
+from allocate.options.trees import Shape
+
+# Two features, and what to tell whoever asks for both. The manual's table is checked against this.
+REFUSED: Mapping[tuple[str, str], str] = {
+    ("tree", "limits"): "A tree keeps to a budget alone. Leave out {limit}, or the tree.",
+    ("tree", "assignment"): "An assignment is judged as it is, so no tree is made. Leave out one of them.",
+    ("assignment", "scores"): "Give either --scores or --assignment. To compare them, use --against.",
+    ("assignment", "blank_untried"): "An assignment is judged as it is. Leave out --blank-untried.",
+    ("assignment", "several models"): "With --assignment, --model only predicts outcomes. Give at most one.",
+    ("scores", "several models"): "With --scores, --model only predicts outcomes. Give at most one.",
+    ("scores", "save_model"): "With --scores no model of effects is learned. Leave out --save-model.",
+    ("sql", "untargeted"): "--sql writes a tree, and cannot draw lots. Pass --choose targeted, or no --sql.",
+    ("run", "stream"): (
+        "run holds the people in memory, so it takes neither --stream nor --spark. For more people than fit "
+        "there, use evaluate, fit, predict and solve."
+    ),
+}
+
+
+def check_features(
+    given: Mapping[str, object], terms: Terms | None = None, more: Collection[str] = ()
+) -> None:
+    """`given` are a call's keywords, and `more` the features that those do not show."""
+    asked = {name for name, value in given.items() if value is not None and value is not False} | set(more)
+    asked |= {"tree"} if Shape.if_asked(given) else set()
+    asked |= {"limits"} if terms and terms.limits else set()
+    asked |= {"stream"} if "spark" in asked else set()
+    for pair, message in REFUSED.items():
+        if asked.issuperset(pair):
+            raise InputError(message.format(limit=terms.limits[0].flag if terms and terms.limits else ""))

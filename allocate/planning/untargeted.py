@@ -1,0 +1,79 @@
+"""The untargeted plan: the best lottery's shares, dealt out by lot and held to every limit exactly."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+import solvers
+from allocate.inputs.limits import Limit
+from allocate.inputs.matched import Matched
+from allocate.io.tables.hashing import lots_of
+from allocate.learners.cohort import Cohort, Limits
+from allocate.learners.lottery import Lottery
+from allocate.learners.untargeted import Untargeted
+from allocate.planning.solving import recorded
+from allocate.results.plan import PlanRecord
+from solvers.model.solution import solution_of
+from solvers.numeric.argmax import cheapest
+from solvers.numeric.jit import clock
+from solvers.numeric.tables import taken
+
+# How much a person's place in the draw resists an arm that the lottery does not give, and one that is also
+# estimated to do worse than their cheapest. Any arm of the lottery is within 1.
+_NOT_DRAWN, _HARMFUL = 2.0, 1e3
+_GAP = 1e-6
+
+
+def draw_plan(matched: Matched, averages: np.ndarray, seed: int) -> PlanRecord:
+    """`averages` are the treatments' effects, alike for everyone. The grid only says who may get what."""
+    started, grid = clock(), matched.grid
+    grid = replace(grid, cells=np.where(np.isnan(grid.values), np.nan, averages))
+    matched = replace(matched, grid=grid, seed=seed)
+    lots = lots_of(grid.people.ids, seed)[slice(None) if matched.order is None else matched.order]
+    with matched.in_users_terms():
+        problem = matched.problem(matched.budget)
+        relaxed = solvers.solve(problem, gap=1.0)  # for its bound and prices, or to name a conflict
+        people = Cohort.of(problem)
+        lottery = Untargeted().learn(
+            people, Limits.of([Limit.budget(matched.terms, len(people)), *matched.limits])
+        )
+        # Shares make whole people only after rounding, so the nearest plan within the limits is solved for.
+        dealt = solvers.solve(
+            solvers.Problem(
+                _nearness(people, lottery, lots),
+                problem.costs,
+                matched.budget,
+                problem.limits,
+                problem.groups,
+            ),
+            gap=_GAP,
+        )
+    value = math.fsum(taken(people.gains, dealt.choice))
+    gap = relaxed.bound - value if relaxed.bound - value > 1e-12 * abs(value) else 0.0
+    usages = tuple(
+        own._replace(price=best.price) for own, best in zip(dealt.limits, relaxed.limits, strict=True)
+    )
+    solution = solution_of(
+        dealt.choice, value, dealt.cost, gap, relaxed.shadow_price, "lottery", limits=usages
+    )
+    plan = recorded(matched, problem, replace(solution, seconds=clock() - started))
+    return replace(plan, _context=replace(plan._context, seed=seed))
+
+
+def _nearness(people: Cohort, lottery: Lottery, lots: np.ndarray) -> np.ndarray:
+    """People by arms: 1 for the arm that a person is dealt, and less the further their lot is from another.
+
+    Each group is ranked by lot, and cut at the lottery's shares.
+    """
+    gains = people.gains
+    is_harmful = gains < taken(gains, cheapest(gains, people.uses[0]))[:, None]
+    nearness = np.where(is_harmful, -_HARMFUL, -_NOT_DRAWN) - lots[:, None]
+    for entries, rows, options in lottery.options(people):
+        own = np.arange(len(people))[rows]
+        place = (np.argsort(np.argsort(lots[own])) + 0.5) / len(own)
+        ends = np.cumsum([0, *(entry.weight for entry in entries)])
+        for start, end, arms in zip(ends, ends[1:], options, strict=False):
+            distance = np.maximum(np.maximum(start - place, place - end), 0)
+            nearness[own, arms] = np.maximum(nearness[own, arms], 1 - distance)
+    return np.where(np.isnan(gains), np.nan, nearness)

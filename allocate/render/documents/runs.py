@@ -1,0 +1,146 @@
+"""The document of a run: what to do and why, and then the evidence.
+
+Every count of people is that of the plan which was written. What a budget buys is told by the trial alone,
+and never by the predictions.
+"""
+
+from collections.abc import Iterator
+from dataclasses import asdict
+from functools import partial
+
+from allocate.errors import counted, quoted
+from allocate.figures import money
+from allocate.render.document import (
+    MOST_ROWS,
+    Block,
+    Card,
+    Cards,
+    Document,
+    Paragraph,
+    Section,
+    Signature,
+    Table,
+)
+from allocate.render.documents import estimates, evidence, plans, trial
+from allocate.render.documents.estimates import Found, Summary, control_name, gain_card, point, span
+from allocate.render.documents.treatments import treatment_groups
+from allocate.render.documents.trees import simplicity_section, tree_section
+from allocate.render.numbers import lined_up, percent
+from allocate.results.estimate import Estimate
+from allocate.results.plan import PlanRecord
+from effects.labels import NONE, key_of, text_of
+
+
+def run_document(plan: PlanRecord, summary: Summary, settings: str) -> Document:
+    found, tree, is_targeted = summary["evaluation"], plan._context.tree, summary["chosen"] == "targeted"
+    # A limit on what the trial measured is told by its estimate, and any other by the plan's own count.
+    measured = [one for one in found["limits"] if isinstance(one["use"], dict)]
+    listed = [
+        x for x in plan.limits if all((x.name, x.kind) != (one["name"], one["kind"]) for one in measured)
+    ]
+    real_uses = evidence.limit_blocks(found, measured, {"use" if is_targeted else "uniform_use": "Real use"})
+    caution = f"They come from the trial's outcomes, and not from predictions. They {trial.ASSUMPTION}"
+    signed = Paragraph(caution, strong="Go by the gains at the top."), Signature()
+    sections = [
+        Section("", "", _opening(plan, summary), brief=True),
+        trial.warnings_section(found),
+        *([tree_section(tree.tree, with_effects=False)] if tree else []),
+        Section("treatments", estimates.WHO_GETS_WHAT, _who_gets_what(plan, found), brief=not tree),
+        Section("limits", "Limits", plans.limit_blocks(listed, with_prices=False, in_brief=4), brief=True),
+        Section("trial-limits", "What the trial measured", real_uses, brief=True),
+        evidence.rivals_section(found, summary["chosen"]),
+        evidence.models_section(found, brief=False),
+        evidence.curve_section(found),
+        *([evidence.profiles_section(summary["groups"])] if is_targeted else []),
+        *([simplicity_section(tree, brief=False)] if tree else []),
+        plans.proof_section(plan),
+        *trial.trial_sections(found, plan._inputs, settings, "run"),
+        Section("caution", "Before you sign", signed, style="callout"),
+    ]
+    headline = _headline(plan, summary)
+    return Document(headline, sections, "Decision and evidence", headline, partial(trial.source, found))
+
+
+def _total(found: Found, plan: PlanRecord) -> Found:
+    return asdict(Estimate(**found).rescaled(plan.people))  # type: ignore[arg-type]
+
+
+def _headline(plan: PlanRecord, summary: Summary) -> str:
+    """With measured costs, the bill is the trial's estimate. The plan's own total tends to be lower."""
+    given = {text_of(label): count for label, count in plan.counts.items() if count}
+    control = summary["evaluation"]["control"]
+    others = {label: count for label, count in given.items() if label != control and key_of(label) != NONE}
+    whom, what = plans.whom(plan, sum(others.values())), quoted(*others) if len(others) == 1 else ""
+    action = f"give {what} to {whom}" if what else f"treat {whom}"
+    if control in given and key_of(control) != NONE:
+        instead = f"give {what or 'other treatments'} in place of {quoted(control)} to {whom}"
+        action = instead if others else f"give {quoted(control)} to {plans.whom(plan, plan.people)}"
+    action += ", drawn by lot" * (summary["chosen"] == "untargeted" and len(given) > 1)
+    if "" not in plan._context.expected:
+        return plans.headline(plan, action)
+    bill = point(_total(summary["written"]["spend"], plan))
+    return f"{action[0].upper()}{action[1:]}, for an estimated bill of {bill}"
+
+
+def _opening(plan: PlanRecord, summary: Summary) -> Iterator[Block]:
+    found, written, is_targeted = summary["evaluation"], summary["written"], summary["chosen"] == "targeted"
+    yield Paragraph(found["verdict"], "lead", summary["reason"], "verdict")
+    if written["current_verdict"]:
+        yield Paragraph(written["current_verdict"], "lead", id="today")
+    named = (
+        (f"over {control_name(found)}", written["gain_over_none"], None),
+        ("over today's rule", written["gain_over_current"], written["current_conclusion"]),
+        ("from targeting", is_targeted and found["gain_over_uniform"], found["conclusion"]),
+    )
+    cards = [gain_card(f"Gain {name}", gain, tone) for name, gain, tone in named if gain]
+    if "" in plan._context.expected:
+        bill, held = _total(written["spend"], plan), ", which holds in expectation" * (plan._left is not None)
+        cards.append(
+            Card("Estimated bill", point(bill), f"{plans.of_budget(plan)}{held}; 95% interval {span(bill)}")
+        )
+    elif plans.has_costs(plan):
+        cards.append(Card("Spend", money(plan.total_cost), plans.of_budget(plan)))
+    if is_targeted:
+        basis = f"for the {'scores' if plan._context.scores else 'predictions'}"
+        cards.append(Card("Solver", "Optimal" if plan.status == "optimal" else "Not proven", basis))
+    yield from (Cards(cards), estimates.units_note(found)) if cards else ()
+    if totals := [(name, _total(gain, plan)) for name, gain, _ in named if gain]:
+        sums = "; ".join(f"{point(total, True)} {name} ({span(total, True)})" for name, total in totals)
+        people = counted(plan.people, "person", "people")
+        yield Paragraph(f"For these {people} together, the gain comes to {sums}.", "total", id="totals")
+    if is_targeted and found["conclusion"] != "helps":
+        unproven = "The trial does not show that it beats drawing lots within the same budget and limits."
+        yield Paragraph(
+            unproven, "callout", "No evidence stands behind this plan's choice of people.", "unproven"
+        )
+
+
+def _who_gets_what(plan: PlanRecord, found: Summary) -> Iterator[Block]:
+    """Those that are given come first, and then the best of the arms that nobody gets."""
+    groups, has_spend = treatment_groups(plan), plans.has_costs(plan) and "" not in plan._context.expected
+    *spends, total = lined_up([*(group.spend for group in groups), plan.total_cost])
+    used, effects = (
+        {text_of(label) for label, count in plan.counts.items() if count},
+        found["average_effects"],
+    )
+    unused = sorted((arm for arm in effects if arm not in used), key=lambda arm: -effects[arm]["estimate"])
+    arms = [
+        *((x.label, x.people, own) for x, own in zip(groups, spends, strict=True)),
+        *((x, 0, "0") for x in unused),
+    ]
+    rows = [
+        [
+            arm,
+            f"{people:,}",
+            percent(people / plan.people),
+            *[spend] * has_spend,
+            *estimates.effect_cells(found, arm),
+        ]
+        for arm, people, spend in arms[:MOST_ROWS]
+    ]
+    header = ["Treatment", "People", "Share", *["Spend"] * has_spend, None, "Average effect"]
+    everyone = ["Everyone", f"{plan.people:,}", "100%", *[total] * has_spend, None, ""]
+    yield Table(
+        header, rows, "stacks rivals", everyone, in_brief=estimates.IN_BRIEF, hidden=len(arms) - len(rows)
+    )
+    yield estimates.effects_note(found)

@@ -1,0 +1,95 @@
+"""The people on each treatment, and what a few documents share beside that."""
+
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import TypeVar
+
+import numpy as np
+
+from allocate.errors import counted
+from allocate.figures import figure
+from allocate.render.document import MOST_ROWS, Bar, Cell, Table
+from allocate.render.numbers import lined_up, percent
+from allocate.results.assigned import Assigned
+from effects.labels import NONE, key_of, text_of
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Group:
+    """The people on one treatment, or on several small ones together."""
+
+    label: str
+    people: int
+    spend: float
+    effect: float
+    untreated: bool
+
+
+def treatment_groups(plan: Assigned) -> list[Group]:
+    """Total each treatment that is given, the largest first, and pool the smallest of a long list."""
+    labels, counts = list(plan.counts), np.array(list(plan.counts.values()))
+    spends, effects = plan._rows.by_treatment()
+    given = [int(j) for j in np.argsort(-counts, kind="stable") if counts[j]]
+    shown = len(given) if len(given) <= MOST_ROWS else MOST_ROWS - 1
+    pools = [[j] for j in given[:shown]] + ([given[shown:]] if given[shown:] else [])
+    return [
+        Group(
+            label=text_of(labels[pool[0]]) if len(pool) == 1 else counted(len(pool), "other treatment"),
+            people=int(counts[pool].sum()),
+            spend=float(spends[pool].sum()),
+            effect=float(effects[pool].sum()),
+            untreated=len(pool) == 1 and key_of(labels[pool[0]]) == NONE,
+        )
+        for pool in pools
+    ]
+
+
+def treatments_table(plan: Assigned, groups: Sequence[Group], effect: str = "effect") -> Table:
+    *spends, spend = lined_up([*(group.spend for group in groups), plan.total_cost])
+    *effects, total = lined_up([*(group.effect for group in groups), plan.total_effect])
+    most = max(group.people for group in groups)
+    rows: list[list[Cell]] = [
+        [
+            x.label,
+            Bar(x.people / most, "plain" * x.untreated),
+            f"{x.people:,}",
+            percent(x.people / plan.people),
+            *rest,
+        ]
+        for x, *rest in zip(groups, spends, effects, strict=True)
+    ]
+    style = "stacks roomy" if max(len(spend), len(total), len(f"{plan.people:,}")) > 8 else ""
+    header = ["Treatment", None, "People", "Share", "Spend", effect.capitalize()]
+    return Table(header, rows, style, ["Everyone", None, f"{plan.people:,}", "100%", spend, total])
+
+
+def effect_fact(assigned: Assigned, minimize: bool, effect: str = "effect") -> tuple[str, str]:
+    direction = " (lower is better)" if minimize else ""
+    totals = f"total {figure(assigned.total_effect)}, mean {figure(assigned.mean_effect)}"
+    return effect.capitalize(), totals + direction
+
+
+def shortlist(limits: Sequence[T], rank: Callable[[T], tuple[object, ...]]) -> list[T]:
+    """Those of many limits that rank first and fit in a table, in the order given."""
+    kept = sorted(range(len(limits)), key=lambda position: rank(limits[position]))[:MOST_ROWS]
+    return [limits[position] for position in sorted(kept)]
+
+
+def files(inputs: Sequence[str]) -> str:
+    """A file's folder may be private, so it is left out."""
+    names = ["standard input" if path == "-" else os.path.basename(path) for path in dict.fromkeys(inputs)]
+    return ", ".join(names) or "tables that were not read from files"
+
+
+def stamp() -> str:
+    from importlib.metadata import PackageNotFoundError, version
+
+    try:
+        release = version("allocate")
+    except PackageNotFoundError:
+        release = "(not installed)"
+    return f"Made by allocate {release} on {date.today().isoformat()}"
