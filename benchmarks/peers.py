@@ -53,7 +53,7 @@ def claims_on_redrawn_classrooms(path: Path, **keywords: Any) -> int:
         result = allocate.evaluate(
             "l1pls", trial, "y", "arm", costs=costs, budget_per_person=1, seed=seed, **keywords
         )
-        claims += result.verdict.startswith("Targeting helps")
+        claims += result.conclusion == "helps"
     return claims
 
 

@@ -82,16 +82,18 @@ def trials(folder: Path) -> None:
     for name, (file, arm, budget) in TRIALS.items():
         people = pd.read_csv(folder / name / file)
         how = {"outcome": "y", "treatment": "arm", "categorical": "marital" if "marital" in people else None}
-        run = partial(allocate.run, people, people, {arm: 1}, budget_per_person=budget, **how)
+        run = partial(
+            allocate.run, people, people, {arm: 1}, budget_per_person=budget, choose="targeted", **how
+        )
         results = {"Person by person": run(), "Depth 1": run(depth=1), "Depth 2": run(depth=2)}
         print(
-            f"\n## {name}, treating at most {budget:.0%}\n\n| Rule | Honest gain | Verdict | Predicted "
+            f"\n## {name}, treating at most {budget:.0%}\n\n| Rule | Honest gain | Conclusion | Predicted "
             "gain kept |"
         )
         print("|---" * 4 + "|")
         for rule, result in results.items():
-            verdict, kept = result.evaluation.verdict.partition(":")[0], result.summary().get("share_kept", 1)
-            print(f"| {rule} | {shown(result.evaluation.gain_over_uniform)} | {verdict} | {kept:.0%} |")
+            conclusion, kept = result.conclusion, result.summary().get("share_kept", 1)
+            print(f"| {rule} | {shown(result.evaluation.gain_over_uniform)} | {conclusion} | {kept:.0%} |")
         print(
             f"\nThe tree of depth 2 is {results['Depth 2'].status}:\n\n```\n{results['Depth 2'].rule()}\n```"
         )

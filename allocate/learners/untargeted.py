@@ -100,7 +100,7 @@ class _Programme:
         if found.success:
             more[live] = found.x[upper.shape[1] :]
         more = np.where(self.limits.by_group[:, None], more, more[:, :1])
-        return (more + 1e-6 * (more > 0)) * self.people.largest_uses[:, None]
+        return (more + 1e-6 * ((more > 0) | gives_first[:, None])) * self.people.largest_uses[:, None]
 
     def _most_alike(self, best: OptimizeResult) -> np.ndarray:
         """Many answers tie, and most would target by group. Take the one that treats groups most alike.

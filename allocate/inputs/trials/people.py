@@ -10,6 +10,7 @@ from allocate.errors import InputError, listed, quoted
 from allocate.inputs.people import People
 from allocate.inputs.trials.columns import BLANK_ADVICE, kind_of, read_columns
 from allocate.inputs.trials.ids import people_id_column
+from allocate.io.tables.numbers import AmbiguousMarkError
 from allocate.io.tables.table import Table
 from allocate.options.reading import Id
 from effects.labels import fold
@@ -51,9 +52,9 @@ def may_repeat(table: Table, id_column: int | None, model: Any) -> bool:
 def read_covariates(table: Table, kinds: dict[int, str]) -> dict[int, Any]:
     try:
         return read_columns(table, kinds, BLANK_ADVICE)
-    except InputError as error:
+    except AmbiguousMarkError:
         # In the trial, another column such as the outcome may have settled the decimal mark.
-        for column in range(len(table.columns)) if "is ambiguous" in str(error) else ():
+        for column in range(len(table.columns)):
             if (
                 column not in kinds
                 and table.columns[column].faults is None

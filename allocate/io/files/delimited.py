@@ -70,10 +70,12 @@ class _Body:
         body, quotes = pa.py_buffer(self.data)[self.start :], self.data.find(b'"', self.start) >= 0
         ends = range(self.start + _BLOCK - 1, len(self.data), _BLOCK)
         split = quotes and any(self.data.startswith(b"\r\n", end) for end in ends)
+        # Arrow numbers the ragged rows only when it reads in one thread. One block gains nothing from
+        # threads, and one that still holds Python's buffer when a short command exits aborts the process.
+        threads = on_ragged is None and len(ends) > 0
         return pyarrow.csv.read_csv(
             _WholeBreaks(body) if split else pa.BufferReader(body),
-            # Arrow numbers the ragged rows only when it reads in one thread.
-            pyarrow.csv.ReadOptions(column_names=keys, block_size=_BLOCK, use_threads=on_ragged is None),
+            pyarrow.csv.ReadOptions(column_names=keys, block_size=_BLOCK, use_threads=threads),
             pyarrow.csv.ParseOptions(
                 delimiter=self.separator,
                 newlines_in_values=quotes,

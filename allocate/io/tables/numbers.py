@@ -20,6 +20,10 @@ _DIGITS_TO_NINES[ord("0") : ord("9")] = ord("9")
 _MARK_NAMES = {".": "point", ",": "comma"}
 
 
+class AmbiguousMarkError(InputError):
+    """No number in the columns that were read settles whether a mark stands for thousands or decimals."""
+
+
 @dataclass(frozen=True)
 class Cells:
     """The trimmed text of one column, and the way to name one of its rows in a message."""
@@ -156,9 +160,9 @@ def _decimal_mark(columns: Sequence[_Spelled], decimal: str | None, comma_likely
     return mark
 
 
-def _ambiguous(found: _Found, mark: str) -> InputError:
+def _ambiguous(found: _Found, mark: str) -> AmbiguousMarkError:
     other = "," if mark == "." else "."
-    return InputError(
+    return AmbiguousMarkError(
         f"{_show(found)} is ambiguous: its {_MARK_NAMES[mark]} may mark thousands or decimals. Pass "
         f"--decimal {_MARK_NAMES[other]} if it marks thousands, or --decimal {_MARK_NAMES[mark]} if "
         "it marks decimals throughout the table."

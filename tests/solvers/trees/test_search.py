@@ -7,7 +7,6 @@ from functools import cache
 
 import numpy as np
 import pytest
-from pystreed import STreeDInstanceCostSensitiveClassifier
 
 import solvers
 from solvers.trees import scanning
@@ -103,10 +102,13 @@ def smooth(people, seed=0, count=4, bins=8):
 
 @pytest.mark.parametrize("depth", [1, 2, 3])
 def test_with_no_budget_it_equals_pystreed(depth):
+    pystreed = pytest.importorskip("pystreed")
     for seed in range(3):
         effects, features = smooth(400, seed)
         tests = np.column_stack([test[one.bins] for one in features for test in one.passes]).astype(int)
-        peer = STreeDInstanceCostSensitiveClassifier(max_depth=depth, min_leaf_node_size=1 + 20 * seed)
+        peer = pystreed.STreeDInstanceCostSensitiveClassifier(
+            max_depth=depth, min_leaf_node_size=1 + 20 * seed
+        )
         theirs = peer.fit(tests, effects.max() - effects).predict(tests)
         ours = best_tree(solvers.Problem(effects, [0, 1, 2], math.inf), features, depth, 1 + 20 * seed)
         assert ours.by_depth[-1].value == pytest.approx(effects[np.arange(400), theirs].sum())
