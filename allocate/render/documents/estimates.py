@@ -49,6 +49,10 @@ def control_name(summary: Summary) -> str:
     return "no treatment" if key_of(control) == NONE else quoted(control)
 
 
+def effects_heading(summary: Summary) -> str:
+    return "Effect over the mean arm" if summary["control"] is None else "Average effect"
+
+
 def effect_cells(summary: Summary, label: str) -> list[Cell]:
     """A chart and a figure for an arm's average effect."""
     if (found := summary["average_effects"].get(label)) is None or label == summary["control"]:

@@ -108,7 +108,7 @@ def _who_gets_what(summary: Summary) -> Iterator[Block]:
         "Treatment",
         "Targeted",
         "Untargeted",
-        *[None, "Average effect"] * bool(summary["average_effects"]),
+        *[None, estimates.effects_heading(summary)] * bool(summary["average_effects"]),
     ]
     yield Table(header, [row[: len(header)] for row in rows], "stacks rivals", in_brief=estimates.IN_BRIEF)
     if summary["average_effects"]:

@@ -54,7 +54,7 @@ def rivals_section(summary: Summary, written: str | None = None) -> Section:
         if gain := summary[f"gain_over_{key}"]:
             rows.append(row(name, summary[f"{key}_spend"], summary[f"{key}_value"], gain))
     rows += [row(f"{x['treatment']} for all", x["spend"], x["value"], x["gain"]) for x in summary["arms"]]
-    header = ["Way to decide", "Spend", "Outcome", None, "The targeted plan's gain"]
+    header = ["Way to decide", "Spend", "Outcome", None, "Targeted plan's gain over it"]
     table = Table(
         header, rows, "stacks rivals", chosen=None if written is None else int(written == "untargeted")
     )

@@ -40,7 +40,7 @@ def run_document(plan: PlanRecord, summary: Summary, settings: str) -> Document:
     ]
     real_uses = evidence.limit_blocks(found, measured, {"use" if is_targeted else "uniform_use": "Real use"})
     caution = f"They come from the trial's outcomes, and not from predictions. They {trial.ASSUMPTION}"
-    signed = Paragraph(caution, strong="Go by the gains at the top."), Signature()
+    signed = Paragraph(caution, strong="Go by the estimates at the top."), Signature()
     sections = [
         Section("", "", _opening(plan, summary), brief=True),
         trial.warnings_section(found),
@@ -93,6 +93,9 @@ def _opening(plan: PlanRecord, summary: Summary) -> Iterator[Block]:
         ("from targeting", is_targeted and found["gain_over_uniform"], found["conclusion"]),
     )
     cards = [gain_card(f"Gain {name}", gain, tone) for name, gain, tone in named if gain]
+    if written["gain_over_none"] is None:  # with no control, nothing else says what the plan is worth
+        value = written["value"]
+        cards.insert(0, Card("Mean outcome", point(value), f"under this plan; 95% interval {span(value)}"))
     if "" in plan._context.expected:
         bill, held = _total(written["spend"], plan), ", which holds in expectation" * (plan._left is not None)
         cards.append(
@@ -103,7 +106,7 @@ def _opening(plan: PlanRecord, summary: Summary) -> Iterator[Block]:
     if is_targeted:
         basis = f"for the {'scores' if plan._context.scores else 'predictions'}"
         cards.append(Card("Solver", "Optimal" if plan.status == "optimal" else "Not proven", basis))
-    yield from (Cards(cards), estimates.units_note(found)) if cards else ()
+    yield from (Cards(cards), estimates.units_note(found))
     if totals := [(name, _total(gain, plan)) for name, gain, _ in named if gain]:
         sums = "; ".join(f"{point(total, True)} {name} ({span(total, True)})" for name, total in totals)
         people = counted(plan.people, "person", "people")
@@ -138,7 +141,7 @@ def _who_gets_what(plan: PlanRecord, found: Summary) -> Iterator[Block]:
         ]
         for arm, people, spend in arms[:MOST_ROWS]
     ]
-    header = ["Treatment", "People", "Share", *["Spend"] * has_spend, None, "Average effect"]
+    header = ["Treatment", "People", "Share", *["Spend"] * has_spend, None, estimates.effects_heading(found)]
     everyone = ["Everyone", f"{plan.people:,}", "100%", *[total] * has_spend, None, ""]
     yield Table(
         header, rows, "stacks rivals", everyone, in_brief=estimates.IN_BRIEF, hidden=len(arms) - len(rows)

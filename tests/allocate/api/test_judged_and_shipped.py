@@ -57,6 +57,14 @@ def test_every_count_on_the_page_is_of_the_plan_that_was_written():
     assert result.summary()["groups"]["people"] == result.counts
 
 
+def test_with_no_control_the_summary_says_what_the_plan_is_worth_and_against_what():
+    trial = TRIAL.assign(arm=TRIAL["arm"].replace("none", "b"))
+    result = allocate.run(trial, trial, {"a": 2, "b": 1}, budget_per_person=1.5, model=ByX(), **NAMES)
+    shown = re.search(r"Mean outcome +(\S+) under this plan", str(result))[1]
+    assert read(shown) == pytest.approx(result.summary()["written"]["value"]["estimate"], abs=0.01)
+    assert "effect over the mean arm" in str(result)
+
+
 def never_tried(size=1500):
     """Nobody with g = 1 had a, which is predicted to help them most."""
     table = trial(size)[["x", "g", "y", "arm"]]
