@@ -26,6 +26,7 @@ from effects.nuisance.propensity import (
     find_propensities,
     fit_propensities,
     warn_of_poor_overlap,
+    warn_of_remaining_imbalance,
 )
 from effects.nuisance.two_part import TwoPartModel
 from effects.storage import model_file
@@ -205,9 +206,9 @@ class EffectModel(BaseEstimator, ABC):
             trial.warn_if_impossible(mean, sign, f"The model's mean outcome under {named([label])}")
             for label, mean in zip(self.treatments_, design.mean(outcomes), strict=True)
         )
-        table = average_effects(
-            trial, ridge_scores(trial, fit_propensities(trial, rng, relaxed=True)(trial), rng)
-        )
+        propensities = fit_propensities(trial, rng, relaxed=True)(trial)
+        warn_of_remaining_imbalance(trial, propensities)
+        table = average_effects(trial, ridge_scores(trial, propensities, rng))
         if impossible or trial.doubts:  # an interval would only lend weight to a wrong answer
             table.loc[table["se"] != 0, ["se", "low", "high"]] = np.nan
         table.insert(0, "mean_outcome", sign * means + 0.0)

@@ -46,13 +46,14 @@ def read_trial(
     if horizon is None:
         late += unstated.warn_of_event(rows.columns, rows.given, rows.outcome)
 
-    span = (np.nanmin(values), np.nanmax(values)) if horizon is None else (0.0, horizon)
+    most = horizon or (1.0 if np.isin(values[design.observed], (0, 1)).all() else None)
+    span = (np.nanmin(values), np.nanmax(values)) if most is None else (0.0, most)
     censored = design.size * ((rows.event == 0) & (values < (horizon or 0)))
     design, values = _with_losses(design, rows, matrix)
     sign = -1.0 if minimize else 1.0
     standard, offset, scale = _standardised(sign * values, design)
     if not scale:
-        warn("The outcome is the same in every row, so every effect is 0.")
+        warn("The outcome is the same in every row, so every effect is estimated as 0.")
     low, high = sorted(float(sign * end - offset) / (scale or 1.0) for end in span)
     facts = rows.facts | {
         "cluster": found or rows.facts["cluster"],
@@ -74,7 +75,7 @@ def read_trial(
         offset=offset,
         scale=scale,
         span=(low, high),
-        bounded=horizon is not None or bool(np.isin(values[design.observed], (0, 1)).all()),
+        bounded=most is not None,
         ignored=ignored,
         gaps=gaps,
         constants={

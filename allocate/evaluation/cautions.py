@@ -16,7 +16,6 @@ from allocate.results.evaluation import Finding
 from effects.data.support import describe_untried
 from effects.errors import warn
 from effects.labels import text_of
-from effects.nuisance.propensity import FLOOR
 from solvers.numeric.tables import taken
 
 # An arm worth fewer rows than the first gets a warning. Below the second, its noise cannot be measured.
@@ -65,8 +64,10 @@ class Cautions:
         """The arms of either policy that have too few rows for their noise to be measured."""
         return self._resting_on([policy, rival], _TOO_FEW_ROWS)
 
-    def doubt(self, valued: PolicyValue, policy: np.ndarray, rival: np.ndarray, name: str) -> str:
-        """Why no gain of a policy over this rival may be claimed, whatever its interval; "" if one may."""
+    def doubt(
+        self, valued: PolicyValue, policy: np.ndarray, rival: np.ndarray, name: str, gain: Estimate
+    ) -> str:
+        """Why the `gain` of a policy over this rival may not be claimed; "" if it may."""
         trial, sign = self.evaluator.fit.trial, -1 if self.minimize else 1
         for who, own in (
             (self.name if policy is valued.plan else "the untargeted plan", policy),
@@ -84,10 +85,23 @@ class Cautions:
             flag = "--assignment" if trial.scores is None else "--scores"
             if follows := self.follows_arms(policy, self.name.capitalize(), flag):
                 return follows
-        untried = False if trial.design.untried is None else trial.design.untried
-        if (share := trial.design.mean((np.abs(policy - rival) * untried).sum(axis=1))) > _MUCH:
-            return f"for {share:.0%} of people that rests on an arm that nobody like them had"
+        for cells, fault in (
+            (trial.design.untried, "nobody like them had"),
+            (self.evaluator.fit.propensities.unlikely, "they had next to no chance of getting"),
+        ):
+            if cells is not None and (share := self._share_resting_on(cells, policy - rival, gain)):
+                return f"for {max(share, 0.01):.0%} of people that rests on an arm that {fault}"
         return ""
+
+    def _share_resting_on(self, cells: np.ndarray, difference: np.ndarray, gain: Estimate) -> float:
+        """The share of people for whom two policies differ in these cells, or 0 if that does not matter.
+
+        It matters if they are many, or if the gain would not be shown without them.
+        """
+        fit, share = self.evaluator.fit, by_row(np.abs(difference), cells)
+        theirs = fit.trial.unit * fit.trial.design.mean(by_row(difference, fit.scores) * (share > _ROUNDING))
+        overall = float(fit.trial.design.mean(share))
+        return overall if overall > _MUCH or theirs >= gain.low > 0 else 0.0
 
     def follows_arms(self, policy: np.ndarray, subject: str, flag: str) -> str:
         """What is given must be settled before the draw. Then it agrees with the arms only by chance."""
@@ -103,13 +117,15 @@ class Cautions:
         )
         return "it follows the arms that the trial gave"
 
-    def current_doubt(self, valued: PolicyValue, policy: np.ndarray, current: np.ndarray) -> str:
+    def current_doubt(
+        self, valued: PolicyValue, policy: np.ndarray, current: np.ndarray, gain: Estimate
+    ) -> str:
         """Why no gain of this policy over today's rule may be claimed; "" if one may."""
         if self.follows_arms(current, quoted(self.evaluator.fit.trial.facts["against"]), "--against"):
             return "that rule follows the arms that the trial gave"
         if thin := self.unmeasured(policy, current):
             return f"the trial has too few rows of {listed(thin)} to tell"
-        return self.doubt(valued, policy, current, "today's rule")
+        return self.doubt(valued, policy, current, "today's rule", gain)
 
     def overuse(self, valued: PolicyValue) -> str:
         """An assignment is taken as it is, so it may pass limits that its rival must keep to."""
@@ -129,12 +145,12 @@ class Cautions:
         people = design.size @ (policy * (False if design.untried is None else design.untried))
         if words := describe_untried(fit.trial.gaps, fit.trial.treatments.labels, people, design.size.sum()):
             warn(f"{evidence} draws on arms that nobody like those rows had: {words}.")
-        unlikely = fit.propensities.raw < FLOOR * fit.propensities.frequency
-        if (share := design.mean((policy * unlikely).sum(axis=1))) > _MUCH:
+        if (share := design.mean(by_row(policy, fit.propensities.unlikely))) > _MUCH:
             warn(
                 f"{evidence} gives {share:.0%} of the trial a treatment that it almost never gave to people "
                 "like them. For them the value leans on the outcome model, whose error the intervals leave "
-                "out."
+                "out. These data can compare only treatments that a person had a real chance of, such as a "
+                "rule's own choice and its holdout."
             )
 
     def _resting_on(self, policies: list[np.ndarray], rows: int) -> list[str]:

@@ -33,7 +33,7 @@ from effects.data.trial import Trial
 from effects.errors import warn
 from effects.labels import fold, text_of
 from effects.nuisance.crossfit import Folds, cross_fit, cross_fit_measured
-from effects.nuisance.propensity import warn_of_poor_overlap
+from effects.nuisance.propensity import warn_of_poor_overlap, warn_of_remaining_imbalance
 from effects.progress import steps
 
 _POINTS, _LIMITED_POINTS, _TREE_POINTS = 21, 11, 6  # of the curve
@@ -60,6 +60,7 @@ def evaluate_plans(study: Study, question: Question) -> EvaluationRecord:
         evaluators, uses = cross_fitted(study, question, learner)
         overlap = evaluators[0].fit.propensities.overlap(trial)
         warn_of_poor_overlap(overlap)
+        warn_of_remaining_imbalance(trial, evaluators[0].fit.propensities)
         first = [PolicyValue(evaluator, budgets[0]) for evaluator in evaluators]
         picked = int(np.argmax([valued.gain.estimate for valued in first]))
         evaluator, limited = evaluators[picked], set(map(fold, terms.resources))

@@ -52,7 +52,8 @@ class Reporter:
             cautions.unmeasured(valued.plan, uniform),
             self.minimize,
             self._terms(valued),
-            cautions.overuse(valued) or cautions.doubt(valued, valued.plan, uniform, "the untargeted plan"),
+            cautions.overuse(valued)
+            or cautions.doubt(valued, valued.plan, uniform, "the untargeted plan", point.gain_over_uniform),
             cautions.name,
         )
         targeted = self._worth(
@@ -116,7 +117,8 @@ class Reporter:
         worth = Worth(value, valued.real_use(cost, policy), over_none)
         if current is None:
             return worth
-        gain, doubt = self._gain(gain_over(current)), self._cautions.current_doubt(valued, policy, current)
+        gain = self._gain(gain_over(current))
+        doubt = self._cautions.current_doubt(valued, policy, current, gain)
         spends = (
             (worth.spend.estimate, valued.real_use(cost, current).estimate) if cost.expected.any() else None
         )
@@ -185,13 +187,13 @@ class Reporter:
 
     def _outcome(self, estimate: Estimate) -> Estimate:
         trial, sign = self.evaluator.fit.trial, -1 if self.minimize else 1
-        estimate = estimate.rescaled(sign * trial.scale, sign * trial.offset)
+        estimate = estimate.rescaled(sign * trial.unit, sign * trial.offset)
         return estimate.within(0.0, trial.facts["horizon"] or 1.0) if trial.bounded else estimate
 
     def _gain(self, estimate: Estimate) -> Estimate:
         trial = self.evaluator.fit.trial
         most = (trial.facts["horizon"] or 1.0) if trial.bounded else math.inf
-        return estimate.rescaled(trial.scale).within(-most, most)
+        return estimate.rescaled(trial.unit).within(-most, most)
 
     def _shares(self, policy: np.ndarray) -> dict[str, float]:
         shares = self.evaluator.fit.trial.design.mean(policy)

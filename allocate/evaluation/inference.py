@@ -12,6 +12,7 @@ import numpy as np
 from allocate.learners.cohort import by_row
 from allocate.results.estimate import Estimate
 from effects.nuisance.crossfit import CrossFit
+from effects.nuisance.few_events import Events
 from solvers.numeric.tables import taken
 
 # A pattern that chance put in the whole trial is in every fold: each fold's model learns it, and the fold
@@ -53,6 +54,13 @@ class Inference:
 
     def interval(self, mean: Mean, lucky: bool = False) -> Estimate:
         """`lucky` is for a gain that a chance pattern could have made."""
+        found = self._symmetric(mean, lucky)
+        low, high = self._events.widened(
+            found.estimate, found.low, found.high, mean.weights, self.fit.inverse
+        )
+        return replace(found, low=low, high=high)
+
+    def _symmetric(self, mean: Mean, lucky: bool = False) -> Estimate:
         fit, design = self.fit, self.fit.trial.design
         variance, freedom = design.variance(
             mean.influence, self._own(mean.weights) * fit.inverse, fit.residual
@@ -75,7 +83,7 @@ class Inference:
         short. It understates the skewness too. So, as settled by simulation, the end on the tail's side moves
         by a multiple of the term, and for an amount the other end stays.
         """
-        found, sums, bounded = self.interval(mean), self.by_unit(mean), self.fit.trial.bounded
+        found, sums, bounded = self._symmetric(mean), self.by_unit(mean), self.fit.trial.bounded
         skewness = (sums**3).sum() / max((sums @ sums) ** 1.5, 1e-300)
         shifts = found.se * skewness * (2 * _Z**2 + 1) / 6 * np.array([1, 2] if bounded else [0, 3])
         low, high = found.low + shifts.min(), found.high + shifts.max()
@@ -88,6 +96,10 @@ class Inference:
         design = self.fit.trial.design
         centred = mean.influence - design.mean(mean.influence)
         return np.bincount(design.group, design.weight * centred) / design.weight.sum()
+
+    @cached_property
+    def _events(self) -> Events:
+        return Events(self.fit.trial)
 
     @cached_property
     def _propensities(self) -> np.ndarray:

@@ -1,25 +1,28 @@
 """How the arms were given: the probabilities, clusters and strata of a `Design`, as stated or found."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from effects.data import probabilities
-from effects.data.covariates import Covariate
+from effects.data.covariates import Covariate, Covariates
 from effects.data.design import Design
 from effects.data.rows import Rows
 from effects.data.support import find_gaps, untried
-from effects.data.unstated import find_clusters
+from effects.data.unstated import find_clusters, warn_of_nested_clusters
 from effects.errors import warn
 
 
 def with_probabilities(rows: Rows) -> Design:
     design, arm, treatments, given = rows.design, rows.arm, rows.treatments, rows.stated.propensity
-    stratum = rows.stated.stratum(rows.position)
+    stratum, guessed = rows.stated.stratum(rows.position), None
     if isinstance(given, pd.Series):
         own = given.iloc[rows.position]
-        table = probabilities.by_own_arm(own, arm, treatments, design, _possible(rows, own, stratum))
+        table, guessed = probabilities.by_own_arm(
+            own, arm, treatments, design, _possible(rows, own, stratum), partial(_encoded, rows)
+        )
     elif given is not None:
         table = probabilities.by_label(given, rows.position, treatments, arm)
     elif stratum is not None:
@@ -27,7 +30,17 @@ def with_probabilities(rows: Rows) -> Design:
         table = probabilities.by_stratum(stratum, arm, len(treatments), design, counts)
     else:
         return design
-    return replace(design, propensity=table, present=None if table.all() else table > 0, stratum=stratum)
+    present = None if table.all() else table > 0
+    return replace(design, propensity=table, present=present, guessed=guessed, stratum=stratum)
+
+
+def _usable(rows: Rows) -> list[Covariate]:
+    learned = (Covariate.learn(name, part, quiet=True) for name, part in rows.frame.items())
+    return [column for column in learned if isinstance(column, Covariate)]
+
+
+def _encoded(rows: Rows) -> np.ndarray:
+    return Covariates(_usable(rows), rows.given).encode(rows.frame)
 
 
 def _possible(rows: Rows, own: pd.Series, stratum: np.ndarray | None) -> np.ndarray:
@@ -37,8 +50,7 @@ def _possible(rows: Rows, own: pd.Series, stratum: np.ndarray | None) -> np.ndar
         return probabilities.arms_by_stratum(stratum, own, rows.arm, shape[1])
     if shape[1] == 2:
         return np.ones(shape, bool)
-    learned = [(Covariate.learn(name, part, quiet=True), part) for name, part in rows.frame.items()]
-    columns = [(column, part) for column, part in learned if isinstance(column, Covariate)]
+    columns = [(column, rows.frame[column.name]) for column in _usable(rows)]
     possible = ~untried(find_gaps(columns, rows.arm, shape[1], rows.design), columns, shape)
     possible[np.arange(len(own)), rows.arm] = True
     return possible
@@ -51,6 +63,8 @@ def with_clusters(design: Design, rows: Rows) -> tuple[Design, str | None]:
     seen = replace(design, group=pd.factorize(rows.position)[0]) if copies else design
     stated = rows.stated.cluster is not None
     seen, found = find_clusters(rows.columns, rows.given, rows.arm, len(rows.treatments), seen, stated)
+    if found is None:
+        warn_of_nested_clusters(rows.columns, rows.strata, rows.arm, seen, rows.facts["cluster"])
     return design if found is None else seen, found
 
 

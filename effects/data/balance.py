@@ -38,9 +38,11 @@ class Balance:
             rows = np.sort(np.random.default_rng(0).choice(len(arm), most, replace=False))
         frequency = np.maximum(np.bincount(arm, design.weight, arms) / design.weight.sum(), 1e-12)
         p = frequency if design.propensity is None else np.maximum(design.propensity[rows], 0.05 * frequency)
-        scale = (
-            design.weight[rows, None] * frequency * (True if design.present is None else design.present[rows])
-        )
+        scale = design.weight[rows, None] * frequency
+        if design.propensity is not None:  # a chance that was raised, or guessed, would pass for imbalance
+            scale = scale * (design.propensity[rows] >= p) * (design.guessed is None or ~design.guessed[rows])
+        if design.present is not None:
+            scale = scale * design.present[rows]
         surprise = scale * ((arm[rows, None] == np.arange(arms)) / p - 1)
         variance = scale**2 * np.maximum(1 / p - 1, 0) / design.size[rows, None]
         return cls(design, rows, pd.factorize(design.group[rows])[0], surprise, variance)

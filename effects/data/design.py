@@ -23,6 +23,9 @@ class Design:
     response: np.ndarray  # the probability of that
     propensity: np.ndarray | None = None  # rows by arms: the probabilities that the design gives
     present: np.ndarray | None = None  # rows by arms: False for an arm that the design ruled out
+    guessed: np.ndarray | None = (
+        None  # rows by arms: True for an arm whose probabilities are only in part known
+    )
     stratum: np.ndarray | None = None  # as stated, or else rows with about the same known probabilities
     large: np.ndarray | None = None  # whether that stratum is large enough for a level of its own
     untried: np.ndarray | None = None  # rows by arms: an arm that nobody like this row had

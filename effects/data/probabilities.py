@@ -1,5 +1,6 @@
 """Each row's probability of each arm, where the design gives it: stated outright, or by stratum."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,9 @@ from effects.errors import TrialError, named, warn
 # Below this many rows, a stratum's weighted shares are too noisy, and its rows' own shares are used.
 _WEIGHTED_ROWS = 50
 _MOST_BINS, _ROWS_A_BIN = 20, 50
+# Where an arm seems open, its weighted rows must make up this share of the people, and of all its rows.
+_CLEAR = 0.75
+_NEXT_TO_NONE = 1e-9  # not 0, as only the design itself can rule an arm out
 
 
 def by_label(propensity: Any, rows: np.ndarray, treatments: Treatments, arm: np.ndarray) -> np.ndarray:
@@ -57,30 +61,66 @@ def by_stratum(stratum: np.ndarray, arm: np.ndarray, arms: int, design: Design, 
 
 
 def by_own_arm(
-    given: pd.Series, arm: np.ndarray, treatments: Treatments, design: Design, possible: np.ndarray
-) -> np.ndarray:
+    given: pd.Series,
+    arm: np.ndarray,
+    treatments: Treatments,
+    design: Design,
+    possible: np.ndarray,
+    covariates: Callable[[], np.ndarray],
+) -> tuple[np.ndarray, np.ndarray | None]:
     """From each row's probability of the arm that it got, which is all that the estimates rest on.
 
-    The other arms that are `possible` for the row share the rest by their frequency.
+    The other arms that are `possible` for the row share the rest by their frequency. Returns the table, and
+    for a log in which a rule ruled arms out, the arms whose cells were guessed from the `covariates`.
     """
     advice = "Give each row's probability of the arm that it got, above 0 and at most 1."
-    own, arms = numbers(given, "propensity", advice), len(treatments)
+    own, arms, guessed = numbers(given, "propensity", advice), len(treatments), None
     refuse(given, ~((own > 0) & (own <= 1)), "propensity", f"cannot be right. {advice}")
+    possible = np.where((own == 1)[:, None], np.eye(arms, dtype=bool)[arm], possible)
     reach, error = _reach(own, arm, design, possible)
-    level = float(np.average(reach, weights=error**-2))
-    if (np.abs(reach - level) > np.maximum(4 * error, 0.1 * level)).any():
+    level, shares = (
+        float(np.average(reach, weights=error**-2)),
+        possible * np.bincount(arm, design.weight, arms),
+    )
+    if (np.abs(reach - level) > np.maximum(4 * error, 0.1 * level)).any() or (reach < 0.9 - 4 * error).all():
         _refuse_one_arms(own, arm, treatments, design, possible)
-        warn(
-            "The known probabilities do not fit how often each arm was given. Check that --propensity holds "
-            "each row's probability of the arm that it got, and that no rows were dropped by arm."
-        )
+        short = reach < 1 - 4 * error
+        if (reach > 1.1 + 4 * error).any() or (open_to := _open_to(own, arm, short, covariates())) is None:
+            warn(
+                "The known probabilities do not fit how often each arm was given. Check that --propensity "
+                "holds each row's probability of the arm that it got, and that no rows were dropped by arm."
+            )
+        else:
+            shares = shares * np.where(open_to, 1, _NEXT_TO_NONE)
+            guessed = np.broadcast_to(short, possible.shape)
     elif level - 1 > max(4 * (error**-2).sum() ** -0.5, 0.02):  # the table lacks some of the trial's arms
         own = np.minimum(own * level, 1)
-    others = possible * np.bincount(arm, design.weight, arms)
-    others[np.arange(len(arm)), arm] = 0
-    table = others * ((1 - own) / np.maximum(others.sum(axis=1), 1e-300))[:, None]
+    shares[np.arange(len(arm)), arm] = 0
+    table = shares * ((1 - own) / np.maximum(shares.sum(axis=1), 1e-300))[:, None]
     table[np.arange(len(arm)), arm] = own
-    return table
+    return table, guessed
+
+
+def _open_to(own: np.ndarray, arm: np.ndarray, short: np.ndarray, X: np.ndarray) -> np.ndarray | None:
+    """Rows by arms: who had a chance of each arm, if that is why some arms' weighted rows fall `short`.
+
+    Among like rows, 1[A = a] / p has a mean of 1 where the arm had a chance, and of 0 elsewhere. Rows that
+    were dropped by arm lower it everywhere instead, and then this returns None.
+    """
+    from sklearn.ensemble import HistGradientBoostingRegressor
+    from sklearn.model_selection import KFold, cross_val_predict
+
+    if not X.shape[1]:
+        return None
+    open_to, folds = np.ones((len(arm), len(short)), bool), KFold(3, shuffle=True, random_state=0)
+    for number in np.flatnonzero(short):
+        terms = (arm == number) / own
+        open_to[:, number] = inside = (
+            cross_val_predict(HistGradientBoostingRegressor(random_state=0), X, terms, cv=folds) > 0.5
+        )
+        if terms[inside].sum() < _CLEAR * max(terms.sum(), inside.sum()):
+            return None
+    return open_to
 
 
 def arms_by_stratum(stratum: np.ndarray, given: pd.Series, arm: np.ndarray, arms: int) -> np.ndarray:

@@ -57,6 +57,11 @@ class Trial:
         return self.design.weight
 
     @property
+    def unit(self) -> float:
+        """The outcome's units in one of y, even where the outcome never varies and `scale` is 0."""
+        return self.scale or 1.0
+
+    @property
     def counts(self) -> np.ndarray:
         return np.bincount(self.arm, minlength=len(self.treatments))
 

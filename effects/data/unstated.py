@@ -78,12 +78,54 @@ def find_clusters(
     return design, found
 
 
+def warn_of_nested_clusters(
+    columns: pd.DataFrame, strata: pd.DataFrame, arm: np.ndarray, design: Design, cluster: str | None
+) -> None:
+    """Name two columns by whose pairs of values the arms were given, such as a school and a room's number.
+
+    One of them is the stated cluster or stratum. It can only be a question: hospitals that change their arm
+    from period to period look just the same, and there the hospital is the cluster.
+    """
+    if cluster is None and strata.columns.empty:
+        return
+    # Rows of one person, or copies of one row, share their arm with no cluster behind that.
+    rows = np.unique(design.group, return_index=True)[1] if cluster is None else np.arange(len(arm))
+    own = _own_chances(arm, design)[rows]
+
+    def sets_the_arm(codes: np.ndarray) -> bool:
+        return bool(units_in(arm, codes).sum() == codes.max() + 1)
+
+    if cluster is None:
+        first, outer, others = str(strata.columns[0]), codes_of(strata.iloc[:, 0]), list(columns.items())
+    else:
+        first, outer, others = cluster, design.group, [*strata.items(), *columns.items()]
+    if sets_the_arm(outer):
+        return
+    for name, values in others:
+        if _has_fractions(values):
+            continue
+        try:
+            inner = pd.factorize(codes_of(values))[0]
+        except TrialError:  # cells that are lists
+            continue
+        cells = pd.factorize(outer.astype(np.int64) * len(arm) + inner)[0]
+        surprise = -np.log(own[pd.Series(cells[rows]).duplicated().to_numpy()]).sum()
+        if surprise > _SURE and sets_the_arm(cells) and not sets_the_arm(inner):
+            now = f"{design.group.max() + 1:,} values of {named([first])}" if cluster else "rows"
+            warn(
+                f"The arm never varies within a pair of values of {named([first])} and {named([name])}. Are "
+                f"those {cells.max() + 1:,} pairs the clusters, as with rooms that are numbered anew in each "
+                f"school? The folds and intervals now go by the {now}. If so, join the two into one column, "
+                "and pass that in --cluster."
+            )
+            return
+
+
 def _suspects(
     columns: pd.DataFrame, covariates: list[str], arm: np.ndarray, arms: int, design: Design
 ) -> Iterator[_Suspect]:
     balance = Balance.of(arm, arms, design)
-    frequency = np.bincount(arm) / len(arm)
-    own = frequency[arm] if design.propensity is None else design.propensity[np.arange(len(arm)), arm]
+    frequency, own = np.bincount(arm) / len(arm), _own_chances(arm, design)
     firsts = np.unique(design.group, return_index=True)[1]
     for name, values in columns.items():
         # Fractions name no cluster. Left out, they are more likely a cost or a probability, which goes by
@@ -112,6 +154,12 @@ def _suspects(
             single = frequency[values_by_arm < 2].sum() >= 0.2
             if (pure or z > _BUNCHED_Z) and not single and not _by_size(values, balance, correlation):
                 yield _Suspect(name, codes, bool(pure), correlation)
+
+
+def _own_chances(arm: np.ndarray, design: Design) -> np.ndarray:
+    if design.propensity is None:
+        return (np.bincount(arm) / len(arm))[arm]
+    return design.propensity[np.arange(len(arm)), arm]
 
 
 def _is_name(values: pd.Series) -> bool:

@@ -9,6 +9,7 @@ from scipy.special import stdtrit
 
 from effects.data.design import means_by
 from effects.data.trial import Trial
+from effects.nuisance.few_events import Events
 from effects.nuisance.propensity import Propensities
 from effects.nuisance.scores import Scores, aipw, inverse_weights
 from effects.nuisance.selection import Basis
@@ -56,7 +57,7 @@ def average_effects(trial: Trial, scores: Scores) -> pd.DataFrame:
     arms, control = len(trial.treatments), trial.treatments.control
     reference = np.full(arms, 1 / arms) if control is None else np.eye(arms)[control]
     against, single, rows = scores.table @ reference, trial.units < 2, []
-    most = np.ptp(trial.span) if trial.bounded else np.inf
+    most, events = np.ptp(trial.span) if trial.bounded else np.inf, Events(trial)
     for arm, contrast in enumerate(np.eye(arms) - reference):
         effects = scores.table[:, arm] - against
         variance, freedom = trial.design.variance(
@@ -68,8 +69,9 @@ def average_effects(trial: Trial, scores: Scores) -> pd.DataFrame:
             np.nan if single[np.abs(contrast) >= 0.5].any() else variance**0.5,
         )
         low, high = estimate + stdtrit(freedom, [0.025, 0.975]) * se
+        low, high = events.widened(float(estimate), low, high, contrast[None], scores.inverse)
         rows.append([np.clip(estimate, -most, most), se, *np.clip([low, high], -most, most)])
-    return pd.DataFrame(np.array(rows) * trial.scale + 0.0, columns=["estimate", "se", "low", "high"])
+    return pd.DataFrame(np.array(rows) * trial.unit + 0.0, columns=["estimate", "se", "low", "high"])
 
 
 def _learnable(trial: Trial) -> np.ndarray:

@@ -117,7 +117,8 @@ def _cross_fit(
         inside = np.flatnonzero(fold != k)
         rest, propensities = trial.take(inside), folds.propensities[k]
         fitted = learn(rest, propensities.take(inside), rng)
-        tables = [_predict(learner, trial, order) for learner in fitted]
+        # Of an outcome that never varies, a model can have learned only noise.
+        tables = [_predict(learner, trial, order) * (trial.scale > 0) for learner in fitted]
         scored = aipw(trial, tables[-1], propensities, fold != k)
         predictions[out], scores[out], raw[out] = tables[0][out], scored.table[out], propensities.raw[out]
         residual[out], inverse[out] = scored.residual[out], scored.inverse[out]
@@ -132,7 +133,7 @@ def _cross_fit(
         scores=scores,
         residual=residual,
         inverse=inverse,
-        propensities=Propensities(raw, design_propensities(trial).frequency),
+        propensities=replace(folds.propensities[0], raw=raw, frequency=design_propensities(trial).frequency),
         arm_values=np.array(arm_values),
         probe=probe,
         probed=np.array(probed),

@@ -10,6 +10,7 @@ import numpy as np
 
 from effects.data.design import means_by
 from effects.data.trial import Trial
+from effects.nuisance.double_selection import completed
 from effects.nuisance.propensity import Propensities
 
 # Where the arms meet in less than this share of the trial, their corrections are not scaled up.
@@ -30,8 +31,10 @@ def inverse_weights(trial: Trial, propensities: Propensities) -> np.ndarray:
 
 
 def aipw(trial: Trial, outcomes: np.ndarray, propensities: Propensities, learned: np.ndarray) -> Scores:
-    """`outcomes` is μ̂. With strata, it is first completed from the rows that were `learned` from."""
+    """`outcomes` is μ̂. With strata or confounding, it is first completed from the rows `learned` from."""
     design, inverse = trial.design, inverse_weights(trial, propensities)
+    if propensities.terms is not None:
+        outcomes = completed(outcomes, trial, propensities.terms, learned)
     # A model that knows nothing of the strata may be far off for an arm, which would pass for their levels.
     for _ in range(0 if design.stratum is None or not learned.any() else _PASSES):
         found = _scores(trial, outcomes, inverse, learned)
