@@ -1,7 +1,7 @@
 """Average effects where the arms follow bends and interactions: ``python -m benchmarks.confounding``.
 
 In each world one function of the covariates sets both the odds of treatment and the outcome. The true effect
-is 0. The method was settled on seeds below 1000, and the table starts at seed 1000.
+is 0. The method was settled on seeds below 2000, and the table starts at seed 2000.
 """
 
 import argparse
@@ -19,7 +19,7 @@ from threadpoolctl import threadpool_limits
 import effects
 from benchmarks.recording import recorded
 
-FIRST_SEED, REPETITIONS, ROWS = 1000, 100, 4000
+FIRST_SEED, REPETITIONS, ROWS = 2000, 100, 4000
 
 
 class World(NamedTuple):
