@@ -1,6 +1,6 @@
 """Coverage of the intervals for spend, harm and gain over today's rule: ``python -m benchmarks.decisions``.
 
-The methods were settled on seeds below 1000. The table starts at seed 1000.
+The methods were settled on seeds below 2000. The table starts at seed 2000.
 """
 
 import argparse
@@ -31,10 +31,10 @@ from allocate.options.judging import Judging
 from allocate.options.reading import Reading
 from allocate.options.terms import Terms
 from allocate.options.trial import TrialColumns
-from benchmarks.plans import best_plan
+from benchmarks.plans import best_plan, over_folds
 from benchmarks.recording import recorded
 
-FIRST_SEED, REPETITIONS, NEW_PEOPLE = 1000, 400, 5000
+FIRST_SEED, REPETITIONS, NEW_PEOPLE = 2000, 200, 5000
 LABELS = np.array(["none", "a", "b"])
 
 
@@ -112,18 +112,16 @@ def draw(case: Case, rng: np.random.Generator) -> pd.DataFrame:
 
 def new_plan(case: Case, evaluator: Evaluator, uses: dict[str, Use], new: World) -> np.ndarray:
     """The mean of the plans that the folds' models make for new people."""
-    covariates = evaluator.fit.trial.covariates
-    X, plans = covariates.encode(frame := covariates.select(new.X)), []
-    for k, model in enumerate(evaluator.fit.models):
-        gains = model._outcomes(X, frame)
-        fits: list[Any] = [uses[key].measured for key in ("", "harm")]
-        cost, harm = (fit.trial.scale * fit.models[k]._outcomes(X) for fit in fits)
-        constraints = evaluator.constraints
-        people = Cohort.alike(gains, [cost, harm][: len(constraints.limits)])
-        plans.append(
-            constraints.nearest_rule(Prices(), people, constraints.at(case.budget))[0].chances(people)
-        )
-    return np.mean(plans, axis=0)
+    covariates, constraints = evaluator.fit.trial.covariates, evaluator.constraints
+    X = covariates.encode(frame := covariates.select(new.X))
+
+    def plan_of(fold: int) -> np.ndarray:
+        fits: list[Any] = [uses[key].measured for key in ("", "harm")[: len(constraints.limits)]]
+        used = [fit.trial.scale * fit.models[fold]._outcomes(X) for fit in fits]
+        people = Cohort.alike(evaluator.fit.models[fold]._outcomes(X, frame), used)
+        return constraints.nearest_rule(Prices(), people, constraints.at(case.budget))[0].chances(people)
+
+    return over_folds(evaluator.fit, plan_of)
 
 
 def run(name: str, seed: int) -> dict[str, float]:
@@ -142,6 +140,7 @@ def run(name: str, seed: int) -> dict[str, float]:
                 study,
                 Question(Models.of(models, None), {"": np.zeros(3)}, [case.budget], terms, Judging()),
                 Prices(),
+                rng,
             )
         except InfeasibleError:  # by chance even no treatment seems too harmful, and there is no interval
             return {}
@@ -165,7 +164,8 @@ def run(name: str, seed: int) -> dict[str, float]:
         ),
     }
     if case.limit is None:
-        rival = best_plan(new.outcome.mean(axis=0)[None], costs.mean(axis=0), max(figures["Spend"][1], 0))
+        fit, spend = evaluator.fit, max(figures["Spend"][1], 0)
+        rival = over_folds(fit, lambda k: best_plan(fit.arm_values[[k]], costs.mean(axis=0), spend))
         figures["Gain over uniform"] = found.gain_over_uniform, value - rival[0] @ new.outcome.mean(axis=0)
     row = {
         "Real spend over budget": figures["Spend"][1] / case.budget,

@@ -1,6 +1,6 @@
 """Bias, coverage and false claims under each design of `trials.py`: ``python -m benchmarks.designs``.
 
-The methods were settled on seeds below 1000. The table starts at seed 1000.
+The methods were settled on seeds below 2000. The table starts at seed 2000.
 """
 
 import argparse
@@ -15,17 +15,17 @@ from threadpoolctl import threadpool_limits
 import effects
 from allocate.evaluation.findings import Reporter
 from allocate.evaluation.policy_value import PolicyValue
-from benchmarks.plans import best_plan, with_prices
+from benchmarks.plans import best_plan, over_folds, with_prices
 from benchmarks.recording import recorded
 from benchmarks.trials import LABELS, PLANS, draw, truth
 from effects.catalog import create
 from effects.intake import read_trial
 from effects.nuisance.crossfit import cross_fit
 
-FIRST_SEED, REPETITIONS = 1000, 300
+FIRST_SEED, REPETITIONS = 2000, 250
 COSTS, BUDGET = np.array([0.0, 1.0, 2.0]), 0.5
 POPULATION = 1_000_000  # on whom the arms' true means are worked out
-PEOPLE = 20_000  # on whom a plan's true gain is worked out
+PEOPLE = 5000  # on whom a plan's true gain is worked out
 
 
 @cache
@@ -46,23 +46,20 @@ def run(name: str, varying: bool, model: str, seed: int) -> dict[str, float]:
     with warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always", effects.EffectsWarning)
         average = estimator.fit(*data, **keywords).averages_.loc["a"]
-        fit = cross_fit(estimator, trial := read_trial(*data, **keywords), 5)
+        fit = cross_fit(estimator, trial := read_trial(*data, **keywords))
         evaluator = with_prices(fit, costs := COSTS[: len(true)])
         valued, warned = PolicyValue(evaluator, BUDGET), bool(said)  # of the design, and not of the plan
         found = Reporter(evaluator, fit.propensities.overlap(trial), False).finding(valued)
         assert trial.treatments.labels == list(LABELS[: len(true)])
-        frame = trial.covariates.select(X)
-        plans = [
-            best_plan(own._outcomes(trial.covariates.encode(frame), frame), costs, BUDGET)
-            for own in fit.models
-        ]
-    plan = np.average(plans, axis=0, weights=np.bincount(fit.fold, trial.weight))
+        encoded = trial.covariates.encode(frame := trial.covariates.select(X))
+        plan = over_folds(fit, lambda k: best_plan(fit.models[k]._outcomes(encoded, frame), costs, BUDGET))
+    rival = fit.judged.design.mean(valued.uniform.by_fold.chances)
     value = plan.mean(axis=0) @ true + (plan * (outcomes - outcomes.mean(axis=0))).sum(axis=1).mean()
     row = {"claim": found.conclusion == "helps", "warned": warned}
     for key, estimate, wanted in (
         ("effect", average, true[1] - true[0]),
         ("value", found.value, value),
-        ("gain", found.gain_over_uniform, value - valued.uniform.chances[0] @ true),
+        ("gain", found.gain_over_uniform, value - rival @ true),
     ):
         # Where the plan is the lottery, the gain is exactly 0, and there is no interval to judge.
         covered = float(estimate.low <= wanted <= estimate.high) if estimate.se else np.nan

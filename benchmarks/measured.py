@@ -14,7 +14,8 @@ import numpy as np
 import pandas as pd
 
 import allocate
-from allocate.evaluation.evaluating import Question, cross_fitted, curve_budgets
+from allocate.evaluation.all_budgets import curve_budgets
+from allocate.evaluation.evaluating import Question, cross_fitted
 from allocate.evaluation.policy_value import PolicyValue
 from allocate.evaluation.study import Study
 from allocate.inputs.models import Models
@@ -97,8 +98,8 @@ def beside_maq(name: str, table: pd.DataFrame, columns: TrialColumns, model: str
     study = Study.read(table, None, columns, Reading(), False)
     arms, scale = len(study.trial.treatments), study.trial.scale
     question = Question(Models.of(model, 0), {"": np.zeros(arms)}, [np.inf], NO_TERMS, Judging())
-    (evaluator,), _ = cross_fitted(study, question, Prices())
-    fit, budgets = evaluator.fit, curve_budgets(evaluator, 21, [])[1:]
+    (evaluator,), _ = cross_fitted(study, question, Prices(), np.random.default_rng(0))
+    fit, budgets = evaluator.fit, [own for own in curve_budgets(evaluator, 21, [])[1:] if own]
     order, valued = (
         evaluator.constraints.cost.expected.argsort(axis=1),
         [PolicyValue(evaluator, budget) for budget in budgets],
@@ -115,12 +116,16 @@ def beside_maq(name: str, table: pd.DataFrame, columns: TrialColumns, model: str
     )
     for judge in (fit.predictions, fit.scores):
         base, scores = over_cheapest(judge)
-        theirs = np.full(len(budgets), base.mean())
-        for rows in fit.folds:
+        theirs = np.full(len(budgets), fit.judged.design.mean(base))
+        for rows in (part.judged.rows for part in evaluator.parts):
             path = import_module("maq").MAQ().fit(gains[rows], costs[rows], scores[rows])
             spends = np.maximum(np.array(budgets) - least[rows].mean(), 0)
-            theirs += np.array([path.average_gain(spend)[0] for spend in spends]) * len(rows) / len(gains)
-        apart.append(np.abs([by_row(one.plan, judge).mean() for one in valued] - theirs))
+            theirs += (
+                np.array([path.average_gain(spend)[0] for spend in spends])
+                * fit.emphasis[rows].sum()
+                / len(gains)
+            )
+        apart.append(np.abs([fit.judged.design.mean(by_row(one.plan, judge)) for one in valued] - theirs))
     worst = (apart[1] / [one.value().se for one in valued]).max()
     return f"| {name} | {scale * apart[0].max():.0e} | {scale * apart[1].max():.0e} | {worst:.3f} |"
 

@@ -1,5 +1,7 @@
 """The evaluator's own plans, for people whose true outcomes a simulation knows."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from allocate.evaluation.constraints import Constraints
@@ -14,6 +16,12 @@ from effects.nuisance.crossfit import CrossFit
 def with_prices(fit: CrossFit, costs: np.ndarray) -> Evaluator:
     """The evaluator for a price list and a budget."""
     return Evaluator(fit, Constraints.of(fit.trial, {COST: Use(costs)}))
+
+
+def over_folds(fit: CrossFit, plan_of: Callable[[int], np.ndarray]) -> np.ndarray:
+    """The mean of what each judged fold gives, as those folds count in the estimand."""
+    shares = np.bincount(fit.split.fold, fit.judged.weight) / fit.judged.weight.sum()
+    return np.sum([share * plan_of(fold) for fold, share in enumerate(shares) if share], axis=0)
 
 
 def best_plan(gains: np.ndarray, costs: np.ndarray, budget: float) -> np.ndarray:

@@ -119,7 +119,8 @@ def evaluate(
     budget_per_person: Amount | Iterable[Amount] | None = None,
     groups: Any = None,
     minimize: bool = False,
-    folds: int = 5,
+    folds: int | None = None,
+    repeats: int = 1,
     seed: int | None = None,
     time_limit: float | None = None,
     **keywords: Unpack[EvaluateKeywords],
@@ -129,8 +130,8 @@ def evaluate(
     It has two forms. ``evaluate(trial, costs, outcome="y", treatment="arm", model="dem")`` takes a whole
     trial as `fit` and `run` do. ``evaluate(model, X, y, treatment)`` takes the parts as an estimator does.
 
-    Each fold of the trial gets its plan from a model fitted on the other folds, and is judged by doubly
-    robust scores. The intervals are for the mean value of those plans among new people like the trial's.
+    Each fold of the trial gets its plan and its rival from the earlier folds, and is judged by doubly robust
+    scores. The intervals are for the mean value of those plans among new people like the trial's.
 
     Parameters
     ----------
@@ -166,7 +167,7 @@ def evaluate(
         The treatment that today's rule gives each row, as a column's name or as values.
     tree, depth, min_leaf, thresholds, tree_covariates, time_limit : optional
         Judge a small tree in place of the plan, as in `allocate.tree`. Any but the last asks for one. Each
-        fold gets a tree made from the others, and the folds share the time.
+        fold gets a tree of its own, and the folds share the time.
     unit : str, optional
         The outcome's unit, for the report.
     budget_per_person : float or list of float
@@ -186,7 +187,10 @@ def evaluate(
         The label of no treatment, if it is not ``"none"`` or ``"control"``.
     minimize : bool
         A lower outcome is better. Values stay in the outcome's units, and a positive gain is a reduction.
-    folds : int
+    folds : int, optional
+        By default 10, or 5 from 10,000 rows.
+    repeats : int
+        Split the trial so many times, and report the median split. That steadies a verdict near the line.
     seed : int, optional
         By default the estimator's own `random_state`, or else 0.
     covariates, ignore, categorical, id_column, sheet : optional

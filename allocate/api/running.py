@@ -60,6 +60,7 @@ _FITS_IN_JUDGING = 4  # for each model, in the time of one fit to the whole tria
 _HEADLINES = (
     "conclusion", "verdict", "value", "uniform_value", "gain_over_uniform", "gain_over_none", "spend",
     "gain_over_current", "current_spend", "current_verdict", "average_effects", "warnings",
+    "heterogeneity", "detectable_gain", "rows_needed",
 )  # fmt: skip
 
 
@@ -136,7 +137,8 @@ def run(
     model: Any = DEFAULT_MODEL,
     choose: Choose = "estimate",
     minimize: bool = False,
-    folds: int = 5,
+    folds: int | None = None,
+    repeats: int = 1,
     seed: int | None = None,
     groups: Any = None,
     blank_untried: bool = False,
@@ -230,7 +232,7 @@ def run(
             models, prices, [float(each.budget.total(1))], each, judging, shape, len(population.X)
         )
 
-        share = 1 - 1 / (len(models.copies) * _FITS_IN_JUDGING + 1)
+        share = 1 - 1 / (len(models.copies) * judging.repeats * _FITS_IN_JUDGING + 1)
         log.info("Judging the plan on the trial.")
         with stage(0, share):
             found = evaluate_plans(study, question)

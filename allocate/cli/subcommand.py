@@ -10,7 +10,7 @@ _USUAL = "Usual options"
 # By keyword. A flag that stands in none of these is one of the usual ones, which come first.
 _PURPOSES = {
     "Further files to write": "summary save_model save_rule sql plot costs_output",
-    "What to judge": "scores assignment against blank_untried folds unit",
+    "What to judge": "scores assignment against blank_untried folds repeats unit",
     "The trial's columns": "covariates ignore categorical control minimize measured_cost measured",
     "How the trial was run": "propensity cluster strata weights weights_kind event horizon",
     "Further limits": (

@@ -132,7 +132,17 @@ evaluation_options = together(
     blank_untried_option,
     click.option("--against", metavar="COLUMN", help="The treatment that today's rule gives each row."),
     click.option(
-        "--folds", metavar="N", type=click.IntRange(2), default=5, help="The folds: 5 unless given."
+        "--folds",
+        metavar="N",
+        type=click.IntRange(2),
+        help="The folds: 10, or 5 from 10,000 rows, unless given.",
+    ),
+    click.option(
+        "--repeats",
+        metavar="N",
+        type=click.IntRange(1),
+        default=1,
+        help="Split the trial so many times and report the median, to steady a verdict near the line.",
     ),
     click.option("--unit", metavar="TEXT", help="The outcome's unit, for the report."),
     click.option(

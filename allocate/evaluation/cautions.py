@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -43,32 +44,37 @@ class Cautions:
         elif (people := fit.trial.facts["people"]) < _FEW_PEOPLE:
             warn(f"The trial has only {people} people, so the intervals are rough.")
         sizes = np.bincount(self.evaluator.constraints.group)
-        small = sizes[sizes < _FEW_TO_CHOOSE_FROM * len(self.evaluator.parts)].sum() / sizes.sum()
+        parts = fit.split.count if fit.models or self.evaluator.learner.reads_covariates else 1
+        small = sizes[sizes < _FEW_TO_CHOOSE_FROM * parts].sum() / sizes.sum()
         if len(sizes) > 1 and small > _MUCH:
             warn(
                 f"{small:.0%} of the rows are in groups with under {_FEW_TO_CHOOSE_FROM} rows in a fold. A "
                 "plan has few to choose from there, so the gain may be understated. Merge small groups."
             )
-        policies = {self.name: valued.plan, "the untargeted plan": valued.uniform.chances}
+        policies = {self.name: valued.plan, "the untargeted plan": valued.uniform.final.chances}
         policies |= {} if current is None else {"today's rule": current}
-        if thin := self._resting_on(list(policies.values()), _FEW_ROWS):
+        if thin := self._resting_on(list(policies.values()), self.overlap, _FEW_ROWS):
             warn(
                 f"{at}, the result rests on arms worth fewer than {_FEW_ROWS} rows each: {listed(thin)}. "
                 "The intervals may be too short."
             )
         for name, policy in policies.items():
-            self._warn_of_overlap(f"{at}, the evidence for {name}", policy)
+            self._warn_of_overlap(f"{at}, the evidence for {name}", policy, policy is valued.plan)
         _warn_of_excess(f"{at}, {self.name}", found)
 
     def unmeasured(self, policy: np.ndarray, rival: np.ndarray) -> list[str]:
-        """The arms of either policy that have too few rows for their noise to be measured."""
-        return self._resting_on([policy, rival], _TOO_FEW_ROWS)
+        """The arms of either policy that have too few judged rows for their noise to be measured."""
+        return self._resting_on([policy, rival], self._judged_overlap, _TOO_FEW_ROWS)
+
+    @cached_property
+    def _judged_overlap(self) -> pd.DataFrame:
+        return self.evaluator.fit.propensities.overlap(self.evaluator.fit.judged)
 
     def doubt(
         self, valued: PolicyValue, policy: np.ndarray, rival: np.ndarray, name: str, gain: Estimate
     ) -> str:
         """Why the `gain` of a policy over this rival may not be claimed; "" if it may."""
-        trial, sign = self.evaluator.fit.trial, -1 if self.minimize else 1
+        trial, sign = self.evaluator.fit.judged, -1 if self.minimize else 1
         for who, own in (
             (self.name if policy is valued.plan else "the untargeted plan", policy),
             (name, rival),
@@ -85,8 +91,12 @@ class Cautions:
             flag = "--assignment" if trial.scores is None else "--scores"
             if follows := self.follows_arms(policy, self.name.capitalize(), flag):
                 return follows
+        return self.untried(policy, rival, gain)
+
+    def untried(self, policy: np.ndarray, rival: np.ndarray, gain: Estimate) -> str:
+        """The same, for arms that people had little or no chance of."""
         for cells, fault in (
-            (trial.design.untried, "nobody like them had"),
+            (self.evaluator.fit.trial.design.untried, "nobody like them had"),
             (self.evaluator.fit.propensities.unlikely, "they had next to no chance of getting"),
         ):
             if cells is not None and (share := self._share_resting_on(cells, policy - rival, gain)):
@@ -99,8 +109,8 @@ class Cautions:
         It matters if they are many, or if the gain would not be shown without them.
         """
         fit, share = self.evaluator.fit, by_row(np.abs(difference), cells)
-        theirs = fit.trial.unit * fit.trial.design.mean(by_row(difference, fit.scores) * (share > _ROUNDING))
-        overall = float(fit.trial.design.mean(share))
+        theirs = fit.trial.unit * fit.judged.design.mean(by_row(difference, fit.scores) * (share > _ROUNDING))
+        overall = float(fit.judged.design.mean(share))
         return overall if overall > _MUCH or theirs >= gain.low > 0 else 0.0
 
     def follows_arms(self, policy: np.ndarray, subject: str, flag: str) -> str:
@@ -140,8 +150,9 @@ class Cautions:
         )
         return f"it does not keep to {names}"
 
-    def _warn_of_overlap(self, evidence: str, policy: np.ndarray) -> None:
+    def _warn_of_overlap(self, evidence: str, policy: np.ndarray, by_fold: bool) -> None:
         fit, design = self.evaluator.fit, self.evaluator.fit.trial.design
+        policy = policy * fit.emphasis[:, None] if by_fold else policy
         people = design.size @ (policy * (False if design.untried is None else design.untried))
         if words := describe_untried(fit.trial.gaps, fit.trial.treatments.labels, people, design.size.sum()):
             warn(f"{evidence} draws on arms that nobody like those rows had: {words}.")
@@ -153,10 +164,10 @@ class Cautions:
                 "rule's own choice and its holdout."
             )
 
-    def _resting_on(self, policies: list[np.ndarray], rows: int) -> list[str]:
+    def _resting_on(self, policies: list[np.ndarray], overlap: pd.DataFrame, rows: int) -> list[str]:
         """The arms in use that are worth fewer rows than this, if together they matter."""
-        shares = np.max([self.evaluator.fit.trial.design.mean(policy) for policy in policies], axis=0)
-        thin = (self.overlap["effective_rows"] < rows - 1e-6) | (self.overlap["units"] < _TOO_FEW_UNITS)
+        shares = np.max([self.evaluator.fit.judged.design.mean(policy) for policy in policies], axis=0)
+        thin = (overlap["effective_rows"] < rows - 1e-6) | (overlap["units"] < _TOO_FEW_UNITS)
         thin = thin.to_numpy() & (shares > 0)
         return list(map(text_of, self.overlap.index[thin])) if shares[thin].sum() > _MUCH else []
 

@@ -3,11 +3,13 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 import solvers
 from allocate.errors import listed
+from allocate.evaluation.all_budgets import curve_budgets, trace
 from allocate.evaluation.constraints import Constraints
 from allocate.evaluation.evaluator import Evaluator
 from allocate.evaluation.feasibility import check_affordable, check_feasible
@@ -17,10 +19,11 @@ from allocate.evaluation.policy_value import PolicyValue
 from allocate.evaluation.profiles import describe_groups
 from allocate.evaluation.study import Study, noting_warnings
 from allocate.evaluation.uses import Use
+from allocate.evaluation.verdicts import order_verdict
 from allocate.inputs.matching import COST
 from allocate.inputs.models import Models, as_input_errors, class_of
 from allocate.inputs.trials.costs import measured_columns
-from allocate.learners.cohort import Learner, by_row
+from allocate.learners.cohort import Learner
 from allocate.learners.fixed import Fixed
 from allocate.learners.prices import Prices
 from allocate.learners.small_tree import SmallTree
@@ -32,7 +35,8 @@ from allocate.trees.questions import columns_of
 from effects.data.trial import Trial
 from effects.errors import warn
 from effects.labels import fold, text_of
-from effects.nuisance.crossfit import Folds, cross_fit, cross_fit_measured
+from effects.nuisance.crossfit import cross_fit, cross_fit_measured
+from effects.nuisance.folds import Folds, fold_count
 from effects.nuisance.propensity import warn_of_poor_overlap, warn_of_remaining_imbalance
 from effects.progress import steps
 
@@ -57,11 +61,10 @@ def evaluate_plans(study: Study, question: Question) -> EvaluationRecord:
     trial, names, budgets, terms = study.trial, list(question.models.copies), question.budgets, question.terms
     with as_input_errors(), noting_warnings(study.said):
         learner, points = learner_for(study, question)
-        evaluators, uses = cross_fitted(study, question, learner)
+        evaluators, uses, first = _middle_split(study, question, learner)
         overlap = evaluators[0].fit.propensities.overlap(trial)
         warn_of_poor_overlap(overlap)
         warn_of_remaining_imbalance(trial, evaluators[0].fit.propensities)
-        first = [PolicyValue(evaluator, budgets[0]) for evaluator in evaluators]
         picked = int(np.argmax([valued.gain.estimate for valued in first]))
         evaluator, limited = evaluators[picked], set(map(fold, terms.resources))
         watched = {name: uses[fold(name)] for name in trial.facts["measured"] if fold(name) not in limited}
@@ -77,25 +80,25 @@ def evaluate_plans(study: Study, question: Question) -> EvaluationRecord:
             return replace(reporter.finding(valued[picked], pick), models=compared)
 
         findings = list(map(finding, budgets))
-        curve = [
-            reporter.point(PolicyValue(evaluator, own)) for own in curve_budgets(evaluator, points, budgets)
-        ]
-        curve = curve or [
-            replace(reporter.point(first[picked]), budget_per_person=findings[0].spend.estimate)
-        ]
+        may_claim = findings[0].conclusion != "cannot_tell"
+        contenders = Pick.among(first, picked, evaluator.inference).contenders if len(first) > 1 else 1
+        curve = trace(reporter, curve_budgets(evaluator, points, budgets), contenders, may_claim)
     design, plan, control = trial.facts, first[picked].plan, trial.treatments.control
     is_share, shape = trial.bounded and not design["event"], question.shape
-    people = trial.design.mean(plan) * (trial.design.size @ trial.design.observed)
+    judged = evaluator.fit.judged
+    people = judged.design.mean(plan) * (trial.design.size @ trial.design.observed)
     return EvaluationRecord(
         _findings=findings,
-        _curve=curve,
+        _curve=curve.points,
         _overlap=overlap.rename(index=text_of).reset_index().to_dict("records"),
-        _groups=describe_groups(trial, trial.frame, plan, trial.weight, people),
+        _groups=describe_groups(trial, trial.frame, plan, judged.weight, people),
         _warnings=study.said,
         _facts=Facts(
             people=design["people"],
             rows=design["rows"],
-            folds=len(evaluator.fit.folds),
+            folds=evaluator.fit.split.count,
+            repeats=question.judging.repeats,
+            share_judged=float(np.average(evaluator.fit.emphasis > 0, weights=trial.design.size)),
             model=class_of(question.models.copies[names[picked]]),
             outcome=study.outcome,
             minimize=terms.minimize,
@@ -117,6 +120,8 @@ def evaluate_plans(study: Study, question: Question) -> EvaluationRecord:
             else "scores",
             control=None if control is None else text_of(trial.treatments.labels[control]),
             average_effects=reporter.average_effects(),
+            heterogeneity=curve.heterogeneity,
+            heterogeneity_verdict=order_verdict(curve.heterogeneity, curve.points, may_claim),
         ),
         _inputs=(),
     )
@@ -134,16 +139,40 @@ def learner_for(study: Study, question: Question) -> tuple[Learner, int]:
         question.people or trial.facts["people"],
     )
     seconds = solvers.DEFAULT_TIME_LIMIT if judging.time_limit is None else judging.time_limit
-    learner = SmallTree.on(columns, len(trial.treatments), shape, people, seconds / judging.folds)
+    seconds /= fold_count(trial, judging.folds) * judging.repeats
+    learner = SmallTree.on(columns, len(trial.treatments), shape, people, seconds)
     return learner, 0 if shape.depth == MOST_DEPTH else _TREE_POINTS
 
 
+class _Split(NamedTuple):
+    evaluators: list[Evaluator]  # for each model
+    uses: dict[str, Use]
+    valued: list[PolicyValue]  # each model's plan at the first budget
+
+
+def _middle_split(study: Study, question: Question, learner: Learner) -> _Split:
+    """Of several splits, the median by claim and then by gain, so that a claim needs most of them.
+
+    That is the median aggregation of Chernozhukov, Demirer, Duflo and Fernández-Val (2025).
+    """
+    rng, splits = next(iter(question.models.copies.values()))._generator(), []
+    for _ in steps(range(question.judging.repeats)):
+        evaluators, uses = cross_fitted(study, question, learner, rng)
+        splits.append(_Split(evaluators, uses, [PolicyValue(one, question.budgets[0]) for one in evaluators]))
+
+    def strength(split: _Split) -> tuple[bool, float]:
+        best = max(split.valued, key=lambda valued: valued.gain.estimate)
+        return min(best.gain_over_uniform().low, best.gain_over_shuffled().low) > 0, best.gain.estimate
+
+    return sorted(splits, key=strength)[(len(splits) - 1) // 2]
+
+
 def cross_fitted(
-    study: Study, question: Question, learner: Learner
+    study: Study, question: Question, learner: Learner, rng: np.random.Generator
 ) -> tuple[list[Evaluator], dict[str, Use]]:
     """An evaluator for each model, and every use. What was measured is quick to learn, and goes first."""
     trial, models = study.trial, question.models
-    split = Folds.draw(trial, question.judging.folds, next(iter(models.copies.values()))._generator())
+    split = Folds.draw(trial, question.judging.folds, rng)
     uses = {key: Use(own) for key, own in question.prices.items()}
     for key, name in measured_columns(trial.facts).items():
         prices = question.prices.get(key, 0 * question.prices[COST])
@@ -152,7 +181,7 @@ def cross_fitted(
     _check_some_plan(constraints, min(math.inf if own is None else own for own in question.budgets), split)
     fits = [cross_fit(model, trial, split) for model in steps(list(models.copies.values()))]
     for name, fit in zip(models.copies, fits, strict=True):
-        models.warn_if_fitted(name, trial, fit.models[0])
+        models.warn_if_fitted(name, trial, fit.models[1])
     fits = on_common_scores(fits)
     if trial.scores is not None or trial.assigned is not None:
         given = np.zeros_like(fits[0].predictions) if trial.scores is None else np.nan_to_num(trial.scores)
@@ -186,19 +215,3 @@ def _check_some_plan(constraints: Constraints, budget: float, split: Folds) -> N
             check_feasible(
                 constraints, budget, np.flatnonzero(split.fold == k), "with one fold's mix of groups"
             )
-
-
-def curve_budgets(evaluator: Evaluator, points: int, asked: list[float | None]) -> list[float]:
-    """Even steps from the least spend to where neither the plan nor the lottery has a use for more."""
-    if not points:
-        return sorted(own for own in asked if own is not None and math.isfinite(own))
-    constraints, cost = evaluator.constraints, evaluator.constraints.cost.expected
-    unlimited, mean = PolicyValue(evaluator, math.inf), constraints.trial.design.mean
-    arm_costs = cost if cost.ndim == 1 else mean(cost)
-    spends = [constraints.least_spend(unlimited.limits, part.judged.rows) for part in evaluator.parts]
-    least = max([float(arm_costs.min()), *filter(math.isfinite, spends)])
-    if least > arm_costs.min() + 1e-9 * np.ptp(cost):  # there a fold may have no plan once limits are rounded
-        least += (1e-4 if cost.ndim == 2 else 1e-7) * float(np.ptp(cost))
-    most = max(evaluator.planned(math.inf).spends.max(), mean(by_row(unlimited.uniform.chances, cost)), least)
-    most = max(arm_costs.max(), least) if np.isclose(most, least, rtol=1e-9, atol=0) else most
-    return sorted({max(float(f"{step:.12g}"), least) for step in np.linspace(least, most, points)})

@@ -1,6 +1,6 @@
-"""The one evaluator: any learner's plan for the rows of a trial, made without those rows' outcomes."""
+"""The one evaluator: any learner's plan for the rows of a trial, made from the outcomes of earlier folds."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ from allocate.learners.prices import Prices
 from effects.nuisance.crossfit import CrossFit
 
 _MOST_OTHER_ROWS = 50_000  # that a learner which reads covariates learns from
+_NEXT_TO_NOTHING = 1e-12
 
 
 class Part(NamedTuple):
@@ -20,16 +21,14 @@ class Part(NamedTuple):
 
     judged: Cohort
     learned_from: Cohort  # the same people, or for a learner that reads covariates those of the other folds
-    probed: Cohort  # a sample that every part shares, which shows how far their rules agree
 
 
 class Planned(NamedTuple):
-    """A learner's plan at one budget."""
+    """A learner's plan at one budget. Rows that are not judged have zeros."""
 
     chances: np.ndarray  # rows by arms
-    probed: np.ndarray  # parts by the sample's rows by arms
     prices: np.ndarray  # rows by limits: those of the row's rule and group
-    spends: np.ndarray  # what each part's rule spends on a person whom it was learned from
+    spends: np.ndarray  # what the row's rule spends on a person whom it was learned from
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,21 +40,26 @@ class Evaluator:
     learner: Learner = field(default_factory=Prices)
     _rules: dict[float, list[Rule]] = field(default_factory=dict)
 
-    def planned(self, budget: float) -> Planned:
-        limits = self.constraints.at(budget)
+    def rules(self, budget: float) -> list[Rule]:
+        """One for each of the `parts`."""
         if budget not in self._rules:
-            learn = partial(self.constraints.nearest_rule, self.learner, limits=limits)
+            learn = partial(self.constraints.nearest_rule, self.learner, limits=self.constraints.at(budget))
             self._rules[budget] = [learn(part.learned_from)[0] for part in self.parts]
-        rules, shape = self._rules[budget], limits.allowed.shape
-        chances, prices = np.empty_like(self.fit.predictions), np.empty((len(self.fit.trial), shape[0]))
-        probed, spends = [], []
-        for rule, (judged, learned_from, sample) in zip(rules, self.parts, strict=True):
+        return self._rules[budget]
+
+    def planned(self, budget: float) -> Planned:
+        shape, rows = self.constraints.at(budget).allowed.shape, len(self.fit.trial)
+        chances, prices, spends = (
+            np.zeros_like(self.fit.predictions),
+            np.zeros((rows, shape[0])),
+            np.zeros(rows),
+        )
+        for rule, (judged, learned_from) in zip(self.rules(budget), self.parts, strict=True):
             chances[judged.rows] = own = rule.chances(judged)
             prices[judged.rows] = np.broadcast_to(rule.prices, shape).T[judged.group]
-            probed.append(rule.chances(sample))
             own = own if learned_from is judged else rule.chances(learned_from)
-            spends.append(learned_from.mean(by_row(own, learned_from.uses[0])))
-        return Planned(chances, np.array(probed), prices, np.array(spends))
+            spends[judged.rows] = learned_from.mean(by_row(own, learned_from.uses[0]))
+        return Planned(chances, prices, spends)
 
     @cached_property
     def parts(self) -> list[Part]:
@@ -63,15 +67,22 @@ class Evaluator:
 
         Scores that were given come from no model, so all rows are one part unless some must be held out.
         """
-        fit, everyone = self.fit, np.arange(len(self.fit.trial))
-        apart = bool(fit.models) or self.learner.reads_covariates
-        shuffled, parts = np.random.default_rng(0).permutation(everyone), []
-        for fold, rows in enumerate(fit.folds if apart else [everyone]):
-            judged = learned_from = self._cohort(None, rows)
+        fit, fold = self.fit, self.fit.split.fold
+        if not (fit.models or self.learner.reads_covariates):
+            everyone = self._cohort(None, np.arange(len(fold)))
+            return [Part(everyone, everyone)]
+        order, parts = fit.split.order, []
+        for k in self.folds:
+            judged = learned_from = self._cohort(None, np.flatnonzero(fold == k))
             if self.learner.reads_covariates:
-                learned_from = self._cohort(fold, shuffled[~np.isin(shuffled, rows)][:_MOST_OTHER_ROWS])
-            parts.append(Part(judged, learned_from, self._cohort(fold, fit.probe)))
+                learned_from = self._cohort(k, order[fold[order] != k][:_MOST_OTHER_ROWS])
+            parts.append(Part(judged, learned_from))
         return parts
+
+    @cached_property
+    def folds(self) -> list[int]:
+        """Those that are judged."""
+        return np.unique(self.fit.split.fold[self.fit.emphasis > 0]).tolist()
 
     def _cohort(self, fold: int | None, rows: np.ndarray) -> Cohort:
         uses = [use.predicted(fold, rows) for use in self.constraints.uses]
@@ -79,9 +90,9 @@ class Evaluator:
 
     @cached_property
     def part(self) -> np.ndarray:
-        """Each row's part."""
-        part = np.empty(len(self.fit.trial), np.intp)
-        for number, own in enumerate(self.parts):
+        """Each row's part, counted from 1; 0 if it is not judged."""
+        part = np.zeros(len(self.fit.trial), np.intp)
+        for number, own in enumerate(self.parts, 1):
             part[own.judged.rows] = number
         return part
 
@@ -91,5 +102,17 @@ class Evaluator:
         return self.constraints.cohort(self.fit.scores, [use.scores for use in self.constraints.uses])
 
     @cached_property
+    def judged(self) -> Cohort:
+        """The same, with the fit's emphasis. A kind of people that is not judged keeps its means."""
+        emphasis = np.maximum(self.fit.emphasis, _NEXT_TO_NOTHING)
+        return replace(self.scored, weight=self.scored.weight * emphasis)
+
+    @cached_property
     def inference(self) -> Inference:
+        """For what rests on a fold's plan or its rival."""
         return Inference(self.fit)
+
+    @cached_property
+    def on_all_rows(self) -> Inference:
+        """For what no fold's model chose, so that every row can count in full."""
+        return Inference(self.fit.deciding_by(self.fit.predictions))

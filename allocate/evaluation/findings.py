@@ -12,11 +12,13 @@ from allocate.evaluation import verdicts
 from allocate.evaluation.cautions import Cautions
 from allocate.evaluation.evaluator import Evaluator
 from allocate.evaluation.model_selection import Pick
+from allocate.evaluation.next_step import next_step
 from allocate.evaluation.policy_value import PolicyValue
 from allocate.evaluation.uses import Use
 from allocate.figures import significant
 from allocate.results.estimate import Estimate
 from allocate.results.evaluation import Alone, Finding, ModelResult, Point, TrialUse, Worth
+from effects.data.trial import Trial
 from effects.labels import text_of
 
 _MOST_ARMS = 20
@@ -33,33 +35,45 @@ class Reporter:
     watched: Mapping[str, Use] = field(default_factory=dict)  # what was measured, but has no limit
 
     def point(self, valued: PolicyValue, pick: Pick = _NO_PICK) -> Point:
+        """Its band is that of one budget."""
+        gain = self.in_units(pick.allowed_for(valued.gain_over_uniform()))
+        spend = valued.real_use(self.evaluator.constraints.cost, valued.plan)
         return Point(
-            valued.budget,
+            valued.budget if valued.budget < math.inf else spend.estimate,
             self._outcome(pick.allowed_for(valued.value())),
             self._outcome(valued.uniform_value()),
-            self._gain(pick.allowed_for(valued.gain_over_uniform())),
-            valued.real_use(self.evaluator.constraints.cost, valued.plan),
+            gain,
+            spend,
+            gain,
         )
+
+    def supports(self, valued: PolicyValue, gain: Estimate) -> bool:
+        """Whether the trial tried enough of what the plan and its rival give for this gain to be claimed."""
+        plan, rival, cautions = valued.plan, valued.even.by_fold.chances, self._cautions
+        return gain.low > 0 and not (cautions.unmeasured(plan, rival) or cautions.untried(plan, rival, gain))
 
     def finding(self, valued: PolicyValue, pick: Pick = _NO_PICK) -> Finding:
         """It also gives the warnings that go with it."""
         point, paper, cost = self.point(valued, pick), valued.paper_value(), self.evaluator.constraints.cost
-        uniform, current, cautions = valued.uniform.chances, self._current, self._cautions
-        shuffled = self._gain(pick.allowed_for(valued.gain_over_shuffled()))
+        uniform, rival = valued.uniform.final.chances, valued.even.by_fold.chances
+        current, cautions, trial = self._current, self._cautions, self.evaluator.fit.trial
+        shuffled = self.in_units(pick.allowed_for(valued.gain_over_shuffled()))
         conclusion, verdict = verdicts.verdict(
             point.gain_over_uniform,
             shuffled,
-            cautions.unmeasured(valued.plan, uniform),
+            cautions.unmeasured(valued.plan, rival),
             self.minimize,
             self._terms(valued),
             cautions.overuse(valued)
-            or cautions.doubt(valued, valued.plan, uniform, "the untargeted plan", point.gain_over_uniform),
+            or cautions.doubt(valued, valued.plan, rival, "the untargeted plan", point.gain_over_uniform),
             cautions.name,
         )
         targeted = self._worth(
             valued, valued.plan, point.value, lambda other: pick.allowed_for(valued.gain_over(other))
         )
-        untargeted = self._worth(valued, uniform, point.uniform_value, valued.uniform_value)
+        untargeted = self._worth(valued, uniform, self._outcome(valued.final_value()), valued.final_value)
+        rows = max(trial.facts["rows"], trial.facts["people"])  # a row of counts stands for many
+        step = next_step(conclusion, point.gain_over_uniform, shuffled, rows, bool(trial.facts["clusters"]))
         found = Finding(
             **vars(targeted),
             budget_per_person=valued.budget if valued.budget < math.inf else None,
@@ -70,26 +84,29 @@ class Reporter:
             paper_value=paper and self._outcome(paper),
             conclusion=conclusion,
             verdict=verdict,
-            shares=self._shares(valued.plan),
-            uniform_shares=self._shares(uniform),
+            detectable_gain=step.detectable_gain,
+            rows_needed=step.rows_needed,
+            next_step=step.sentence,
+            shares=self._shares(valued.plan, self.evaluator.fit.judged),
+            uniform_shares=self._shares(uniform, trial),
             limits=list(self._uses(valued)),
             uniform_spend=untargeted.spend,
             arms=list(self._arms(valued, pick)),
-            untargeted=untargeted if valued.uniform.keeps_limits else None,
+            untargeted=untargeted if valued.uniform.final.keeps_limits else None,
         )
         if current is not None:
             found = replace(
                 found,
                 current_value=self._outcome(valued.value(current)),
                 current_spend=valued.real_use(cost, current),
-                current_shares=self._shares(current),
+                current_shares=self._shares(current, trial),
             )
         cautions.warn(valued, found, current)
         return found
 
     def average_effects(self) -> dict[str, Estimate]:
         """Each arm's, among the people who may get it, or among all if nobody may."""
-        fit, inference = self.evaluator.fit, self.evaluator.inference
+        fit, inference = self.evaluator.fit, self.evaluator.on_all_rows
         arms, control = len(self.overlap), fit.trial.treatments.control
         contrasts = np.eye(arms) - (1 / arms if control is None else np.eye(arms)[control])
         effects = {}
@@ -98,7 +115,7 @@ class Reporter:
         ):
             part = allowed / fit.trial.design.mean(allowed) if allowed.any() else np.ones(len(allowed))
             mean = inference.mean(np.outer(part, contrast), fit.scores)
-            effects[text_of(label)] = self._gain(inference.interval(mean.plus(-mean.estimate * part)))
+            effects[text_of(label)] = self.in_units(inference.interval(mean.plus(-mean.estimate * part)))
         return effects
 
     def _worth(
@@ -113,11 +130,11 @@ class Reporter:
             self.evaluator.fit.trial.treatments.control,
             self._current,
         )
-        over_none = None if control is None else self._gain(gain_over(valued.for_all(control)))
+        over_none = None if control is None else self.in_units(gain_over(valued.for_all(control)))
         worth = Worth(value, valued.real_use(cost, policy), over_none)
         if current is None:
             return worth
-        gain = self._gain(gain_over(current))
+        gain = self.in_units(gain_over(current))
         doubt = self._cautions.current_doubt(valued, policy, current, gain)
         spends = (
             (worth.spend.estimate, valued.real_use(cost, current).estimate) if cost.expected.any() else None
@@ -145,7 +162,7 @@ class Reporter:
     def model_result(self, name: str, valued: PolicyValue, behind: Estimate, picked: bool) -> ModelResult:
         point = self.point(valued)
         return ModelResult(
-            name, picked, point.value, point.gain_over_uniform, point.spend, self._gain(behind)
+            name, picked, point.value, point.gain_over_uniform, point.spend, self.in_units(behind)
         )
 
     @cached_property
@@ -155,7 +172,7 @@ class Reporter:
 
     def _arms(self, valued: PolicyValue, pick: Pick) -> Iterator[Alone]:
         """The best of those that everyone could get, and no treatment."""
-        trial, cost = self.evaluator.fit.trial, self.evaluator.constraints.cost
+        trial, cost = self.evaluator.fit.judged, self.evaluator.constraints.cost
         ranked = np.argsort(-trial.design.mean(self.evaluator.fit.scores), kind="stable").tolist()
         for place, arm in enumerate(arm for arm in ranked if valued.affords(arm)):
             if place < _MOST_ARMS or arm == trial.treatments.control:
@@ -164,13 +181,13 @@ class Reporter:
                     text_of(self.overlap.index[arm]),
                     arm == trial.treatments.control,
                     self._outcome(valued.value(policy)),
-                    self._gain(pick.allowed_for(valued.gain_over(policy))),
+                    self.in_units(pick.allowed_for(valued.gain_over(policy))),
                     valued.real_use(cost, policy),
                 )
 
     def _uses(self, valued: PolicyValue) -> Iterator[TrialUse]:
         def figures(use: Use, members: np.ndarray | None, sign: int) -> Iterator[Estimate | float | None]:
-            for policy in (valued.plan, valued.uniform.chances, self._current):
+            for policy in (valued.plan, valued.uniform.final.chances, self._current):
                 found = None if policy is None else valued.real_use(use, policy, members)
                 yield found if found is None or use.measured else significant(sign * found.estimate, 6)
 
@@ -190,11 +207,15 @@ class Reporter:
         estimate = estimate.rescaled(sign * trial.unit, sign * trial.offset)
         return estimate.within(0.0, trial.facts["horizon"] or 1.0) if trial.bounded else estimate
 
-    def _gain(self, estimate: Estimate) -> Estimate:
+    def in_units(self, gain: Estimate) -> Estimate:
+        return self.possible(gain.rescaled(self.evaluator.fit.trial.unit))
+
+    def possible(self, gain: Estimate) -> Estimate:
+        """No larger than the outcome allows."""
         trial = self.evaluator.fit.trial
         most = (trial.facts["horizon"] or 1.0) if trial.bounded else math.inf
-        return estimate.rescaled(trial.unit).within(-most, most)
+        return gain.within(-most, most)
 
-    def _shares(self, policy: np.ndarray) -> dict[str, float]:
-        shares = self.evaluator.fit.trial.design.mean(policy)
+    def _shares(self, policy: np.ndarray, trial: Trial) -> dict[str, float]:
+        shares = trial.design.mean(policy).round(12)
         return dict(zip(map(text_of, self.overlap.index), shares.tolist(), strict=True))

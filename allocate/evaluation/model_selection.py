@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtri
 
 from allocate.evaluation.inference import Inference
 from allocate.evaluation.policy_value import PolicyValue
@@ -17,7 +16,7 @@ _DRAWS = 20_000
 def on_common_scores(fits: Sequence[CrossFit]) -> list[CrossFit]:
     """Judge all by the scores with the least noise, so that two models differ only where their plans do."""
     best = min(fits, key=lambda fit: fit.trial.design.mean(np.square(fit.residual)))
-    return [replace(best, models=fit.models, predictions=fit.predictions, probed=fit.probed) for fit in fits]
+    return [replace(best, models=fit.models, predictions=fit.predictions) for fit in fits]
 
 
 @dataclass(frozen=True)
@@ -32,7 +31,7 @@ class Pick:
     def among(cls, valued: Sequence[PolicyValue], picked: int, inference: Inference) -> "Pick":
         """The optimism is what the best of the contenders would gain by luck alone, were they all as good."""
         pairs = max(len(valued) * (len(valued) - 1) // 2, 1)
-        behind = [_bonferroni(inference.gain(valued[picked].gain - one.gain), pairs) for one in valued]
+        behind = [inference.interval(valued[picked].gain - one.gain).among(pairs) for one in valued]
         close = [one for one, gap in zip(valued, behind, strict=True) if gap.low <= 0]
         errors = np.array([inference.by_unit(one.gain - valued[picked].gain) for one in close])
         covariance = errors @ errors.T
@@ -46,12 +45,6 @@ class Pick:
         """Less the optimism, and with an interval that holds for all the contenders at once."""
         if self.contenders == 1:
             return found
-        wide = _bonferroni(found, self.contenders)
+        wide = found.among(self.contenders)
         estimate = found.estimate - self.optimism
         return replace(wide, estimate=estimate, low=min(wide.low, found.low - self.optimism))
-
-
-def _bonferroni(found: Estimate, tests: int) -> Estimate:
-    stretch = float(ndtri(0.025 / tests) / ndtri(0.025))
-    low, high = (found.estimate + stretch * (end - found.estimate) for end in (found.low, found.high))
-    return replace(found, low=low, high=high)

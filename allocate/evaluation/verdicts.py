@@ -1,9 +1,12 @@
 """What the intervals allow us to say: a conclusion for programs, and a sentence for people."""
 
+from collections.abc import Sequence
+from itertools import groupby
+
 from allocate.errors import listed
-from allocate.figures import money
+from allocate.figures import money, significant
 from allocate.results.estimate import Estimate
-from allocate.results.evaluation import Conclusion
+from allocate.results.evaluation import Conclusion, Point
 
 BUDGET, LIMITS, REAL_SPEND = "spend the same budget", "keep to the same limits", "spend as much"
 FREE = "treat people"
@@ -32,8 +35,9 @@ def verdict(
         return "unclear", f"{no} {name} gains {size}, but {mix}."
     if gain.high < 0:
         return "worse", f"{no} {name} does worse than {rival}, with a gain of {size}."
-    if gain.estimate == gain.low == gain.high == 0:
-        return "unclear", f"{no} {name} does just as well as {rival}, and no better."
+    if gain.estimate == gain.se == 0:
+        other = f" For a plan that picked its people, the trial cannot rule out {gain.span()} per person."
+        return "unclear", f"{no} {name} does just as well as {rival}, and no better.{other * (gain.high > 0)}"
     return "unclear", f"{no} {name}'s gain over {rival} is {size}."
 
 
@@ -50,6 +54,25 @@ def current_verdict(
     if gain.high < 0:
         return "worse", f"The plan does worse than today's rule, with a gain of {size}.{spend}"
     return "unclear", f"{unclear} is {size}.{spend}"
+
+
+def order_verdict(heterogeneity: Estimate, curve: Sequence[Point], may_claim: bool) -> str:
+    """What the whole curve shows. Runs of neighbouring budgets with a gain are named by their ends."""
+    area = f"the plan gains {_size(heterogeneity)} on average over its own treatments dealt by lot"
+    over = "Over all budgets" if len(curve) > 1 else "At this budget"
+    if not may_claim:
+        return f"{over}, {area}, but for the same reason that cannot be relied on."
+    said = "it matters" if heterogeneity.low > 0 else "there is no evidence that it matters"
+    runs = [list(points) for helps, points in groupby(curve, lambda point: point.helps) if helps]
+    spans = [
+        " to ".join(dict.fromkeys(money(significant(own[end].budget_per_person, 3)) for end in (0, -1)))
+        for own in runs
+    ]
+    rest = "" if all(point.helps for point in curve) else ", and not at other budgets"
+    where = (
+        f" Allowing for a look at every budget, a gain is shown at {' and '.join(spans)} per person{rest}."
+    )
+    return f"{over}, {said} who is treated: {area}.{where * (len(curve) > 1 and bool(runs))}"
 
 
 def _size(gain: Estimate) -> str:

@@ -14,19 +14,15 @@ from allocate.options.trees import Shape
 from allocate.trees.growing import check_leaf, check_size, chosen
 from allocate.trees.questions import Candidates, Column, candidates
 from effects.errors import warn
-from solvers.numeric.tables import taken
 from solvers.trees.search import Fork, TreeSolution, best_tree
 from solvers.trees.table import Feature
-
-# A tree that spends this share of its budget is held by it, as prices are. A coarser one stops short of it.
-_HELD = 0.95
 
 
 @dataclass(frozen=True, eq=False)
 class TreeRule:
     root: Fork | int
     questions: list[Candidates]
-    prices: np.ndarray
+    prices = np.zeros((1, 1))  # it is settled before its people come, and gives way to none of them
 
     def chances(self, people: Cohort) -> np.ndarray:
         return np.eye(people.gains.shape[1])[chosen(self.root, self.questions, people.rows)]
@@ -78,6 +74,4 @@ class SmallTree:
                 "A fold's search for its tree ran out of time. The gain is honest for the trees that were "
                 "found, but may differ from run to run. Raise --time-limit, or name fewer --tree-covariates."
             )
-        spend = people.mean(taken(costs, found.choice))
-        price = found.plan.shadow_price if spend >= _HELD * budget else 0.0
-        return TreeRule(found.root, self.questions, np.array([[price]]))
+        return TreeRule(found.root, self.questions)

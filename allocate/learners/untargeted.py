@@ -21,6 +21,8 @@ from solvers.numeric.tables import taken
 _SCALE, _TIE_BREAK, _NOISE = 1e4, 1e-5, 1e-8
 # In `shortfall`, what it costs to ease a limit that should be the last to give.
 _RELUCTANCE = 1e3
+_NO_LOTTERY = "No untargeted plan keeps to every limit."
+_SLACK = 1e-7  # by which an arm may pass a limit, of the largest use; HiGHS allows as much
 
 
 class Untargeted:
@@ -60,6 +62,24 @@ def _order(cheapest_first: tuple[int, ...], arm: int) -> tuple[int, ...]:
     return (arm, *(other for other in cheapest_first if other != arm))
 
 
+def _best_pair(values: np.ndarray, use: np.ndarray, amount: float) -> tuple[np.ndarray, float]:
+    """With one limit, the best lottery mixes at most two arms. This gives its shares and the limit's price.
+
+    An evaluation solves hundreds of these, and HiGHS takes longer to start than this takes to finish.
+    """
+    within, beyond = np.flatnonzero(use <= amount + _SLACK), np.flatnonzero(use > amount + _SLACK)
+    if not len(within):
+        raise NoRuleError(_NO_LOTTERY)
+    shares, more = np.zeros(len(values)), use[beyond] - use[within, None]
+    slopes = (values[beyond] - values[within, None]) / more
+    prices, room = slopes.max(axis=1, initial=0), np.maximum(amount - use[within], 0)
+    best = int(np.argmax(values[within] + prices * room))
+    if prices[best]:
+        shares[beyond[slopes[best].argmax()]] = room[best] / more[best, slopes[best].argmax()]
+    shares[within[best]] = 1 - shares.sum()
+    return shares, float(prices[best])
+
+
 @dataclass(frozen=True, eq=False)
 class _Programme:
     """Its unknowns are the shares by group and arm. There is one group unless a limit tells them apart."""
@@ -74,17 +94,22 @@ class _Programme:
         effects = over_cheapest / np.maximum(self.people.weight @ allowed, 1e-300)
         scale, reach = _SCALE / (np.abs(effects).max() or 1.0), self._means(allowed)
         values = self._sizes[:, None] * (scale * effects * reach - _TIE_BREAK * (self._uses[0] - reach))
-        upper, bounds, live = self._constraints
-        found = linprog(-values.ravel(), upper, bounds, self._wholes(len(values)), np.ones(len(values)))
-        if not found.success:
-            raise NoRuleError("No untargeted plan keeps to every limit.")
+        amounts, live = self._amounts
         duals = np.zeros(live.shape)
-        duals[live] = np.where(-found.ineqlin.marginals > 10 * _TIE_BREAK, -found.ineqlin.marginals, 0)
+        if len(values) == 1 and live.sum() <= 1:
+            use, amount = (self._uses[live][0], amounts[live][0]) if live.any() else (0 * values[0], 0.0)
+            shares, duals[live] = _best_pair(values[0], use, amount)
+        else:
+            upper, bounds, _ = self._constraints
+            found = linprog(-values.ravel(), upper, bounds, self._wholes(len(values)), np.ones(len(values)))
+            if not found.success:
+                raise NoRuleError(_NO_LOTTERY)
+            shares, duals[live] = self._most_alike(found), -found.ineqlin.marginals
+        duals[duals <= 10 * _TIE_BREAK] = 0
         prices = np.where(
             self.limits.by_group[:, None], duals / np.maximum(self._sizes, 1e-300), duals[:, :1]
         ) / (scale * self.people.largest_uses[:, None])
-        shares = self._most_alike(found).reshape(values.shape)
-        return Lottery(tuple(map(self._entries, shares, prices.T)))
+        return Lottery(tuple(map(self._entries, shares.reshape(values.shape), prices.T)))
 
     def shortfall(self, gives_first: np.ndarray) -> np.ndarray:
         (upper, bounds, live), groups = self._constraints, len(self._sizes)
@@ -142,9 +167,15 @@ class _Programme:
             cells, rows = use if own else self._sizes[:, None] * use, np.arange(groups) * own
             places = rows.repeat(use.shape[1]), np.arange(use.size)
             blocks.append(sparse.csr_array((cells.ravel(), places), (groups, use.size)))
-        amounts = self.limits.allowed[:, :groups] / self.people.largest_uses[:, None]
-        live = np.where(by_group[:, None], self._sizes > 0, np.arange(groups) == 0) & np.isfinite(amounts)
+        amounts, live = self._amounts
         return sparse.csr_array(sparse.vstack(blocks))[np.flatnonzero(live)], amounts[live], live
+
+    @cached_property
+    def _amounts(self) -> tuple[np.ndarray, np.ndarray]:
+        """Limits by groups: each amount over the largest use, and whether it is a constraint of its own."""
+        groups, by_group = len(self._sizes), self.limits.by_group[:, None]
+        amounts = self.limits.allowed[:, :groups] / self.people.largest_uses[:, None]
+        return amounts, np.where(by_group, self._sizes > 0, np.arange(groups) == 0) & np.isfinite(amounts)
 
     def _wholes(self, count: int) -> sparse.csr_array:
         """Rows that add up each of so many groups' shares."""

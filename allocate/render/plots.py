@@ -121,6 +121,10 @@ def qini_figure(summary: Mapping[str, Any]) -> "Figure":
         low, middle, high = ([p[name][end] for p in summary["curve"]] for end in ("low", "estimate", "high"))
         axes.fill_between(budgets, low, high, color=colour, alpha=0.18, linewidth=0)
         axes.plot(budgets, middle, color=colour, linewidth=2, label=label, marker="." * (len(budgets) < 2))
+    if "heterogeneity" in summary:  # one that an earlier release saved has no band
+        for end, label in (("low", "band for all budgets"), ("high", "")):
+            ends = [point["band"][end] for point in summary["curve"]]
+            bottom.plot(budgets, ends, color=COLOURS[2], linewidth=1, linestyle="--", label=label)
     bottom.axhline(0, color="black", linewidth=0.8)
     asked = summary["budget_per_person"]
     for axes in (top, bottom):

@@ -1,12 +1,13 @@
 """A number with its 95% interval."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from scipy.special import stdtrit
+from scipy.special import ndtri, stdtrit
 
 from allocate.figures import figure
 
+Z = float(ndtri(0.975))
 # In standard deviations of the outcome, less than this is rounding, and must not pass for a gain.
 _ROUNDING = 1e-10
 
@@ -31,6 +32,15 @@ class Estimate:
         """The same for offset + scale × the quantity."""
         low, high = sorted(offset + scale * end + 0.0 for end in (self.low, self.high))
         return Estimate(offset + scale * self.estimate + 0.0, abs(scale) * self.se, low, high)
+
+    def stretched(self, factor: float) -> "Estimate":
+        """With both ends so many times as far from the estimate."""
+        low, high = (end + (factor - 1) * (end - self.estimate) for end in (self.low, self.high))
+        return replace(self, low=low, high=high)
+
+    def among(self, tests: int) -> "Estimate":
+        """With Bonferroni's interval, which holds for so many estimates together."""
+        return self.stretched(float(ndtri(1 - 0.025 / tests)) / Z)
 
     def within(self, least: float, most: float) -> "Estimate":
         estimate, low, high = (

@@ -9,10 +9,11 @@ import pandas as pd
 from allocate.results.estimate import Estimate
 
 INTERVAL = (
-    "Each 95% interval is for the mean outcome, or gain, that the plans fitted here (one for each fold, on "
-    "the other folds) would have on average among new people like the trial's. It is not for the best "
-    "possible plan, holds for one budget at a time, and assumes that nothing but the covariates swayed who "
-    "got which treatment in the trial."
+    "The trial is put in a random order, and each fold is judged by plans made from the earlier folds. Each "
+    "95% interval is for the mean outcome, or gain, that those plans would have on average among new people "
+    "like the trial's. A plan from the whole trial tends to do a little better. The interval is not for the "
+    "best possible plan, holds for one budget at a time, and assumes that nothing but the covariates swayed "
+    "who got which treatment in the trial."
 )
 GIVEN_INTERVAL = (
     "Each 95% interval is for the mean outcome, or gain, that this way to decide would have among new people "
@@ -85,8 +86,11 @@ class Finding:
     paper_value: Estimate | None
     conclusion: Conclusion
     verdict: str
+    detectable_gain: float  # with a chance of 80%
+    rows_needed: int | None  # to settle a conclusion that is "unclear"
+    next_step: str | None
     shares: dict[str, float]
-    uniform_shares: dict[str, float]
+    uniform_shares: dict[str, float]  # these, and the uniform spend and uses, are the whole trial's lottery's
     limits: list[TrialUse]
     spend: Estimate
     uniform_spend: Estimate
@@ -123,15 +127,19 @@ class Point:
     uniform_value: Estimate
     gain_over_uniform: Estimate
     spend: Estimate
+    band: Estimate  # the gain, with ends that hold at all of the curve's budgets together
+    helps: bool = False  # whether a gain is shown by that standard
 
 
 @dataclass(frozen=True)
 class Facts:
-    """What was evaluated."""
+    """What was evaluated, and what holds for all budgets."""
 
     people: int
     rows: int
     folds: int
+    repeats: int
+    share_judged: float  # of the rows; the others were only learned from
     model: str
     outcome: str | None
     minimize: bool
@@ -143,6 +151,8 @@ class Facts:
     judged: Literal["model", "scores", "assignment"]  # for the last two, `model` only predicted outcomes
     control: str | None
     average_effects: dict[str, Estimate]  # each arm's, over the control or else over the mean of the arms
+    heterogeneity: Estimate
+    heterogeneity_verdict: str
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -177,6 +187,24 @@ class EvaluationRecord:
     def gain_over_none(self) -> Estimate | None:
         """By how much the plan beats no treatment, or the control, for all; None if there is no such arm."""
         return self._findings[0].gain_over_none
+
+    @property
+    def heterogeneity(self) -> Estimate:
+        """The plan's gain over its own treatments dealt by lot, averaged over the budgets of the `curve`.
+
+        It is above 0 only if the order of people matters.
+        """
+        return self._facts.heterogeneity
+
+    @property
+    def detectable_gain(self) -> float:
+        """The gain over uniform that this trial had an 80% chance to show."""
+        return self._findings[0].detectable_gain
+
+    @property
+    def rows_needed(self) -> int | None:
+        """About how large a trial would settle a `conclusion` of "unclear"; None for any other."""
+        return self._findings[0].rows_needed
 
     @property
     def average_effects(self) -> pd.DataFrame:
@@ -226,7 +254,7 @@ class EvaluationRecord:
 
     @property
     def budgets(self) -> pd.DataFrame:
-        """A row for each budget given: the columns of `curve`, the spend, the verdict and the conclusion."""
+        """A row for each budget given: the estimates of `curve`, the spend, verdict and conclusion."""
         rows = [
             self._row(found)
             | {
@@ -240,8 +268,13 @@ class EvaluationRecord:
 
     @property
     def curve(self) -> pd.DataFrame:
-        """The value, uniform value and gain, each with its ``_se``, ``_low`` and ``_high``, by budget."""
-        return pd.DataFrame(map(self._row, self._curve))
+        """The value, uniform value and gain, each with its ``_se``, ``_low`` and ``_high``, by budget.
+
+        From `band_low` to `band_high` is a 95% band for the gain at all of these budgets together.
+        """
+        return pd.DataFrame(
+            self._row(x) | {"band_low": x.band.low, "band_high": x.band.high} for x in self._curve
+        )
 
     @property
     def limits(self) -> pd.DataFrame:

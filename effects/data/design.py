@@ -57,7 +57,8 @@ class Design:
         scale = pairs * self.mean(residual**2)
         rho = np.clip(alike / scale, 0, 1) if scale > 1e-9 else 0.0
         parts = rho * np.bincount(self.group, loads) ** 2 + (1 - rho) * np.bincount(self.group, loads**2)
-        return variance, max(float(parts.sum() ** 2 / max(parts @ parts, 1e-300)) * (1 - 1 / len(parts)), 1.0)
+        freedom = float(parts.sum() ** 2 / max(parts @ parts, 1e-300)) * (1 - 1 / np.count_nonzero(leverage))
+        return variance, max(freedom, 1.0)
 
     def with_strata(self, stratum: np.ndarray, arms: int, stated: bool) -> "Design":
         """Large strata get a level of their own. Small stated ones are kept whole, as clusters are.

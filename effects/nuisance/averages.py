@@ -3,6 +3,8 @@
 The scores' outcome model is a cross-fitted ridge regression: slopes that the arms share, then each arm's own.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
@@ -20,8 +22,22 @@ _PENALTIES = np.append(np.inf, np.logspace(1, -4, 11))  # for each row
 
 
 def ridge_scores(trial: Trial, propensities: Propensities, rng: np.random.Generator) -> Scores:
-    fold, arms, X = trial.folds(_FOLDS, rng), len(trial.treatments), _learnable(trial)
-    basis = Basis(X, _MOST_STEPS)
+    fold, everyone, parts = trial.folds(_FOLDS, rng), np.arange(len(trial)), []
+    outcomes = ridge_outcomes(trial, propensities, fold, rng)
+    for k in range(fold.max() + 1):
+        scores = aipw(trial, outcomes(k, everyone), propensities, fold != k)
+        parts.append([values[fold == k] for values in scores])
+    order = np.argsort(np.argsort(fold, kind="stable"))
+    return Scores(*(np.concatenate(pieces)[order] for pieces in zip(*parts, strict=True)))
+
+
+def ridge_outcomes(
+    trial: Trial, propensities: Propensities, fold: np.ndarray, rng: np.random.Generator
+) -> Callable[[int, np.ndarray], np.ndarray]:
+    """What gives some rows' outcome under each arm, as it is learned without one fold."""
+    arms, X = len(trial.treatments), _learnable(trial)
+    # Where the arms follow bends, `aipw` fits those itself, and could not undo the jumps of fixed steps.
+    basis = Basis(X, 0 if propensities.terms else _MOST_STEPS)
     weight = trial.weight * inverse_weights(trial, propensities) * propensities.frequency[trial.arm]
     rows = np.flatnonzero(weight)
     if len(rows) > _MOST_ROWS:
@@ -42,14 +58,12 @@ def ridge_scores(trial: Trial, propensities: Propensities, rng: np.random.Genera
         fits[:, : columns + 1, number] += _ridge(
             features[part, :columns], targets, own[part], inside[:, part]
         )
-    parts = []
-    for k, fit in enumerate(fits):
-        outcomes = np.vstack(
-            [fit[0] + basis(part) @ fit[1:] for part in np.array_split(X, len(trial) // 8192 + 1)]
-        )
-        parts.append([values[fold == k] for values in aipw(trial, outcomes, propensities, fold != k)])
-    order = np.argsort(np.argsort(fold, kind="stable"))
-    return Scores(*(np.concatenate(pieces)[order] for pieces in zip(*parts, strict=True)))
+
+    def outcomes(without: int, among: np.ndarray) -> np.ndarray:
+        batches = np.array_split(among, len(among) // 8192 + 1)
+        return fits[without, 0] + np.vstack([basis(X[batch]) @ fits[without, 1:] for batch in batches])
+
+    return outcomes
 
 
 def average_effects(trial: Trial, scores: Scores) -> pd.DataFrame:

@@ -39,7 +39,13 @@ def gain_cells(found: Found, tone: str = "") -> list[Cell]:
 
 
 def gain_card(name: str, found: Found, tone: str | None = None) -> Card:
-    return Card(name, point(found, True), f"a person; 95% interval {span(found, True)}", tone or "")
+    doubt = ", but in doubt" * (tone == "cannot_tell")
+    return Card(name, point(found, True), f"a person; 95% interval {span(found, True)}{doubt}", tone or "")
+
+
+def doubted(summary: Summary) -> str:
+    """The tone of a gain with no verdict of its own. What casts doubt on the plan's value does so on that."""
+    return "cannot_tell" * (summary.get("conclusion") == "cannot_tell")
 
 
 def control_name(summary: Summary) -> str:

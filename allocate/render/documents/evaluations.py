@@ -76,7 +76,9 @@ def _opening(summary: Summary) -> Iterator[Block]:
         yield Paragraph(summary["current_verdict"], "lead", id="today")
         cards.append(gain_card("Gain over today's rule", gain, summary["current_conclusion"]))
     if gain := summary["gain_over_none"]:
-        cards.append(gain_card(f"Gain over {estimates.control_name(summary)}", gain))
+        cards.append(
+            gain_card(f"Gain over {estimates.control_name(summary)}", gain, estimates.doubted(summary))
+        )
     cards.append(Card("Mean outcome", point(value), f"under the plan; 95% interval {span(value)}"))
     budget, spend = summary["budget_per_person"], summary["spend"]
     common = " in common" * any(limit["kind"] == "budget" for limit in summary["limits"])
@@ -88,7 +90,7 @@ def _opening(summary: Summary) -> Iterator[Block]:
         )
     elif summary["spend_per_person"] or budget is not None:
         cards.append(Card("Spend a person", money(summary["spend_per_person"]), allowed))
-    yield from (Cards(cards), estimates.units_note(summary))
+    yield from (Cards(cards), estimates.units_note(summary), *evidence.outlook(summary, brief=True))
 
 
 def _who_gets_what(summary: Summary) -> Iterator[Block]:

@@ -29,8 +29,11 @@ _HOW_TO_READ = (
     "Figures are for each person, and the small ones are 95% intervals. The dashed line is no gain; an "
     "interval that crosses it leaves the question open. Judge by the gain, which compares two plans on the "
     "same people, and not by whether their own intervals overlap. A single treatment is listed if everyone "
-    "could have it. The untargeted plan is the one that looks best on the whole trial, so any luck in "
-    "choosing it counts against targeting."
+    "could have it."
+)
+_SAME_ROWS = (
+    "The untargeted plan's outcome is that of the lotteries which the earlier folds would pick, so neither "
+    "plan has hindsight. Its shares and spend are those that the whole trial picks."
 )
 
 
@@ -86,12 +89,24 @@ def _two_plans(summary: Summary) -> Iterator[str]:
 
 def _checks(summary: Summary) -> Iterator[str]:
     yield _HOW_TO_READ
+    if share := summary.get("share_judged"):
+        yield _SAME_ROWS
+        if share < 1:
+            yield f"The first {1 - share:.0%} of the trial only taught the plans, and judged none."
     if found := summary["gain_over_shuffled"]:
         gain = f"{point(found, True)} ({span(found, True)})"
         yield f"Over its own treatments dealt by lot, the targeted plan gains {gain}."
     if found := summary["paper_value"]:
         mean = f"{point(found)} ({span(found)})"
         yield f"As a cross-check, those in the trial who got what it gives had a mean outcome of {mean}."
+
+
+def outlook(summary: Summary, brief: bool) -> Iterator[Block]:
+    """What would settle the verdict, and what holds over all budgets. A terminal shows that if `brief`."""
+    if step := summary.get("next_step"):
+        yield Paragraph(step, strong="What would settle it.", id="next-step")
+    if order := summary.get("heterogeneity_verdict"):
+        yield Paragraph(order, "" if brief else "note", id="heterogeneity")
 
 
 def models_section(summary: Summary, brief: bool) -> Section:
@@ -137,8 +152,9 @@ def limit_blocks(summary: Summary, limits: Sequence[Summary], uses: Mapping[str,
 def curve_section(summary: Summary) -> Section:
     shown = "The mean outcome of the targeted and untargeted plans against the budget, with 95% bands."
     caption = "The other limits are held as they are. " * has_limits(summary) + (
-        "The band holds for one budget at a time. Picking the budget where the curve looks best flatters it."
+        "A shaded band holds for one budget at a time, so picking the budget where it looks best flatters it."
     )
+    caption += " The dashed band holds for all budgets together." * ("heterogeneity" in summary)
     title = f"What {'a' if summary['budget_per_person'] is None else 'another'} budget would buy"
     return Section(
         "curve", title, [Picture(partial(qini_figure, summary), shown, caption)] * (len(summary["curve"]) > 1)

@@ -88,7 +88,7 @@ def _opening(plan: PlanRecord, summary: Summary) -> Iterator[Block]:
     if written["current_verdict"]:
         yield Paragraph(written["current_verdict"], "lead", id="today")
     named = (
-        (f"over {control_name(found)}", written["gain_over_none"], None),
+        (f"over {control_name(found)}", written["gain_over_none"], estimates.doubted(found)),
         ("over today's rule", written["gain_over_current"], written["current_conclusion"]),
         ("from targeting", is_targeted and found["gain_over_uniform"], found["conclusion"]),
     )
@@ -116,6 +116,7 @@ def _opening(plan: PlanRecord, summary: Summary) -> Iterator[Block]:
         yield Paragraph(
             unproven, "callout", "No evidence stands behind this plan's choice of people.", "unproven"
         )
+    yield from evidence.outlook(found, brief=False)
 
 
 def _who_gets_what(plan: PlanRecord, found: Summary) -> Iterator[Block]:

@@ -70,7 +70,9 @@ def size(summary: Summary) -> str:
 
 def source(summary: Summary) -> str:
     role = "the model" if summary["judged"] == "model" else "outcomes predicted by"
+    repeats = summary.get("repeats", 1)
+    median = f", as the median of {repeats} splits" * (repeats > 1)
     return (
         f"{stamp()} from a trial of {size(summary)}, with {role} {summary['model']} and doubly robust "
-        f"scores, cross-fitted in {counted(summary['folds'], 'fold')}. This page names no person."
+        f"scores, in {counted(summary['folds'], 'fold')}{median}. This page names no person."
     )

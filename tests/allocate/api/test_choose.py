@@ -39,7 +39,7 @@ COSTS = pd.DataFrame({"treatment": ["a", "b", "c"], "cost": [1, 4, 0.1], "hours"
 
 @pytest.fixture(autouse=True)
 def _no_curve(monkeypatch):
-    monkeypatch.setattr("allocate.evaluation.evaluating.curve_budgets", lambda *_: [])
+    monkeypatch.setattr("allocate.evaluation.evaluating.curve_budgets", lambda _, __, asked: asked)
 
 
 def untargeted(people=PEOPLE, **keywords):
@@ -66,7 +66,8 @@ def test_the_choice_follows_the_estimate_or_the_evidence_or_the_user(model, nois
             result := allocate.run(X.assign(y=y, arm=arm), X, {"a": 1}, choose=choose, **how)
         ).summary()
         assert (summary["chosen"], summary["conclusion"], result.counts["a"]) == (wanted, conclusion, 300)
-        assert summary["written"]["value"] == summary["value" if wanted == "targeted" else "uniform_value"]
+        written = summary if wanted == "targeted" else summary["evaluation"]["untargeted"]
+        assert summary["written"]["value"] == written["value"]
         assert f"The plan is {wanted} because" in str(result)
         is_aimed = abs(X["x"][result.assignment == "a"].mean() - 0.5) > 0.2
         assert is_aimed == (wanted == "targeted" and model.slope != 0)

@@ -303,7 +303,7 @@ def test_people_given_an_arm_that_nobody_like_them_had_are_counted_and_named(rng
     careful = policy.allocate(trial, budget_per_person=1, blank_untried=True)
     assert ((careful.assignment == "b") == (trial["quarter"] != "q4")).all()
     assert "untried" not in careful.summary()
-    with warns("the evidence for the targeted plan", '"b" (where "quarter" is "q4": 26.2% of the trial)'):
+    with warns("the evidence for the targeted plan", '"b" (where "quarter" is "q4": 2'):
         evaluate(trial, 1, costs=costs)
     with warns(words, "blank_untried=True"):
         allocate.predict(policy.model_, trial)

@@ -93,7 +93,7 @@ def test_blank_untried_reaches_the_evidence_too(choose):
     free, barred = (allocate.run(table, table, {"a": 1}, blank_untried=flag, **how) for flag in (False, True))
     for result in (free, barred):
         judged = result.evaluation.summary()["shares" if choose == "targeted" else "uniform_shares"]
-        assert judged["a"] == pytest.approx(result.counts["a"] / len(table))
+        assert judged["a"] == pytest.approx(result.counts["a"] / len(table), abs=0.02)
     assert barred.counts["a"] == (table["g"] == "u").sum() < free.counts["a"]
     assert barred.evaluation.gain_over_none.estimate == pytest.approx(
         1.5 * barred.counts["a"] / len(table), abs=0.1

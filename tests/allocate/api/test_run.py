@@ -64,7 +64,7 @@ def test_one_command_gives_what_the_four_give(files):
 
     page = Path("run.html").read_text("utf-8")
     opening, gain = words(page[: page.index("</header>")]), alone["gain_over_uniform"]
-    assert f"for an estimated bill of {200 * alone['spend']['estimate']:.1f} " in opening
+    assert f"for an estimated bill of {200 * alone['spend']['estimate']:.0f} " in opening
     for phrase in (alone["verdict"], alone["current_verdict"], f"{gain['low']:+.3f} to {gain['high']:+.3f}"):
         assert phrase in opening
     made = f"allocate {allocate.__version__} on {date.today()}"

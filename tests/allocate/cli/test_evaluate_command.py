@@ -114,5 +114,7 @@ def test_one_arm_for_everyone_is_worth_that_arms_mean_in_actg175(shared_data, wo
     run = command(f"{OPTIONS} --outcome cd4_change --ignore {after} --budget-per-person 2", path)
     assert run.exit_code == 0, run.stderr
     alone, value = pd.read_csv(path).query("arm == 'ZDV'")["cd4_change"], written()["value"]
-    assert value["estimate"] == pytest.approx(alone.mean(), abs=alone.sem())
-    assert value["se"] == pytest.approx(alone.sem(), rel=0.15)
+    on_all_rows = written()["untargeted"]["value"]
+    assert on_all_rows["estimate"] == pytest.approx(alone.mean(), abs=alone.sem())
+    assert on_all_rows["se"] == pytest.approx(alone.sem(), rel=0.15)
+    assert value["low"] < alone.mean() < value["high"]

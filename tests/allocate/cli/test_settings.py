@@ -37,7 +37,7 @@ FILES = "trial.csv trial.csv costs.csv"
 @pytest.fixture(autouse=True)
 def _files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("allocate.evaluation.evaluating.curve_budgets", lambda *_: [])
+    monkeypatch.setattr("allocate.evaluation.evaluating.curve_budgets", lambda _, __, asked: asked)
     trial(200).to_csv("trial.csv", index=False)
     Path("costs.csv").write_text("treatment,cost\na,1\n")
     Path("s.toml").write_text(SETTINGS)

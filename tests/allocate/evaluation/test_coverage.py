@@ -27,7 +27,7 @@ def test_every_design_gives_estimates_whose_intervals_hold(varying):
     for key in ("effect", "value", "gain"):
         z = (runs[key] / runs[f"{key} se"].replace(0, np.nan)).dropna()
         assert z.abs().max() < 4
-        assert abs(z.mean()) < 0.5
+        assert abs(z.mean()) < 4 / len(z) ** 0.5
         assert 0.6 < z.std() < 1.35
         assert runs[f"{key} covered"].mean() >= 0.85
     assert runs["claim"].mean() > 0.6 if varying else runs["claim"].sum() <= 2

@@ -26,9 +26,9 @@ MODEL = {"model": ByX(level=1)}
 # Each treats the top half by x, which is worth 7/8 against the lottery's 3/4.
 LEARNERS = {
     "prices": MODEL,
-    "tree": MODEL | {"depth": 1},
+    "tree": MODEL | {"depth": 1, "thresholds": 200},
     "scores": {"scores": {"a": "score"}},
-    "tree on scores": {"scores": {"a": "score"}, "depth": 1},
+    "tree on scores": {"scores": {"a": "score"}, "depth": 1, "thresholds": 200},
     "assignment": {"assignment": "top"},
 }
 FEATURES = {
@@ -87,7 +87,7 @@ def test_each_learner_with_each_feature(learner, feature):
     ],
 )
 def test_a_limit_that_does_not_bind_changes_neither_estimate_nor_error(learner, binding, slack, monkeypatch):
-    monkeypatch.setattr("allocate.evaluation.evaluating.curve_budgets", lambda *_: [])
+    monkeypatch.setattr("allocate.evaluation.evaluating.curve_budgets", lambda _, __, asked: asked)
     without, limited = (
         allocate.evaluate(TRIAL, **arguments(LEARNERS[learner], binding, more)).summary()
         for more in ({}, slack)

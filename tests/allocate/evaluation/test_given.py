@@ -47,6 +47,14 @@ class Flat(EffectModel):
         return np.zeros((len(X), self.state_["arms"]))
 
 
+@pytest.fixture
+def no_outcome_model(monkeypatch):
+    """`Flat` is stacked with a ridge regression, which must then know nothing either."""
+    monkeypatch.setattr(
+        "effects.nuisance.crossfit.ridge_outcomes", lambda *_: lambda _, rows: np.zeros((len(rows), 3))
+    )
+
+
 def evaluate(table=TRIAL, costs=COSTS, **keywords):
     return allocate.evaluate(table, costs, **NAMES | keywords)
 
@@ -68,6 +76,7 @@ def qini(effects, costs, budget):
     return plan
 
 
+@pytest.mark.usefixtures("no_outcome_model")
 def test_scores_give_maqs_curve_on_all_rows_at_once():
     result, costs = evaluate(scores=SCORES, model=Flat(), budget_per_person=[0.1, 0.7, 1.5]), [0, 1.0, 2.5]
     effects, rewards = TRIAL.assign(none=0.0)[["none", "sa", "sb"]].to_numpy(), IPW - IPW[:, :1]
@@ -77,8 +86,8 @@ def test_scores_give_maqs_curve_on_all_rows_at_once():
         assert found["gain_over_none"]["estimate"] == pytest.approx(
             (plan * rewards).sum(axis=1).mean(), abs=1e-9
         )
-        assert found["gain_over_uniform"]["estimate"] == pytest.approx(
-            ((plan - blind) * rewards).sum(axis=1).mean(), abs=1e-9
+        assert found["untargeted"]["gain_over_none"]["estimate"] == pytest.approx(
+            (blind * rewards).sum(axis=1).mean(), abs=1e-9
         )
     assert result.average_effects["effect"].tolist() == pytest.approx(rewards.mean(axis=0))
 
@@ -130,6 +139,7 @@ def test_a_blank_score_or_an_arm_with_none_is_given_by_neither_plan():
     assert summary["shares"]["a"] == pytest.approx(((TRIAL["z"] < 0.5) & (TRIAL["sa"] > 0)).mean())
 
 
+@pytest.mark.usefixtures("no_outcome_model")
 def test_an_assignment_is_worth_its_mean_score_and_its_rival_spends_as_much():
     result, given = (
         evaluate(assignment="plan", model=Flat()),

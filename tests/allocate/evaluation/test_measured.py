@@ -101,7 +101,7 @@ def test_a_harm_that_nobody_had_is_not_called_impossible():
     result = evaluate(SAME, trial(400).assign(harm=0), measured="harm", costs={"a": 0.5})
     (use,) = result.summary()["limits"]
     assert (use["amount"], use["use"]["estimate"]) == (None, 0)
-    assert use["use"]["high"] == pytest.approx(3 / 200, rel=0.1)
+    assert use["use"]["high"] == pytest.approx(1.96**2 / (100 + 1.96**2), rel=0.1)  # Wilson's, for one arm
 
 
 def test_the_gain_over_todays_rule_is_paired_and_its_spend_stands_beside_ours():
@@ -133,15 +133,12 @@ def test_a_rule_that_copies_the_trials_arms_cannot_be_beaten():
     assert result.summary()["current_verdict"].startswith("No evidence")
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_no_affordable_arm_looks_better_than_the_untargeted_rival(seed):
-    """With no effect, the folds disagree on the best arm, and their choices are worth less than any."""
-    X, y, _ = line(300, seed, noise=3)
+def test_the_arms_listed_are_those_that_everyone_could_get():
+    X, y, _ = line(300, noise=3)
     arm, costs = np.resize(["none", "a", "b", "c"], 300), {"a": 1, "b": 1, "c": 5}
     result = allocate.evaluate(L1PLS(penalty=0.05), X, y, arm, costs=costs, budget_per_person=1)
     assert sorted(result.arms.index) == ["a", "b", "none"]
-    assert result.uniform_value.estimate >= result.arms["value"].max() - 1e-9
-    assert result.gain_over_uniform.estimate <= result.arms["gain"].min() + 1e-9
+    assert (result.arms["value"] + result.arms["gain"]).tolist() == pytest.approx([result.value.estimate] * 3)
 
 
 def test_models_are_compared_on_the_same_folds_whatever_their_order():

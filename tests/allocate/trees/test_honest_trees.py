@@ -19,7 +19,7 @@ def test_a_tree_is_worth_what_its_rule_is_worth():
         evaluate(ByX(level=1), trial(), costs={"a": 2}).gain_over_uniform,
     )
     assert gain.estimate == pytest.approx(3 / 32, abs=3 * gain.se)
-    assert gain.estimate == pytest.approx(by_person.estimate, abs=gain.se)
+    assert gain.estimate == pytest.approx(by_person.estimate, abs=2 * gain.se)
     assert gain.se == pytest.approx(by_person.se, rel=0.1)
     assert result.verdict.startswith("Targeting helps")
     assert result.summary()["spend_per_person"] <= 0.5

@@ -26,33 +26,52 @@ def trial_of(world, **keywords):
     return read_trial(world.X, world.y, world.treatment, **keywords)
 
 
-def test_a_folds_outcomes_do_not_reach_its_own_models():
-    trial = trial_of(simulate(1, 300, confounded=True, random_state=0))
-    before = cross_fit(MODEL, trial, 3)
-    own, other = before.folds[:2]
-    y = trial.y.copy()
-    y[own] += 5 * trial.arm[own]
-    after = cross_fit(MODEL, replace(trial, y=y), 3)
-    np.testing.assert_array_equal(after.predictions[own], before.predictions[own])
-    np.testing.assert_array_equal(after.arm_values[0], before.arm_values[0])
-    assert np.abs(after.predictions[other] - before.predictions[other]).max() > 1
+def test_a_folds_outcomes_reach_only_the_choices_of_later_folds():
+    trial = trial_of(simulate("yes_or_no", 800, random_state=0))
+    before = cross_fit(MODEL, trial, 4)
+    fold = before.split.fold
+    after = cross_fit(MODEL, replace(trial, y=trial.y + 5 * trial.arm * (fold == 2)), before.split)
+    so_far = (fold == 1) | (fold == 2)
+    np.testing.assert_array_equal(after.predictions[so_far], before.predictions[so_far])
+    np.testing.assert_allclose(after.arm_values[2], before.arm_values[2], atol=0.01)
+    assert np.abs(after.predictions[fold == 3] - before.predictions[fold == 3]).max() > 1
+    assert np.ptp(after.arm_values[3] - before.arm_values[3]) > 1
 
 
 def test_scores_follow_the_formula_with_known_probabilities():
     world = simulate("yes_or_no", 90, random_state=0)
     propensities = {"b": 0.2, "none": 0.5, "a": 0.3}
     fit = cross_fit(MODEL, trial := trial_of(world, propensity=propensities), 3)
-    for row in range(len(trial)):
-        expected, arm = fit.predictions[row].copy(), trial.arm[row]
-        expected[arm] += (trial.y[row] - expected[arm]) / propensities[trial.treatments.labels[arm]]
-        assert fit.scores[row] == pytest.approx(expected)
+    chance = np.array([propensities[label] for label in trial.treatments.labels])[trial.arm]
+    own, predicted = fit.scores[np.arange(90), trial.arm], trial.y - fit.residual
+    assert own == pytest.approx(predicted + (trial.y - predicted) / chance)
 
 
 def test_a_persons_rows_stay_in_one_fold():
-    trial = trial_of(simulate(1, 120, random_state=0), groups=np.arange(120) // 4)
-    fit = cross_fit(MODEL, trial, 5)
-    assert sorted(np.concatenate(fit.folds)) == list(range(120))
-    assert sum(len(set(trial.group[rows])) for rows in fit.folds) == 30
+    trial = trial_of(simulate("yes_or_no", 120, random_state=0), groups=np.arange(120) // 4)
+    assert len(set(zip(cross_fit(MODEL, trial, 5).split.fold, trial.group, strict=True))) == 30
+
+
+@pytest.mark.parametrize(
+    ("rows", "count", "first"), [(12_000, 5, 1), (2000, 10, 1), (400, 10, 3), (60, 10, 5)]
+)
+def test_the_size_of_a_trial_sets_its_folds_and_their_weights(rows, count, first):
+    fit = cross_fit(MODEL, trial_of(simulate("yes_or_no", rows, random_state=0)))
+    assert (fit.split.count, (fit.emphasis == 0).sum()) == (count, rows * first // count)
+    weights = np.unique(fit.emphasis)[1:]
+    assert weights / weights[0] == pytest.approx(np.sqrt(np.arange(first, count) / first))
+
+
+def test_a_poor_model_does_not_add_noise_to_the_scores():
+    class Wild(L1PLS):
+        def _outcomes(self, X, frame):
+            return super()._outcomes(X, frame) + 5 * np.sin(50 * X[:, :1])
+
+    trial = trial_of(simulate(1, 1500, random_state=0))
+    wild, plain = (
+        cross_fit(kind(penalty=0.02, random_state=0), trial).residual.std() for kind in (Wild, L1PLS)
+    )
+    assert wild < 1.2 * plain
 
 
 @pytest.mark.parametrize(
@@ -84,13 +103,14 @@ def test_relaxed_propensities_leave_less_confounding():
     assert imbalance(True) < imbalance(False)
 
 
-def test_an_arm_in_one_fold_alone_is_named_and_gives_no_nan():
+def test_an_arm_that_the_first_folds_lack_is_named_and_gives_no_nan():
     world = simulate("yes_or_no", 60, random_state=0)
     world.treatment.iloc[0] = "lone"
     with pytest.warns(EffectsWarning, match="Rare arms"):
         trial = trial_of(world)
-    with pytest.warns(EffectsWarning, match='"lone" fall in one fold'):
-        assert np.isfinite(cross_fit(MODEL, trial, 3).scores).all()
+    with pytest.warns(EffectsWarning, match='first folds have no row of "lone"'):
+        fits = [cross_fit(L1PLS(penalty=0.02, random_state=seed), trial, 2) for seed in range(6)]
+    assert all(np.isfinite(fit.scores).all() for fit in fits)
 
 
 @pytest.mark.parametrize(("folds", "phrase"), [(1, "2 or more"), (2.5, "whole"), (16, "at most 15 folds")])

@@ -1,0 +1,84 @@
+"""A plan over all budgets at once: the Qini curve with its band, and whether the order of people matters.
+
+The curve is that for several arms of Sverdrup, Wu, Athey and Wager (2025). The area between it and the
+shuffled plan's is a rank-weighted average treatment effect, or RATE (Yadlowsky et al., 2025).
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from allocate.evaluation.evaluator import Evaluator
+from allocate.evaluation.findings import Reporter
+from allocate.evaluation.inference import Mean
+from allocate.evaluation.policy_value import PolicyValue
+from allocate.learners.cohort import by_row
+from allocate.results.estimate import Estimate, Z
+from allocate.results.evaluation import Point
+
+_DRAWS = 20_000
+
+
+class Curve(NamedTuple):
+    points: list[Point]
+    heterogeneity: Estimate
+
+
+def trace(reporter: Reporter, budgets: Sequence[float | None], models: int, may_claim: bool) -> Curve:
+    """`models` is how many contended to be the one that is judged, for all of which the claims must hold."""
+    inference, area = reporter.evaluator.inference, Mean(np.zeros(1), 0.0, np.zeros(1))
+    points, shuffled, is_supported, errors = [], [], [], []
+    shares = np.convolve(np.ones(len(budgets) - 1), [1, 1]) if len(budgets) > 1 else np.ones(1)  # trapezoids
+    for budget, share in zip(budgets, shares / shares.sum(), strict=True):
+        valued = PolicyValue(reporter.evaluator, budget)
+        points.append(reporter.point(valued))
+        shuffled.append(valued.gain_over_shuffled())
+        is_supported.append(may_claim and reporter.supports(valued, points[-1].gain_over_uniform))
+        errors.append([inference.by_unit(mean).astype(np.float32) for mean in (valued.gain, valued.shuffled)])
+        area += valued.shuffled * share
+    wider, wider_shuffled = (_sup_t(np.array(own), models) / Z for own in zip(*errors, strict=True))
+    for n, point in enumerate(points):
+        band = reporter.possible(point.gain_over_uniform.stretched(wider))
+        helps = is_supported[n] and min(band.low, shuffled[n].stretched(wider_shuffled).low) > 0
+        points[n] = replace(point, band=band, helps=helps)
+    found = reporter.in_units(inference.interval(area))
+    if found.low == found.high == 0:  # no fold's plan picked anyone: see `PolicyValue.unless_alike`
+        reach = float(
+            np.average([min(-x.low, x.high) for x in (p.gain_over_uniform for p in points)], weights=shares)
+        )
+        found = replace(found, low=min(-reach, 0.0), high=max(reach, 0.0))
+    return Curve(points, found.among(models))
+
+
+def _sup_t(errors: np.ndarray, models: int) -> float:
+    """The 95th percentile of the largest |z| over budgets (Montiel Olea and Plagborg-Møller, 2019)."""
+    covariance = (errors @ errors.T).astype(float)
+    sizes = np.sqrt(covariance.diagonal())
+    live = np.flatnonzero(sizes > 1e-9)
+    if len(live) * models < 2:
+        return Z
+    correlation = (covariance / np.maximum(np.outer(sizes, sizes), 1e-300))[np.ix_(live, live)]
+    scales, axes = np.linalg.eigh(correlation)
+    draws = np.random.default_rng(0).standard_normal((_DRAWS, len(live))) * np.sqrt(scales.clip(0)) @ axes.T
+    return max(float(np.quantile(np.abs(draws).max(axis=1, initial=0), 1 - 0.05 / models)), Z)
+
+
+def curve_budgets(evaluator: Evaluator, points: int, asked: list[float | None]) -> list[float | None]:
+    """Even steps from the least spend to where neither the plan nor the lottery has a use for more."""
+    if not points:
+        return [*sorted({own for own in asked if own is not None and math.isfinite(own)})] or asked[:1]
+    constraints, cost = evaluator.constraints, evaluator.constraints.cost.expected
+    unlimited, mean = PolicyValue(evaluator, math.inf), constraints.trial.design.mean
+    arm_costs = cost if cost.ndim == 1 else mean(cost)
+    spends = [constraints.least_spend(unlimited.limits, part.judged.rows) for part in evaluator.parts]
+    least = max([float(arm_costs.min()), *filter(math.isfinite, spends)])
+    if least > arm_costs.min() + 1e-9 * np.ptp(cost):  # there a fold may have no plan once limits are rounded
+        least += (1e-4 if cost.ndim == 2 else 1e-7) * float(np.ptp(cost))
+    most = max(
+        evaluator.planned(math.inf).spends.max(), mean(by_row(unlimited.uniform.final.chances, cost)), least
+    )
+    most = max(arm_costs.max(), least) if np.isclose(most, least, rtol=1e-9, atol=0) else most
+    return [*sorted({max(float(f"{step:.12g}"), least) for step in np.linspace(least, most, points)})]
