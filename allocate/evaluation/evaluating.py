@@ -153,7 +153,7 @@ class _Split(NamedTuple):
 def _middle_split(study: Study, question: Question, learner: Learner) -> _Split:
     """Of several splits, the median by claim and then by gain, so that a claim needs most of them.
 
-    That is the median aggregation of Chernozhukov, Demirer, Duflo and Fernández-Val (2025).
+    That is the median aggregation of Chernozhukov, Demirer, Duflo and Fernández-Val (2020).
     """
     rng, splits = next(iter(question.models.copies.values()))._generator(), []
     for _ in steps(range(question.judging.repeats)):

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from allocate.errors import quoted
 from allocate.evaluation import verdicts
 from allocate.evaluation.cautions import Cautions
 from allocate.evaluation.evaluator import Evaluator
@@ -19,6 +20,7 @@ from allocate.figures import significant
 from allocate.results.estimate import Estimate
 from allocate.results.evaluation import Alone, Finding, ModelResult, Point, TrialUse, Worth
 from effects.data.trial import Trial
+from effects.errors import warn
 from effects.labels import text_of
 
 _MOST_ARMS = 20
@@ -194,10 +196,13 @@ class Reporter:
         constraints = self.evaluator.constraints
         for limit, use in zip(constraints.limits[1:], constraints.uses[1:], strict=True):
             for code, (group, amount) in enumerate(zip(limit.groups, limit.per_person, strict=True)):
-                if math.isfinite(amount):
-                    used = figures(
-                        use, None if group is None else constraints.group == code, limit.stated.sign
+                members = None if group is None else constraints.group == code
+                if members is not None and not self.evaluator.fit.emphasis[members].any():
+                    warn(
+                        f"The group {quoted(group)} is only in the first folds, so no plan was judged on it."
                     )
+                elif math.isfinite(amount):
+                    used = figures(use, members, limit.stated.sign)
                     yield TrialUse(limit.name, limit.stated.kind, group, significant(amount, 6), *used)  # type: ignore[arg-type]
         for name, use in self.watched.items():
             yield TrialUse(name, "limit", None, None, *figures(use, None, 1))  # type: ignore[arg-type]

@@ -136,7 +136,7 @@ class PolicyValue:
         """For each person, or each of some `members`, in the use's own units. What is listed has no error."""
         inference = self._inference if policy is self.plan else self._evaluator.on_all_rows
         design = inference.design
-        part = np.ones(len(policy)) if members is None else members / (design.mean(members) or 1.0)
+        part = np.ones(len(policy)) if members is None else members / design.mean(members)
         estimate = float(design.mean(part * by_row(policy, use.scores)))
         if use.measured is None:
             estimate = float(f"{estimate:.10g}")

@@ -131,7 +131,7 @@ def _cross_fit(
 
 
 def _stacked(trial: Trial, first: np.ndarray, second: np.ndarray, among: np.ndarray) -> float:
-    """The second's share in the mix of two held-out predictions that errs least (Breiman, 1996)."""
+    """The second's share in the mix of two held-out predictions that errs least."""
     apart = (second - first) * trial.weight * trial.design.observed * among
     size = apart @ (second - first)
     return float(np.clip(apart @ (trial.y - first) / size, 0, 1)) if size > 1e-12 else 0.5

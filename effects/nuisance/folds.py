@@ -35,7 +35,7 @@ class Folds:
     def draw(cls, trial: Trial, count: int | None, rng: np.random.Generator) -> "Folds":
         count = fold_count(trial, count)
         fold = rng.permutation(count)[trial.folds(count, rng)]
-        first = next(k for k in range(1, count) if 2 * k >= count or _can_teach(trial, fold < k))
+        first = next(k for k in range(1, count) if k == count // 2 or _can_teach(trial, fold < k))
         fold = np.maximum(fold - first + 1, 0)
         _warn_of_absent_arms(trial, fold)
         order, rests = rng.permutation(len(trial)), [np.flatnonzero(fold != k) for k in range(fold.max() + 1)]

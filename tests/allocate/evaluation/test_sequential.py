@@ -161,6 +161,17 @@ def test_with_no_money_there_is_nothing_to_leave_open():
     assert (numbers(result.gain_over_uniform), result.rows_needed) == ([0, 0, 0, 0], None)
 
 
+def test_a_group_that_was_never_judged_is_named_and_gets_no_figure():
+    X, y, arm = line(200, level=1)
+    how = {"data": (X.assign(g=np.where(X.index == 0, "lone", "rest")), y, arm), "group_column": "g"}
+    with warnings.catch_warnings(action="ignore"):
+        found = [evaluate(ByX(), **how, group_at_least="a=20%", seed=seed).summary() for seed in range(6)]
+    named = ['"lone" is only in the first folds' in " ".join(one["warnings"]) for one in found]
+    assert [len(one["limits"]) == 1 for one in found] == named
+    assert any(named)
+    assert min(limit["use"] for one in found for limit in one["limits"]) > 0.199
+
+
 def test_a_skewed_means_interval_is_halls():
     rng = np.random.default_rng(0)
     amounts = rng.lognormal(0, 1.2, 300)
