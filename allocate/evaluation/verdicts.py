@@ -68,7 +68,7 @@ def order_verdict(heterogeneity: Estimate, curve: Sequence[Point], may_claim: bo
         " to ".join(dict.fromkeys(money(significant(own[end].budget_per_person, 3)) for end in (0, -1)))
         for own in runs
     ]
-    rest = "" if all(point.helps for point in curve) else ", and not at other budgets"
+    rest = "" if all(point.helps for point in curve[1:]) else ", and not at other budgets"
     where = (
         f" Allowing for a look at every budget, a gain is shown at {' and '.join(spans)} per person{rest}."
     )
