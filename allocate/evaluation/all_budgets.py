@@ -15,6 +15,7 @@ from allocate.evaluation.evaluator import Evaluator
 from allocate.evaluation.findings import Reporter
 from allocate.evaluation.inference import Mean
 from allocate.evaluation.policy_value import PolicyValue
+from allocate.evaluation.verdicts import order_verdict
 from allocate.learners.cohort import by_row
 from allocate.results.estimate import Estimate, Z
 from allocate.results.evaluation import Point
@@ -25,6 +26,7 @@ _DRAWS = 20_000
 class Curve(NamedTuple):
     points: list[Point]
     heterogeneity: Estimate
+    verdict: str
 
 
 def trace(reporter: Reporter, budgets: Sequence[float | None], models: int, may_claim: bool) -> Curve:
@@ -50,7 +52,8 @@ def trace(reporter: Reporter, budgets: Sequence[float | None], models: int, may_
             np.average([min(-x.low, x.high) for x in (p.gain_over_uniform for p in points)], weights=shares)
         )
         found = replace(found, low=min(-reach, 0.0), high=max(reach, 0.0))
-    return Curve(points, found.among(models))
+    found = found.among(models)
+    return Curve(points, found, order_verdict(found, points, all(is_supported)))
 
 
 def _sup_t(errors: np.ndarray, models: int) -> float:

@@ -19,7 +19,6 @@ from allocate.evaluation.policy_value import PolicyValue
 from allocate.evaluation.profiles import describe_groups
 from allocate.evaluation.study import Study, noting_warnings
 from allocate.evaluation.uses import Use
-from allocate.evaluation.verdicts import order_verdict
 from allocate.inputs.matching import COST
 from allocate.inputs.models import Models, as_input_errors, class_of
 from allocate.inputs.trials.costs import measured_columns
@@ -121,7 +120,7 @@ def evaluate_plans(study: Study, question: Question) -> EvaluationRecord:
             control=None if control is None else text_of(trial.treatments.labels[control]),
             average_effects=reporter.average_effects(),
             heterogeneity=curve.heterogeneity,
-            heterogeneity_verdict=order_verdict(curve.heterogeneity, curve.points, may_claim),
+            heterogeneity_verdict=curve.verdict,
         ),
         _inputs=(),
     )

@@ -52,7 +52,7 @@ class Reporter:
     def supports(self, valued: PolicyValue, gain: Estimate) -> bool:
         """Whether the trial tried enough of what the plan and its rival give for this gain to be claimed."""
         plan, rival, cautions = valued.plan, valued.even.by_fold.chances, self._cautions
-        return gain.low > 0 and not (cautions.unmeasured(plan, rival) or cautions.untried(plan, rival, gain))
+        return not (cautions.unmeasured(plan, rival) or cautions.untried(plan, rival, gain))
 
     def finding(self, valued: PolicyValue, pick: Pick = _NO_PICK) -> Finding:
         """It also gives the warnings that go with it."""

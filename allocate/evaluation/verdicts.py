@@ -56,13 +56,14 @@ def current_verdict(
     return "unclear", f"{unclear} is {size}.{spend}"
 
 
-def order_verdict(heterogeneity: Estimate, curve: Sequence[Point], may_claim: bool) -> str:
+def order_verdict(heterogeneity: Estimate, curve: Sequence[Point], is_supported: bool) -> str:
     """What the whole curve shows. Runs of neighbouring budgets with a gain are named by their ends."""
     area = f"the plan gains {_size(heterogeneity)} on average over its own treatments dealt by lot"
     over = "Over all budgets" if len(curve) > 1 else "At this budget"
-    if not may_claim:
-        return f"{over}, {area}, but for the same reason that cannot be relied on."
     said = "it matters" if heterogeneity.low > 0 else "there is no evidence that it matters"
+    said = f"{said} who is treated: {area}"
+    if not is_supported:
+        said = f"{area}, but that cannot be relied on, as the trial cannot make every comparison in it"
     runs = [list(points) for helps, points in groupby(curve, lambda point: point.helps) if helps]
     spans = [
         " to ".join(dict.fromkeys(money(significant(own[end].budget_per_person, 3)) for end in (0, -1)))
@@ -72,7 +73,7 @@ def order_verdict(heterogeneity: Estimate, curve: Sequence[Point], may_claim: bo
     where = (
         f" Allowing for a look at every budget, a gain is shown at {' and '.join(spans)} per person{rest}."
     )
-    return f"{over}, {said} who is treated: {area}.{where * (len(curve) > 1 and bool(runs))}"
+    return f"{over}, {said}.{where * (len(curve) > 1 and bool(runs))}"
 
 
 def _size(gain: Estimate) -> str:

@@ -129,6 +129,25 @@ def test_no_budget_is_said_to_help_where_the_verdict_is_in_doubt():
     assert "but in doubt" in result._page()
 
 
+def test_heterogeneity_is_not_claimed_where_larger_budgets_rest_on_arms_that_had_no_chance():
+    """Both plans can afford only a at this budget. Nobody with a high x could get b."""
+    X, y, arm = line(3000, level=1)
+    chance = np.where(X["x"] < 0.5, 1 / 3, 0)
+    arm[np.random.default_rng(1).random(3000) < chance] = "b"
+    propensity = pd.DataFrame({"none": (1 - chance) / 2, "a": (1 - chance) / 2, "b": chance})
+    with warnings.catch_warnings(action="ignore"):
+        result = evaluate(
+            data=(X, np.where(arm == "b", 3.0, y), arm),
+            scores=pd.DataFrame({"a": 1 + X["x"], "b": 3 + 4 * X["x"]}),
+            costs={"a": 2, "b": 20},
+            propensity=propensity,
+        )
+    summary = result.summary()
+    assert result.conclusion == "helps"
+    assert "cannot be relied on" in summary["heterogeneity_verdict"]
+    assert not any(point["helps"] for point in summary["curve"] if point["budget_per_person"] > 5)
+
+
 def test_the_next_step_follows_the_formula_for_a_sample_size():
     gain = Estimate(0.04, 0.05, 0.04 - 0.098, 0.04 + 0.098)
     step = next_step("unclear", gain, gain, 1000, False)
@@ -206,7 +225,8 @@ def test_the_command_takes_repeats_and_chooses_the_folds(tmp_path, monkeypatch):
     X, y, arm = line(400, level=1)
     X.assign(y=y, arm=arm).to_csv("trial.csv", index=False)
     Path("costs.csv").write_text("treatment,cost\na,2\n")
-    how = "--outcome y --treatment arm --model l1pls --budget-per-person 1 --repeats 2 --summary s.json"
+    Path("s.toml").write_text("repeats = 2\n")
+    how = "--outcome y --treatment arm --model l1pls --budget-per-person 1 --settings s.toml --summary s.json"
     command(f"evaluate trial.csv costs.csv {how}")
     summary = pd.read_json("s.json", typ="series")
     assert summary[["folds", "repeats", "share_judged"]].tolist() == [10, 2, pytest.approx(0.7)]
