@@ -30,7 +30,11 @@ class Curve(NamedTuple):
 
 
 def trace(reporter: Reporter, budgets: Sequence[float | None], models: int, may_claim: bool) -> Curve:
-    """`models` is how many contended to be the one that is judged, for all of which the claims must hold."""
+    """The curve at these budgets, with its simultaneous band and the test of heterogeneity.
+
+    Both get Bonferroni's factor for so many `models`, among which this one was picked. Unless `may_claim`, no
+    gain is said to be shown at any budget.
+    """
     inference, area = reporter.evaluator.inference, Mean(np.zeros(1), 0.0, np.zeros(1))
     points, shuffled, is_supported, errors = [], [], [], []
     shares = np.convolve(np.ones(len(budgets) - 1), [1, 1]) if len(budgets) > 1 else np.ones(1)  # trapezoids
@@ -48,10 +52,9 @@ def trace(reporter: Reporter, budgets: Sequence[float | None], models: int, may_
         points[n] = replace(point, band=band, helps=helps)
     found = reporter.in_units(inference.interval(area))
     if found.low == found.high == 0:  # no fold's plan picked anyone: see `PolicyValue.unless_alike`
-        reach = float(
-            np.average([min(-x.low, x.high) for x in (p.gain_over_uniform for p in points)], weights=shares)
-        )
-        found = replace(found, low=min(-reach, 0.0), high=max(reach, 0.0))
+        gains = [point.gain_over_uniform for point in points]
+        reach = float(np.average([(gain.high - gain.low) / 2 for gain in gains], weights=shares))
+        found = replace(found, low=0.0 - reach, high=reach)
     found = found.among(models)
     return Curve(points, found, order_verdict(found, points, all(is_supported)))
 

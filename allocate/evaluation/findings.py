@@ -37,7 +37,7 @@ class Reporter:
     watched: Mapping[str, Use] = field(default_factory=dict)  # what was measured, but has no limit
 
     def point(self, valued: PolicyValue, pick: Pick = _NO_PICK) -> Point:
-        """Its band is that of one budget."""
+        """One point of the curve. Its band is the pointwise interval until `all_budgets.trace` widens it."""
         gain = self.in_units(pick.allowed_for(valued.gain_over_uniform()))
         spend = valued.real_use(self.evaluator.constraints.cost, valued.plan)
         return Point(

@@ -11,7 +11,7 @@ from allocate.results.estimate import Estimate
 INTERVAL = (
     "The trial is put in a random order, and each fold is judged by plans made from the earlier folds. Each "
     "95% interval is for the mean outcome, or gain, that those plans would have on average among new people "
-    "like the trial's. A plan from the whole trial tends to do a little better. The interval is not for the "
+    "like the trial's. A plan from the whole trial tends to do better. The interval is not for the "
     "best possible plan, holds for one budget at a time, and assumes that nothing but the covariates swayed "
     "who got which treatment in the trial."
 )

@@ -39,7 +39,7 @@ class CrossFit:
     inverse: np.ndarray
     propensities: Propensities
     arm_values: np.ndarray  # folds by arms: each arm's mean score on the rows that were learned from
-    emphasis: np.ndarray  # how much each row counts in judging; the mean is 1
+    emphasis: np.ndarray  # each row's fold weight, √(rows learned from), scaled to a mean of 1
 
     def deciding_by(self, given: np.ndarray) -> "CrossFit":
         """The same scores, to judge on all rows alike what came from outside and from no fold's model."""

@@ -220,6 +220,21 @@ def test_repeats_report_the_middle_split(monkeypatch):
         evaluate(repeats=0)
 
 
+def test_repeats_change_the_evidence_and_not_the_plan():
+    X, y, arm = line(600, level=1)
+    how = {
+        "outcome": "y",
+        "treatment": "arm",
+        "model": MODEL,
+        "budget": 300,
+        "folds": 2,
+        "choose": "targeted",
+    }
+    once, thrice = (allocate.run(X.assign(y=y, arm=arm), X, {"a": 1}, repeats=n, **how) for n in (1, 3))
+    assert thrice.assignment.equals(once.assignment)
+    assert thrice.summary()["evaluation"]["repeats"] == 3
+
+
 def test_the_command_takes_repeats_and_chooses_the_folds(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     X, y, arm = line(400, level=1)
