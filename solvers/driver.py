@@ -14,7 +14,7 @@ from solvers.model.errors import ProblemError
 from solvers.model.problem import Problem
 from solvers.model.settings import NEGLIGIBLE, Settings
 from solvers.model.solution import Solution
-from solvers.numeric.jit import clock
+from solvers.numeric.jit import clock, stop_interpreting
 
 BACKENDS = ("auto", "dp", "cpsat", "milp", "lp")
 DEFAULT_TIME_LIMIT = 60.0
@@ -69,6 +69,7 @@ def solve(
 
 def warm_up() -> None:
     """Load the compiled loops now, or compile them after an install, so that the first solve does not."""
+    stop_interpreting()
     costs = np.arange(1.0, 4001.0).reshape(-1, 2) % 97 * [0, 1]
     solve(Problem(np.sqrt(costs) + np.arange(2000)[:, None] % 7 * costs / 50, costs, 30000), "dp")
 

@@ -10,7 +10,6 @@ from solvers.numeric.simd import (
     counting,
     extract,
     if_equal,
-    less_product,
     lesser,
     splat,
     take,
@@ -45,7 +44,7 @@ def _number(
         for j in range(effects.shape[1]):
             own = column(effects, rows, j)
             own = own + column(costs, rows, j) * splat(np.e) if by_person else own
-            key = less_product(if_equal(own, own, own, splat(np.pi)), key, splat(0.9731))
+            key = if_equal(own, own, own, splat(np.pi)) - key * splat(0.9731)
         for lane in range(SIMD_WIDTH):
             bits = np.float64(extract(key, lane)).view(np.int64)
             slot = ((bits ^ bits >> 32) * 0x9E3779B97F4A7C1 >> 32) & (_SLOTS - 1)

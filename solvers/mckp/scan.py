@@ -19,7 +19,6 @@ from solvers.numeric.simd import (
     counting,
     greater,
     if_greater,
-    less_product,
     lesser,
     magnitude_of,
     pick,
@@ -145,15 +144,15 @@ def _sweep(
             effect = column(effects, rows, j)
             cost = splat(costs[0, j]) if listed else column(costs, rows, j)
             # A blank is never first or second.
-            score = less_product(effect, at_low, cost)
+            score = effect - at_low * cost
             low_second, low_first = greater(lesser(low_first, score), low_second), greater(score, low_first)
-            score = less_product(effect, at_high, cost)
+            score = effect - at_high * cost
             best = if_greater(score, top, splat(j), best)
             second, top = greater(lesser(top, score), second), greater(score, top)
         effect, cost = pick(effects, rows, best), pick(costs, rows, best)
         doubt = splat(noise) + splat(8 * EPSILON) * magnitude_of(top)
         high_lead = top - second - doubt
-        lead = lesser(less_product(effect, at_low, cost) - low_second - doubt, high_lead)
+        lead = lesser(effect - at_low * cost - low_second - doubt, high_lead)
         lead = lesser(lead * splat(0.999999 / unit), splat(1e30))
         lead = if_greater(lead, splat(1e-30), lead, zero)
         put(choice, rows, if_greater(high_lead, zero, best, splat(-1.0) - best))

@@ -85,12 +85,22 @@ class Problem:
         limits: Sequence[Limit] = (),
         groups: ArrayLike | None = None,
     ) -> None:
+        self._read(effects, costs, budget)
+        if not isinstance(limits, Sequence) or not all(isinstance(limit, Limit) for limit in limits):
+            raise ProblemError("must be a list of solvers.Limit.", "limits")
+        measures = tuple(_measure(self._cells, limit, number) for number, limit in enumerate(limits))
+        groups = validation.read_groups(
+            groups, len(self._cells), {len(x._amounts) for x in limits if x._by_group}
+        )
+        vars(self).update(limits=tuple(limits), groups=groups, _measures=measures)
+
+    def _read(self, effects: ArrayLike, costs: ArrayLike, budget: Amount, only_costs: bool = False) -> None:
         exact = exact_amount(budget)
         effects, costs = validation.read(effects, costs)
         table, most = _rows(costs), LARGEST_TOTAL / len(effects)
         # The first rows nearly always show the costs' unit, which the survey then confirms.
         scale = first_scale(table, most)[0] if costs.ndim == 2 else math.inf
-        found = whole = validation.check(effects, costs, scale if scale < math.inf else 1.0)
+        found = whole = validation.check(effects, costs, scale if scale < math.inf else 1.0, only_costs)
         sure = found.whole and found.largest * scale < SHORT
         units = Units.decimal(scale, found.largest, most) if sure else decimal_units(table, most)
         if units is None and (cap := price_cap(found.lowest, found.largest, len(effects), exact)) < math.inf:
@@ -99,13 +109,6 @@ class Problem:
         self._fill(effects, costs, table, units or Units.binary(found.largest, found.reach), found.largest)
         vars(self).update(_survey=whole, _capped=found is not whole)
         self._set_budget(budget)
-        if not isinstance(limits, Sequence) or not all(isinstance(limit, Limit) for limit in limits):
-            raise ProblemError("must be a list of solvers.Limit.", "limits")
-        measures = tuple(_measure(effects, limit, number) for number, limit in enumerate(limits))
-        groups = validation.read_groups(
-            groups, len(effects), {len(x._amounts) for x in limits if x._by_group}
-        )
-        vars(self).update(limits=tuple(limits), groups=groups, _measures=measures)
 
     def _fill(self, effects: Table, costs: Table, table: Table, units: Units, largest: float) -> None:
         table = table if table.shape == effects.shape else np.broadcast_to(table, effects.shape)
@@ -204,4 +207,8 @@ def _measure(effects: Table, limit: Limit, number: int) -> Problem:
         if not all(amount == amount and amount > -math.inf for amount in limit._upper):
             raise ProblemError("the amount must be a finite number, or infinite for no limit.")
         use = validation.read(effects, limit.use)[1]
-        return Problem(effects, use if limit._sign > 0 else np.negative(use), max(limit._upper))
+        measure = object.__new__(Problem)
+        measure._read(
+            effects, use if limit._sign > 0 else np.negative(use), max(limit._upper), only_costs=True
+        )
+        return measure

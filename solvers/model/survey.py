@@ -36,8 +36,11 @@ class Survey(NamedTuple):
     free_cost: float
 
 
-def survey(effects: Table, costs: Table, scale: float = 1.0) -> Survey:
-    """`costs` is a price list, or a table like the effects."""
+def survey(effects: Table, costs: Table, scale: float = 1.0, only_costs: bool = False) -> Survey:
+    """`costs` is a price list, or a table like the effects.
+
+    With `only_costs` the effects are known to be sound, and the fields that speak of them mean nothing.
+    """
     people, table = len(effects), costs if costs.ndim == 2 else np.broadcast_to(costs, effects.shape)
     listed = costs.ndim == 1 and bool(np.abs(costs).max() <= LARGEST)
     by_cost = np.argsort(costs, kind="stable") if listed else np.empty(0, np.int64)
@@ -47,7 +50,7 @@ def survey(effects: Table, costs: Table, scale: float = 1.0) -> Survey:
         _read(effects[rows], table[rows], by_cost, scale, found.ravel())
         return found
 
-    lanes = np.hstack(in_chunks(read, *effects.shape))
+    lanes = read(slice(1)) if only_costs and listed else np.hstack(in_chunks(read, *effects.shape))
     size, fewest, seen, lows, highs, off, reach = lanes[:7]
     lowest, highest = (float(np.min(costs)), float(np.max(costs))) if listed else (lows.min(), highs.max())
     largest = float(max(-lowest, highest))

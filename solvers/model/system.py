@@ -13,6 +13,9 @@ from solvers.numeric.units import UNLIMITED, WHOLE, Units, common_step
 
 T = TypeVar("T")
 
+_CELLS_A_CHOICE = 8  # reading one cell of a row takes about as long as so many in order
+_CELLS_IN_CACHE = 1 << 16
+
 
 @dataclass(frozen=True)
 class Rows:
@@ -94,7 +97,7 @@ class System:
         rows: Rows,
     ) -> "System":
         """`tables` holds the costs and then each limit's uses, with the units to count them in."""
-        uses = tuple(np.nan_to_num(units.count(table), copy=False) for units, table in tables)
+        uses = tuple(_counted(units, table) for units, table in tables)
         if groups is None or len(rows.index) == 1:
             groups = np.zeros(len(effects), np.int64)
         return cls(effects, uses[0], uses, np.ascontiguousarray(groups, np.int64), rows)
@@ -124,12 +127,18 @@ class System:
 
     def usage(self, choice: np.ndarray) -> np.ndarray:
         """What a plan uses, by group and limit."""
+        return sum(in_chunks(lambda rows: self[rows]._usage(choice[rows]), len(self), _CELLS_A_CHOICE))  # type: ignore[return-value]
+
+    def _usage(self, choice: np.ndarray) -> np.ndarray:
         groups, width = len(self.rows.index), self.effects.shape[1]
-        counts = np.bincount(self.groups * width + choice, minlength=groups * width).reshape(groups, width)
+        cells = choice if groups == 1 else self.groups * width + choice
+        counts = np.bincount(cells, minlength=groups * width).reshape(groups, width)
         usage = np.zeros((len(self.uses), groups), np.int64)
         for total, use in zip(usage, self.uses, strict=True):
             if use.ndim == 1:
                 total += counts @ use.astype(np.int64)
+            elif groups == 1:
+                total += taken(use, choice).astype(np.int64).sum()
             else:
                 np.add.at(total, self.groups, taken(use, choice).astype(np.int64))
         return usage.T
@@ -141,7 +150,8 @@ class System:
         return bool((self.slack(choice) >= 0).all())
 
     def chosen(self, choice: np.ndarray) -> np.ndarray:
-        return taken(self.effects, choice).astype(np.float64)
+        parts = in_chunks(lambda rows: taken(self.effects[rows], choice[rows]), len(self), _CELLS_A_CHOICE)
+        return np.concatenate(parts, dtype=np.float64)
 
     def fingerprints(self) -> np.ndarray:
         """A number for each person, the same for identical rows and otherwise all but random."""
@@ -163,10 +173,13 @@ class System:
             self, effects=np.where(np.isnan(self.effects), np.nan, -self.uses[limit] * counted[:, None])
         )
 
-    def tightened(self, choice: np.ndarray) -> "System":
+    def tightened(self) -> "System":
         """Without the capacity that no plan can use, since any two differ by a multiple of some step."""
         steps = np.array([common_step(np.atleast_2d(use), WHOLE) for use in self.uses])
-        return replace(self, rows=self.rows.less(self.slack(choice) % steps[self.rows.limit]))
+        if (steps == 1).all():
+            return self
+        any_plan = np.isnan(self.effects).argmin(axis=1)
+        return replace(self, rows=self.rows.less(self.slack(any_plan) % steps[self.rows.limit]))
 
     def with_slack(self, choice: np.ndarray, slack: np.ndarray) -> "System":
         """With the capacity at which `choice` leaves this `slack`, as it does when other people are fixed."""
@@ -190,6 +203,19 @@ class Sizes:
     @property
     def price(self) -> np.ndarray:
         return self.effect / self.use
+
+
+def _counted(units: Units, table: np.ndarray) -> np.ndarray:
+    """In units, with 0 for a blank."""
+    counted = np.empty_like(table, np.float64)
+
+    def fill(rows: slice) -> None:
+        own = units.count(table[rows])
+        own[np.isnan(own)] = 0
+        counted[rows] = own
+
+    in_chunks(fill, len(table), table.size // len(table), _CELLS_IN_CACHE)
+    return counted
 
 
 def _typical_difference(table: np.ndarray) -> float:

@@ -92,9 +92,9 @@ def _from_objects(cells: np.ndarray, name: str) -> np.ndarray:
     return array
 
 
-def check(effects: Table, costs: Table, scale: float = 1.0) -> Survey:
+def check(effects: Table, costs: Table, scale: float = 1.0, only_costs: bool = False) -> Survey:
     """Refuse cells that no plan could be scored on."""
-    if not (found := survey(effects, costs, scale)).sound:
+    if not (found := survey(effects, costs, scale, only_costs)).sound:
         effects, costs = np.asarray(effects), np.asarray(costs)
         table = np.broadcast_to(costs, effects.shape)
         faults = (

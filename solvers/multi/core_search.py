@@ -112,7 +112,7 @@ def _search(
     core = best.system[people].with_slack(base[people], best.system.slack(base)).keeping(cells)
     step = best.precision.step
     effects = core.effects - np.nanmax(core.effects, axis=1, keepdims=True).astype(np.float64)
-    core = replace(core, effects=np.rint(effects / step) if step else effects).tightened(base[people])
+    core = replace(core, effects=np.rint(effects / step) if step else effects).tightened()
     problem, unit = Problem._of_system(core, 1.0 if step else 0.0), step or 1.0
     start = None if best.choice is None else best.choice[people]
     tolerance = max(best.tolerance(best.gap), best.precision.noise) if start is not None else 0.0

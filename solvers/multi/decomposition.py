@@ -40,7 +40,6 @@ def search_groups(best: Incumbent, tried: np.ndarray, settings: Settings) -> Non
     hope = settings.short_try < np.inf or not paid.any() or len(groups) * LITTLE <= 1
     for number, (people, at, part) in enumerate(groups):
         own = Incumbent(part, step, settings.gap)
-        own.offer(choice[people])
         own.price((best.prices - paid)[at], choice[people])
         share = min(2 / (len(groups) - number), 1)
         try:

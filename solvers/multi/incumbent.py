@@ -38,8 +38,10 @@ class Incumbent:
             self.choice, self.value = choice, value
 
     def price(self, prices: np.ndarray, choice: np.ndarray) -> None:
-        """Take these prices if their bound is lower. Any plan will do to measure it from."""
+        """Take these prices if their bound is lower. It is measured from a plan, which is offered too."""
         sums = select_core(self.system, choice, prices, 0, 0).everyone
+        if (sums.usage <= self.system.rows.capacity).all() and sums.value > self.value:
+            self.choice, self.value = choice, float(sums.value)
         if (bound := sums.value + sums.abs_gap(self.system.rows, prices)) < self.dual_bound:
             self.prices, self.dual_bound = prices, bound
             self.precision = Precision(self.precision.step, 16 * EPSILON * sums.magnitude)

@@ -69,7 +69,7 @@ def _split(part: System, prices: np.ndarray, weight: float) -> tuple[np.ndarray,
         if use.ndim == 1:
             charges += price[:, None] * use
         elif price.any():
-            paid = (price[part.groups, None] if len(price) > 1 else price) * use
+            paid = (price[part.groups, None] if len(price) > 1 else price[0]) * use
             scores, weight = np.subtract(scores if weight == 1 else weight * scores, paid, out=paid), 1.0
     return scores, weight, charges
 

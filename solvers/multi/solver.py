@@ -108,17 +108,19 @@ def _tidy(best: Incumbent) -> np.ndarray:
     """Move people to a cheaper treatment with the same effect, as far as the limits allow."""
     assert best.choice is not None
     system, choice = best.system, best.choice.copy()
-    costs, slack = np.broadcast_to(system.costs, system.effects.shape), system.slack(choice)
-    own = taken(system.costs, choice)
+    costs = np.broadcast_to(system.costs, system.effects.shape)
 
     def cheaper(rows: slice) -> np.ndarray:
         effects, width = system.effects[rows], system.effects.shape[1]
         equal = np.equal(effects, taken(effects, choice[rows])[:, None], order="C")
         equal[np.arange(len(equal)), choice[rows]] = False
         cells = np.array(np.divmod(np.flatnonzero(equal) + rows.start * width, width))
-        return cells[:, costs[cells[0], cells[1]] < own[cells[0]]]
+        return cells[:, costs[cells[0], cells[1]] < costs[cells[0], choice[cells[0]]]]
 
     person, treatment = np.hstack(in_chunks(cheaper, *system.effects.shape))
+    if not len(person):
+        return choice
+    slack = system.slack(choice)
     for move in np.argsort(costs[person, treatment], kind="stable")[:MOST_TIDIED]:
         who, at = person[move : move + 1], system.rows.index[system.groups[person[move]]]
         change = (system.use(who, treatment[move : move + 1]) - system.use(who, choice[who]))[0]

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from operator import add
 
 import numpy as np
 
@@ -14,11 +13,11 @@ from solvers.multi.core import select_core
 from solvers.multi.core_search import search_core, search_everyone
 from solvers.multi.decomposition import search_groups
 from solvers.multi.incumbent import Incumbent
-from solvers.multi.lagrangian import choose, least_usage, ranked
+from solvers.multi.lagrangian import least_usage, ranked
 from solvers.multi.lp_rounding import round_core
 from solvers.multi.randomised_rounding import draw
 from solvers.multi.separable import one_each, solve_by_dp
-from solvers.numeric.jit import clock
+from solvers.numeric.jit import clock, in_chunks
 from solvers.numeric.tables import spread
 
 # People in the first core, shared among the groups, and the fewest from a group for each limit.
@@ -37,12 +36,12 @@ GRACE_PASSES = 48
 
 def find(system: System, step: float, settings: Settings) -> Incumbent:
     """Totals of effect differ by multiples of `step`, unless that is 0. Raises NoPlan on proof of none."""
-    check_each_row(least_usage(system), system.rows.capacity)
     if (settings.use_dp and one_each(system.rows)) or not system.rows.live.any():
+        check_each_row(least_usage(system), system.rows.capacity)
         best = Incumbent(system, step, settings.gap)
         best.prices = solve_by_dp(best, system.rows, settings)
         return best
-    system = system.tightened(choose(system, np.zeros(system.rows.index.shape)))
+    system = system.tightened()
     best = Incumbent(system, step, settings.gap)
     tried = relax(best, settings.deadline)
     if settings.backend is None:
@@ -81,6 +80,7 @@ def relax(best: Incumbent, deadline: float) -> np.ndarray:
         start, radius = start_from(system[spread(len(system), len(system) // SAMPLED)], system, sizes)
     if start is not None and (choice := _screened(best, sizes, start, radius, deadline)) is not None:
         return choice
+    check_each_row(least_usage(system), system.rows.capacity)
     return _round(best, ColumnGeneration(system, sizes, start, radius), len(system), deadline)
 
 
@@ -89,9 +89,13 @@ def _screened(
 ) -> np.ndarray | None:
     """Work on those who are near the margin at the sample's prices. None if the others' choices change."""
     system, table = best.system, start[best.system.rows.index]
-    ranks = system.reduce(lambda part: [ranked(part, table)], add)
-    choice = np.concatenate([own.choice for own in ranks])
-    lead = np.concatenate([own.top - own.second for own in ranks])
+    choice, lead = np.empty(len(system), np.int64), np.empty(len(system))
+
+    def rank(rows: slice) -> None:
+        choice[rows], top, second = ranked(system[rows], table)
+        np.subtract(top, second, out=lead[rows])
+
+    in_chunks(rank, *system.effects.shape)
     people = np.flatnonzero(
         lead <= np.quantile(lead[spread(len(lead), len(lead) // SAMPLED)], min(2 * radius, 1), method="lower")
     )
@@ -107,7 +111,6 @@ def _screened(
     if near.choice is None:
         return None
     choice[people] = near.choice
-    best.offer(choice)
     best.price(near.prices, choice)
     excess = (best.dual_bound - best.value) - (near.dual_bound - near.value)
     return choice if best.done or excess <= 1e-4 * sizes.effect + best.precision.rounding else None
@@ -125,7 +128,6 @@ def _round(best: Incumbent, search: ColumnGeneration, everyone: int, deadline: f
         moves = (2 << attempt) * size * groups
         prices, gain, rounded = round_core(near.core, near.choice, search.prices, sizes, moves, deadline)
         choice[near.people] = rounded
-        best.offer(choice)
         best.price(prices, choice)
         if best.done or (clock() >= deadline and (attempt or best.choice is not None)):
             break

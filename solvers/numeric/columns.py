@@ -9,7 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from solvers.numeric.threads import in_threads
+
 PIECE_BITS = 8
+_COPIED_ALONE = 1 << 20
 
 
 class Columns:
@@ -17,10 +20,14 @@ class Columns:
 
     ndim = 2
 
-    def __init__(self, arrays: Sequence[np.ndarray], owner: object = None) -> None:
+    def __init__(
+        self, arrays: Sequence[np.ndarray], owner: object = None, starts: np.ndarray | None = None
+    ) -> None:
         self.arrays, self.owner = list(arrays), owner
         self.shape, self.dtype = (len(arrays[0]), len(arrays)), arrays[0].dtype
-        self.starts = np.array([array.ctypes.data for array in arrays], np.uint64)
+        self.starts = (
+            np.array([array.ctypes.data for array in arrays], np.uint64) if starts is None else starts
+        )
 
     @classmethod
     def of(cls, arrays: Sequence[np.ndarray], owner: object = None) -> "Columns":
@@ -43,12 +50,18 @@ class Columns:
         return Columns.of, (self.arrays,)
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> np.ndarray:
-        return np.array(self.arrays, dtype).T
+        table = np.empty(self.shape[::-1], dtype or self.dtype)
+        each = in_threads if table.size > _COPIED_ALONE else lambda work, items: list(map(work, items))
+        each(lambda j: np.copyto(table[j], self.arrays[j], "unsafe"), range(len(table)))
+        return table.T
 
     def __getitem__(self, key: Any) -> Any:
         """A slice of the rows, without a copy; one column; or the cells at these rows and columns."""
         if isinstance(key, slice):
-            return Columns([array[key] for array in self.arrays], self.owner)
+            # Asking each column for its address would take as long as a kernel does on many rows.
+            shift = key.indices(len(self))[0] * self.arrays[0].strides[0]
+            starts = (self.starts.view(np.int64) + shift).view(np.uint64)
+            return Columns([array[key] for array in self.arrays], self.owner, starts)
         if not isinstance(key, tuple):
             return np.array([array[key] for array in self.arrays]).T
         if isinstance(key[0], slice):

@@ -1,7 +1,8 @@
-"""Compile small loops with numba when first called, and run them over rows in threads."""
+"""Compile small loops with numba once they have enough to do, and run them over rows in threads."""
 
 import gc
 import logging
+import math
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -23,10 +24,13 @@ T = TypeVar("T")
 # Big enough to outweigh a hand-over between threads, small enough for Ctrl-C to be felt at once.
 CELLS_PER_CHUNK = 1 << 20
 
+# Small work runs as plain Python until it has taken about as long as loading numba does.
+_MOST_INTERPRETING, _SMALL_TABLE, _SMALL_ARRAY = 0.5, 6000, 1 << 15
+
 _ARRAYS = (np.ndarray, Columns)
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 _loading = threading.Lock()
-_spent = {"loading": 0.0, "compiling": 0.0}  # seconds; the first includes the second
+_spent = {"loading": 0.0, "compiling": 0.0, "interpreting": 0.0}  # seconds; the first includes the second
 _misses: list[None] = []
 _unregistered: list[Callable[..., Any]] = []
 
@@ -51,7 +55,10 @@ class Kernel:
             [(a.dtype, a.ndim, type(a) in _ARRAYS) if isinstance(a, _ARRAYS) else type(a) for a in args]
         )
         entry = self._entries.get(key)
+        if entry is None and _spent["interpreting"] < _MOST_INTERPRETING and all(map(_is_small, args)):
+            return self._interpreted(args)
         if entry is None:
+            stop_interpreting()
             with _loading:  # the first call often comes from several threads at once
                 if (entry := self._entries.get(key)) is None:
                     started, misses = time.perf_counter(), len(_misses)
@@ -60,6 +67,15 @@ class Kernel:
                     _spent["loading"] += (seconds := time.perf_counter() - started)
                     _spent["compiling"] += seconds * (len(_misses) > misses)
         return entry(*(args if entry is self.function else _as_cells(args)))
+
+    def _interpreted(self, args: tuple[Any, ...]) -> Any:
+        """As plain Python, with the same result. Tables are only read, and numba would widen their floats."""
+        started = time.perf_counter()
+        plain = [np.asarray(a, np.float64) if _is_table(a) and a.dtype.kind == "f" else a for a in args]
+        with np.errstate(all="ignore"):
+            found = self.function(*plain)
+        _spent["interpreting"] += time.perf_counter() - started
+        return found
 
     def _load(self, args: tuple[Any, ...]) -> Callable[..., Any]:
         import numba
@@ -102,8 +118,24 @@ def _no_collection() -> Iterator[None]:
             gc.enable()
 
 
+def stop_interpreting() -> None:
+    """From here on, every kernel is compiled."""
+    _spent["interpreting"] = math.inf
+
+
+def _is_table(arg: object) -> bool:
+    return isinstance(arg, _ARRAYS) and arg.ndim == 2
+
+
+def _is_small(arg: object) -> bool:
+    """Not so a table that only a kernel can read."""
+    if not isinstance(arg, _ARRAYS):
+        return True
+    return type(arg) in _ARRAYS and math.prod(arg.shape) <= (_SMALL_TABLE if arg.ndim == 2 else _SMALL_ARRAY)
+
+
 def _as_cells(args: tuple[Any, ...]) -> list[Any]:
-    return [Cells.of(a) if isinstance(a, _ARRAYS) and a.ndim == 2 else a for a in args]
+    return [Cells.of(a) if _is_table(a) else a for a in args]
 
 
 def _quick(function: Callable[..., Any]) -> Any:

@@ -247,10 +247,6 @@ def _choice(test: str) -> Callable[..., Any]:
     return lambda builder, a, b, *ways: builder.select(builder.fcmp_ordered(test, a, b), *(ways or (a, b)))
 
 
-def _fused(builder: Any, a: Any, b: Any, c: Any) -> Any:
-    return builder.fsub(a, builder.fmul(b, c, flags=["contract"]), flags=["contract"])
-
-
 def _whole_sum(builder: Any, values: Any) -> Any:
     return _call(
         builder, f"vector.reduce.add.v{SIMD_WIDTH}i64", _LONG, builder.fptosi(values, _lanes_of(_LONG))
@@ -263,7 +259,6 @@ def _extract(builder: Any, values: Any, index: Any) -> Any:
 
 _plain(simd.splat, lambda value: VECTOR, _splat)
 _plain(simd.counting, lambda first: VECTOR, _counting)
-_plain(simd.less_product, lambda a, b, c: VECTOR, _fused)
 _plain(simd.if_greater, lambda a, b, then, otherwise: VECTOR, _choice(">"))
 _plain(simd.if_equal, lambda a, b, then, otherwise: VECTOR, _choice("=="))
 _plain(simd.greater, lambda a, b: VECTOR, _choice(">"))

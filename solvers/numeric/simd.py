@@ -38,11 +38,6 @@ def prefetch(table: np.ndarray, row: int) -> None:
     """Ask for a row that will soon be read."""
 
 
-def less_product(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> np.ndarray:
-    """With one rounding, where the processor can."""
-    return a - b * c
-
-
 def if_greater(a: np.ndarray, b: np.ndarray, then: np.ndarray, otherwise: np.ndarray) -> np.ndarray:
     return np.where(a > b, then, otherwise)
 

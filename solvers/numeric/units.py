@@ -14,7 +14,6 @@ from solvers.numeric.simd import (
     counting,
     greater,
     if_greater,
-    less_product,
     lesser,
     magnitude_of,
     nearest_whole,
@@ -136,7 +135,7 @@ def _first_rows(table: Table) -> np.ndarray:
 @inlined
 def off_whole(scaled: np.ndarray, noise: float) -> np.ndarray:
     """Positive where a value of under `SHORT` units is not whole."""
-    return less_product(magnitude_of(scaled - nearest_whole(scaled)), splat(noise), magnitude_of(scaled))
+    return magnitude_of(scaled - nearest_whole(scaled)) - splat(noise) * magnitude_of(scaled)
 
 
 @kernel

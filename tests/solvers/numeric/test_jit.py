@@ -5,9 +5,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import solvers
+from benchmarks.instances import KINDS, limited
+from solvers.numeric import jit
 from solvers.numeric.threads import in_threads
 
 # This kernel takes in `count` from another file.
@@ -15,6 +18,7 @@ SPEND = """
 import numpy as np
 from solvers.numeric import jit
 from solvers.numeric.summation import plan_totals
+jit.stop_interpreting()
 table, choice = np.ones((1, 1)), np.zeros(1, np.int64)
 found = plan_totals(table, 7 * table, 1.0, 0.25, choice, np.full(1, np.nan), np.empty(0), choice.copy())
 print(found[3], jit.compiling_seconds() > 0)
@@ -76,3 +80,32 @@ IndexDataCacheFile.save = refuse
 {changed}
 """
     assert run(full + SPEND)[0] == "7"
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+def test_a_small_table_gets_the_same_plan_with_no_compiler(kind, dtype, monkeypatch):
+    effects, *rest = limited(30, 4, kind=kind)
+    problems = [(effects.astype(dtype), *own) for own in (rest[:2], (*rest[:2], rest[2][:2]))]
+
+    def solved():
+        found = [
+            solvers.solve(solvers.Problem(*problem), gap=0.05 * number)
+            for number, problem in enumerate(problems)
+        ]
+        return [(one.choice.tolist(), one.value, one.bound, one.shadow_price) for one in found]
+
+    jit.stop_interpreting()
+    compiled = solved()
+    monkeypatch.setattr(jit.Kernel, "__call__", lambda kernel, *args: kernel._interpreted(args))
+    assert solved() == compiled
+
+
+def test_the_readmes_example_never_loads_the_compiler():
+    code = "import allocate, sys, solvers.numeric.jit as jit; jit._MOST_INTERPRETING = 60;"
+    code += "plan = allocate.solve('examples/effects.csv', 'examples/costs.csv', 5000);"
+    code += "print(plan.status, 'numba' in sys.modules)"
+    printed = subprocess.check_output(
+        [sys.executable, "-c", code], cwd=Path(solvers.__file__).parents[1], text=True
+    )
+    assert printed.split() == ["optimal", "False"]

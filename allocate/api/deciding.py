@@ -1,0 +1,121 @@
+"""The people's side of a run: predict for them, and make the plan that was chosen."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from allocate.api.predicting import without_untried
+from allocate.errors import TimeLimitError
+from allocate.evaluation.choice import choose_plan
+from allocate.evaluation.evaluating import Question
+from allocate.evaluation.population import Population
+from allocate.evaluation.profiles import describe_plan
+from allocate.evaluation.study import Study
+from allocate.inputs.matched import Matched
+from allocate.inputs.matching import COST, read_matched
+from allocate.inputs.trials.costs import measured_columns
+from allocate.learners.cohort import NoRuleError
+from allocate.options.reading import Reading
+from allocate.options.solving import Solving
+from allocate.options.terms import Terms
+from allocate.planning.solving import solve_matched
+from allocate.planning.trees import solve_tree
+from allocate.planning.untargeted import draw_plan
+from allocate.policies.expected import expected_costs
+from allocate.results.evaluation import Choice, EvaluationRecord
+from allocate.results.plan import PlanRecord, Untried
+from allocate.trees.questions import columns_of
+from effects.base import EffectModel
+from effects.labels import text_of
+from effects.progress import stage
+
+
+class Decided(NamedTuple):
+    plan: PlanRecord
+    choice: Choice
+    profiles: dict[str, object]  # how the people on each treatment differ
+
+
+@dataclass(frozen=True, eq=False)
+class Planning:
+    """For people in memory."""
+
+    study: Study
+    population: Population
+    listing: pd.DataFrame  # each arm's cost, and its use of each resource
+    terms: Terms
+    question: Question
+    solving: Solving
+    seed: int  # of the lot
+
+    def check_some_plan(self) -> None:
+        """Solve with no effects and the least that was ever measured, so that wrong limits fail at once."""
+        listing, trial = self.listing, self.study.trial
+        for key, name in measured_columns(trial.facts).items():
+            own, column = trial.measured[name], "cost" if key == COST else key
+            listing = listing.assign(**{column: listing.get(column, 0) + own.span[0] * own.scale})
+        nothing = pd.DataFrame(0.0, self.population.X.index, trial.treatments.labels)
+        if self.population.scores is not None:
+            nothing = 0 * self.population.scores
+        with suppress(TimeLimitError):
+            solve_matched(self._matched(nothing, listing), Solving(gap=1.0, time_limit=5))
+
+    def decide(self, model: EffectModel | None, found: EvaluationRecord) -> Decided:
+        """Both plans are for the same problem. Only the one that is chosen is made."""
+        how, plan = self.question.judging.choose, None
+        choice = choose_plan(how, found._findings[0], has_lottery=True)
+        if choice.chosen == "untargeted":
+            averages = {label: own.estimate for label, own in found._facts.average_effects.items()}
+            try:
+                plan = self._drawn(model, averages)
+            except NoRuleError:  # these people's own uses rule out what the trial's allowed
+                choice = choose_plan(how, found._findings[0], has_lottery=False)
+        plan = plan or self._targeted(model)
+        given, parts = self._given(plan)
+        with stage(1, 1):  # the warnings go on the page, which names no person
+            untried = Untried(*model._warn_of_untried(parts, with_ids=False)) if model else Untried()
+        is_scored = self.population.scores is not None or getattr(model, "gives", None) == "scores"
+        context = replace(
+            plan._context,
+            scores=is_scored and choice.chosen == "targeted",
+            untried=untried,
+            expected=tuple(measured_columns(self.study.trial.facts)),
+        )
+        profiles = describe_plan(self.study.trial, self.population.X, given, plan.counts)
+        return Decided(replace(plan, _context=context), choice, profiles)
+
+    def _drawn(self, model: EffectModel | None, averages: dict[str, float]) -> PlanRecord:
+        matched = self._matched(*self._predicted(model, self.population))
+        return draw_plan(
+            matched, np.array([averages[text_of(one)] for one in matched.grid.labels]), self.seed
+        )
+
+    def _targeted(self, model: EffectModel | None) -> PlanRecord:
+        matched = self._matched(*self._predicted(model, self.population))
+        if shape := self.question.shape:
+            columns = columns_of(self.study.tree_covariates(shape), self.population.X)
+            return solve_tree(matched, columns, shape, self.solving.time_limit)
+        return solve_matched(matched, self.solving)
+
+    def _given(self, plan: PlanRecord) -> tuple[pd.Series, Iterator[tuple[pd.DataFrame, pd.Series]]]:
+        """The treatments of the `population`; and in parts, everyone's covariates and treatments."""
+        return (given := plan._rows.series()), iter([(self.population.X, given)])
+
+    def _predicted(self, model: EffectModel | None, people: Population) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """Their effects, and their costs or the price list."""
+        table, costs = people.scores, self.listing
+        if model is not None:
+            table = model.predict(people.X) if table is None else table
+            table = without_untried(model, people.X, table) if self.question.judging.blank_untried else table
+            if measured_columns(self.study.trial.facts):
+                costs = expected_costs(model, people.X, costs, Reading(), list(table))
+        return table, costs
+
+    def _matched(self, effects: pd.DataFrame, costs: pd.DataFrame) -> Matched:
+        return replace(
+            read_matched(effects, costs, self.population.members, self.terms, Reading()), seed=self.seed
+        )
