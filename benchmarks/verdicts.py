@@ -143,7 +143,7 @@ def run(world: World, seed: int) -> dict[str, float]:
         "truth": gain,
     }
     if world.slope and not shape:
-        final = model.fit(**study.arguments).predict(new)[trial.treatments.labels].to_numpy()
+        final = model._fit_read(trial, False, None).predict(new)[trial.treatments.labels].to_numpy()
         row["shipped"] = best_plan(final, costs, BUDGET) @ costs @ effect / len(new) - EFFECT * BUDGET
     if world.with_curve and seed < FIRST_SEED + CURVES:
         curve = trace(reporter, curve_budgets(evaluator, points, []), 1, True)

@@ -4,6 +4,7 @@ import math
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from itertools import chain
 from types import MappingProxyType
 from typing import IO, Any, Protocol, Self, runtime_checkable
 
@@ -29,10 +30,12 @@ from effects.nuisance.propensity import (
     warn_of_remaining_imbalance,
 )
 from effects.nuisance.two_part import TwoPartModel
+from effects.progress import progress_lines, stage
 from effects.storage import model_file
 
 _BATCH = 8192
 _AVERAGED_ROWS = 5000
+_READING = 0.2  # of the time of a fit
 
 
 @runtime_checkable
@@ -162,23 +165,31 @@ class EffectModel(BaseEstimator, ABC):
         measured : DataFrame, dict, str or list of str, optional
             Further outcomes to learn in the same way, such as a harm.
         """
+        with progress_lines("Fitting"):
+            with stage(0, _READING):
+                trial = read_trial(
+                    X, y, treatment, control, minimize, propensity=propensity, groups=groups, cluster=cluster,
+                    strata=strata, weights=weights, weights_kind=weights_kind, event=event, horizon=horizon,
+                    ignore=ignore, measured_cost=measured_cost, measured=measured,
+                )  # fmt: skip
+            with stage(_READING, 1):
+                return self._fit_read(trial, bool(minimize), getattr(groups, "name", None))
+
+    def _fit_read(self, trial: Trial, minimize: bool, id_column: Hashable) -> Self:
+        """The whole of a fit, to a trial that has come through the door."""
         rng = self._generator()
-        trial = read_trial(
-            X, y, treatment, control, minimize, propensity=propensity, groups=groups, cluster=cluster,
-            strata=strata, weights=weights, weights_kind=weights_kind, event=event, horizon=horizon,
-            ignore=ignore, measured_cost=measured_cost, measured=measured,
-        )  # fmt: skip
         propensities = find_propensities(trial, rng)
         overlap = propensities.overlap(trial)
         warn_of_poor_overlap(overlap)
-        self._learn(*balanced(trial, propensities, rng), rng)
-        self.overlap_, self.minimize_, self.design_ = overlap, bool(minimize), trial.facts
+        with stage(0, 0.9):
+            self._learn(*balanced(trial, propensities, rng), rng)
+        self.overlap_, self.minimize_, self.design_ = overlap, minimize, trial.facts | {"against": None}
         self._bounds, self._gaps = trial.span if trial.bounded else EffectModel._bounds, trial.gaps
-        self.averages_ = self._averages(trial, rng)
+        self.averages_ = self._averages(trial, propensities, rng)
         self._measured = {
             name: vars(TwoPartModel.fit(own, propensities)) for name, own in trial.measured.items()
         }
-        name = getattr(groups, "name", None) or trial.frame.index.name
+        name = id_column or trial.frame.index.name
         self.id_column_ = name if isinstance(name, str) else None
         return self
 
@@ -195,7 +206,7 @@ class EffectModel(BaseEstimator, ABC):
         """Whether `_outcomes` gives the outcomes themselves, and not only how the arms differ."""
         return self.gives == "effects"
 
-    def _averages(self, trial: Trial, rng: np.random.Generator) -> pd.DataFrame:
+    def _averages(self, trial: Trial, propensities: Propensities, rng: np.random.Generator) -> pd.DataFrame:
         # Rows are in order of arm and outcome, so even steps make a stratified sample.
         rows = np.linspace(0, len(trial) - 1, min(len(trial), _AVERAGED_ROWS)).astype(int)
         outcomes, design = self._outcomes(trial.X[rows], trial.frame.iloc[rows]), trial.design.take(rows)
@@ -206,7 +217,8 @@ class EffectModel(BaseEstimator, ABC):
             trial.warn_if_impossible(mean, sign, f"The model's mean outcome under {named([label])}")
             for label, mean in zip(self.treatments_, design.mean(outcomes), strict=True)
         )
-        propensities = fit_propensities(trial, rng, relaxed=True)(trial)
+        if propensities.terms is not None:
+            propensities = fit_propensities(trial, rng, relaxed=True)(trial)
         warn_of_remaining_imbalance(trial, propensities)
         table = average_effects(trial, ridge_scores(trial, propensities, rng))
         if impossible or trial.doubts:  # an interval would only lend weight to a wrong answer
@@ -310,7 +322,7 @@ class EffectModel(BaseEstimator, ABC):
     def recommend(self, X: Any) -> pd.Series:
         """Return each person's best treatment when there is no budget."""
         best = self._ranking(X).idxmax(axis=1).rename("treatment")
-        self._warn_of_untried(X, best)
+        self._warn_of_untried([(X, best)])
         return best
 
     def save(self, path: str | os.PathLike[str] | IO[bytes]) -> None:
@@ -318,28 +330,29 @@ class EffectModel(BaseEstimator, ABC):
         check_is_fitted(self, "state_")
         model_file.save(self, path)
 
-    def _warn_of_untried(self, X: Any, given: pd.Series, with_ids: bool = True) -> tuple[int, str, str]:
-        """Warn of those who are `given` an arm that nobody like them had.
+    def _warn_of_untried(
+        self, parts: Iterable[tuple[Any, pd.Series]], with_ids: bool = True
+    ) -> tuple[int, str, str]:
+        """Warn of those who are given an arm that nobody like them had. Each part is an X and its arms.
 
         Returns their number, a sentence that counts them, and one that names a few.
         """
-        if not self._gaps:
+        people, counts = list[pd.Index](), 0
+        for X, given in parts if self._gaps else ():
+            cells, (codes, labels) = self.untried(X), pd.factorize(given)
+            arms = np.array([-1 if (arm := self._arms.find(label)) is None else arm for label in labels])
+            cells &= arms[codes][:, None] == np.arange(len(self._arms))
+            people, counts = [*people, cells.index[cells.any(axis=1)]], counts + cells.sum()
+        if not (count := sum(map(len, people))):
             return 0, "", ""
-        cells, (codes, labels) = self.untried(X), pd.factorize(given)
-        arms = np.array([-1 if (arm := self._arms.find(label)) is None else arm for label in labels])[codes]
-        cells &= arms[:, None] == np.arange(len(self._arms))
-        if not len(people := cells.index[cells.any(axis=1)]):
-            return 0, "", ""
-        words = (
-            "People are given an arm that nobody like them had in the trial: "
-            f"{self._describe_untried(cells)}."
-        )
-        ids = f"Their ids are {named(people, 3)}."
+        where = self._describe_untried(counts)
+        words = f"People are given an arm that nobody like them had in the trial: {where}."
+        ids = f"Their ids are {named(chain(*people), 3)}."
         warn(f"{words} {ids}" if with_ids else f"{words} With --blank-untried they are not eligible for it.")
-        return len(people), words, ids
+        return count, words, ids
 
-    def _describe_untried(self, cells: pd.DataFrame) -> str:
-        people = cells.sum().reindex(self._arms.labels, fill_value=0).to_numpy()
+    def _describe_untried(self, by_arm: pd.Series) -> str:
+        people = by_arm.reindex(self._arms.labels, fill_value=0).to_numpy()
         return describe_untried(self._gaps, self._arms.labels, people)
 
     def _picked(self, X: Any, table: pd.DataFrame, labels: list[Hashable]) -> pd.DataFrame:

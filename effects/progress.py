@@ -1,11 +1,15 @@
 """How a long fit tells whoever is listening how far it is."""
 
+import sys
+import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 from typing import TypeVar
 
 T = TypeVar("T")
+
+QUIET_SECONDS = 10.0
 
 # The listener, and the part of its whole that the running loop covers.
 _span: ContextVar[tuple[Callable[[float], None], float, float] | None] = ContextVar("span", default=None)
@@ -14,6 +18,8 @@ _span: ContextVar[tuple[Callable[[float], None], float, float] | None] = Context
 @contextmanager
 def report_progress(listener: Callable[[float], None]) -> Iterator[None]:
     """Call `listener` with the share done, from 0 to 1, during a fit inside this block.
+
+    It replaces the lines that long work otherwise prints to standard error.
 
     Examples
     --------
@@ -28,6 +34,22 @@ def report_progress(listener: Callable[[float], None]) -> Iterator[None]:
         yield
     finally:
         _span.reset(token)
+
+
+@contextmanager
+def progress_lines(task: str) -> Iterator[None]:
+    """Unless someone is listening already, say now and then how far long work is."""
+    start = last = time.monotonic()
+    shown = 0.0
+
+    def listen(share: float) -> None:
+        nonlocal last, shown
+        if time.monotonic() - last >= QUIET_SECONDS and shown + 0.02 <= share < 1 and sys.stderr:
+            last, shown = time.monotonic(), share
+            print(f"{task}: {share:.0%} after {last - start:,.0f} s", file=sys.stderr, flush=True)
+
+    with report_progress(listen) if _span.get() is None else nullcontext():
+        yield
 
 
 @contextmanager

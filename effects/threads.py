@@ -27,16 +27,19 @@ def in_threads(work: Callable[[Item], T], items: Sequence[Item], rows: float = m
 
     Where each item is one light pass over so many `rows`, a few of those are not worth a thread.
     """
-    count = min(len(items), _threads() if rows >= _LEAST_ROWS else 1)
-    with one_blas_thread():
-        if count < 2 or threading.current_thread().name.startswith(_NAME):
+    helpers = min(len(items), _threads() if rows >= _LEAST_ROWS else 1) - 1
+    with one_blas_thread(), ExitStack() as stack:
+        if helpers < 1 or threading.current_thread().name.startswith(_NAME):
             return list(map(work, items))
-        with ThreadPoolExecutor(count, _NAME) as pool:
-            try:
-                results = pool.map(work, items)
-            except RuntimeError:  # a pool takes no work once the main thread has ended
-                results = map(work, items)
-            return list(results)
+        stack.callback((pool := ThreadPoolExecutor(helpers, _NAME)).shutdown, cancel_futures=True)
+        try:
+            futures = [pool.submit(work, item) for item in items[1:]]
+        except RuntimeError:  # a pool takes no work once the main thread has ended
+            return list(map(work, items))
+        # The caller works too: on the first item, and then on any that no helper has begun.
+        own = {0: work(items[0])}
+        own |= {place: work(items[place]) for place, future in enumerate(futures, 1) if future.cancel()}
+        return [own[place] if place in own else futures[place - 1].result() for place in range(len(items))]
 
 
 def in_chunks(work: Callable[[slice], T], rows: int, size: int = _ROWS_A_CHUNK) -> list[T]:

@@ -84,11 +84,13 @@ class Crowd:
             places.append(own + rows.start)
         labels = in_order(list(sizes))
         codes = {fold(label): code for code, label in enumerate(labels)}
-        totals = np.bincount([codes[fold(label)] for label in sizes], list(sizes.values())) if sizes else []
+        totals = dict.fromkeys(labels, 0)
+        for label, size in sizes.items():
+            totals[labels[codes[fold(label)]]] += size
         return Population(
             pd.concat(frames),
             Groups(labels, np.array([codes[fold(label)] for label in members])) if sizes else None,
             pd.concat(scores) if scores else None,
-            (len(self.dataset), dict(zip(labels, map(int, totals), strict=True))),
+            (len(self.dataset), totals),
             np.concatenate(places),
         )

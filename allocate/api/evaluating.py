@@ -10,7 +10,7 @@ from allocate.api.records import Documented, published
 from allocate.errors import KeywordError
 from allocate.evaluation.evaluating import Question, evaluate_plans
 from allocate.evaluation.feasibility import read_terms
-from allocate.evaluation.study import Study
+from allocate.evaluation.study import READING, Study
 from allocate.inputs.models import Models
 from allocate.inputs.trials.costs import arm_prices
 from allocate.io.files.destinations import Pathlike, write_file
@@ -29,6 +29,7 @@ from allocate.render.document import Document
 from allocate.render.documents.evaluations import evaluation_document
 from allocate.render.plots import picture, qini_figure
 from allocate.results.evaluation import EvaluationRecord
+from effects.progress import progress_lines, stage
 
 
 class Evaluation(Documented, EvaluationRecord):
@@ -231,9 +232,13 @@ def evaluate(
     models = Models.of(model, seed, is_assigned or columns.scores is not None)
     check_features(given, terms, ["several models"] * (len(models.copies) > 1))
     judging = Judging.among(given | vars(Solving(time_limit=time_limit)))
-    study = Study.read(X, groups, columns, reading, minimize)
-    prices = arm_prices(costs, study.trial.treatments.labels, study.trial.facts, terms, reading, is_assigned)
     asked: list[float | None] = [None] if is_assigned and budget_per_person is None else [*budgets]
-    found = evaluate_plans(study, Question(models, prices, asked, terms, judging, shape))
+    with progress_lines("Evaluating"):
+        study = Study.read(X, groups, columns, reading, minimize)
+        prices = arm_prices(
+            costs, study.trial.treatments.labels, study.trial.facts, terms, reading, is_assigned
+        )
+        with stage(READING, 1):
+            found = evaluate_plans(study, Question(models, prices, asked, terms, judging, shape))
     repeated = {"trial": X, "outcome": y} | stated(evaluate, given | {"X": None, "y": None})
     return published(Evaluation, found, _inputs=input_paths(X, costs), _settings=settings_text(repeated))

@@ -138,7 +138,7 @@ class Policy:
                 f"The model's effects are against {plan._context.reference}, and its trial has no arm with "
                 "no treatment. So --allow-none has nothing to value that by. Leave it out."
             )
-        untried = Untried(*model._warn_of_untried(X, plan.assignment)) if gaps else Untried()
+        untried = Untried(*model._warn_of_untried([(X, plan.assignment)])) if gaps else Untried()
         known = {"scores": output_of(model) == "scores", "untried": untried, "expected": tuple(measured)}
         return replace(plan, _context=replace(plan._context, **known))  # type: ignore[arg-type]
 

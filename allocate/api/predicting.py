@@ -183,7 +183,7 @@ def in_pieces(
         dataset = Dataset(people)
         position = people_id_column(dataset.head, model.covariate_kinds_, reading.id_column, model.id_column_)
     # Rows that may share an id must be seen together.
-    if not large or may_repeat(dataset.head, position, model):
+    if not large or may_repeat(dataset.head, position, model.design_):
         frame = _predict(
             model, treatments, blank_untried, load_table(people, "people", reading), reading.id_column
         )
@@ -218,7 +218,7 @@ def _predict(
         effects = model.predict(X) if labels is None else model.predict(X, treatments=labels)
         if blank_untried:
             return without_untried(model, X, effects)
-        if model._gaps and (words := model._describe_untried(_untried(model, X, effects)[1])):
+        if model._gaps and (words := model._describe_untried(_untried(model, X, effects)[1].sum())):
             warn(
                 f"Of {len(X):,} people, some have an effect of an arm that nobody like them had in the "
                 f"trial, and a plan may give it to them: {words}. Pass --blank-untried to make them not "

@@ -1,37 +1,36 @@
 """`allocate.run`: from a trial and the people to a plan and its evidence."""
 
 import logging
-from collections.abc import Hashable
-from contextlib import suppress
+from collections.abc import Hashable, Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
+from allocate.api.crowd import Crowd
+from allocate.api.deciding import Planning
+from allocate.api.deciding_streamed import StreamedPlanning
 from allocate.api.evaluating import Evaluation
 from allocate.api.plan import Plan
-from allocate.api.predicting import without_untried
 from allocate.api.records import published
-from allocate.errors import InputError, TimeLimitError
-from allocate.evaluation.choice import choose_plan
+from allocate.errors import InputError
 from allocate.evaluation.covariate_shift import warn_of_shift
 from allocate.evaluation.evaluating import Question, evaluate_plans
 from allocate.evaluation.feasibility import per_person
 from allocate.evaluation.population import Population, for_each_table
-from allocate.evaluation.profiles import describe_plan
-from allocate.evaluation.study import Study, noting_warnings
-from allocate.inputs.matched import Matched
-from allocate.inputs.matching import COST, check_group_options, read_matched
+from allocate.evaluation.study import READING, Study, noting_warnings
+from allocate.inputs.matching import check_group_options
 from allocate.inputs.models import DEFAULT_MODEL, Models, as_input_errors
 from allocate.inputs.trials.costs import arm_prices, measured_columns
 from allocate.inputs.trials.scores import for_trial_and_people
 from allocate.io.files.paths import input_paths
-from allocate.learners.cohort import NoRuleError
+from allocate.io.files.reading import check_sheet
+from allocate.io.tables.table import Table
 from allocate.options.amounts import Amount
 from allocate.options.judging import Choose, Judging
 from allocate.options.keywords import public, stated, with_settings
-from allocate.options.reading import Reading
+from allocate.options.reading import Id, Reading
 from allocate.options.refusals import check_features
 from allocate.options.settings import settings_text
 from allocate.options.signatures import RunKeywords
@@ -39,23 +38,21 @@ from allocate.options.solving import Solving
 from allocate.options.terms import Terms
 from allocate.options.trees import Shape
 from allocate.options.trial import Names, TrialColumns
-from allocate.planning.solving import solve_matched
-from allocate.planning.trees import solve_tree
-from allocate.planning.untargeted import draw_plan
-from allocate.policies.expected import expected_costs
 from allocate.render.document import Document
 from allocate.render.documents.runs import run_document
-from allocate.results.evaluation import Choice, EvaluationRecord
-from allocate.results.plan import PlanRecord, Untried
+from allocate.results.evaluation import Choice
+from allocate.results.plan import PlanRecord
+from allocate.streaming.placement import people_to_stream
 from allocate.streaming.quiet import warnings_once
-from allocate.trees.questions import columns_of
 from effects.base import EffectModel
-from effects.labels import NONE, key_of, text_of
-from effects.progress import stage
+from effects.labels import NONE, key_of
+from effects.progress import progress_lines, stage
 
 log = logging.getLogger("allocate")
 
 _FITS_IN_JUDGING = 4  # for each model, in the time of one fit to the whole trial
+# So many people are planned for in the time of a fit, for each row of a trial that is not small.
+_PEOPLE_A_ROW, _SMALL = 5, 50_000
 # Of an evaluation's summary, what a run's has at its top level too.
 _HEADLINES = (
     "conclusion", "verdict", "value", "uniform_value", "gain_over_uniform", "gain_over_none", "spend",
@@ -176,6 +173,8 @@ def run(
         A TOML file of keywords, such as a report gives. Those given in the call win.
     tree, depth, min_leaf, thresholds, tree_covariates : optional
         Plan by a small tree, as in `allocate.tree`, and judge that. If it is chosen, `Run.rule` is it.
+    stream : bool, optional
+        Read the people from Parquet in batches, and never hold them all. By default, if they would not fit.
     group_column : optional
         For limits by group: a column of the trial, and of the people or of `groups`.
     sheet, people_sheet, costs_sheet : str, optional
@@ -198,13 +197,18 @@ def run(
     terms, solving, judging = Terms.among(given), Solving.among(given), Judging.among(given)
     reading, shape, scores = Reading.among(given), Shape.if_asked(given), keywords.get("scores")
     models = Models.of(model, seed, scores is not None)
-    check_features(given, terms, ["run"] + ["several models"] * (len(models.copies) > 1))
+    features = ["run"] + ["several models"] * (len(models.copies) > 1)
+    is_by_name = isinstance(scores, Mapping) and all(isinstance(own, str) for own in scores.values())
+    features += ["scores as frames"] * (scores is not None and not is_by_name and not isinstance(scores, str))
+    dataset = people_to_stream(people, solving)
+    check_features(given | {"stream": dataset}, terms, features)
     check_group_options(terms, groups, reading.group_column)
-    with warnings_once():
+    with warnings_once(), progress_lines("Running"):
         (table, of_trial), (others, of_people) = for_each_table(
-            trial, people, reading, keywords.get("people_sheet")
+            trial, people if dataset is None else dataset.head, reading, keywords.get("people_sheet")
         )
         trials_scores, scores = for_trial_and_people(scores, trial is people)
+        check_sheet(people, of_people.sheet_of("people"))
         study = Study.read(
             table, None, TrialColumns.among(given | {"scores": trials_scores}), of_trial, minimize
         )
@@ -215,35 +219,45 @@ def run(
         listing = pd.DataFrame({"treatment": labels} | {key or "cost": own for key, own in prices.items()})
         needs_fit = scores is None or blank_untried or bool(measured_columns(design))
         needed = study.covariates if needs_fit else study.tree_covariates(shape) if shape else ()
-        with as_input_errors(), noting_warnings(study.said):
-            population = Population.read(others, study, groups, of_people, terms, scores, needed)
+
+        def read(some: Table, id_column: Id) -> Population:
+            return Population.read(
+                some, study, groups, replace(of_people, id_column=id_column), terms, scores, needed
+            )
+
+        with as_input_errors(), noting_warnings(study.said), stage(READING, 2 * READING):
+            crowd = None if dataset is None else Crowd.of(dataset, study, of_people, read)
+            population = read(others, of_people.id_column) if crowd is None else crowd.sample()
             warn_of_shift(study.trial, population.X)
         # Effects are reductions already where a lower outcome is better. Scores may leave out `none`.
-        planning = _Planning(
-            study,
-            population,
-            listing,
-            replace(terms, minimize=False, allow_none=scores is not None and NONE in map(key_of, labels)),
-            seed or 0,
+        own_terms = replace(
+            terms, minimize=False, allow_none=scores is not None and NONE in map(key_of, labels)
         )
-        planning.check_some_plan()
-        each = per_person(terms, len(population.X), population.groups, study.groups)
+        each = per_person(terms, population.size, population.group_sizes, study.groups)
         question = Question(
-            models, prices, [float(each.budget.total(1))], each, judging, shape, len(population.X)
+            models, prices, [float(each.budget.total(1))], each, judging, shape, population.size
         )
+        parts = study, population, listing, own_terms, question, solving, seed or 0
+        planning = Planning(*parts) if crowd is None else StreamedPlanning(*parts, crowd)
+        planning.check_some_plan()
 
-        share = 1 - 1 / (len(models.copies) * judging.repeats * _FITS_IN_JUDGING + 1)
+        fits = len(models.copies) * judging.repeats * _FITS_IN_JUDGING
+        times = np.cumsum([fits, 1, population.size / max(len(study.trial), _SMALL) / _PEOPLE_A_ROW])
+        judged, learned, _ = (2 * READING + (1 - 2 * READING) * times / times[-1]).tolist()
         log.info("Judging the plan on the trial.")
-        with stage(0, share):
+        with stage(2 * READING, judged):
             found = evaluate_plans(study, question)
         log.info("Learning from the whole trial, and planning for the people.")
         picked = next(
             (one.model for one in found._findings[0].models if one.picked), next(iter(models.copies))
         )
-        with stage(share, 1), as_input_errors(), noting_warnings(study.said):
+        with as_input_errors(), noting_warnings(study.said):
             can_fit = set(study.covariates) <= set(population.X) and bool(needs_fit or study.trial.gaps)
-            fitted = models.copies[picked].fit(**study.arguments) if can_fit else None
-            plan, choice = planning.chosen(fitted, found, question, solving)
+            with stage(judged, learned):
+                model = models.copies[picked]
+                fitted = model._fit_read(study.trial, terms.minimize, study.id_name) if can_fit else None
+            with stage(learned, 1):
+                plan, choice, profiles = planning.decide(fitted, found)
     inputs = input_paths(trial, people, costs, groups)
     return published(
         Run,
@@ -252,69 +266,5 @@ def run(
         evaluation=published(Evaluation, found, _inputs=inputs, _settings=settings_text(stated(run, given))),
         model=fitted if scores is None else None,
         _choice=choice,
-        _profiles=describe_plan(study.trial, population.X, plan),
+        _profiles=profiles,
     )
-
-
-@dataclass(frozen=True, eq=False)
-class _Planning:
-    """The people's side of a run."""
-
-    study: Study
-    population: Population
-    listing: pd.DataFrame  # each arm's cost, and its use of each resource
-    terms: Terms
-    seed: int  # of the lot
-
-    def check_some_plan(self) -> None:
-        """Solve with no effects and the least that was ever measured, so that wrong limits fail at once."""
-        listing, trial = self.listing, self.study.trial
-        for key, name in measured_columns(trial.facts).items():
-            own, column = trial.measured[name], "cost" if key == COST else key
-            listing = listing.assign(**{column: listing.get(column, 0) + own.span[0] * own.scale})
-        nothing = pd.DataFrame(0.0, self.population.X.index, trial.treatments.labels)
-        if self.population.scores is not None:
-            nothing = 0 * self.population.scores
-        with suppress(TimeLimitError):
-            solve_matched(self._matched(nothing, listing), Solving(gap=1.0, time_limit=5))
-
-    def chosen(
-        self, model: EffectModel | None, found: EvaluationRecord, question: Question, solving: Solving
-    ) -> tuple[PlanRecord, Choice]:
-        """Both plans are for the same problem. Only the one that is chosen is made."""
-        X, table, costs = self.population.X, self.population.scores, self.listing
-        measured = measured_columns(self.study.trial.facts)
-        if model is not None:
-            table = model.predict(X) if table is None else table
-            table = without_untried(model, X, table) if question.judging.blank_untried else table
-            costs = expected_costs(model, X, costs, Reading(), list(table)) if measured else costs
-        matched, how, plan = self._matched(table, costs), question.judging.choose, None
-        choice = choose_plan(how, found._findings[0], has_lottery=True)
-        if choice.chosen == "untargeted":
-            averages = [
-                found._facts.average_effects[text_of(label)].estimate for label in matched.grid.labels
-            ]
-            try:
-                plan = draw_plan(matched, np.array(averages), self.seed)
-            except NoRuleError:  # these people's own uses rule out what the trial's allowed
-                choice = choose_plan(how, found._findings[0], has_lottery=False)
-        if plan is None and (shape := question.shape):
-            columns = columns_of(self.study.tree_covariates(shape), X)
-            plan = solve_tree(matched, columns, shape, solving.time_limit)
-        plan = plan or solve_matched(matched, solving)
-        is_scored = self.population.scores is not None or getattr(model, "gives", None) == "scores"
-        context = replace(
-            plan._context,
-            scores=is_scored and choice.chosen == "targeted",
-            # The warnings go on the page, which names no person.
-            untried=Untried(*model._warn_of_untried(X, plan._rows.series(), with_ids=False))
-            if model
-            else Untried(),
-            expected=tuple(measured),
-        )
-        return replace(plan, _context=context), choice
-
-    def _matched(self, effects: pd.DataFrame, costs: pd.DataFrame) -> Matched:
-        return replace(
-            read_matched(effects, costs, self.population.members, self.terms, Reading()), seed=self.seed
-        )

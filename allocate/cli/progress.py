@@ -1,19 +1,15 @@
 """How far a long fit is: a bar on a terminal, and a few plain lines anywhere else."""
 
 import sys
-import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 
-import click
-
 import effects
-
-QUIET_SECONDS = 10.0
+from effects.progress import progress_lines
 
 
 def shown_progress(task: str) -> AbstractContextManager[None]:
-    return _bar(task) if sys.stderr.isatty() else _lines(task)
+    return _bar(task) if sys.stderr.isatty() else progress_lines(task)
 
 
 @contextmanager
@@ -28,18 +24,3 @@ def _bar(task: str) -> Iterator[None]:
         row = bar.add_task(task, total=1)
         with effects.report_progress(lambda share: bar.update(row, completed=share)):
             yield
-
-
-@contextmanager
-def _lines(task: str) -> Iterator[None]:
-    start = last = time.monotonic()
-    shown = 0.0
-
-    def listen(share: float) -> None:
-        nonlocal last, shown
-        if time.monotonic() - last >= QUIET_SECONDS and shown + 0.05 <= share < 1:
-            last, shown = time.monotonic(), share
-            click.echo(f"{task}: {share:.0%} after {last - start:,.0f} s", err=True)
-
-    with effects.report_progress(listen):
-        yield

@@ -95,8 +95,9 @@ def run_command(
         return file.getvalue()
 
     destination.write(
-        result.to_arrow(),
+        result._rows.tables(),
         result.summary(),
+        rows=result.people,
         report=result._page,
         model=model_file,
         rule=lambda: result.rule().to_json(),

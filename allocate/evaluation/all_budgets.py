@@ -19,14 +19,24 @@ from allocate.evaluation.verdicts import order_verdict
 from allocate.learners.cohort import by_row
 from allocate.results.estimate import Estimate, Z
 from allocate.results.evaluation import Point
+from effects.progress import steps
+from effects.threads import in_threads
 
 _DRAWS = 20_000
+_AT_ONCE = 4  # budgets, each of which holds several tables of rows by arms
 
 
 class Curve(NamedTuple):
     points: list[Point]
     heterogeneity: Estimate
     verdict: str
+
+
+class _AtBudget(NamedTuple):
+    point: Point
+    over_shuffled: Estimate
+    is_supported: bool
+    errors: list[np.ndarray]  # each unit's part in those of the gains over the lottery and the shuffled plan
 
 
 def trace(reporter: Reporter, budgets: Sequence[float | None], models: int, may_claim: bool) -> Curve:
@@ -36,15 +46,23 @@ def trace(reporter: Reporter, budgets: Sequence[float | None], models: int, may_
     gain is said to be shown at any budget.
     """
     inference, area = reporter.evaluator.inference, Mean(np.zeros(1), 0.0, np.zeros(1))
-    points, shuffled, is_supported, errors = [], [], [], []
     shares = np.convolve(np.ones(len(budgets) - 1), [1, 1]) if len(budgets) > 1 else np.ones(1)  # trapezoids
-    for budget, share in zip(budgets, shares / shares.sum(), strict=True):
+
+    def at(budget: float | None) -> tuple[Mean, _AtBudget]:
         valued = PolicyValue(reporter.evaluator, budget)
-        points.append(reporter.point(valued))
-        shuffled.append(valued.gain_over_shuffled())
-        is_supported.append(may_claim and reporter.supports(valued, points[-1].gain_over_uniform))
-        errors.append([inference.by_unit(mean).astype(np.float32) for mean in (valued.gain, valued.shuffled)])
-        area += valued.shuffled * share
+        point = reporter.point(valued)
+        is_supported = may_claim and reporter.supports(valued, point.gain_over_uniform)
+        errors = [inference.by_unit(mean).astype(np.float32) for mean in (valued.gain, valued.shuffled)]
+        return valued.shuffled, _AtBudget(point, valued.gain_over_shuffled(), is_supported, errors)
+
+    # A tree's search is timed, and has threads of its own.
+    rows = 0 if reporter.evaluator.learner.reads_covariates else len(inference.fit.trial)
+    found_at: list[_AtBudget] = []
+    for first in steps(range(0, len(budgets), _AT_ONCE)):
+        for mean, own in in_threads(at, budgets[first : first + _AT_ONCE], rows):
+            area += mean * (shares[len(found_at)] / shares.sum())
+            found_at.append(own)
+    points, shuffled, is_supported, errors = map(list, zip(*found_at, strict=True))
     wider, wider_shuffled = (_sup_t(np.array(own), models) / Z for own in zip(*errors, strict=True))
     for n, point in enumerate(points):
         band = reporter.possible(point.gain_over_uniform.stretched(wider))

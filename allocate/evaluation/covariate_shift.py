@@ -12,6 +12,7 @@ from effects.data.covariates import Covariate
 from effects.data.trial import Trial
 from effects.errors import warn
 from effects.labels import one_spelling
+from effects.threads import in_threads
 
 # A difference counts if it moves this share of the people, which a quarter of a standard deviation does.
 _MUCH = 0.1
@@ -26,8 +27,8 @@ def warn_of_shift(trial: Trial, people: pd.DataFrame) -> None:
         [own for own in trial.covariates.columns if own.name in people],
         len(np.unique(trial.group)),
     )
-    shifts = []
-    for column in columns:
+
+    def shift(column: Covariate) -> tuple[float, str] | None:
         own = trial.frame[column.name]
         # What is the same throughout each cluster has been drawn only once for each.
         whole = units < len(trial) and (own.groupby(trial.group).nunique(dropna=False) == 1).all()
@@ -37,9 +38,9 @@ def warn_of_shift(trial: Trial, people: pd.DataFrame) -> None:
         found = _differences(
             column, column.plain(own), column.plain(people[column.name]), trial.weight, chance, size
         )
-        if shift := max(found, default=None):
-            shifts.append((shift[0], f"{quoted(column.name)} {shift[1]}"))
-    if shifts:
+        return max(((moved, f"{quoted(column.name)} {words}") for moved, words in found), default=None)
+
+    if shifts := list(filter(None, in_threads(shift, columns, len(trial)))):
         named, rest = (
             [words for _, words in sorted(shifts, reverse=True)[:_MOST_NAMED]],
             len(shifts) - _MOST_NAMED,

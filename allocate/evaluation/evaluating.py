@@ -37,7 +37,7 @@ from effects.labels import fold, text_of
 from effects.nuisance.crossfit import cross_fit, cross_fit_measured
 from effects.nuisance.folds import Folds, fold_count
 from effects.nuisance.propensity import warn_of_poor_overlap, warn_of_remaining_imbalance
-from effects.progress import steps
+from effects.progress import stage, steps
 
 _POINTS, _LIMITED_POINTS, _TREE_POINTS = 21, 11, 6  # of the curve
 
@@ -60,7 +60,8 @@ def evaluate_plans(study: Study, question: Question) -> EvaluationRecord:
     trial, names, budgets, terms = study.trial, list(question.models.copies), question.budgets, question.terms
     with as_input_errors(), noting_warnings(study.said):
         learner, points = learner_for(study, question)
-        evaluators, uses, first = _middle_split(study, question, learner)
+        with stage(0, 0.85):
+            evaluators, uses, first = _middle_split(study, question, learner)
         overlap = evaluators[0].fit.propensities.overlap(trial)
         warn_of_poor_overlap(overlap)
         warn_of_remaining_imbalance(trial, evaluators[0].fit.propensities)
@@ -81,7 +82,8 @@ def evaluate_plans(study: Study, question: Question) -> EvaluationRecord:
         findings = list(map(finding, budgets))
         may_claim = findings[0].conclusion != "cannot_tell"
         contenders = Pick.among(first, picked, evaluator.inference).contenders if len(first) > 1 else 1
-        curve = trace(reporter, curve_budgets(evaluator, points, budgets), contenders, may_claim)
+        with stage(0.85, 1):
+            curve = trace(reporter, curve_budgets(evaluator, points, budgets), contenders, may_claim)
     design, plan, control = trial.facts, first[picked].plan, trial.treatments.control
     is_share, shape = trial.bounded and not design["event"], question.shape
     judged = evaluator.fit.judged

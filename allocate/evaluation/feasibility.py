@@ -49,12 +49,12 @@ def _check_per_person(terms: Terms) -> None:
             )
 
 
-def per_person(terms: Terms, people: int, groups: Groups | None, in_trial: Groups | None) -> Terms:
-    """The terms for these people, as amounts for each person of a trial.
+def per_person(terms: Terms, people: int, groups: Mapping[str, int], in_trial: Groups | None) -> Terms:
+    """The terms for so many people, in `groups` of these sizes, as amounts for each person of a trial.
 
     A group that only the trial has is taken to be of the people's average size.
     """
-    sizes = {fold(name): size for name, size in groups.sizes.items()} if groups else {}
+    sizes = {fold(name): size for name, size in groups.items()}
 
     def share(limit: StatedLimit, group: str) -> Budget:
         size = sizes.get(fold(group), people // len(sizes)) if limit.by_group else people

@@ -61,12 +61,12 @@ class Margin:
         uses = [np.broadcast_to(use.expected, self.plan.shape) for use in self.constraints.uses]
         net = self.constraints.cohort(self.predictions, uses).gains
         for price, use in zip(self.prices.T[:, :, None], uses, strict=True):
-            has_no_room = np.isinf(price) & (
-                use > np.where(np.isnan(net), np.inf, use).min(axis=1, keepdims=True)
-            )
-            net = np.where(has_no_room, np.nan, net - np.where(np.isinf(price), 0, price) * use)
-        net = np.nan_to_num(net, nan=-np.inf, neginf=-np.inf)
-        choice, losses = net.argmax(axis=1), net.max(axis=1, keepdims=True) - net
+            if (is_full := np.isinf(price)).any():
+                least = np.where(np.isnan(net), np.inf, use).min(axis=1, keepdims=True)
+                net = np.where(is_full & (use > least), np.nan, net)
+            net = net - np.where(is_full, 0, price) * use
+        net = np.fmax(net, -np.inf)
+        losses = taken(net, choice := net.argmax(axis=1))[:, None] - net
         moves = [
             _nearest(losses, uses[n] - taken(uses[n], choice)[:, None], self.prices[:, n], binds[:, n])
             for n in binding
@@ -74,7 +74,7 @@ class Margin:
         rows, after = np.concatenate(moves, axis=1)
         changes, excess = [], []
         for limit, (own, _) in zip(binding, moves, strict=True):
-            use, span = uses[limit], np.ptp(uses[limit], axis=1).mean() or 1.0
+            use, span = uses[limit], np.ptp(self.constraints.uses[int(limit)].expected, axis=-1).mean() or 1.0
             over = np.where(binds[:, limit], by_row(self.plan, use) - amounts[:, limit], 0.0) / span
             is_large = np.bincount(group[own], minlength=group.max() + 1) >= _OWN_RETURN_ROWS
             pool = np.where(is_large[group] & self.limits.by_group[limit], group, -1)
@@ -92,9 +92,9 @@ def _nearest(losses: np.ndarray, more: np.ndarray, prices: np.ndarray, binds: np
     ways = []
     for change, reach in ((more, prices), (-more, math.inf)):
         shifts = np.divide(losses, change, out=np.full_like(losses, np.inf), where=change > 0)
-        first = shifts.min(axis=1)
+        first = taken(shifts, arm := shifts.argmin(axis=1))
         rows = np.flatnonzero(binds & np.isfinite(first) & (first <= reach))
-        ways.append((rows, first[rows], shifts[rows].argmin(axis=1)))
+        ways.append((rows, first[rows], arm[rows]))
     count = max(int(_WINDOW * min(len(rows) for rows, _, _ in ways)), _WINDOW_ROWS)
     # Tied rows go in together, since their order follows their outcomes.
     moves = [

@@ -1,7 +1,7 @@
 """The people whom a plan is for, read as their trial was, before any model exists."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from types import SimpleNamespace
 from typing import Any
 
@@ -28,6 +28,9 @@ class Population:
     X: pd.DataFrame  # the trial's covariates, indexed by id
     groups: Groups | None
     scores: pd.DataFrame | None = None  # from outside, with a column for each arm
+    # If these are a sample: everyone's number, each group's, and the sample's rows among them.
+    whole: tuple[int, dict[str, int]] | None = None
+    rows: np.ndarray | slice = field(default_factory=lambda: slice(None))
 
     @classmethod
     def read(
@@ -41,13 +44,14 @@ class Population:
         needed: Collection[str],
     ) -> "Population":
         """Of the trial's covariates, those that are not `needed` may be missing."""
-        ids = getattr(study.arguments.get("groups"), "name", None)
         kinds = {
             name: kind
             for name, kind in study.covariates.items()
             if name in needed or table.find(name) is not None
         }
-        blueprint = SimpleNamespace(covariate_kinds_=kinds, id_column_=ids, design_=study.trial.facts)
+        blueprint = SimpleNamespace(
+            covariate_kinds_=kinds, id_column_=study.id_name, design_=study.trial.facts
+        )
         X = read_people(table, blueprint, reading.id_column)
         rows = np.arange(len(X))
         if len(X) < len(table):  # each person's first row was kept
@@ -71,6 +75,14 @@ class Population:
             )
         found = column_groups(table, table.require(reading.group_column, "--group-column"))
         return cls(X, Groups(found.labels, found.codes[rows]), scores)
+
+    @property
+    def size(self) -> int:
+        return self.whole[0] if self.whole else len(self.X)
+
+    @property
+    def group_sizes(self) -> dict[str, int]:
+        return self.whole[1] if self.whole else self.groups.sizes if self.groups else {}
 
     @property
     def members(self) -> list[str] | None:

@@ -1,12 +1,11 @@
 """How the people whom a plan gives each treatment differ."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from allocate.results.assigned import Assigned
 from effects.data.covariates import Covariates
 from effects.data.trial import Trial
 from effects.labels import text_of
@@ -23,20 +22,19 @@ def describe_groups(
 
     `frame` holds the trial's covariates for some rows, and `plan` their chance of each arm.
     """
-    plan, counts = plan * weight[:, None], _whole(people)
+    counts = _whole(people)
     labels = [text_of(label) for label in trial.treatments.labels]
     given = np.flatnonzero(counts)
-    ranked = []
+    shares, ranked = np.ascontiguousarray(plan.T[given] * weight), []
     for name, kind, values, known in _measures(trial.covariates, frame) if len(given) > 1 else ():
-        weights, values = plan[known][:, given], values[known]
         sizes, overall, spread = (
-            weights.sum(axis=0),
-            np.average(values, weights=weight[known]),
-            values.std(),
+            shares @ known,
+            np.average(values, weights=weight * known),
+            values[known].std(),
         )
         present = sizes > 0
-        means = (values @ weights)[present] / sizes[present]
-        explained = sizes[present] @ np.square((means - overall) / (spread or np.inf)) / len(values)
+        means = (shares @ (values * known))[present] / sizes[present]
+        explained = sizes[present] @ np.square((means - overall) / (spread or np.inf)) / known.sum()
         by_treatment = {labels[arm]: mean for arm, mean in zip(given[present], means.tolist(), strict=True)}
         entry = {"name": name, "kind": kind, "overall": float(overall), "by_treatment": by_treatment}
         ranked.append((explained, entry))
@@ -47,11 +45,14 @@ def describe_groups(
     }
 
 
-def describe_plan(trial: Trial, people: pd.DataFrame, plan: Assigned) -> dict[str, Any]:
-    """The same for the people of a plan. Of very many, the covariates are those of a sample."""
+def describe_plan(
+    trial: Trial, people: pd.DataFrame, given: pd.Series, on_each: Mapping[Hashable, int]
+) -> dict[str, Any]:
+    """The same for a plan, from what some or all of its people are `given`. Very many are sampled."""
     labels, rows = trial.treatments.labels, spread(len(people), min(len(people), _MOST_ROWS))
-    arms = pd.Index(labels, tupleize_cols=False).get_indexer(plan._rows.series().iloc[rows])
-    counts = np.array([plan.counts.get(label, 0) for label in labels], float)
+    arms = pd.Index(labels, tupleize_cols=False).get_indexer(given.iloc[rows])
+    by_text = {text_of(label): count for label, count in on_each.items()}
+    counts = np.array([by_text.get(text_of(label), 0) for label in labels], float)
     return describe_groups(trial, people.iloc[rows], np.eye(len(labels))[arms], np.ones(len(rows)), counts)
 
 
@@ -68,7 +69,7 @@ def _measures(
     """Each number and each level of a category: its name, kind, values, and the rows where it is known."""
     everyone = np.ones(len(frame), bool)
     for covariate in (own for own in covariates.columns if own.name in frame):
-        name, columns = covariate.name, np.zeros((len(frame), covariate.width))
+        name, columns = covariate.name, np.zeros((len(frame), covariate.width), order="F")
         covariate.encode(frame[name], columns)
         if covariate.levels is None:
             values = covariate.centre + covariate.scale * columns[:, 0]

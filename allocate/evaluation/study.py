@@ -20,16 +20,19 @@ from allocate.io.files.paths import is_path
 from allocate.io.tables.table import Table
 from allocate.options.reading import Reading
 from allocate.options.trees import Shape
-from allocate.options.trial import JUDGED, TrialColumns
+from allocate.options.trial import TrialColumns
 from effects.data.trial import Trial
 from effects.intake import read_trial
 from effects.labels import fold, text_of
+from effects.progress import stage
+
+READING = 0.05  # of the time of an evaluation or a run
 
 
 @dataclass(frozen=True, eq=False)
 class Study:
     trial: Trial
-    arguments: dict[str, Any]  # for a model's `fit`
+    id_name: str | None  # of the column of people
     groups: Groups | None  # in the trial's order
     outcome: str | None
     said: list[str]  # the warnings so far
@@ -40,12 +43,11 @@ class Study:
         table, arguments, members = _arguments(X, columns, groups, reading)
         y, said = columns.outcome, list[str]()
         outcome = y if isinstance(y, str) else getattr(y, "name", None)
-        with as_input_errors(table), noting_warnings(said):
+        with as_input_errors(table), noting_warnings(said), stage(0, READING):
             trial = read_trial(**arguments, minimize=minimize)
-        arguments = {name: value for name, value in arguments.items() if name not in JUDGED}
         members = members and _in_trials_order(members, trial)
         outcome = None if outcome is None else text_of(outcome)
-        return cls(trial, arguments | {"minimize": minimize}, members, outcome, said)
+        return cls(trial, getattr(arguments.get("groups"), "name", None), members, outcome, said)
 
     def tree_covariates(self, shape: Shape) -> dict[str, str]:
         """Those of `covariates` that a tree may ask about."""

@@ -16,10 +16,13 @@ REFUSED: Mapping[tuple[str, str], str] = {
     ("scores", "several models"): "With --scores, --model only predicts outcomes. Give at most one.",
     ("scores", "save_model"): "With --scores no model of effects is learned. Leave out --save-model.",
     ("sql", "untargeted"): "--sql writes a tree, and cannot draw lots. Pass --choose targeted, or no --sql.",
-    ("run", "stream"): (
-        "run holds the people in memory, so it takes neither --stream nor --spark. For more people than fit "
-        "there, use evaluate, fit, predict and solve."
-    ),
+    ("run", "spark"): "run does not use Spark. Pass --stream, or use evaluate, fit, predict and solve.",
+    (
+        "stream",
+        "tree",
+    ): "A tree needs the people in memory. Pass a sample of them, or --no-stream if they fit.",
+    ("stream", "groups"): "Streamed people hold their own groups. Name that column with --group-column.",
+    ("stream", "scores as frames"): "Streamed people hold their own scores. Name those columns in --scores.",
 }
 
 
@@ -30,7 +33,6 @@ def check_features(
     asked = {name for name, value in given.items() if value is not None and value is not False} | set(more)
     asked |= {"tree"} if Shape.if_asked(given) else set()
     asked |= {"limits"} if terms and terms.limits else set()
-    asked |= {"stream"} if "spark" in asked else set()
     for pair, message in REFUSED.items():
         if asked.issuperset(pair):
             raise InputError(message.format(limit=terms.limits[0].flag if terms and terms.limits else ""))

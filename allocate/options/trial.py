@@ -9,7 +9,7 @@ from allocate.options.keywords import Group
 
 Names = str | Iterable[Hashable]
 # The keywords for what is judged on a trial. A model is not fitted with them.
-JUDGED = ("against", "assignment", "scores")
+_JUDGED = ("against", "assignment", "scores")
 
 
 def by_label(given: str | Iterable[object], flag: str, example: str) -> dict[str, str]:
@@ -60,5 +60,5 @@ class TrialColumns(Group):
     def design(self) -> dict[str, Any]:
         """Those of the keywords that `read_trial` takes too, where they are given."""
         names = ("control", "propensity", "cluster", "strata", "weights", "weights_kind", "event", "horizon")
-        given = {name: getattr(self, name) for name in (*names, "measured_cost", "measured", *JUDGED)}
+        given = {name: getattr(self, name) for name in (*names, "measured_cost", "measured", *_JUDGED)}
         return {name: value for name, value in given.items() if value is not None}

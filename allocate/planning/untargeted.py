@@ -10,7 +10,7 @@ from allocate.inputs.limits import Limit
 from allocate.inputs.matched import Matched
 from allocate.io.tables.hashing import lots_of
 from allocate.learners.cohort import Cohort, Limits
-from allocate.learners.lottery import Lottery
+from allocate.learners.lottery import Lottery, members
 from allocate.learners.untargeted import Untargeted
 from allocate.planning.solving import recorded
 from allocate.results.plan import PlanRecord
@@ -22,7 +22,7 @@ from solvers.numeric.tables import taken
 # How much a person's place in the draw resists an arm that the lottery does not give, and one that is also
 # estimated to do worse than their cheapest. Any arm of the lottery is within 1.
 _NOT_DRAWN, _HARMFUL = 2.0, 1e3
-_GAP = 1e-6
+DEALT_GAP = 1e-6
 
 
 def draw_plan(matched: Matched, averages: np.ndarray, seed: int) -> PlanRecord:
@@ -41,15 +41,23 @@ def draw_plan(matched: Matched, averages: np.ndarray, seed: int) -> PlanRecord:
         # Shares make whole people only after rounding, so the nearest plan within the limits is solved for.
         dealt = solvers.solve(
             solvers.Problem(
-                _nearness(people, lottery, lots),
+                nearness(people, lottery, lots, places_of(lots, people.group, lottery)),
                 problem.costs,
                 matched.budget,
                 problem.limits,
                 problem.groups,
             ),
-            gap=_GAP,
+            gap=DEALT_GAP,
         )
     value = math.fsum(taken(people.gains, dealt.choice))
+    plan = recorded(matched, problem, dealt_solution(relaxed, dealt, value, clock() - started))
+    return replace(plan, _context=replace(plan._context, seed=seed))
+
+
+def dealt_solution(
+    relaxed: solvers.Solution, dealt: solvers.Solution, value: float, seconds: float
+) -> solvers.Solution:
+    """The plan that was `dealt`, which is worth `value`, with the bound and prices of the `relaxed` one."""
     gap = relaxed.bound - value if relaxed.bound - value > 1e-12 * abs(value) else 0.0
     usages = tuple(
         own._replace(price=best.price) for own, best in zip(dealt.limits, relaxed.limits, strict=True)
@@ -57,23 +65,29 @@ def draw_plan(matched: Matched, averages: np.ndarray, seed: int) -> PlanRecord:
     solution = solution_of(
         dealt.choice, value, dealt.cost, gap, relaxed.shadow_price, "lottery", limits=usages
     )
-    plan = recorded(matched, problem, replace(solution, seconds=clock() - started))
-    return replace(plan, _context=replace(plan._context, seed=seed))
+    return replace(solution, seconds=seconds)
 
 
-def _nearness(people: Cohort, lottery: Lottery, lots: np.ndarray) -> np.ndarray:
-    """People by arms: 1 for the arm that a person is dealt, and less the further their lot is from another.
+def places_of(lots: np.ndarray, groups: np.ndarray, lottery: Lottery) -> np.ndarray:
+    """Each person's rank by lot among those who draw from the same entries, from 0 to 1."""
+    places = np.empty(len(lots))
+    for _, rows in members(groups if len(lottery.entries) > 1 else None):
+        places[rows] = (np.argsort(np.argsort(lots[rows])) + 0.5) / len(lots[rows])
+    return places
 
-    Each group is ranked by lot, and cut at the lottery's shares.
+
+def nearness(people: Cohort, lottery: Lottery, lots: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """People by arms: 1 for the arm that a person is dealt, and less the further their place is from another.
+
+    The `places` are cut at the lottery's shares.
     """
     gains = people.gains
     is_harmful = gains < taken(gains, cheapest(gains, people.uses[0]))[:, None]
-    nearness = np.where(is_harmful, -_HARMFUL, -_NOT_DRAWN) - lots[:, None]
+    near = np.where(is_harmful, -_HARMFUL, -_NOT_DRAWN) - lots[:, None]
     for entries, rows, options in lottery.options(people):
-        own = np.arange(len(people))[rows]
-        place = (np.argsort(np.argsort(lots[own])) + 0.5) / len(own)
+        own, place = np.arange(len(people))[rows], places[rows]
         ends = np.cumsum([0, *(entry.weight for entry in entries)])
         for start, end, arms in zip(ends, ends[1:], options, strict=False):
             distance = np.maximum(np.maximum(start - place, place - end), 0)
-            nearness[own, arms] = np.maximum(nearness[own, arms], 1 - distance)
-    return np.where(np.isnan(gains), np.nan, nearness)
+            near[own, arms] = np.maximum(near[own, arms], 1 - distance)
+    return np.where(np.isnan(gains), np.nan, near)

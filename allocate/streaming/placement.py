@@ -1,17 +1,23 @@
 """Whether to solve in memory, in batches, or on Spark."""
 
 import logging
+import math
 import os
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from allocate.errors import InputError, printable
 from allocate.io.files.paths import is_dataset, is_path, is_remote
 from allocate.options.solving import Solving
 
+if TYPE_CHECKING:
+    from allocate.io.files.dataset import Dataset
+
 log = logging.getLogger("allocate")
 
 # Above this many cells, a Parquet table would take over a gigabyte in memory.
 STREAM_CELLS = 50_000_000
+_BYTES_A_CELL = 24  # of people in memory: as read, as numbers, and as a frame
+_NO_PRESOLVE = "--no-presolve needs everyone in memory. Leave out that, or --stream and --spark."
 
 
 def is_spark_frame(data: object) -> bool:
@@ -36,8 +42,29 @@ def where_to_solve(effects: Any, solving: Solving) -> str:
     ):
         place = "batches"
     if place != "memory" and not presolve:
-        raise InputError("--no-presolve needs everyone in memory. Leave out that, or --stream and --spark.")
+        raise InputError(_NO_PRESOLVE)
     return place
+
+
+def people_to_stream(people: object, solving: Solving) -> "Dataset | None":
+    """The people of a run, if they are to be read in batches: when asked, or where they would not fit."""
+    from allocate.io.files.dataset import Dataset
+
+    if solving.stream is False or not (isinstance(people, str | os.PathLike) and is_dataset(people)):
+        if solving.stream and (not is_path(people) or os.path.exists(str(people))):
+            raise InputError(
+                "Only Parquet can be streamed. Save the people as Parquet, or leave out --stream."
+            )
+        return None
+    if not solving.stream and measured(people).cells * _BYTES_A_CELL <= _memory():
+        return None
+    if not solving.presolve:
+        raise InputError(_NO_PRESOLVE)
+    return Dataset(people)
+
+
+def _memory() -> float:
+    return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if hasattr(os, "sysconf") else math.inf
 
 
 def measured(path: Any) -> Any:

@@ -14,7 +14,7 @@ from allocate.errors import InputError
 
 class Spill:
     def __init__(self) -> None:
-        with _explained():
+        with naming_the_folder():
             self._file = tempfile.TemporaryFile(prefix="allocate-")  # noqa: SIM115
         self._places: defaultdict[int, list[tuple[int, int]]] = defaultdict(list)
         self._lock, self._end = threading.Lock(), 0
@@ -22,7 +22,7 @@ class Spill:
 
     def put(self, bucket: int, item: Any) -> None:
         data = pickle.dumps(item, pickle.HIGHEST_PROTOCOL)
-        with self._lock, _explained():
+        with self._lock, naming_the_folder():
             self._file.seek(self._end)
             self._file.write(data)
             self._file.flush()
@@ -46,7 +46,7 @@ def _close(file: IO[bytes]) -> None:
 
 
 @contextmanager
-def _explained() -> Iterator[None]:
+def naming_the_folder() -> Iterator[None]:
     try:
         yield
     except OSError as error:

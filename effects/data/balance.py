@@ -51,8 +51,10 @@ class Balance:
         """Arms by columns: how many standard errors the arm's mean lies from its stratum's."""
         design, rows = self.design, self.rows
         stratum = np.zeros(len(X), np.intp) if design.stratum is None else design.stratum
-        centred = X[rows] - means_by(stratum, X, design.weight)[stratum[rows]]
-        squares = np.where(np.abs(centred) > 1e-9, centred**2, 0)
+        centred, means = X[rows], means_by(stratum, X, design.weight)
+        centred -= means if len(means) == 1 else means[stratum[rows]]
+        squares = np.square(centred)
+        squares *= squares > 1e-18
         if self.group.max() + 1 == len(rows):
             seen = (self.surprise**2).T @ squares
         else:

@@ -10,8 +10,10 @@ import pandas as pd
 
 from effects.errors import TrialError, named, warn
 from effects.labels import fold, one_spelling, text_of
+from effects.threads import in_chunks
 
 MOST_LEVELS = 100
+_ROWS_A_CHUNK = 20_000
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,8 @@ class Covariate:
             return cls(name, sorted(common.index))
         numbers = _numbers(name, values)
         known = numbers[~np.isnan(numbers)]
-        low, high = _fences(name, known, quiet)
+        ordered = np.sort(known)
+        low, high = _fences(name, ordered, quiet)
         known = known.clip(low, high)
         blanks, size = len(known) < len(numbers), float(np.abs(known).max()) or 1.0
         if known.min() == known.max() and not blanks:
@@ -64,7 +67,7 @@ class Covariate:
             None,
             float(centre),
             float(scale),
-            float(np.median(known)),
+            float(ordered[[(len(known) - 1) // 2, len(known) // 2]].clip(low, high).mean()),
             blanks,
             _holds_dates(values),
             low,
@@ -134,12 +137,24 @@ class Covariates:
 
     def encode(self, frame: pd.DataFrame, unseen: dict[str, set[str]] | None = None) -> np.ndarray:
         """The matrix for a frame from `select`. Categories that fit did not learn are added to `unseen`."""
-        matrix, start = np.zeros((len(frame), len(self.source))), 0
-        for column in self.columns:
-            others = column.encode(frame[column.name], matrix[:, start : start + column.width])
-            if others and unseen is not None:
-                unseen.setdefault(column.name, set()).update(others)
-            start += column.width
+        matrix, values = np.empty((len(frame), len(self.source))), [frame[own.name] for own in self.columns]
+        ends = np.cumsum([column.width for column in self.columns])
+
+        def chunk(rows: slice) -> list[list[str]]:
+            table = np.zeros(matrix[rows].shape, order="F")  # which is filled a column at a time
+            others = [
+                column.encode(
+                    own if len(own) == len(table) else own.iloc[rows], table[:, end - column.width : end]
+                )
+                for column, own, end in zip(self.columns, values, ends, strict=True)
+            ]
+            matrix[rows] = table
+            return others
+
+        for found in in_chunks(chunk, len(frame), _ROWS_A_CHUNK):
+            for column, others in zip(self.columns, found, strict=True):
+                if others and unseen is not None:
+                    unseen.setdefault(column.name, set()).update(others)
         return matrix
 
 
@@ -169,15 +184,20 @@ def as_frame(data: Any, name: str = "X") -> pd.DataFrame:
 
 
 def _fences(name: str, known: np.ndarray, quiet: bool) -> tuple[float, float]:
-    """The range of the ordinary values, if a few wild ones would set the scale and flatten the rest."""
-    size, middle = float(np.abs(known).max()) or 1.0, np.quantile(known, 0.5, method="lower")
+    """The range of the ordinary values, if a few wild ones would set the scale and flatten the rest.
+
+    `known` is sorted.
+    """
+    size, middle = float(max(-known[0], known[-1])) or 1.0, known[(len(known) - 1) // 2]
     others = known[known != middle]  # so that a column of mostly zeros is judged by the rest
     if len(others) < 10:
         return -math.inf, math.inf
-    low = min(np.quantile(others, 0.05, method="higher"), middle) / size
-    high = max(np.quantile(others, 0.95, method="lower"), middle) / size
+    low = min(others[math.ceil(0.05 * (len(others) - 1))], middle) / size
+    high = max(others[math.floor(0.95 * (len(others) - 1))], middle) / size
     ordinary = known[np.abs(known / size - (low + high) / 2) <= 3.5 * (high - low)]
-    ends = float(ordinary.min()), float(ordinary.max())
+    if len(ordinary) == len(known):
+        return -math.inf, math.inf
+    ends = float(ordinary[0]), float(ordinary[-1])
     spread, tamed = (
         (known / size).std(),
         (known.clip(*ends) / max(map(abs, ends))).std() * max(map(abs, ends)) / size,
@@ -218,6 +238,8 @@ def _inferred(values: pd.Series) -> str:
 
 def as_floats(values: pd.Series) -> np.ndarray:
     """NaN for a blank, and for what is no number. Durations count in days."""
+    if values.dtype == np.float64:
+        return values.to_numpy()
     if values.dtype.kind == "m" or _inferred(values) == "timedelta":
         return np.asarray(pd.TimedeltaIndex(values)) / np.timedelta64(1, "D")
     if _holds_dates(values):
@@ -256,6 +278,8 @@ def _numbers(name: str, values: pd.Series) -> np.ndarray:
         moments = pd.DatetimeIndex(pd.to_datetime(dates, utc=True)).tz_localize(None).to_numpy()
         return (moments - np.datetime64(0, "s")) / np.timedelta64(1, "D")
     floats = as_floats(values)
+    if np.isfinite(floats).all():
+        return floats
     for row in np.flatnonzero(np.isinf(floats) | (np.isnan(floats) & values.notna().to_numpy())):
         if text_of(values.iloc[row]).strip():
             raise TrialError(

@@ -80,7 +80,8 @@ class Design:
 def units_in(codes: np.ndarray, group: np.ndarray, count: int = 0) -> np.ndarray:
     """The number of groups with a row under each code."""
     groups = int(group.max(initial=0)) + 1
-    return np.bincount(np.unique(codes.astype(np.int64) * groups + group) // groups, minlength=count)
+    cells = np.sort(codes.astype(np.int64) * groups + group)  # several times as fast as `np.unique`
+    return np.bincount(cells[np.diff(cells, prepend=-1) > 0] // groups, minlength=count)
 
 
 def joined(group: np.ndarray, codes: np.ndarray) -> np.ndarray:
@@ -91,13 +92,16 @@ def joined(group: np.ndarray, codes: np.ndarray) -> np.ndarray:
     return np.unique(connected_components(links, directed=False)[1][group], return_inverse=True)[1]
 
 
-def sums_by(codes: np.ndarray, table: np.ndarray, count: int = 0) -> np.ndarray:
+def sums_by(
+    codes: np.ndarray, table: np.ndarray, count: int = 0, weight: np.ndarray | None = None
+) -> np.ndarray:
     """Add up the rows of a table under each code."""
     shape = max(int(codes.max(initial=0)) + 1, count), len(codes)
-    return sparse.csr_array((np.ones(len(codes)), (codes, np.arange(len(codes)))), shape) @ table
+    weight = np.ones(len(codes)) if weight is None else np.asarray(weight, float)
+    return sparse.csc_array((weight, codes, np.arange(len(codes) + 1)), shape) @ table
 
 
 def means_by(codes: np.ndarray, table: np.ndarray, weight: np.ndarray, count: int = 0) -> np.ndarray:
     """The weighted mean under each code; 0 where it has no weight."""
     totals = np.bincount(codes, weight, count)
-    return (sums_by(codes, (table.T * weight).T, count).T / np.where(totals > 0, totals, 1)).T
+    return (sums_by(codes, table, count, weight).T / np.where(totals > 0, totals, 1)).T

@@ -53,8 +53,8 @@ def read_rows(
     # A row with no outcome still stands for its kind of people, if its arm and design are known.
     complete = [arm >= 0, *(pd.DataFrame(part).notna().all(axis=1) for part in stated.by_row)]
     rows = np.flatnonzero(known | (lost & np.all(complete, axis=0)))
-    prints = [fingerprint(part.iloc[rows]) for part in (*stated.by_row[::-1], frame) if part.size]
-    last = [fingerprint(part.iloc[rows]) for part in stated.afterwards]
+    prints = [fingerprint(part)[rows] for part in (*stated.by_row[::-1], frame) if part.size]
+    last = [fingerprint(part)[rows] for part in stated.afterwards]
     rows = rows[
         np.lexsort((*last, event[rows], *prints, -values[rows] if minimize else values[rows], arm[rows]))
     ]
@@ -75,13 +75,19 @@ def read_rows(
     strata = strata.set_axis([name_of(part, "strata") for _, part in strata.items()], axis=1)
     stating = (*facts.values(), *(part.name for part in stated.afterwards))
     ignored = [name for name in stated.withheld if name not in stating]
-    columns = table[[name for name in (*frame, *ignored) if name not in strata]]
+    frame = frame.iloc[rows]
+    columns = pd.DataFrame(
+        {name: frame[name].array for name in frame} | {name: table[name].array[rows] for name in ignored},
+        frame.index,
+        [name for name in (*frame, *ignored) if name not in strata],
+        copy=False,
+    )
     return Rows(
         position=rows,
         given=given,
-        frame=frame.iloc[rows],
+        frame=frame,
         strata=strata.iloc[rows],
-        columns=columns.iloc[rows],
+        columns=columns,
         outcome=pd.Series(values[rows], name=outcome.name),
         event=event[rows],
         arm=arm[rows],

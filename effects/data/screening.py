@@ -7,6 +7,7 @@ import pandas as pd
 
 from effects.data.covariates import Covariate, Covariates
 from effects.errors import named, warn
+from effects.progress import steps
 
 _ID_NAME = re.compile(r"(?i:(^|[\s_.-])(id|index|row|key|cluster|pid\w*|unnamed: 0)$)|[a-z]I[dD]$")
 _ROWS = 5000
@@ -18,7 +19,7 @@ def choose_covariates(
 ) -> tuple[Covariates, dict[str, str]]:
     """Learn each column's encoding, and warn of suspects. Also returns those left out, with the reason."""
     kept, ignored = [], {}
-    for name in frame.columns:
+    for name in steps(frame.columns):
         column = Covariate.learn(name, frame[name])
         if isinstance(column, Covariate) and _restates(frame[name], arm):
             column = "it only restates the treatment"
@@ -42,20 +43,23 @@ def choose_covariates(
 
 def _restates(values: pd.Series, arm: np.ndarray) -> bool:
     """Whether the column is the same for everyone in each arm, and that is no accident of few rows."""
-    codes = pd.factorize(values)[0]
-    last = np.empty(arm.max() + 1, codes.dtype)
-    last[arm] = codes
-    return len(arm) >= len(last) + 20 and bool((last[arm] == codes).all())
+
+    def holds(rows: slice) -> bool:
+        codes, last = pd.factorize(values.iloc[rows])[0], np.empty(arms, np.intp)
+        last[arm[rows]] = codes
+        return bool((last[arm[rows]] == codes).all())
+
+    arms = arm.max() + 1
+    return len(arm) >= arms + 20 and holds(slice(_ROWS)) and holds(slice(None))
 
 
 def _counts_rows(name: str, values: pd.Series) -> bool:
     if values.dtype.kind not in "iuf" or values.isna().any() or len(values) < 10:
         return False
-    distinct = values.nunique()
     if _ID_NAME.search(name):
-        return distinct > min(20, len(values) / 2)
+        return values.nunique() > min(20, len(values) / 2)
     dense = float(values.max()) - float(values.min()) < 3 * len(values) or abs(values).min() >= 1e4
-    return bool(distinct == len(values) >= 30 and dense and (values % 1 == 0).all())
+    return bool(len(values) >= 30 and dense and (values == values.round()).all() and values.is_unique)
 
 
 def _warn_of_copies(covariates: Covariates, matrix: np.ndarray, y: np.ndarray) -> None:
@@ -63,7 +67,7 @@ def _warn_of_copies(covariates: Covariates, matrix: np.ndarray, y: np.ndarray) -
         return
     ranks, found = pd.Series(y).rank().to_numpy(), False
     for index, column in enumerate(covariates.columns):
-        part = matrix[:, covariates.source == index]
+        part = matrix[:, slice(*np.searchsorted(covariates.source, [index, index + 1]))]
         if 10 * column.width > len(y):
             continue
         if max(_fit(part, y)[0], _fit(pd.DataFrame(part).rank().to_numpy(), ranks)[0]) > 0.96:
@@ -82,5 +86,6 @@ def _warn_of_copies(covariates: Covariates, matrix: np.ndarray, y: np.ndarray) -
 def _fit(matrix: np.ndarray, y: np.ndarray) -> tuple[float, np.ndarray]:
     """The share of variance that a linear fit explains, and the size of each column's part."""
     matrix, y = matrix - matrix.mean(axis=0), y - y.mean()
-    weights = np.linalg.lstsq(matrix, y)[0]
+    gram = matrix.T @ matrix  # with a touch of ridge, as a category's columns add up to 1
+    weights = np.linalg.solve(gram + 1e-10 * np.diag(gram.diagonal() + 1e-6), y @ matrix)
     return 1 - float(np.square(y - matrix @ weights).sum() / (y @ y)), np.abs(weights) * matrix.std(axis=0)

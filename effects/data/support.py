@@ -11,6 +11,7 @@ from effects.data.covariates import Covariate
 from effects.data.design import Design, units_in
 from effects.errors import named
 from effects.labels import text_of
+from effects.threads import in_threads
 
 _FALSE_ALARMS = 0.002  # for a whole trial
 _FEW_VALUES = 20  # a number with no more is looked at value by value, and otherwise by its range
@@ -33,7 +34,8 @@ def find_gaps(
     # The logarithm of the chance that one unit misses the arm.
     miss = np.log1p(-np.bincount(arm, minlength=arms) / len(arm))
     least = math.log(_FALSE_ALARMS / (arms * max(len(columns), 1)))
-    return [gap for column, values in columns for gap in _gaps(column, values, arm, design, miss, least)]
+    found = in_threads(lambda column: list(_gaps(*column, arm, design, miss, least)), columns, len(arm))
+    return [gap for own in found for gap in own]
 
 
 def untried(
@@ -71,11 +73,13 @@ def _gaps(
     column: Covariate, values: pd.Series, arm: np.ndarray, design: Design, miss: np.ndarray, least: float
 ) -> Iterator[Gap]:
     plain, name, arms = column.plain(values), named([column.name]), len(miss)
-    codes, distinct = pd.factorize(plain, sort=column.levels is None)
-    rows, seen = codes >= 0, (codes >= 0) & design.observed
-    if len(distinct) < 2:
-        return
-    if column.levels is not None or len(distinct) <= _FEW_VALUES:
+    if column.levels is not None or all(
+        pd.Series(own).nunique() <= _FEW_VALUES for own in (plain[:999], plain)
+    ):
+        codes, distinct = pd.factorize(plain, sort=column.levels is None)
+        rows, seen = codes >= 0, (codes >= 0) & design.observed
+        if len(distinct) < 2:
+            return
         had = np.zeros((len(distinct), arms), bool)
         had[codes[seen], arm[seen]] = True
         units = units_in(codes[rows], design.group[rows])
@@ -86,18 +90,18 @@ def _gaps(
             words = f"{name} is {named([*typed, *levels[6:]])}"
             yield Gap(own, column.name, distinct[levels].tolist(), -math.inf, math.inf, words)
         return
-    ends = pd.Series(codes[seen]).groupby(arm[seen]).agg(["min", "max"])
-    below = np.cumsum(np.bincount(codes[rows]))
-    for own, first, last in ends.itertuples():
-        for end, side, count in (
-            (first, -1, below[first - 1] * (first > 0)),
-            (last, 1, below[-1] - below[last]),
-        ):
-            beyond = rows & (side * (codes - end) > 0) if count * miss[own] < least else None
+    seen = ~np.isnan(plain) & design.observed
+    ends, ordered = np.full((2, arms), [[np.inf], [-np.inf]]), np.sort(plain[~np.isnan(plain)])
+    np.minimum.at(ends[0], arm[seen], plain[seen])
+    np.maximum.at(ends[1], arm[seen], plain[seen])
+    counts = np.searchsorted(ordered, ends[0]), len(ordered) - np.searchsorted(ordered, ends[1], "right")
+    for own in np.flatnonzero(np.isfinite(ends[0])).tolist():
+        for end, side, count in zip(ends[:, own].tolist(), (-1, 1), counts, strict=True):
+            beyond = side * plain > side * end if count[own] * miss[own] < least else None
             if beyond is not None and len(np.unique(design.group[beyond])) * miss[own] < least - 1:
-                bounds = (float(distinct[end]), math.inf) if side < 0 else (-math.inf, float(distinct[end]))
-                typed_end = values.iloc[(codes == end).argmax()]
+                low, high = (end, math.inf) if side < 0 else (-math.inf, end)
+                typed_end = values.iloc[(plain == end).argmax()]
                 shown = f"{typed_end:.6g}" if isinstance(typed_end, float) else text_of(typed_end)
                 yield Gap(
-                    own, column.name, [], *bounds, f"{name} is {'below' if side < 0 else 'above'} {shown}"
+                    own, column.name, [], low, high, f"{name} is {'below' if side < 0 else 'above'} {shown}"
                 )

@@ -1,7 +1,6 @@
 """Signs of a design that the user did not state. Each warning names the flag to add."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,6 +14,7 @@ from effects.data.covariates import MOST_LEVELS, Covariates
 from effects.data.design import Design, joined, units_in
 from effects.errors import TrialError, named, warn
 from effects.labels import YES_NO, fold, text_of
+from effects.threads import in_threads
 
 _FALSE_ALARMS = 0.002  # of each kind, for a whole trial
 _BUNCHED_Z, _MANY_VALUES = 5.0, 20
@@ -38,7 +38,7 @@ def find_clusters(
 
     Where the user has `stated` the clusters, their word stands, and such a column only brings a warning.
     """
-    suspects = list(_suspects(columns, covariates, arm, arms, design))
+    suspects = _suspects(columns, covariates, arm, arms, design)
     clusters = [one for one in suspects if one.pure or one.correlation > 0.5]
     found = None
     if clusters:
@@ -57,7 +57,7 @@ def find_clusters(
             f"If not, pass --cluster with the unit that was, such as the id."
         )
         rest = [one.name for one in suspects if not one.pure and one.correlation <= 0.5]
-        suspects = list(_suspects(columns[rest], covariates, arm, arms, design)) if found else []
+        suspects = _suspects(columns[rest], covariates, arm, arms, design) if found else []
     for name, codes, _, _ in suspects:
         pooled = codes.max() >= MOST_LEVELS or (np.bincount(codes) == 1).any()
         if name not in covariates:
@@ -123,37 +123,41 @@ def warn_of_nested_clusters(
 
 def _suspects(
     columns: pd.DataFrame, covariates: list[str], arm: np.ndarray, arms: int, design: Design
-) -> Iterator[_Suspect]:
+) -> list[_Suspect]:
     balance = Balance.of(arm, arms, design)
     frequency, own = np.bincount(arm) / len(arm), _own_chances(arm, design)
     firsts = np.unique(design.group, return_index=True)[1]
-    for name, values in columns.items():
-        # Fractions name no cluster. Left out, they are more likely a cost or a probability, which goes by
-        # arm.
+
+    def suspect(column: tuple[str, pd.Series]) -> _Suspect | None:
+        name, values = column
+        # Fractions name no cluster. Left out, they are more likely a cost or a chance, which goes by arm.
         if name not in covariates and _has_fractions(values):
-            continue
+            return None
+        if values.dtype == np.float64 and (np.diff(np.sort(values.to_numpy())) > 0).sum() > len(arm) - 5:
+            return None  # as below, but without hashing every value
         try:
-            codes = codes_of(values)
+            codes = pd.factorize(codes_of(values))[0]  # blanks are one value
         except TrialError:  # cells that are lists
-            continue
-        codes = pd.factorize(codes)[0]  # blanks are one value
+            return None
         if not 4 <= codes.max() + 1 <= len(codes) - 4:
-            continue
-        repeats = firsts[pd.Series(codes[firsts]).duplicated().to_numpy()]
+            return None
         values_by_arm = units_in(arm, codes, arms)
         # An arm with a single value marks a dose or a message, which the untreated lack.
-        pure = (
+        if frequency[values_by_arm < 2].sum() >= 0.2:
+            return None
+        pure = bool(
             values_by_arm.sum() == codes.max() + 1
-            and -np.log(own[repeats]).sum() > _SURE
-            and frequency[values_by_arm < 2].sum() < 0.2
+            and -np.log(own[firsts[pd.Series(codes[firsts]).duplicated().to_numpy()]]).sum() > _SURE
         )
         if pure and name in covariates:
-            yield _Suspect(name, codes, True, 1.0)
-        elif pure or (np.bincount(codes) > 1).sum() >= _MANY_VALUES:
+            return _Suspect(name, codes, True, 1.0)
+        if pure or (np.bincount(codes) > 1).sum() >= _MANY_VALUES:
             z, correlation = balance.bunching(codes)
-            single = frequency[values_by_arm < 2].sum() >= 0.2
-            if (pure or z > _BUNCHED_Z) and not single and not _by_size(values, balance, correlation):
-                yield _Suspect(name, codes, bool(pure), correlation)
+            if (pure or z > _BUNCHED_Z) and not _by_size(values, balance, correlation):
+                return _Suspect(name, codes, pure, correlation)
+        return None
+
+    return [one for one in in_threads(suspect, list(columns.items()), len(arm)) if one]
 
 
 def _own_chances(arm: np.ndarray, design: Design) -> np.ndarray:

@@ -2,10 +2,11 @@
 
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 
 import torch
-from threadpoolctl import threadpool_limits
+
+from effects.threads import one_blas_thread
 
 _lock = threading.Lock()
 _before: list[int] = []  # for each fit under way, torch's threads before the first of them began
@@ -17,16 +18,13 @@ def one_thread() -> Iterator[None]:
 
     A fit that begins during another would find the limit in force, and must not take it for the user's.
     """
-    with ExitStack() as stack:
-        with _lock:
-            own = torch.get_num_threads()  # which also keeps other threads' later settings out of this one
-            if not _before:  # only the thread that limits BLAS can lift the limit
-                stack.enter_context(threadpool_limits(1, "blas"))
-            _before.append(_before[0] if _before else own)
-            torch.set_num_threads(1)
-        try:
+    with _lock:
+        own = torch.get_num_threads()  # which also keeps other threads' later settings out of this one
+        _before.append(_before[0] if _before else own)
+        torch.set_num_threads(1)
+    try:
+        with one_blas_thread():
             yield
-        finally:
-            with _lock:
-                stack.close()
-                torch.set_num_threads(_before.pop())
+    finally:
+        with _lock:
+            torch.set_num_threads(_before.pop())

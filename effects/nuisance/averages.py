@@ -15,6 +15,7 @@ from effects.nuisance.few_events import Events
 from effects.nuisance.propensity import Propensities
 from effects.nuisance.scores import Scores, aipw, inverse_weights
 from effects.nuisance.selection import Basis
+from effects.threads import in_chunks, in_threads
 
 _FOLDS, _MOST_STEPS, _MOST_ROWS = 5, 90, 50_000
 _GROUPS_A_SLOPE = 8
@@ -60,8 +61,8 @@ def ridge_outcomes(
         )
 
     def outcomes(without: int, among: np.ndarray) -> np.ndarray:
-        batches = np.array_split(among, len(among) // 8192 + 1)
-        return fits[without, 0] + np.vstack([basis(X[batch]) @ fits[without, 1:] for batch in batches])
+        parts = in_chunks(lambda rows: basis(X[among[rows]]) @ fits[without, 1:], len(among))
+        return fits[without, 0] + np.vstack(parts)
 
     return outcomes
 
@@ -102,16 +103,26 @@ def _learnable(trial: Trial) -> np.ndarray:
 
 def _ridge(X: np.ndarray, targets: np.ndarray, weight: np.ndarray, inside: np.ndarray) -> np.ndarray:
     """Folds by an intercept and slopes, each from the rows `inside` it, at the penalty best on the others."""
-    paths, losses = np.zeros((len(inside), X.shape[1] + 1, len(_PENALTIES))), np.zeros(len(_PENALTIES))
-    for path, y, rows in zip(paths, targets, inside, strict=True):
+    paths, middle = np.zeros((len(inside), X.shape[1] + 1, len(_PENALTIES))), weight @ X / weight.sum()
+
+    def squares(rows: np.ndarray) -> np.ndarray:
+        scaled = (X[~rows] - middle) * np.sqrt(weight[~rows, None])
+        return scaled.T @ scaled
+
+    # Each row is outside one fold's, so a fold's sums of squares are those of all the others' outsides.
+    outside = in_threads(squares, list(inside), X.size)
+
+    def losses(fold: int) -> np.ndarray:
+        path, y, rows = paths[fold], targets[fold], inside[fold]
         if not rows.any():
-            continue
-        share = weight[rows] / weight[rows].sum()
-        centre, level = share @ X[rows], share @ y[rows]
-        scaled = (X[rows] - centre) * np.sqrt(share)[:, None]
-        sizes, axes = np.linalg.eigh(scaled.T @ scaled)
-        pull = axes.T @ (scaled.T @ (np.sqrt(share) * (y[rows] - level)))
+            return np.zeros(len(_PENALTIES))
+        share = weight * rows / (weight @ rows)
+        centre, level = share @ X, share @ y
+        gram = np.sum(outside[:fold] + outside[fold + 1 :], axis=0) / (weight @ rows)
+        sizes, axes = np.linalg.eigh(gram - np.outer(centre - middle, centre - middle))
+        pull = axes.T @ (share * (y - level) @ X)
         path[1:] = axes @ (pull[:, None] / (np.maximum(sizes, 0)[:, None] + _PENALTIES))
         path[0] = level - centre @ path[1:]
-        losses += weight[~rows] @ np.square(y[~rows, None] - path[0] - X[~rows] @ path[1:])
-    return paths[..., losses.argmin()]
+        return weight[~rows] @ np.square(y[~rows, None] - path[0] - X[~rows] @ path[1:])
+
+    return paths[..., np.sum(in_threads(losses, range(len(inside)), X.size), axis=0).argmin()]

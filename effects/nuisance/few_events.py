@@ -39,11 +39,14 @@ class Events:
         if not self._size:
             return low, high
         trial, more = self._trial, np.zeros(2)  # the squared reach, below and above, that is lacking
+        own = weights[np.arange(len(weights)), trial.arm]
         for sign in (1, -1):
-            part = np.where(sign * weights > _ROUNDING, sign * weights, 0)
-            loads = part[np.arange(len(part)), trial.arm] * inverse * trial.weight
-            scale = sign * self._size * trial.design.mean(np.broadcast_to(part.sum(axis=1), len(trial)))
-            more += scale**2 * self._lacking(loads)[:: 1 if scale > 0 else -1]
+            if (
+                lacking := self._lacking(sign * own * (sign * own > _ROUNDING) * inverse * trial.weight)
+            ).any():
+                part = np.where(sign * weights > _ROUNDING, sign * weights, 0)
+                scale = sign * self._size * trial.design.mean(np.broadcast_to(part.sum(axis=1), len(trial)))
+                more += scale**2 * lacking[:: 1 if scale > 0 else -1]
         if not more.any():
             return low, high
         below, above = np.sqrt(np.square([estimate - low, high - estimate]) + more)

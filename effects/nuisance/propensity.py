@@ -153,11 +153,10 @@ def fit_propensities(
 
 def depends_on_covariates(trial: Trial) -> bool:
     """Whether the arms differ in the columns, in the terms that move the outcome, or clearly in any term."""
-    varying = trial.X[:, np.ptp(trial.X, axis=0) > 0]
-    if trial.design.propensity is not None or not varying.size:
+    if trial.design.propensity is not None or not (varying := np.ptp(trial.X, axis=0) > 0).any():
         return False
     return (
-        _arms_differ(trial, varying)
+        _arms_differ(trial, trial.X if varying.all() else trial.X[:, varying])
         or _follows_a_term(trial)
         or _arms_differ(trial, term_values(trial.X, leading_terms(trial)))
     )

@@ -39,8 +39,9 @@ class Basis:
 
 
 def _values(X: np.ndarray, terms: Any) -> np.ndarray:
-    columns = [np.clip(X[:, int(j)], -5, 5) if np.isnan(cut) else X[:, int(j)] > cut for j, cut, *_ in terms]
-    return np.array(columns, float).reshape(len(columns), len(X)).T
+    columns, cuts = np.array([term[:2] for term in terms]).reshape(-1, 2).T
+    values = X.take(columns.astype(int), axis=1).astype(float, copy=False)
+    return np.where(np.isnan(cuts), values.clip(-5, 5), values > cuts)
 
 
 class Selected(NamedTuple):

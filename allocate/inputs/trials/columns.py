@@ -43,7 +43,8 @@ def read_columns(table: Table, kinds: Mapping[int, str], advice: str) -> dict[in
     values: dict[int, Any] = {}
     for column, kind in kinds.items():
         if kind == "category":
-            values[column] = np.array([text or None for text in table.text(column).to_pylist()], object)
+            codes, distinct = arrow.encode(table.text(column))
+            values[column] = np.array([text or None for text in distinct.to_pylist()], object)[codes]
         elif kind == "date":
             values[column] = parse_dates(
                 Cells(table.text(column), partial(table.place, column=column)), advice
@@ -51,7 +52,9 @@ def read_columns(table: Table, kinds: Mapping[int, str], advice: str) -> dict[in
         elif (flags := _yes_or_no(table, column)) is not None:
             values[column] = flags
     numeric = [column for column in kinds if column not in values]
-    for column, numbers in zip(numeric, table.numbers(numeric, advice).T, strict=True):
+    found = table.in_place(numeric, advice)
+    for place, column in enumerate(numeric):
+        numbers = found[:, place].astype(np.float64, copy=False)
         if (row := arrow.first_true(np.isinf(numbers))) is not None:
             raise InputError(f"{table.place(row, column)}: the number is infinite. {advice}")
         values[column] = numbers
@@ -94,6 +97,8 @@ def _flag(text: str) -> float:
 
 def _yes_or_no(table: Table, column: int) -> np.ndarray | None:
     """A column that answers in words, as 1 and 0; None if it does not."""
+    if arrow.is_number(table.columns[column].cells.type):
+        return None
     head = table.head(column)
     words = sum(fold(cell) in YES_NO and not cell.isdigit() for cell in head)
     if not words or words <= sum(np.isnan(_flag(cell)) and not _is_blank(cell) for cell in head):

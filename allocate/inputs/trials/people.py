@@ -1,6 +1,7 @@
 """A table of people, read as a model's trial was."""
 
 import logging
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -29,7 +30,7 @@ def read_people(table: Table, model: Any, id_column: Id) -> pd.DataFrame:
         )
     columns = {name: column for name, column in found.items() if column is not None}
     position = people_id_column(table, kinds, id_column, model.id_column_)
-    lenient = may_repeat(table, position, model)
+    lenient = may_repeat(table, position, model.design_)
     numbered = id_column is False or (
         lenient and position is not None and table.columns[position].blank().any()
     )
@@ -39,14 +40,16 @@ def read_people(table: Table, model: Any, id_column: Id) -> pd.DataFrame:
     if not lenient:
         people.check_unique(table, "Or pass --no-id to number the rows.")
     values = read_covariates(table, {column: kinds[name] for name, column in columns.items()})
-    frame = pd.DataFrame({name: values[column] for name, column in columns.items()}, people.index())
+    frame = pd.DataFrame(
+        {name: values[column] for name, column in columns.items()}, people.index(), copy=False
+    )
     return _one_row_each(frame, table, model) if lenient and not frame.index.is_unique else frame
 
 
-def may_repeat(table: Table, id_column: int | None, model: Any) -> bool:
+def may_repeat(table: Table, id_column: int | None, design: Mapping[str, Any]) -> bool:
     """Whether the trial did not rely on this column, or on the index, to tell its rows apart either."""
     name = getattr(table.index, "name", None) if id_column is None else table.names[id_column]
-    return isinstance(name, str) and fold(name) in map(fold, model.design_.get("other_columns", ()))
+    return isinstance(name, str) and fold(name) in map(fold, design.get("other_columns", ()))
 
 
 def read_covariates(table: Table, kinds: dict[int, str]) -> dict[int, Any]:

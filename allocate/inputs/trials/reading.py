@@ -24,7 +24,7 @@ _WORDS = ("cluster", "against", "assignment")  # the keywords whose column need 
 
 
 def trial_arguments(table: Table, names: TrialColumns, named_id: Id) -> dict[str, Any]:
-    """Return the arguments of `read_trial` but for `minimize`. A model's `fit` takes all but `JUDGED`."""
+    """Return the arguments of `read_trial` but for `minimize`. A model's `fit` takes all but those judged."""
     if names.covariates is not None and names.ignore is not None:
         raise InputError("Give either --covariates or --ignore, not both.")
     outcome = table.require(names.outcome, "--outcome")
@@ -66,7 +66,9 @@ def trial_arguments(table: Table, names: TrialColumns, named_id: Id) -> dict[str
     codes = read_columns(table, dict.fromkeys({*strata, *single.values()} - set(numeric), "category"), advice)
     index, others = pd.RangeIndex(len(table)), _looked_at(table, {*taken, *chosen, *strata, id_column})
     arguments = names.design | {
-        "X": pd.DataFrame({table.names[column]: values[column] for column in chosen} | others, index),
+        "X": pd.DataFrame(
+            {table.names[column]: values[column] for column in chosen} | others, index, copy=False
+        ),
         "y": pd.Series(values[outcome], name=table.names[outcome]),
         "treatment": _treatment(table, arms, ~np.isnan(values[outcome]), names.control),
     }

@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from decimal import Decimal
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from numbers import Real
 from typing import Any
 
@@ -185,7 +185,7 @@ class Table:
     def find(self, name: Hashable) -> int | None:
         """Return the position of the column of this name, whatever its case and spaces."""
         wanted = fold(text_of(name))
-        found = [position for position, own in enumerate(self.names) if fold(own) == wanted]
+        found = _positions(tuple(self.names)).get(wanted, [])
         if len(found) > 1:
             raise InputError(f"{self.source} has {len(found)} columns named {quoted(name)}. Keep one.")
         return found[0] if found else None
@@ -325,3 +325,12 @@ def _copy_numbers(cells: pa.Array | pa.ChunkedArray, out: np.ndarray, money: boo
             chunk = chunk.cast(pa.string())
         out[start : start + len(chunk)] = arrow.to_numpy(chunk, np.float64, np.nan)
         start += len(chunk)
+
+
+@lru_cache(8)
+def _positions(names: tuple[str, ...]) -> dict[str, list[int]]:
+    """By folded name, so that finding each of many columns does not fold them all again."""
+    found: dict[str, list[int]] = {}
+    for position, name in enumerate(names):
+        found.setdefault(fold(name), []).append(position)
+    return found

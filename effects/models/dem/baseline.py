@@ -4,7 +4,6 @@ import warnings
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.neural_network import MLPRegressor
 
 from effects.data.trial import Trial
 
@@ -13,6 +12,8 @@ def fit_baseline(trial: Trial, rng: np.random.Generator) -> list[np.ndarray]:
     """The two layers' weights, then their biases; nothing if there is nothing to learn from."""
     if not trial.X.shape[1] or len(trial) < 20:
         return []
+    from sklearn.neural_network import MLPRegressor
+
     network = MLPRegressor(
         hidden_layer_sizes=(64,),
         alpha=0.1,

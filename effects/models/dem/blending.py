@@ -6,37 +6,41 @@ from effects.data.design import means_by
 from effects.data.trial import Trial
 from effects.models.dem.features import broad_basis, expand
 from effects.models.dem.fitted import Fitted
-from effects.models.dem.network import encode_covariates, encode_interactions
+from effects.models.dem.network import encode_covariates
 from effects.models.dem.paths import Paths, spread_at, widened
 from effects.models.dem.ridge import ridge
 from effects.models.dem.settings import Settings
-from effects.models.dem.training import Rows
+from effects.models.dem.training import Rows, by_member
 from effects.models.stacking import Judge
+from effects.threads import in_chunks
 
 # The prior of the weights of the network, the ridge path and the risk path. The first two explain the same
 # thing, so their sum has a prior of its own.
-_MEAN = np.array([0.2, 0.6, 0.65])
-_PRECISION = np.diag(np.array([0.5, 0.5, 0.3]) ** -2) + np.outer([1, 1, 0], [1, 1, 0]) / 0.3**2
+_MEAN = np.array([0.2, 0.6, 0.55])
+_PRECISION = np.diag(np.array([0.5, 0.5, 0.5]) ** -2) + np.outer([1, 1, 0], [1, 1, 0]) / 0.3**2
 # The shares of the outcome's variance that the ridge is expected to explain, in the baseline and the effects.
-_BASELINE_SHARE, _EFFECT_SHARE = 0.1, 0.004
+_BASELINE_SHARE, _EFFECT_SHARE = 0.1, 0.008
 # Prior sizes, beside a component's own 1: of what all treatments share, and of an interaction.
 _SHARED, _INTERACTION = 1.3, 0.5
-# The share of a covariate's prior that follows its size in the baseline (effect heredity).
-_HEREDITY = 0.6
+# The share of a covariate's prior that follows its size in the baseline (effect heredity) is one of these.
+_HEREDITY = (0.0, 0.45, 0.9)
+_CENTRED_ROWS = 10_000
 
 
 def blended(fitted: Fitted, rows: Rows, trial: Trial, settings: Settings, rng: np.random.Generator) -> Fitted:
     centre, baseline, average, network = _held_out(fitted, rows)
     judge = Judge(rows.weight, trial.group)
     baseline = baseline if fitted.joint else trial.y - rows.target
-    basis = broad_basis(trial.X)
-    features = expand(basis, trial.X)
+    basis = broad_basis(rows.sample)
+    features = np.empty((len(trial), len(basis["group"])), np.float32)
+    in_chunks(lambda part: np.copyto(features[part], expand(basis, trial.X[part], np.float32).T), len(trial))
+    held_out = rows.fold == np.arange(settings.members)[:, None]
 
     # The baseline: the network's, mixed with a ridge's.
     left = trial.y - average - 0.7 * network
     mean = np.average(left, weights=rows.weight)
     slopes, plain = ridge(
-        features, np.ones((1, 1)), 0 * rows.arm, left - mean, left - baseline, judge, rows.held_out,
+        features, np.ones((1, 1)), 0 * rows.arm, left - mean, left - baseline, judge, held_out,
         _BASELINE_SHARE, rng,
     )  # fmt: skip
     apart = baseline - mean - plain
@@ -51,21 +55,24 @@ def blended(fitted: Fitted, rows: Rows, trial: Trial, settings: Settings, rng: n
     spread = spread_at(baseline, ends, curve)
     judge = Judge(rows.weight / spread.clip(min=0.3) ** (1 if trial.bounded else 2), trial.group)
     risk = (spread - 1) * average
-    sizes = np.sqrt(1 - _HEREDITY + _HEREDITY * np.abs(slopes) / (np.abs(slopes).mean() or 1.0))
-    features = widened(features, spread)
-    middle = np.average(features, axis=0, weights=rows.weight)
-    features -= middle
-    features *= sizes.T
+    sizes = np.abs(slopes[:, 0]) / (np.abs(slopes).mean() or 1.0)
+
+    def widen(part: slice) -> np.ndarray:
+        features[part] = wide = widened(features[part], spread[part])
+        return rows.weight[part] @ wide
+
+    middle = sum(in_chunks(widen, len(trial))) / rows.weight.sum()
+    features -= middle.astype(np.float32)
     additive, dictionary = _prior_codes(rows.design, settings)
     codes = rows.design @ additive + dictionary
     theta, linear = ridge(
-        features, codes - rows.frequency @ codes, rows.arm, target - 0.5 * risk, errors, judge, rows.held_out,
-        _EFFECT_SHARE, rng,
+        features, codes - rows.frequency @ codes, rows.arm, target - 0.5 * risk, errors, judge, held_out,
+        _EFFECT_SHARE, rng, [1 - share + share * sizes for share in _HEREDITY],
     )  # fmt: skip
 
-    predictions = np.column_stack([network, linear, risk]) * rows.held_out.sum(axis=0)[:, None]
+    predictions = np.column_stack([network, linear, risk]) * held_out.sum(axis=0)[:, None]
     weights = judge.weigh(predictions, target, _MEAN, _PRECISION)
-    theta = (weights[1] * settings.members * sizes * theta).T  # as the members' mean divides it again
+    theta = (weights[1] * settings.members * theta).T  # as the members' mean divides it again
     beta = {"additive": (additive @ theta)[None], "dictionary": (dictionary @ theta)[None]}
     paths = Paths(
         basis, (1 - trust) * slopes[:, 0], trust, (1 - trust) * mean, ends, curve, middle, weights[2], beta
@@ -79,16 +86,15 @@ def _held_out(fitted: Fitted, rows: Rows) -> tuple[np.ndarray, ...]:
 
     The first and the last are by the member that left the row out.
     """
-    count, member = len(rows.arm), rows.held_out.argmax(axis=0)
-    beta = rows.design @ fitted.weights["additive"] + encode_interactions(fitted.weights, rows.design)
-    beta -= rows.frequency[None] @ beta
-    baseline, effect, centre = np.zeros(count), np.zeros(count), np.zeros(beta[:, :1].shape)
-    for batch in np.array_split(np.arange(count), count // 8192 + 1):
-        level, alpha = encode_covariates(fitted.weights, rows.features[batch])
-        own = member[batch], np.arange(len(batch))
-        baseline[batch] = level[own]
-        effect[batch] = (alpha[own] * beta[member[batch], rows.arm[batch]]).sum(axis=1)
-        centre += (rows.weight[batch] @ alpha)[:, None] / rows.weight.sum()
+    members, stride = len(fitted.weights["bias"]), len(rows.arm) // _CENTRED_ROWS + 1
+    X, weight = rows.X[::stride], rows.weight[::stride]
+
+    def sums(part: slice) -> np.ndarray:
+        return weight[part] @ encode_covariates(fitted.weights, expand(rows.basis, X[part]))[1]
+
+    centre = np.sum(in_chunks(sums, len(X)), axis=0)[:, None] / weight.sum()
+    member = np.where(rows.fold < members, rows.fold, 0)
+    baseline, effect, beta = by_member(fitted.weights, rows, member)
     averages = (centre * beta).sum(axis=2)
     return centre, baseline, averages.mean(axis=0)[rows.arm], effect - averages[member, rows.arm]
 

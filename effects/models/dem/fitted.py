@@ -12,6 +12,9 @@ from effects.models.dem.baseline import predict_baseline
 from effects.models.dem.features import Basis, expand
 from effects.models.dem.network import Weights, encode_covariates, encode_interactions
 from effects.models.dem.paths import Paths
+from effects.threads import in_chunks
+
+_ROWS_IN_CACHE = 2048
 
 
 class Fitted(NamedTuple):
@@ -56,8 +59,13 @@ class Fitted(NamedTuple):
         return alpha @ np.ascontiguousarray(beta.T) / len(self.weights["additive"])
 
     def outcomes(self, X: np.ndarray, design: np.ndarray) -> np.ndarray:
-        (baseline, alpha), beta = self.covariate_codes(X), self.treatment_codes(design)
-        return baseline[:, None] + self.products(alpha, beta - self.frequency @ beta)
+        beta = self.treatment_codes(design)
+
+        def chunk(rows: slice) -> np.ndarray:
+            baseline, alpha = self.covariate_codes(X[rows])
+            return baseline[:, None] + self.products(alpha, beta - self.frequency @ beta)
+
+        return np.vstack(in_chunks(chunk, len(X), _ROWS_IN_CACHE))
 
     @property
     def _parts(self) -> list[Weights]:

@@ -1,10 +1,11 @@
 """The two encoders of E[Y | x, a] = m(x) + α(x)ᵀβ(a), for several members at once.
 
-Weights are a dict of arrays whose first axis is the member. The same functions run on torch tensors in
-training and on numpy arrays in prediction, so a saved model predicts without torch.
+Weights are a dict of arrays whose first axis is the member. Prediction is in numpy, so a saved model needs no
+torch.
 """
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ Weights = dict[str, Any]
 _MOST_OWN = 32
 _SHARED = 4
 _INTERACTION_WIDTH = 64
+_PRODUCT_START = 0.5
 
 
 def initial_weights(
@@ -34,7 +36,7 @@ def initial_weights(
 
     # α, with m as its first output.
     if settings.encoder == "sparse":
-        spread = np.where(group % 2, 0.09, 0.3)[:, None] / math.sqrt(group.max() // 2 + 1)
+        spread = np.where(group % 2, 0.09, 0.3)[:, None] / math.sqrt(len(np.unique(group // 2)))
         add("input", features, width + 2 * (width // 2), spread)
         add("input_bias", 1, width + 2 * (width // 2), 0.5 * (np.arange(width + 2 * (width // 2)) < width))
         width += width // 2
@@ -72,34 +74,51 @@ def initial_weights(
     return weights
 
 
+def start_products(weights: Weights, products: Sequence[np.ndarray]) -> None:
+    """Point each member's first product units at these pairs of features.
+
+    From small random weights a product's gradient is smaller than its penalty, so a faint one is never found.
+    """
+    for member, pairs in enumerate(products):
+        layer, units = weights["input"][member], weights["input"].shape[2] - weights["output"].shape[1]
+        for unit, (left, right) in enumerate(pairs[: units * 2 // 3]):
+            layer[:, [unit - 2 * units, unit - units]] = 0
+            layer[left, unit - 2 * units] = layer[right, unit - units] = _PRODUCT_START
+
+
 def own_coordinates(settings: Settings, components: int, rank: int) -> np.ndarray:
     """What W starts at and is shrunk towards: 1 where a component has a coordinate of its own, else 0."""
     return np.eye(components, rank + 1) * (settings.rank is None and components <= _MOST_OWN)
 
 
-def encode_covariates(weights: Weights, features: Any, xp: Any = np) -> tuple[Any, Any]:
-    """m as (members, rows), and α as (members, rows, rank + 1)."""
-    code = weights["bias"]
+def encode_covariates(weights: Weights, features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """m as (members, rows), and α as (members, rows, rank + 1). `features` has a column for each row."""
+
+    def through(name: str, values: np.ndarray) -> np.ndarray:
+        layer = weights[name].mT
+        if values.ndim == 3:
+            return layer @ values
+        # One product for all members is the quickest.
+        return (layer.reshape(-1, len(values)) @ values).reshape(*layer.shape[:2], values.shape[1])
+
+    code = weights["bias"].mT
     if "linear" in weights:
-        code = code + features @ weights["linear"]
+        code = code + through("linear", features)
     if "input" in weights:
-        hidden = features @ weights["input"] + weights["input_bias"]
-        pairs = hidden.shape[-1] - weights["output"].shape[1]
-        if pairs:  # smooth ramps, and products, which ramps are slow to build
-            ramps, left, right = (
-                hidden[..., : -2 * pairs],
-                hidden[..., -2 * pairs : -pairs],
-                hidden[..., -pairs:],
-            )
-            hidden = xp.concatenate([ramps * (1 + xp.tanh(ramps)), left * right], axis=-1)
+        hidden = through("input", features)
+        hidden += weights["input_bias"].mT
+        if pairs := hidden.shape[1] - weights["output"].shape[1]:
+            # Smooth ramps, and products, which ramps are slow to build.
+            ramps, left, right = np.split(hidden, [-2 * pairs, -pairs], axis=1)
+            hidden = np.concatenate([ramps * (1 + np.tanh(ramps)), left * right], axis=1)
         else:
             hidden = _relu(hidden)
         layer = 1
         while f"hidden{layer}" in weights:
-            hidden = _relu(hidden @ weights[f"hidden{layer}"] + weights[f"hidden{layer}_bias"])
+            hidden = _relu(through(f"hidden{layer}", hidden) + weights[f"hidden{layer}_bias"].mT)
             layer += 1
-        code = code + hidden @ weights["output"]
-    return code[..., 0], xp.concatenate([code[..., 1:], xp.ones_like(code[..., :1])], axis=-1)
+        code = code + through("output", hidden)
+    return code[:, 0], np.concatenate([code[:, 1:], np.ones_like(code[:, :1])], axis=1).mT
 
 
 def encode_interactions(weights: Weights, design: Any, arms: np.ndarray | None = None) -> Any:

@@ -28,7 +28,7 @@ class Paths(NamedTuple):
 
     def codes(self, X: np.ndarray, baseline: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The mixed baseline, the factor on the average effects, and the ridge path's coordinates of α."""
-        features = expand(self.basis, X)
+        features = expand(self.basis, X).T
         baseline = features @ self.slopes + self.trust * baseline + self.intercept
         spread = spread_at(baseline, self.ends, self.curve)
         return baseline, 1 + self.risk * (spread[:, None] - 1), widened(features, spread) - self.centre

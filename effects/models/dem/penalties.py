@@ -9,7 +9,8 @@ import math
 import numpy as np
 import torch
 
-from effects.models.dem.network import Weights, own_coordinates
+from effects.models.dem.backpropagation import Encoder, Tensors
+from effects.models.dem.network import own_coordinates
 from effects.models.dem.settings import Settings
 
 # For a column's line and for its curve: straight into an output, and into a hidden unit.
@@ -26,58 +27,67 @@ _LEVEL_OFF = 30.0
 
 
 class Penalties:
-    def __init__(self, settings: Settings, weights: Weights, group: np.ndarray, device: torch.device) -> None:
-        def tensor(values: np.ndarray) -> torch.Tensor:
-            return torch.tensor(values, dtype=torch.float32, device=device)
+    """Only their gradients are needed. `noise` is σ/√n, and `strength` rises to 1 as training goes on."""
 
-        self.settings, self.weights = settings, weights
-        self.group, self.groups = torch.tensor(group, device=device), int(group.max()) + 1
-        curve = np.arange(self.groups)[:, None] % 2
+    def __init__(
+        self, settings: Settings, encoder: Encoder, additive: torch.Tensor, group: np.ndarray, columns: int
+    ) -> None:
+        def tensor(values: np.ndarray) -> torch.Tensor:
+            return torch.tensor(values, dtype=torch.float32, device=additive.device)
+
+        self.settings, self.encoder = settings, encoder
+        numbers, place = np.unique(group, return_inverse=True)
+        self.group = torch.tensor(np.append(place, len(numbers)), device=additive.device)  # with the biases
         # The more columns there are, the larger the best of them looks by chance.
-        crowd = math.sqrt(max(math.log(self.groups / 2) / math.log(30), 1.0))
-        self.direct, self.hidden = (tensor(crowd * np.array(pair)[curve]) for pair in (_DIRECT, _HIDDEN))
-        components, coordinates = weights["additive"].shape[1:]
-        own = own_coordinates(settings, components, coordinates - 1)
+        crowd = math.sqrt(max(math.log(max(columns, (numbers[-1] + 1) / 2)) / math.log(30), 1.0))
+        sizes, hidden = np.zeros((len(numbers) + 1, encoder.weights["first"].shape[1], 1)), encoder.units
+        sizes[:-1, :hidden], sizes[:-1, hidden:] = (
+            crowd * np.array(pair)[numbers % 2, None, None] for pair in (_HIDDEN, _DIRECT)
+        )
+        self.sizes = tensor(sizes)
+        own = own_coordinates(settings, additive.shape[1], additive.shape[2] - 1)
         self.own = tensor(own)
         self.additive = tensor(np.append(np.where(own.any(axis=0), _OWN, 1.0)[:-1], 0.0))
-        self.interaction = tensor(np.append(np.full(coordinates - 1, _INTERACTION), _CONSTANT_INTERACTION))
-
-    def on_covariates(self, noise: float) -> torch.Tensor | float:
-        """A group lasso for each column and each unit that it feeds, levelling off."""
-        weights, total = self.weights, 0.0
-        if not self.settings.sparsity:
-            return total
-
-        def level(squares: torch.Tensor) -> torch.Tensor:
-            return _levelled((squares + 1e-8).sqrt(), noise)
-
-        if "linear" in weights:
-            total += (self.direct * level(self._squares(weights["linear"]))).sum()
-        if "input" in weights:
-            squares, output = self._squares(weights["input"]), weights["output"].square()
-            total += (self.hidden * level(squares)).sum() + _COLUMN * level(squares.sum(2)).sum()
-            total += _OUTPUT * level(output).sum() + _OUTPUT_SQUARED * output.sum()
-            if pairs := weights["input"].shape[2] - output.shape[1]:
-                # With a large offset, a product would pass a line through at no cost.
-                total += _OFFSET * weights["input_bias"][..., -2 * pairs :].square().sum()
-        return self.settings.sparsity * noise * total
-
-    def on_additive(self, noise: float) -> torch.Tensor:
-        """The paper's L2 penalty on W. Average effects go free."""
-        squares = (self.weights["additive"] - self.own).square()
-        return self.settings.additive_penalty * noise**2 * (self.additive * squares).sum()
-
-    def on_interactions(self, noise: float, interactions: torch.Tensor) -> torch.Tensor:
-        """The paper's L1 penalty on β₁. Beside the sparse encoder it levels off, as that encoder's does."""
-        sizes = (
-            _levelled(interactions.abs(), noise) if self.settings.encoder == "sparse" else interactions.abs()
+        self.interaction = tensor(
+            np.append(np.full(additive.shape[2] - 1, _INTERACTION), _CONSTANT_INTERACTION)
         )
-        return self.settings.interaction_penalty * noise * (self.interaction * sizes).sum()
 
-    def _squares(self, layer: torch.Tensor) -> torch.Tensor:
-        sums = layer.new_zeros(len(layer), self.groups, layer.shape[2])
-        return sums.index_add(1, self.group, layer.square())
+    def add_on_covariates(self, slopes: Tensors, noise: float, strength: float) -> None:
+        """A group lasso for each column and each unit that it feeds. A norm s costs c·log(1 + s / c)."""
+        weights, hidden, pairs = self.encoder.weights, self.encoder.units, self.encoder.pairs
+        if not (size := self.settings.sparsity * noise * strength):
+            return
 
+        def pull(squares: torch.Tensor) -> torch.Tensor:
+            """A weight's gradient, over the weight."""
+            return squares.add_(1e-8).sqrt().add_(squares, alpha=1 / (_LEVEL_OFF * noise)).reciprocal_()
 
-def _levelled(sizes: torch.Tensor, noise: float) -> torch.Tensor:
-    return torch.log1p(sizes / (_LEVEL_OFF * noise)) * (_LEVEL_OFF * noise)
+        first = weights["first"]
+        squares = first.new_zeros(len(self.sizes), *first.shape[1:]).index_add_(0, self.group, first * first)
+        columns = squares[:-1, :hidden].sum(1, True)
+        pulls = pull(squares).mul_(self.sizes)
+        if hidden:
+            pulls[:-1, :hidden].add_(pull(columns), alpha=_COLUMN)
+            # With a large offset, a product would pass a line through at no cost.
+            pulls[-1, hidden - 2 * pairs : hidden] = 2 * _OFFSET
+            output = weights["output"]
+            slopes["output"].addcmul_(output, pull(output * output), value=size * _OUTPUT)
+            slopes["output"].add_(output, alpha=2 * size * _OUTPUT_SQUARED)
+        slopes["first"].addcmul_(first, pulls.index_select(0, self.group), value=size)
+
+    def add_on_additive(self, slopes: torch.Tensor, additive: torch.Tensor, noise: float) -> torch.Tensor:
+        """The paper's L2 penalty on W. Average effects go free."""
+        return slopes.addcmul_(
+            additive - self.own, self.additive, value=2 * self.settings.additive_penalty * noise**2
+        )
+
+    def add_on_interactions(
+        self, slopes: torch.Tensor, interactions: torch.Tensor, noise: float, strength: float
+    ) -> torch.Tensor:
+        """The paper's L1 penalty on β₁. Beside the sparse encoder it levels off, as that encoder's does."""
+        pulls = interactions.sign()
+        if self.settings.encoder == "sparse":
+            pulls /= interactions.abs().div_(_LEVEL_OFF * noise).add_(1)
+        return slopes.addcmul_(
+            pulls, self.interaction, value=self.settings.interaction_penalty * noise * strength
+        )

@@ -23,18 +23,19 @@ _BINS = 256
 
 def add_rules(basis: Basis, trial: Trial, weight: np.ndarray) -> Basis:
     """The basis, with a feature for each rule that the trial clearly shows."""
-    cells = (trial.X.shape[1] + 1) * max(trial.treatments.design.shape[1] // 4, 1)
+    used = np.unique(basis["group"] // 2)
+    cells = (len(used) + 1) * max(trial.treatments.design.shape[1] // 4, 1)
     count = min(len(trial), _MOST_ROWS, _MOST_CELLS // cells)
     rows = np.linspace(0, len(trial) - 1, count).astype(int)  # stratified, as rows go by arm and outcome
     if not trial.X.shape[1] or len(rows) < 5 * _LEAST_ROWS:
         return basis
     X, y, weight = trial.X[rows], trial.y[rows], weight[rows] / weight[rows].mean()
-    judge, bins = Judge(weight, trial.group[rows]), _Bins(X, weight)
+    judge, bins = Judge(weight, trial.group[rows]), _Bins(X[:, used], weight)
     # A term is a feature times a code: 1 for the baseline, or whether a component was given.
     codes = trial.treatments.design[trial.arm[rows]]
     codes = codes - weight @ codes / len(rows)
     codes = np.vstack([np.ones(len(rows)), (codes / codes.std(axis=0).clip(min=0.05)).T])
-    splines = expand(basis, X)
+    splines = expand(basis, X, np.float32).T
     splines /= splines.std(axis=0).clip(min=0.05)
     least = 2 * math.log(len(codes))
     terms, found, latest = list(codes), {}, math.inf
@@ -42,7 +43,7 @@ def add_rules(basis: Basis, trial: Trial, weight: np.ndarray) -> Basis:
         errors = _fit(terms, y, weight)[1]
         noise = weight @ errors**2 / len(rows) + 1e-12
         scores = codes * (weight * errors) / math.sqrt(noise)
-        gains = np.square(scores @ splines) / len(rows) - 2 * math.log(splines.shape[1])
+        gains = np.square(scores.astype(np.float32) @ splines) / len(rows) - 2 * math.log(splines.shape[1])
         code, feature = np.unravel_index(gains.argmax(), gains.shape)
         gain, term = gains.max(), splines[:, feature] * codes[code]
         if gain * noise < 1.5 * latest:  # else no rule has a chance, to judge by the last search
@@ -67,14 +68,14 @@ def add_rules(basis: Basis, trial: Trial, weight: np.ndarray) -> Basis:
         clear = judge.slope(_fit(others, terms[place], weight)[1], left) ** 2 > bins.cost(rule)
         # Its rival is a smooth shape in the same columns, with about the freedom that its cuts had.
         freedom = 4 if len(rule) == 1 else 8
-        own = [splines[:, np.flatnonzero(basis["group"] // 2 == j)[:freedom]].T for j, _, _ in rule]
+        own = [splines[:, np.flatnonzero(basis["group"] // 2 == used[j])[:freedom]].T for j, _, _ in rule]
         rival = [*np.vstack(own), *(a[0] * b[0] for a, b in itertools.combinations(own, 2))] * codes[other]
         sharp, smooth = (
             weight @ _fit([*others, *more], y, weight)[1] ** 2 for more in ([terms[place]], rival)
         )
         if clear and sharp < smooth and (len(rule) > 1 or len(own[0]) > 1):
             kept.add(tuple(sorted(rule)) if len(rule) > 1 else ((*rule[0][:2], 1),))
-    rules = [[(j, bins.cuts[j][k], side) for j, k, side in rule] for rule in sorted(kept)]
+    rules = [[(used[j], bins.cuts[j][k], side) for j, k, side in rule] for rule in sorted(kept)]
     return with_rules(basis, [(rule * _MOST_CONDITIONS)[:_MOST_CONDITIONS] for rule in rules], X)
 
 

@@ -16,6 +16,9 @@ CHOICES = {
     "training": ("joint", "alternating"),
 }
 _COUNTS = ("rank", "depth", "width", "members", "epochs", "batch_size")
+_LEAST_STEPS, _LEAST_EPOCHS, _MOST_EPOCHS = 600, 1.5, 15
+# The rows that training goes through, repeats counted: for each unit of χ², and at most.
+_ROWS_A_SIGNAL, _MOST_SEEN = 400, 4e6
 
 
 @dataclass(frozen=True)
@@ -34,18 +37,27 @@ class Settings:
     sparsity: float = 1.0
     additive_penalty: float = 1.0
     interaction_penalty: float = 1.0
-    epochs: int = 1
+    steps: int = 1
     batch_size: int = 256
     learning_rate: float = 0.02
     weight_decay: float = 0.0
 
     @classmethod
-    def complete(cls, given: dict[str, Any], rows: int) -> "Settings":
-        """Fill in what is None. Training takes 600 steps, or 15 passes over the rows if that is more."""
-        chosen = {field.name: given[field.name] for field in fields(cls) if given[field.name] is not None}
-        batch = chosen["batch_size"] = min(chosen.get("batch_size", min(max(rows // 16, 256), 2048)), rows)
-        chosen.setdefault("epochs", max(math.ceil(600 / (rows // batch)), 15))
-        return cls(**chosen)
+    def complete(cls, given: dict[str, Any], rows: int, signal: float = math.inf) -> "Settings":
+        """Fill in what is None. `signal` is the χ² of the differences in effect, as far as it is known.
+
+        Faint differences are limited by noise and not by training, so they get fewer rows to a step. The
+        rate falls with the root of that, which keeps the steps as steady.
+        """
+        chosen = {field.name: given[field.name] for field in fields(cls) if given.get(field.name) is not None}
+        seen = max(_LEAST_EPOCHS * rows, min(_ROWS_A_SIGNAL * signal, _MOST_SEEN))
+        full = min(max(rows // 16, 256), 2048)
+        batch = int(min(max(seen / _LEAST_STEPS, 512), full))
+        chosen.setdefault("learning_rate", 0.02 * math.sqrt(batch / full))
+        batch = chosen["batch_size"] = min(chosen.get("batch_size", batch), rows)
+        epoch = rows // batch
+        steps = max(_LEAST_STEPS, int(min(seen / batch, _MOST_EPOCHS * epoch)))
+        return cls(**chosen, steps=epoch * given["epochs"] if given["epochs"] else steps)
 
 
 def check(given: dict[str, Any]) -> None:

@@ -1,93 +1,237 @@
 """Fit the encoders by Adam on the weighted squared error."""
 
+import itertools
 import math
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import torch
+from torch.optim.adam import adam
 
 from effects.errors import TrialError
-from effects.models.dem.network import Weights, encode_covariates, encode_interactions, initial_weights
+from effects.models.dem.backpropagation import Encoder, Tensors
+from effects.models.dem.features import Basis, Sample, expand
+from effects.models.dem.network import (
+    Weights,
+    encode_covariates,
+    encode_interactions,
+    initial_weights,
+    start_products,
+)
 from effects.models.dem.penalties import Penalties
 from effects.models.dem.settings import Settings
 from effects.progress import steps
+from effects.threads import in_chunks, in_threads
+
+# Features are made for so many rows at a time, and never held for everyone. Ctrl-C waits for one such round.
+_ROWS_A_ROUND = 8192
+# From so many multiplications in a step's first layer, two threads gain more than their hand-overs cost.
+_WORK_FOR_TWO = 3.5e7
 
 
 @dataclass(frozen=True)
 class Rows:
     """What training sees of a trial."""
 
-    features: np.ndarray
-    group: np.ndarray  # each feature's penalty group
+    X: np.ndarray
+    sample: Sample
+    basis: Basis
     target: np.ndarray  # the outcome, less the baseline if that was fitted first
     arm: np.ndarray
     weight: np.ndarray
-    held_out: np.ndarray  # (members, rows): the rows that each member does not learn from
+    fold: np.ndarray  # the member that does not learn from each row, if there is one of that number
     design: np.ndarray
     frequency: np.ndarray
     worth: float  # the rows' effective number under the design's weights (Kish, 1965)
+    reads: np.ndarray | None = None  # (members, features): those that each may use, if not all
+    products: Sequence[np.ndarray] = ()  # for each member, pairs of features to start its products from
 
 
 def train(rows: Rows, settings: Settings, device: torch.device, rng: np.random.Generator) -> Weights:
-    def tensor(values: np.ndarray) -> torch.Tensor:
-        return torch.tensor(values, dtype=torch.float32, device=device)
+    """Members share nothing, so two teams may train in threads. That goes by the work, not the machine."""
+    start = initial_weights(settings, rows.basis["group"], rows.design, rng)
+    start_products(start, rows.products)
+    work = settings.members * settings.batch_size * len(rows.basis["group"]) * settings.width
+    count = 2 if device.type == "cpu" and work >= _WORK_FOR_TWO else 1
+    groups = np.array_split(np.arange(settings.members), min(count, settings.members))
+    teams = [
+        _Team(members, {name: values[members] for name, values in start.items()}, rows, settings, device, own)
+        for members, own in zip(groups, rng.spawn(len(groups)) if groups[1:] else [rng], strict=True)
+    ]
+    length = max(_ROWS_A_ROUND // settings.batch_size, 1)
+    for first in steps(range(0, settings.steps, length)):
+        taken = range(first, min(first + length, settings.steps))
+        in_threads(lambda team: team.take(taken), teams)  # noqa: B023
+    found = [team.stored() for team in teams]
+    return {name: np.concatenate([own[name] for own in found]).copy("C") for name in start}
 
-    start = initial_weights(settings, rows.group, rows.design, rng)
-    weights = {name: tensor(values).requires_grad_() for name, values in start.items()}
-    penalties = Penalties(settings, weights, rows.group, device)
-    features, arm = torch.as_tensor(rows.features, device=device), torch.tensor(rows.arm, device=device)
-    target, design, frequency = tensor(rows.target), tensor(rows.design), tensor(rows.frequency[None])
-    learn = tensor(_mean_one(rows.weight * ~rows.held_out))
-    judge = tensor(_mean_one(rows.weight * (rows.held_out if rows.held_out.any() else ~rows.held_out)))
 
-    def treatment_codes() -> tuple[torch.Tensor, torch.Tensor]:
-        interactions = encode_interactions(weights, design)
-        beta = design @ weights["additive"] + interactions
-        # Centred as the stabilised weights balance the arms: then a wrong baseline does not bias β.
-        return beta - frequency @ beta, interactions
+def by_member(weights: Weights, rows: Rows, member: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each row's m and αᵀβ, as that `member` has them; and every member's centred β."""
+    beta = rows.design @ weights["additive"] + encode_interactions(weights, rows.design)
+    beta -= rows.frequency[None] @ beta
+    baseline, effect = np.empty((2, len(member)))
 
-    blocks = _blocks(weights, settings)
-    optimisers = [_adam(block, settings, device) for block in blocks]
-    batches = len(target) // settings.batch_size
-    total, variance = settings.epochs * batches, 1.0
-    with torch.enable_grad():
-        for step in steps(range(total)):
-            epoch, place = divmod(step, batches)
-            if place == 0:
-                order = torch.tensor(rng.permutation(len(target)), device=device)
-            batch = order[place * settings.batch_size : (place + 1) * settings.batch_size]
-            noise = math.sqrt(max(variance, 1e-6) / rows.worth)
-            if settings.training == "alternating":
-                rate, strength = 0.95**epoch, 1.0
-            else:  # penalties come in slowly, or they would switch off units before those found their use
-                rate = min((step + 1) / 20, 1) * (1 + math.cos(math.pi * step / total)) / 2
-                strength = min((step + 1) / (0.4 * total), 1)
-            for turn, optimiser in enumerate(optimisers):
-                if turn < 2:  # α is updated in the first turn, and then stands still
-                    with torch.set_grad_enabled(turn == 0):
-                        baseline, alpha = encode_covariates(weights, features[batch], torch)
-                beta, interactions = treatment_codes()
-                fitted = (alpha * beta[:, arm[batch]]).sum(2) + baseline * (settings.baseline == "joint")
-                errors = (fitted - target[batch]).square()
-                penalty = penalties.on_interactions(noise, interactions)
-                penalty = penalty + (penalties.on_covariates(noise) if turn == 0 else 0.0)
-                loss = (errors * learn[:, batch]).sum() / (2 * len(batch)) + strength * penalty
-                optimiser.zero_grad()
-                (loss + penalties.on_additive(noise)).backward(inputs=blocks[turn])
-                optimiser.param_groups[0]["lr"] = settings.learning_rate * rate
-                optimiser.step()
-            variance += 0.05 * (float((errors.detach() * judge[:, batch]).mean()) - variance)
-            if not math.isfinite(variance):
-                raise DivergedError("DoubleEncoder: training diverged. Lower learning_rate.")
-    return {name: values.detach().cpu().numpy() for name, values in weights.items()}
+    def fill(part: slice) -> None:
+        for number in range(len(beta)):
+            own = part.start + np.flatnonzero(member[part] == number)
+            alone = {name: values[number : number + 1] for name, values in weights.items()}
+            level, alpha = encode_covariates(alone, expand(rows.basis, rows.X[own], np.float32))
+            baseline[own], effect[own] = level[0], (alpha[0] * beta[number, rows.arm[own]]).sum(axis=1)
+
+    in_chunks(fill, len(member), 2048 * len(beta))
+    return baseline, effect, beta
+
+
+class _Team:
+    """Some members, which see the same batches."""
+
+    def __init__(
+        self, members: np.ndarray, start: Weights, rows: Rows, settings: Settings, device: torch.device,
+        rng: np.random.Generator,
+    ) -> None:  # fmt: skip
+        self.members, self.rows, self.settings, self.device = members, rows, settings, device
+        self.reads = None
+        if rows.reads is not None:
+            start = start | {name: start[name] * rows.reads[members, :, None] for name in ("input", "linear")}
+            self.reads = self._tensor(np.vstack([rows.reads[members].T, np.ones(len(members))])[:, None])
+        self.encoder, self.additive = Encoder(start, device), self._tensor(start["additive"])
+        self.interactions = {
+            name: self._tensor(own)
+            for name, own in start.items()
+            if name.startswith(("dictionary", "interaction"))
+        }
+        self.design, self.combined = (
+            self._tensor(rows.design),
+            self._tensor(rows.design.sum(1, keepdims=True) > 1),
+        )
+        self.interacts = bool(self.interactions and self.combined.any())
+        # β is centred as the stabilised weights balance the arms: then a wrong baseline does not bias it.
+        self.centring = self._tensor(np.eye(len(rows.design)) - rows.frequency)
+        blocks = [self.encoder.weights, {"additive": self.additive}, *[self.interactions] * self.interacts]
+        together = [{name: own for block in blocks for name, own in block.items()}]
+        self.optimisers = [
+            _Adam(block, settings) for block in (together if settings.training == "joint" else blocks)
+        ]
+        self.penalties = Penalties(
+            settings, self.encoder, self.additive, rows.basis["group"], rows.X.shape[1]
+        )
+        self.batches, self.variance = _batches(len(rows.arm), settings.batch_size, rng), 1.0
+        # A member's mean weight on the rows that it leaves out, and on the others.
+        self.out = np.bincount(rows.fold, rows.weight, settings.members)[members].mean() / len(rows.arm)
+        self.inside = rows.weight.mean() - self.out
+
+    def stored(self) -> Weights:
+        treatments = {"additive": self.additive, **self.interactions}
+        return self.encoder.stored() | {name: own.detach().cpu().numpy() for name, own in treatments.items()}
+
+    def take(self, taken: range) -> None:
+        torch.get_num_threads()  # a new thread takes on torch's limit only once it asks
+        rows, size = self.rows, self.settings.batch_size
+        order = np.concatenate(list(itertools.islice(self.batches, len(taken))))
+        weight, out = rows.weight[order], rows.fold[order] == self.members[:, None, None]
+        learn = weight * ~out / self.inside
+        parts = (
+            self._tensor(
+                np.vstack([expand(rows.basis, rows.X[order], np.float32), np.ones(len(order), np.float32)])
+            ),
+            self._tensor(rows.arm[order] == np.arange(len(rows.design))[:, None]),
+            self._tensor(rows.target[order]),
+            self._tensor(learn / size),
+            self._tensor((weight * out / self.out if self.out else learn) / (size * len(self.members))),
+        )
+        with torch.no_grad():
+            for step, *batch in zip(taken, *(part.split(size, -1) for part in parts), strict=True):
+                self._step(step, *batch)
+        if not math.isfinite(self.variance):
+            raise DivergedError("DoubleEncoder: training diverged. Lower learning_rate.")
+
+    def _step(
+        self, step: int, features: torch.Tensor, given: torch.Tensor, target: torch.Tensor,
+        learn: torch.Tensor, judge: torch.Tensor,
+    ) -> None:  # fmt: skip
+        settings, penalties = self.settings, self.penalties
+        noise = math.sqrt(max(self.variance, 1e-6) / self.rows.worth)
+        if settings.training == "alternating":
+            rate, strength = 0.95 ** (step // (len(self.rows.arm) // len(target))), 1.0
+        else:  # penalties come in slowly, or they would switch off units before those found their use
+            rate = min((step + 1) / 20, 1) * (1 + math.cos(math.pi * step / settings.steps)) / 2
+            strength = min((step + 1) / (0.4 * settings.steps), 1)
+        for turn, optimiser in enumerate(self.optimisers):
+            if turn < 2:  # α is updated in the first turn, and then stands still
+                code = self.encoder.forward(features)
+            beta, slopes = self.design @ self.additive, {}
+            if self.interacts:
+                interactions, to_weights = self._interactions()
+                beta += interactions
+            errors, to_code, to_beta = self._errors(code, self.centring @ beta, given, target, learn)
+            to_beta = self.centring.T @ to_beta
+            if turn == 0:
+                penalties.add_on_covariates(slopes := self.encoder.backward(to_code), noise, strength)
+                if self.reads is not None:
+                    slopes["first"] *= self.reads
+            slopes["additive"] = penalties.add_on_additive(self.design.T @ to_beta, self.additive, noise)
+            if self.interacts and optimiser is self.optimisers[-1]:
+                slopes |= to_weights(penalties.add_on_interactions(to_beta, interactions, noise, strength))
+            optimiser.step(slopes, settings.learning_rate * rate)
+        self.variance += 0.05 * (float((errors * errors * judge).sum()) - self.variance)
+
+    def _interactions(self) -> tuple[torch.Tensor, Callable[[torch.Tensor], Tensors]]:
+        """β₁, and what turns its gradient into its weights'."""
+        weights = self.interactions
+        if "dictionary" in weights:
+            return weights["dictionary"] * self.combined, lambda pull: {"dictionary": pull * self.combined}
+        tracked = {name: own.detach().requires_grad_() for name, own in weights.items()}
+        with torch.enable_grad():
+            found = encode_interactions(tracked, self.design)
+        return found.detach(), lambda pull: dict(
+            zip(tracked, torch.autograd.grad(found, list(tracked.values()), pull), strict=True)
+        )
+
+    def _errors(
+        self, code: torch.Tensor, beta: torch.Tensor, given: torch.Tensor, target: torch.Tensor,
+        learn: torch.Tensor,
+    ) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:  # fmt: skip
+        """Each row's error, and the gradients in m and α, and in β, of half the weighted sum of squares."""
+        # Rolled, β's constant stands opposite m.
+        own = (beta.roll(1, 2).mT.flatten(0, 1) @ given).view(code.shape)
+        errors = own[:, :1] - target
+        own[:, 0] = self.settings.baseline == "joint"
+        errors += (code * own).sum(1, True)
+        pull = errors * learn
+        to_own = (code * pull).contiguous()
+        to_own[:, :1] = pull
+        to_beta = (to_own.flatten(0, 1) @ given.T).view(len(beta), -1, len(given)).mT.roll(-1, 2)
+        return errors, own.mul_(pull), to_beta
+
+    def _tensor(self, values: np.ndarray) -> torch.Tensor:
+        return torch.as_tensor(values, dtype=torch.float32, device=self.device)
+
+
+class _Adam:
+    """torch's own step. Its class for that would first import the whole compiler, which takes seconds."""
+
+    def __init__(self, block: Tensors, settings: Settings) -> None:
+        self.names, self.block = list(block), list(block.values())
+        self.moments = [[torch.zeros_like(values) for values in self.block] for _ in range(2)]
+        device = self.block[0].device
+        self.fused, self.decay = device.type in ("cpu", "cuda"), settings.weight_decay
+        self.counts = [torch.zeros((), device=device if self.fused else "cpu") for _ in block]
+
+    def step(self, slopes: Tensors, rate: float) -> None:
+        adam(
+            self.block, [slopes[name].contiguous() for name in self.names], *self.moments, [], self.counts,
+            fused=self.fused, amsgrad=False, beta1=0.9, beta2=0.99, lr=rate, weight_decay=self.decay,
+            eps=1e-8, maximize=False,
+        )  # fmt: skip
 
 
 class DivergedError(TrialError):
     pass
 
 
-def find_device(name: Any) -> torch.device:
+def find_device(name: str | torch.device) -> torch.device:
     try:
         return torch.zeros(1, device=name).cpu().to(name).device
     except (RuntimeError, AssertionError, TypeError, ImportError) as error:
@@ -97,19 +241,6 @@ def find_device(name: Any) -> torch.device:
         ) from None
 
 
-def _mean_one(values: np.ndarray) -> np.ndarray:
-    return values / values.mean()
-
-
-def _blocks(weights: Weights, settings: Settings) -> list[list[torch.Tensor]]:
-    """All the weights together; or α's, W and β₁'s, to take their steps in turn."""
-    if settings.training == "joint":
-        return [list(weights.values())]
-    interaction = [name for name in weights if name.startswith(("dictionary", "interaction"))]
-    covariate = [name for name in weights if name not in ("additive", *interaction)]
-    return [[weights[name] for name in names] for names in (covariate, ["additive"], interaction) if names]
-
-
-def _adam(block: list[torch.Tensor], settings: Settings, device: torch.device) -> torch.optim.Adam:
-    fused = device.type in ("cpu", "cuda")
-    return torch.optim.Adam(block, betas=(0.9, 0.99), weight_decay=settings.weight_decay, fused=fused)
+def _batches(rows: int, size: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
+    while True:
+        yield from rng.permutation(rows)[: rows - rows % size].reshape(-1, size)

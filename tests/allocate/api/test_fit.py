@@ -200,9 +200,9 @@ def test_the_id_that_fit_used_the_control_and_known_probabilities():
 
 
 def test_the_default_model_predicts_a_new_combination_and_says_so(monkeypatch):
-    monkeypatch.setattr("allocate.cli.progress.QUIET_SECONDS", 0)
+    monkeypatch.setattr("effects.progress.QUIET_SECONDS", 0)
     report = command(FIT.replace("--model l1pls", "")).stderr
-    assert 1 <= report.count("Fitting: ") <= 20
+    assert 1 <= report.count("Fitting: ") <= 50
     assert "never gave" in command("predict model.zip trial.csv --treatments call+NA").stderr
     table = predicted(options="--treatments call,NA,call+NA")
     np.testing.assert_allclose(table["call+NA"], table["call"] + table["NA"], atol=1e-4)

@@ -171,7 +171,8 @@ def test_people_who_differ_from_the_trials_bring_a_warning(change, phrase):
         ({"model": [NeverFitted(), "forest"]}, 'no model "forest"'),
         ({"solver": "gurobi"}, 'no solver "gurobi"'),
         ({"id_column": "who"}, 'has a column "who"'),
-        ({"stream": True}, "neither stream=True nor `spark`"),
+        ({"stream": True}, "Only Parquet can be streamed"),
+        ({"spark": "local"}, "run does not use Spark"),
     ],
 )
 def test_every_input_is_checked_before_any_fit(keywords, phrase):

@@ -9,8 +9,12 @@ from threadpoolctl import threadpool_limits
 
 import effects
 from allocate.render.text.models import describe_model
+from benchmarks.whole import covariates, large_trial
 from effects import DoubleEncoder, EffectsWarning, TrialError, simulate
+from effects.models.dem.backpropagation import Encoder
+from effects.models.dem.network import encode_covariates, initial_weights
 from effects.models.dem.ridge import ridge
+from effects.models.dem.settings import Settings
 from effects.models.stacking import Judge
 
 QUICK = {"epochs": 60, "members": 2}
@@ -205,12 +209,78 @@ def test_regret_on_the_papers_second_setting():
     assert new.regret(model.recommend(new.X)) < 0.12
 
 
-def test_a_seed_gives_the_same_model_on_any_number_of_threads():
-    def state(threads):
-        with threadpool_limits(threads):
-            return fit_world("customers", 12_000, epochs=1, members=2)[0].state_
+def test_a_seed_gives_the_same_model_on_any_number_of_threads(monkeypatch):
+    monkeypatch.setattr("effects.models.dem.fitting._PILOT_STEPS", 5)
+    trial = large_trial(20_000, 0, numbers=12)[0]
 
-    np.testing.assert_equal(state(1), state(2))
+    def state(threads):
+        monkeypatch.setenv("OMP_NUM_THREADS", str(threads))
+        with threadpool_limits(threads):
+            model = DoubleEncoder(epochs=1, batch_size=4096, random_state=0)
+            return model.fit(covariates(trial), trial["y"], trial["arm"]).state_
+
+    np.testing.assert_equal(state(1), state(3))
+
+
+def test_a_large_trial_shows_faint_products_and_keeps_to_the_covariates_that_matter():
+    trial, rng = large_trial(30_000, 0, numbers=25)[0], np.random.default_rng(0)
+    X, treated = covariates(trial), trial["arm"] == "a"
+    # Neither part shows in any one covariate's mean, and the second is no product of lines either.
+    faint, strong = 0.1 * X["x3"] * X["x4"], X["x6"] * (X["x7"].abs() - 0.8)
+    y = X["x0"] + treated * (faint + strong) + rng.normal(size=len(X))
+    model = DoubleEncoder(random_state=0).fit(X, y, np.where(treated, "a", "none"))
+    slopes = np.linalg.lstsq(np.column_stack([faint, strong]), model.predict(X)["a"])[0]
+    assert slopes == pytest.approx([1, 1], abs=0.3)
+    widths = [spline["table"].shape[1] for spline in model.state_["basis"]["splines"]]
+    read = {model._encoding.columns[j].name for j in model._encoding.source[np.flatnonzero(widths)]}
+    assert read >= {"x0", "x3", "x4", "x6", "x7"}
+    assert np.count_nonzero(widths) < len(widths) / 2
+
+
+@pytest.mark.parametrize("has_onednn", [True, False])
+@pytest.mark.parametrize(("encoder", "depth"), [("sparse", 1), ("sparse", 2), ("network", 3), ("spline", 1)])
+def test_written_out_gradients_are_the_slopes_of_the_predictions(encoder, depth, has_onednn, monkeypatch):
+    if not has_onednn:
+        monkeypatch.setattr("effects.models.dem.backpropagation._has_onednn", lambda: False)
+    rng, settings = np.random.default_rng(0), Settings(encoder, "none", "joint", "joint", 1, 2, 2, depth, 6)
+    start = initial_weights(settings, np.arange(5), np.eye(2), rng)
+    start = {name: rng.normal(0, 0.5, own.shape) for name, own in start.items() if name != "additive"}
+    features, pull = rng.normal(size=(5, 9)), rng.normal(size=(2, 3, 9))
+
+    def total(weights):
+        baseline, alpha = encode_covariates(weights, features)
+        return (baseline * pull[:, 0]).sum() + (alpha[..., :-1] * pull[:, 1:].mT).sum()
+
+    ours = Encoder(start, torch.device("cpu"))
+    code = ours.forward(torch.tensor(np.vstack([features, np.ones(9)]), dtype=torch.float32))
+    assert (code.numpy() * pull).sum() == pytest.approx(total(start), rel=1e-4)
+    ours.weights = ours.backward(torch.tensor(pull, dtype=torch.float32))
+    for name, slopes in ours.stored().items():
+        step = 1e-6 * rng.normal(size=slopes.shape)
+        assert total(start | {name: start[name] + step}) - total(start) == pytest.approx(
+            (slopes * step).sum(), rel=1e-2
+        )
+    assert set(ours.stored()) == set(start)
+
+
+@pytest.mark.parametrize("follows", [True, False])
+def test_the_ridge_takes_the_prior_that_the_trial_bears_out(follows):
+    rng = np.random.default_rng(0)
+    features, favoured = rng.normal(size=(1000, 60)), np.where(np.arange(60) < 6, 9.1, 0.1)
+    truth = rng.normal(0, 0.05, 60) * np.sqrt(favoured if follows else 1)
+    y, held_out = features @ truth + rng.normal(size=1000), np.arange(1000) % 2 == np.arange(2)[:, None]
+    given = (
+        features,
+        np.ones((1, 1)),
+        np.zeros(1000, int),
+        y,
+        y,
+        Judge(np.ones(1000), np.arange(1000)),
+        held_out,
+        0.1,
+    )
+    even, uneven, either = (ridge(*given, rng, priors)[0] for priors in ([1.0], [favoured], [1.0, favoured]))
+    assert np.abs(either - (uneven if follows else even)).max() < 0.1 * np.abs(even - uneven).max()
 
 
 def test_a_fit_leaves_torch_as_it_found_it():
