@@ -88,7 +88,7 @@ def econml(trial: pd.DataFrame) -> Predict:
     from examples.studies.methods import build
 
     forest = build("CausalForestDML", SEED)
-    forest.estimator.n_jobs = -1
+    forest.model.n_jobs = -1
     forest.fit(pd.get_dummies(covariates(trial), dtype=float), trial["y"], trial["arm"])
     return lambda X: forest.predict(pd.get_dummies(X, dtype=float))[ARMS]
 
@@ -122,19 +122,24 @@ def in_turns(works: list[Callable[[pd.DataFrame], Predict]], rows: int, turns: i
     return list(map(min, zip(*runs, strict=True)))
 
 
+# The rows, what is measured on them, and how often.
+SIZES = (
+    (20_000, [yardstick, fit, run, econml], 1),
+    (100_000, [yardstick, fit], 1),
+    (200_000, [yardstick, fit, run], 2),
+    (1_000_000, [yardstick, fit, run], 1),
+    (5_000_000, [run], 1),
+)
+
+
 def large(_: Path) -> None:
     header("Rows × 50 columns", "Work", "Time", "× the yardstick", "Peak", "× the yardstick", "Share of gain")
     names = {yardstick: "The yardstick", fit: "`fit`", run: "`run`", econml: "EconML's causal forest"}
-    for rows, works, turns in (
-        (20_000, [fit, run, econml], 1),
-        (100_000, [fit], 1),
-        (200_000, [fit, run], 2),
-        (1_000_000, [fit, run], 1),
-        (5_000_000, [run], 1),
-    ):
-        found = in_turns(works := [yardstick, *works], rows, turns)
+    for rows, works, turns in SIZES:
+        found = in_turns(works, rows, turns)
+        first = found[0] if works[0] is yardstick else None
         for work, one in zip(works, found, strict=True):
-            seconds, peak = (f"{own / first:.2f}" for own, first in zip(one[:2], found[0], strict=False))
+            seconds, peak = (f"{one[j] / first[j]:.2f}" if first else "" for j in range(2))
             cells = duration(one.seconds), seconds, f"{one.megabytes:,.0f} MB", peak, f"{one.share:.3f}"
             row(f"{rows:,}", names[work], *cells)
         if econml in works:
@@ -144,7 +149,9 @@ def large(_: Path) -> None:
                 "grf's two forests",
                 duration(seconds),
                 f"{seconds / found[0].seconds:.2f}",
-                *[""] * 3,
+                "",
+                "",
+                "",
             )
 
 

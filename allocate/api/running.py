@@ -1,7 +1,7 @@
 """`allocate.run`: from a trial and the people to a plan and its evidence."""
 
 import logging
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any, Unpack
 
@@ -198,8 +198,9 @@ def run(
     reading, shape, scores = Reading.among(given), Shape.if_asked(given), keywords.get("scores")
     models = Models.of(model, seed, scores is not None)
     features = ["run"] + ["several models"] * (len(models.copies) > 1)
-    is_by_name = isinstance(scores, Mapping) and all(isinstance(own, str) for own in scores.values())
-    features += ["scores as frames"] * (scores is not None and not is_by_name and not isinstance(scores, str))
+    trials_scores, scores = for_trial_and_people(scores, trial is people)
+    if scores is not None and not all(isinstance(own, str) for _, own in scores.items()):
+        features.append("scores as frames")
     dataset = people_to_stream(people, solving)
     check_features(given | {"stream": dataset}, terms, features)
     check_group_options(terms, groups, reading.group_column)
@@ -207,7 +208,6 @@ def run(
         (table, of_trial), (others, of_people) = for_each_table(
             trial, people if dataset is None else dataset.head, reading, keywords.get("people_sheet")
         )
-        trials_scores, scores = for_trial_and_people(scores, trial is people)
         check_sheet(people, of_people.sheet_of("people"))
         study = Study.read(
             table, None, TrialColumns.among(given | {"scores": trials_scores}), of_trial, minimize

@@ -9,8 +9,8 @@ from effects.models.dem.fitted import Fitted
 from effects.models.dem.network import encode_covariates
 from effects.models.dem.paths import Paths, spread_at, widened
 from effects.models.dem.ridge import ridge
+from effects.models.dem.rows import Rows, by_member
 from effects.models.dem.settings import Settings
-from effects.models.dem.training import Rows, by_member
 from effects.models.stacking import Judge
 from effects.threads import in_chunks
 

@@ -52,7 +52,8 @@ class DoubleEncoder(EffectModel):
         The group lasso on covariates, the L2 penalty on W and the L1 penalty on β₁, as multiples of defaults
         that follow the noise and the number of rows.
     epochs, batch_size, learning_rate, weight_decay : optional
-        For Adam. By default at least 600 steps and 15 epochs, at 0.02, with no decay.
+        For Adam. By default at least 600 steps, at 0.02, with no decay. A large trial gets from 1.5 to 15
+        epochs: the fainter its differences in effect, the fewer, and the smaller the batches and the rate.
     device : str
         Where torch trains. Prediction is in numpy.
     random_state : int, optional

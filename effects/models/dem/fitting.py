@@ -13,15 +13,17 @@ from effects.models.dem.blending import blended
 from effects.models.dem.features import Basis, Sample, learn_basis
 from effects.models.dem.fitted import Fitted
 from effects.models.dem.relevance import Evidence
+from effects.models.dem.rows import Rows, by_member
 from effects.models.dem.rules import add_rules
 from effects.models.dem.settings import Settings, draw
-from effects.models.dem.training import DivergedError, Rows, by_member, find_device, train
+from effects.models.dem.training import DivergedError, find_device, train
 from effects.models.stacking import Judge
 from effects.models.threads import one_thread
 from effects.progress import stage, steps
 
 _VALIDATION_FOLDS = 5
-_LARGE = 10_000
+_LARGE = 10_000  # rows, from which a trial is surveyed first
+# With fewer rows the tests miss what the lasso would keep, and with fewer features little time is saved.
 _SCREENED_ROWS, _FEW_FEATURES = 20_000, 200
 _PILOT_STEPS = 150
 

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.special import erfc
 
 from effects.models.dem.features import Basis, expand
-from effects.models.dem.training import Rows
+from effects.models.dem.rows import Rows
 from effects.threads import in_threads
 
 # The share of false discoveries to allow (Benjamini and Hochberg, 1995). One costs little but time.

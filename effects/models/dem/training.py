@@ -2,8 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import torch
@@ -11,41 +10,23 @@ from torch.optim.adam import adam
 
 from effects.errors import TrialError
 from effects.models.dem.backpropagation import Encoder, Tensors
-from effects.models.dem.features import Basis, Sample, expand
+from effects.models.dem.features import expand
 from effects.models.dem.network import (
     Weights,
-    encode_covariates,
     encode_interactions,
     initial_weights,
     start_products,
 )
 from effects.models.dem.penalties import Penalties
+from effects.models.dem.rows import Rows
 from effects.models.dem.settings import Settings
 from effects.progress import steps
-from effects.threads import in_chunks, in_threads
+from effects.threads import in_threads
 
 # Features are made for so many rows at a time, and never held for everyone. Ctrl-C waits for one such round.
 _ROWS_A_ROUND = 8192
 # From so many multiplications in a step's first layer, two threads gain more than their hand-overs cost.
 _WORK_FOR_TWO = 3.5e7
-
-
-@dataclass(frozen=True)
-class Rows:
-    """What training sees of a trial."""
-
-    X: np.ndarray
-    sample: Sample
-    basis: Basis
-    target: np.ndarray  # the outcome, less the baseline if that was fitted first
-    arm: np.ndarray
-    weight: np.ndarray
-    fold: np.ndarray  # the member that does not learn from each row, if there is one of that number
-    design: np.ndarray
-    frequency: np.ndarray
-    worth: float  # the rows' effective number under the design's weights (Kish, 1965)
-    reads: np.ndarray | None = None  # (members, features): those that each may use, if not all
-    products: Sequence[np.ndarray] = ()  # for each member, pairs of features to start its products from
 
 
 def train(rows: Rows, settings: Settings, device: torch.device, rng: np.random.Generator) -> Weights:
@@ -67,23 +48,6 @@ def train(rows: Rows, settings: Settings, device: torch.device, rng: np.random.G
     return {name: np.concatenate([own[name] for own in found]).copy("C") for name in start}
 
 
-def by_member(weights: Weights, rows: Rows, member: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each row's m and αᵀβ, as that `member` has them; and every member's centred β."""
-    beta = rows.design @ weights["additive"] + encode_interactions(weights, rows.design)
-    beta -= rows.frequency[None] @ beta
-    baseline, effect = np.empty((2, len(member)))
-
-    def fill(part: slice) -> None:
-        for number in range(len(beta)):
-            own = part.start + np.flatnonzero(member[part] == number)
-            alone = {name: values[number : number + 1] for name, values in weights.items()}
-            level, alpha = encode_covariates(alone, expand(rows.basis, rows.X[own], np.float32))
-            baseline[own], effect[own] = level[0], (alpha[0] * beta[number, rows.arm[own]]).sum(axis=1)
-
-    in_chunks(fill, len(member), 2048 * len(beta))
-    return baseline, effect, beta
-
-
 class _Team:
     """Some members, which see the same batches."""
 
@@ -102,11 +66,9 @@ class _Team:
             for name, own in start.items()
             if name.startswith(("dictionary", "interaction"))
         }
-        self.design, self.combined = (
-            self._tensor(rows.design),
-            self._tensor(rows.design.sum(1, keepdims=True) > 1),
-        )
-        self.interacts = bool(self.interactions and self.combined.any())
+        self.design = self._tensor(rows.design)
+        self.combined = self._tensor(rows.design.sum(axis=1, keepdims=True) > 1)
+        self.interacts = "interaction0" in start or ("dictionary" in start and bool(self.combined.any()))
         # β is centred as the stabilised weights balance the arms: then a wrong baseline does not bias it.
         self.centring = self._tensor(np.eye(len(rows.design)) - rows.frequency)
         blocks = [self.encoder.weights, {"additive": self.additive}, *[self.interactions] * self.interacts]
@@ -217,7 +179,9 @@ class _Adam:
         self.moments = [[torch.zeros_like(values) for values in self.block] for _ in range(2)]
         device = self.block[0].device
         self.fused, self.decay = device.type in ("cpu", "cuda"), settings.weight_decay
-        self.counts = [torch.zeros((), device=device if self.fused else "cpu") for _ in block]
+        self.counts = [
+            torch.zeros((), dtype=torch.float32, device=device if self.fused else "cpu") for _ in block
+        ]
 
     def step(self, slopes: Tensors, rate: float) -> None:
         adam(

@@ -222,7 +222,7 @@ def test_a_seed_gives_the_same_model_on_any_number_of_threads(monkeypatch):
     np.testing.assert_equal(state(1), state(3))
 
 
-def test_a_large_trial_shows_faint_products_and_keeps_to_the_covariates_that_matter():
+def test_a_large_trial_shows_faint_products_and_keeps_to_the_covariates_that_matter(tmp_path):
     trial, rng = large_trial(30_000, 0, numbers=25)[0], np.random.default_rng(0)
     X, treated = covariates(trial), trial["arm"] == "a"
     # Neither part shows in any one covariate's mean, and the second is no product of lines either.
@@ -235,6 +235,8 @@ def test_a_large_trial_shows_faint_products_and_keeps_to_the_covariates_that_mat
     read = {model._encoding.columns[j].name for j in model._encoding.source[np.flatnonzero(widths)]}
     assert read >= {"x0", "x3", "x4", "x6", "x7"}
     assert np.count_nonzero(widths) < len(widths) / 2
+    model.save(tmp_path / "model.zip")
+    assert effects.load(tmp_path / "model.zip").predict(X[:500]).equals(model.predict(X[:500]))
 
 
 @pytest.mark.parametrize("has_onednn", [True, False])
