@@ -21,6 +21,7 @@ from examples.studies.study import Result, Study, Task
 
 BUDGETS = (0.1, 0.3, 0.5)  # for each person, as shares of the dearest arm's cost
 CHOSEN_ON, CONFIRMED_ON, KNOWN = "trials that shaped the default", "other trials", "known truth"
+TOO_FEW = "a log with too few clicks to rank anything"
 
 
 class Source(NamedTuple):
@@ -30,6 +31,7 @@ class Source(NamedTuple):
     components: tuple[str, ...] = ()  # 0/1 columns, where there is no column of arms
     others: str = ""  # columns that are no covariates
     strata: str = ""  # within which the arms' shares differ
+    rows: str = ""  # a query for those to keep
 
 
 SOURCES = {
@@ -58,6 +60,14 @@ SOURCES = {
     "sanitation": Source(CONFIRMED_ON, (6000,)),
     "star": Source(CONFIRMED_ON, (3000,), strata="school"),
     "thornton_hiv": Source(CONFIRMED_ON, (1400,), others="cost"),
+    "colon": Source(CONFIRMED_ON, (500,), others="time event"),
+    "door_survey": Source(CONFIRMED_ON, (6000,)),
+    "gotv_flyers": Source(CONFIRMED_ON, (20_000,)),
+    "gusto": Source(CONFIRMED_ON, (15_000,)),
+    "jtpa": Source(CONFIRMED_ON, (5000,), others="stratum"),
+    "loan_prices": Source(CONFIRMED_ON, (20_000,), others="dose stratum", strata="stratum"),
+    "malaria_subsidy": Source(CONFIRMED_ON, (1400,), others="dose stratum"),
+    "open_bandit_men": Source(TOO_FEW, (5000,), others="stratum", rows="stratum == 'random'"),
     "gdsc": Source(KNOWN, (500,)),
     **{f"acic2016 {number}": Source(KNOWN, (1000,)) for number in (1, 4, 5)},
 }
@@ -83,6 +93,8 @@ def read(data: Path, name: str) -> Case:
     if source.table == KNOWN:
         return _known(data / "known_truth", *name.split())
     rows = _file(data / "trials" / name).dropna(subset=source.outcome).reset_index(drop=True)
+    if source.rows:
+        rows = rows.query(source.rows).reset_index(drop=True)
     if parts := list(source.components):
         rows["arm"] = ["+".join(np.compress(row, parts)) or "none" for row in rows[parts].to_numpy()]
     if source.strata:  # an arm that some stratum lacks cannot be scored there
