@@ -1,10 +1,9 @@
-"""The estimators' accuracy, time and memory. A full run writes results/accuracy.md.
+"""The estimators' accuracy. A full run writes results/accuracy.md.
 
 The defaults were chosen on seeds below 100. These tables start at seed 1000.
 """
 
 import argparse
-import time
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -12,13 +11,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
+from scipy import special
 from sklearn.base import clone
 
 import effects
-from benchmarks.measure import peak_bytes
+from benchmarks.measure import header, row
 from benchmarks.recording import recorded
-from effects import L1PLS, DoubleEncoder, Ensemble, XGBSLearner, XGBTLearner, simulate
+from effects import L1PLS, DoubleEncoder, Ensemble, Outside, XGBSLearner, XGBTLearner, simulate
 from examples.studies.methods import quietly
+from examples.studies.references import Ridge
 from examples.studies.trials import gain
 
 FIRST_SEED = 1000
@@ -66,16 +67,6 @@ def mean(work: Callable[[int], float], seeds: int) -> str:
     return f"{values.mean():.3f} ± {values.sem():.3f}"
 
 
-def row(*cells: object) -> None:
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
-
-
-def header(*cells: object) -> None:
-    print()
-    row(*cells)
-    print("|---" * len(cells) + "|")
-
-
 def settings(seeds: int) -> None:
     header("Regret of the default", "Setting 1", 2, 3, 4)
     for confounded in (False, True):
@@ -115,22 +106,46 @@ def robustness(seeds: int) -> None:
         row("right" if baseline == "joint" else "wrong", "right" if right else "wrong", *cells)
 
 
-def growth(seeds: int) -> None:
-    header("Rows of setting 2", "`DoubleEncoder`", "× `XGBTLearner`", "Peak of arrays")
-    for model in (DoubleEncoder(epochs=1), XGBTLearner()):  # imports
-        fit(model, simulate(2, 100, random_state=0), 0)
-    for n in (500, 2000, 20_000, 200_000, 1_000_000):
-        trial, seconds = simulate(2, n, random_state=FIRST_SEED), []
-        for model in (DoubleEncoder(), XGBTLearner()):
-            start = time.perf_counter()
-            fit(model, trial, 0)
-            seconds.append(time.perf_counter() - start)
-        memory = peak_bytes(partial(fit, DoubleEncoder(epochs=1), trial, 0))
-        row(f"{n:,}", f"{seconds[0]:.1f} s", f"{seconds[0] / seconds[1]:.1f}", f"{memory / 1e6:.0f} MB")
+def linear_world(seed: int) -> tuple[pd.DataFrame, np.ndarray]:
+    """A yes or no, whose effect is a line in every covariate that has nothing to do with the baseline's.
+
+    Each seed draws another size, width, rate and link. Returns everyone's covariates and chances by arm.
+    """
+    rng = np.random.default_rng(seed)
+    rows, columns = rng.choice([2000, 5000]) + NEW_PEOPLE, rng.choice([8, 20])
+    x = rng.normal(size=(rows, columns))
+    x = np.where(rng.random(columns) < 0.5, x, np.sign(x))
+    baseline, varying = (own / own.std() for own in (x @ rng.normal(size=(columns, 2))).T)
+    odds = rng.choice([-2.5, -1, 0, 1]) + rng.choice([0.3, 1]) * baseline
+    spread = special.expit(odds).mean() * (1 - special.expit(odds).mean())
+    shift = rng.choice([0, 0.3, 1]) + varying * 10 / np.sqrt((rows - NEW_PEOPLE) * spread)
+    treated = (
+        special.expit(odds + shift) if seed % 2 else (special.expit(odds) + spread * shift).clip(0.005, 0.995)
+    )
+    return pd.DataFrame(x), np.column_stack([special.expit(odds), treated])
+
+
+def missed_of_linear(model: Any, seed: int) -> float:
+    (X, chances), rng, arms = linear_world(seed), np.random.default_rng([seed, 1]), np.array(["none", "a"])
+    arm = rng.integers(2, size=len(X) - NEW_PEOPLE)
+    y, truth = (
+        rng.random(len(arm)) < chances[np.arange(len(arm)), arm],
+        pd.DataFrame(chances[len(arm) :], None, arms),
+    )
+    model = quietly(clone(model).set_params(random_state=seed).fit, X[: len(arm)], 1.0 * y, arms[arm])
+    return 1 - gain(model.predict(X[len(arm) :]), truth) / gain(truth, truth)
+
+
+def linear(seeds: int) -> None:
+    header("Share of the gain missed", "`DoubleEncoder`", "A plain ridge")
+    cells = (
+        mean(partial(missed_of_linear, model), 4 * seeds) for model in (DoubleEncoder(), Outside(Ridge()))
+    )
+    row("A yes or no, with linear differences", *cells)
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (settings, worlds, robustness, growth)}
+    parts = {part.__name__: part for part in (settings, worlds, linear, robustness)}
     parser = argparse.ArgumentParser(prog="python -m benchmarks.accuracy", description=__doc__)
     parser.add_argument("--only", choices=parts, action="append")
     parser.add_argument("--seeds", type=int, default=SEEDS)

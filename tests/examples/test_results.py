@@ -114,8 +114,6 @@ def test_the_rules_benchmark_writes_the_committed_form(benchmark, tmp_path, monk
 def test_the_accuracy_benchmark_writes_the_committed_form(benchmark, tmp_path, monkeypatch):
     monkeypatch.setattr(accuracy, "mean", lambda *_: "0.1 ± 0.1")
     monkeypatch.setattr(accuracy, "Parallel", lambda _: lambda jobs: [(1, 1, 0)])
-    monkeypatch.setattr(accuracy, "simulate", lambda *_, **__: None)
-    monkeypatch.setattr(accuracy, "fit", lambda *_: sum(range(10_000)))
     assert benchmark(accuracy, "--only", "worlds") == benchmark(accuracy, "--seeds", "2") == []
     (name,) = benchmark(accuracy)
     assert form_of(tmp_path / name) == form_of(BENCHMARKS / name)
