@@ -19,6 +19,7 @@ from solvers.model.errors import (
     SolverError,
     TimeLimitError,
 )
+from solvers.model.fixed_costs import FixedCosts
 from solvers.model.limit import Limit, Usage
 from solvers.model.problem import Problem
 from solvers.model.solution import Solution, Split
@@ -30,6 +31,7 @@ __all__ = [
     "Backend",
     "BackendError",
     "Conflict",
+    "FixedCosts",
     "Frontier",
     "InfeasibleError",
     "Limit",

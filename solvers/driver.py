@@ -40,8 +40,8 @@ def solve(
         Give the back-end only the people near the margin. Without it, the back-end is an independent check.
     time_limit : float, optional
         Seconds after which the best plan so far is returned, with its bound: 60 unless given. Under
-        several limits, giving it also keeps the search going for a proof. Otherwise that gets only a short
-        try once the gap is below 1e-5, or with 1,000 people or more under limits by group.
+        several limits or fixed costs, giving it also keeps the search going for a proof. Otherwise that gets
+        only a short try once the gap is below 1e-5, or with 1,000 people or more under limits by group.
     gap : float
         Stop once the plan is within this share of the bound.
 
@@ -75,6 +75,14 @@ def warm_up() -> None:
 
 
 def solve_with(problem: Problem, settings: Settings) -> Solution:
+    if problem.together is not None:
+        from solvers.sites.whole_units import solve_units
+
+        return solve_units(problem, problem.together, lambda units: solve_with(units, settings))
+    if problem._set_ups is not None:
+        from solvers.sites.solver import solve_set_ups
+
+        return solve_set_ups(problem, settings)
     if problem.limits:
         from solvers.multi.solver import solve_multi
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers.driver import solve
-from solvers.model.errors import NoPlan, TimeLimitError
+from solvers.model.errors import NoPlan, ProblemError, TimeLimitError
 from solvers.model.problem import Problem
 from solvers.model.system import Sizes
 
@@ -47,6 +47,8 @@ def price_lottery(problem: Problem) -> PriceLottery:
     """
     from solvers.multi.column_generation import ColumnGeneration
 
+    if problem._has_sites:
+        raise ProblemError("Prices decide for one person at a time, so not for units or with fixed costs.")
     system = problem._system
     scale = np.array([one._units.scale for one in (problem, *problem._measures)])
     if not system.rows.live.any():

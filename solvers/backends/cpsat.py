@@ -22,7 +22,7 @@ WORK_PER_NODE = 2e-4
 # CP-SAT looks at its clock only between steps. This long after the limit, nobody waits for it.
 GRACE_SECONDS = 2.0
 
-several_limits = True
+several_limits = set_ups = True
 
 
 def solve(problem: Problem, search: Search) -> Answer:
@@ -43,6 +43,8 @@ def solve(problem: Problem, search: Search) -> Answer:
         own = [model.new_int_var(0, people, "") for _ in range(options.start, options.stop)]
         model.add_exactly_one(own) if people == 1 else model.add(cp_model.LinearExpr.sum(own) == people)
         chosen += own
+    for needing, people, paying in cells.links():
+        model.add(sum(chosen[cell] for cell in needing) <= people * sum(chosen[cell] for cell in paying))
     kinds = cells.kinds()
     sizes = np.array([most[kind].sum() for kind in kinds])
     counts = [_count(model, [chosen[c] for c in kind], int(n)) for kind, n in zip(kinds, sizes, strict=True)]

@@ -67,6 +67,17 @@ class Cells:
             counted = np.flatnonzero((row[:, limit] == own) & (use[:, limit] != 0))
             yield counted.tolist(), use[counted, limit], int(rows.capacity[own])
 
+    def links(self) -> Iterator[tuple[list[int], int, list[int]]]:
+        """A class's cells that need a set-up, the class's size, and the cell that pays, if it is usable."""
+        if (links := self.system.links) is None:
+            return
+        first, cells = np.unique(self.member, return_index=True)[1], np.arange(len(self.owner))
+        paying = {int(self.owner[cell]): [int(cell)] for cell in np.flatnonzero(self.treatment == 1)}
+        for openers, (own, people) in zip(links.opener[first], self.by_class(), strict=True):
+            for component in np.flatnonzero(openers >= 0):
+                if needing := cells[own][links.needs[self.treatment[own], component]].tolist():
+                    yield needing, people, paying.get(int(self.member[openers[component]]), [])
+
     def objective(self, start: np.ndarray | None) -> np.ndarray:
         """The effects, with those too low to be in a plan as good as `start` raised to just that low.
 
@@ -97,6 +108,9 @@ def classes(system: System) -> tuple[np.ndarray, np.ndarray]:
     """The first person of each class, in the people's order, and each person's class."""
     blank = np.isnan(system.effects)
     own = [np.where(blank, 0.0, use) for use in system.uses if use.ndim == 2]
+    if (links := system.links) is not None:
+        rows = np.arange(len(system))
+        own += [links.opener, np.where(np.isin(rows, links.opener), rows, -1)]
     table = np.column_stack([np.where(blank, np.inf, system.effects), *own, system.groups]) + 0.0
     keys = np.ascontiguousarray(table, np.float64).view(f"V{table.shape[1] * 8}").ravel()
     _, first, member = np.unique(keys, return_index=True, return_inverse=True)

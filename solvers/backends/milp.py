@@ -23,7 +23,7 @@ BASE = 1 << 16
 # CBC looks at its clock only now and then. This long after the limit, it is killed.
 GRACE_SECONDS = 2.0
 
-several_limits = True
+several_limits = set_ups = True
 
 
 @cache
@@ -60,12 +60,14 @@ def solve(problem: Problem, search: Search) -> Answer:
     kinds = cells.kinds()
     for exact in (False, True):
         model, chosen = pulp.LpProblem("plan", pulp.LpMinimize), []
-        kind = pulp.LpInteger if exact else pulp.LpContinuous
+        kind = pulp.LpInteger if exact or cells.system.links else pulp.LpContinuous
         for own, people in cells.by_class():
             if clock() >= deadline:
                 return Answer(None)
             chosen += [model.add_variable(f"x{c}", 0, people, kind) for c in range(own.start, own.stop)]
             model += pulp.lpSum(chosen[own]) == people
+        for needing, people, paying in cells.links():
+            model += pulp.lpSum(chosen[c] for c in needing) <= people * pulp.lpSum(chosen[c] for c in paying)
         counts = [_count(model, [chosen[cell] for cell in kind], int(most[kind].sum())) for kind in kinds]
         model += _total(chosen, -effects * scale)
         for counted, uses, capacity in cells.limits(kinds):
@@ -144,8 +146,14 @@ def _run(model: pulp.LpProblem, settings: dict[str, float], deadline: float) -> 
             variables, names, rows, _ = model.writeMPS(str(scope.folder / "plan.mps"), rename=1)
             if (seconds := deadline - clock()) <= 0:
                 return pulp.LpSolutionNoSolutionFound
-            command += ["-sec", str(min(seconds, 1e8)), "-solve", "-solution", "plan.sol"]
-            scope.run(command, seconds + GRACE_SECONDS)
+            command += ["-sec", str(min(seconds, 1e8)), "-solve"]
+            try:
+                scope.run([*command, "-solution", "plan.sol"], seconds + GRACE_SECONDS)
+            except subprocess.CalledProcessError:
+                # Where the variables' bounds alone show that no plan fits, CBC crashes as it writes none.
+                if b"Problem is infeasible" in scope.run(command, GRACE_SECONDS):
+                    return pulp.LpSolutionInfeasible
+                raise
             verdict, values, *_, status = cbc.readsol_MPS(
                 str(scope.folder / "plan.sol"), model, variables, names, rows
             )

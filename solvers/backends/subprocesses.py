@@ -21,19 +21,20 @@ class ProcessScope:
     folder: Path
     process_group: int | None
 
-    def run(self, command: list[str], seconds: float) -> None:
-        """As `subprocess.run` with `check`. The program is killed after `seconds`, or on any exception."""
+    def run(self, command: list[str], seconds: float) -> bytes:
+        """As `subprocess.check_output`. The program is killed after `seconds`, or on any exception."""
         program = subprocess.Popen(
             command, cwd=self.folder, stdin=DEVNULL, stdout=PIPE, stderr=DEVNULL,
             process_group=self.process_group,
         )  # fmt: skip
         try:
             # The end of the output is felt at once, where `wait` with a time-out would poll.
-            program.communicate(timeout=seconds if seconds < 1e6 else None)
+            output, _ = program.communicate(timeout=seconds if seconds < 1e6 else None)
         finally:
             _end(program)
         if program.returncode:
             raise subprocess.CalledProcessError(program.returncode, command)
+        return output
 
 
 @contextmanager

@@ -69,8 +69,10 @@ def frontier(problem: Problem, budgets: int | ArrayLike = 101) -> Frontier:
     >>> curve.budget.tolist(), curve.value.tolist(), curve.saturation
     ([0.0, 2.0, 4.0], [0.0, 4.0, 5.0], 4.0)
     """
-    if problem.limits:
-        raise ProblemError("The frontier is for one budget. Under further limits, solve at each budget.")
+    if problem.limits or problem._has_sites:
+        raise ProblemError(
+            "The frontier is for one budget. With further limits, units or fixed costs, solve at each budget."
+        )
     problem = problem.with_budget(math.inf)
     units, (people, width) = problem._units, problem._cells.shape
     sample = whole_hulls(problem, np.arange(0, people, -(-people * width // SAMPLE_CELLS)))

@@ -29,6 +29,8 @@ class Limit:
     at_most, at_least : number or sequence of numbers
         Give one of the two. A sequence has an amount for each of the problem's groups, and limits each
         group's own sum. An infinite amount is no limit.
+    fixed : array of shape (components,), optional
+        What each payment of the problem's `FixedCosts` uses of a limit that is `at_most`: 0 or more.
 
     Examples
     --------
@@ -42,6 +44,7 @@ class Limit:
     use: ArrayLike
     at_most: Amount | Sequence[Amount] | np.ndarray | None = None
     at_least: Amount | Sequence[Amount] | np.ndarray | None = None
+    fixed: ArrayLike | None = None
 
     def __post_init__(self) -> None:
         if (self.at_most is None) == (self.at_least is None):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from functools import cached_property
 from numbers import Real
@@ -13,10 +13,12 @@ from numpy.typing import ArrayLike
 
 from solvers.model import validation
 from solvers.model.errors import ProblemError
+from solvers.model.fixed_costs import FixedCosts, SetUps, by_component
 from solvers.model.limit import Amount, Limit, capacity_of, exact_amount
 from solvers.model.survey import Survey, survey
 from solvers.model.system import Rows, System
 from solvers.numeric.columns import Table
+from solvers.numeric.tables import one_each_at
 from solvers.numeric.units import (
     LARGEST_TOTAL,
     SHORT,
@@ -47,6 +49,9 @@ class Problem:
         Further linear limits.
     groups : array of shape (people,), optional
         Each person's group, counted from 0, for the limits that have an amount for each group.
+    together : array of shape (people,), optional
+        Each person's unit, counted from 0. A unit's people get one treatment, which all of them may get.
+    fixed_costs : FixedCosts, optional
 
     Notes
     -----
@@ -63,6 +68,11 @@ class Problem:
     budget: float
     limits: tuple[Limit, ...]
     groups: np.ndarray | None
+    together: np.ndarray | None
+    fixed_costs: FixedCosts | None
+    _set_ups: SetUps | None = field(repr=False)
+    _fixed: np.ndarray = field(repr=False)  # each set-up's cost, lowered if it is prohibitive
+    _amount: Amount = field(repr=False)  # the budget as given
     # The effects and the costs where they lie.
     _cells: Any = field(repr=False)
     _given: Any = field(repr=False)
@@ -84,6 +94,9 @@ class Problem:
         budget: Amount,
         limits: Sequence[Limit] = (),
         groups: ArrayLike | None = None,
+        *,
+        together: ArrayLike | None = None,
+        fixed_costs: FixedCosts | None = None,
     ) -> None:
         self._read(effects, costs, budget)
         if not isinstance(limits, Sequence) or not all(isinstance(limit, Limit) for limit in limits):
@@ -93,6 +106,38 @@ class Problem:
             groups, len(self._cells), {len(x._amounts) for x in limits if x._by_group}
         )
         vars(self).update(limits=tuple(limits), groups=groups, _measures=measures)
+        if together is not None:
+            vars(self).update(together=validation.read_sites(together, len(self._cells), "together"))
+        if fixed_costs is not None:
+            self._read_fixed_costs(fixed_costs)
+        elif any(limit.fixed is not None for limit in limits):
+            raise ProblemError("a limit says what set-ups use, so give the problem fixed_costs.", "limits")
+
+    def _read_fixed_costs(self, given: FixedCosts) -> None:
+        set_ups = SetUps.read(given, *self._cells.shape)
+        vars(self).update(fixed_costs=given, _set_ups=set_ups)
+        self._count_too(set_ups.costs, set_ups.sites)
+        for number, (limit, measure) in enumerate(zip(self.limits, self._measures, strict=True)):
+            table = f"limits[{number}]"
+            fixed = by_component(limit.fixed, len(set_ups.costs), table, "fixed", 1)
+            if fixed.any() and limit._sign < 0:
+                raise ProblemError("only a limit that is at_most can count set-ups.", table)
+            if fixed.any() and limit._by_group and one_each_at(set_ups.site, np.asarray(self.groups)) is None:
+                raise ProblemError("a site is in several groups, so none can pay its fixed costs.", table)
+            measure._count_too(fixed, set_ups.sites)
+
+    def _count_too(self, fixed: np.ndarray, sites: int) -> None:
+        """Choose units in which these amounts, paid at so many sites, can be added to the costs."""
+        found, people = self._survey, len(self._cells)
+        cap = price_cap(found.lowest, float(fixed.max(initial=0)), people, exact_amount(self._amount))
+        vars(self).update(_fixed=(fixed := np.minimum(fixed, cap)), _capped=self._capped or cap < math.inf)
+        if fixed.any():
+            most, largest = LARGEST_TOTAL / 2 / people, max(self._largest, float(fixed.sum()))
+            own = decimal_units(fixed[None], most) if self._units.exact else None
+            total = min(found.reach, people * self._largest) + sites * float(fixed.sum())
+            units = own and Units.decimal(max(own.scale, self._units.scale), largest, most)
+            vars(self).update(_units=units or Units.binary(total, total))
+            self._set_budget(self._amount)
 
     def _read(self, effects: ArrayLike, costs: ArrayLike, budget: Amount, only_costs: bool = False) -> None:
         exact = exact_amount(budget)
@@ -114,6 +159,7 @@ class Problem:
         table = table if table.shape == effects.shape else np.broadcast_to(table, effects.shape)
         vars(self).update(_cells=effects, _given=costs, _table=table, _units=units, _largest=largest)
         vars(self).update(limits=(), groups=None, _measures=(), _capped=False)
+        vars(self).update(together=None, fixed_costs=None, _set_ups=None, _fixed=np.empty(0))
 
     @cached_property  # type: ignore[no-redef]
     def effects(self) -> np.ndarray:
@@ -131,17 +177,42 @@ class Problem:
 
     def _set_budget(self, budget: Amount) -> None:
         capacity, amount = capacity_of(self._units, budget)
-        vars(self).update(budget=amount, _capacity=capacity)
+        vars(self).update(budget=amount, _capacity=capacity, _amount=budget)
 
     def with_budget(self, budget: Amount) -> "Problem":
         """The same people and costs under another budget, without checking them again."""
         if self._capped:
-            return Problem(self._cells, self._given, budget, self.limits, self.groups)
+            return self._with(self._cells, budget, self.fixed_costs)
         other = object.__new__(Problem)
         vars(other).update(vars(self))
         vars(other).pop("_system", None)
         other._set_budget(budget)
         return other
+
+    def _with(self, effects: Table, budget: Amount, fixed_costs: FixedCosts | None) -> "Problem":
+        """The same people, costs and limits."""
+        rest = self.limits, self.groups
+        return Problem(effects, self._given, budget, *rest, together=self.together, fixed_costs=fixed_costs)
+
+    def _cheapest(self) -> "Problem":
+        """The problem of spending least within the other limits."""
+        savings, fixed = np.where(np.isnan(self.effects), np.nan, -self.costs), self.fixed_costs
+        if fixed and self._set_ups:
+            fixed = replace(fixed, effects=-self._set_ups.costs)
+        return self._with(savings, math.inf, fixed)
+
+    @property
+    def _has_sites(self) -> bool:
+        return self.together is not None or self._set_ups is not None
+
+    @property
+    def _free(self) -> tuple[float, float]:
+        """The effect and the cost with each person's best treatment."""
+        found, units = self._survey, self._units
+        is_exact = units.exact and not self._capped
+        return found.free_value, units.amount(
+            round(found.free_cost * units.scale)
+        ) if is_exact else found.free_cost
 
     @classmethod
     def _trusted(cls, effects: Table, costs: Table, units: Units, largest: float) -> "Problem":

@@ -45,6 +45,8 @@ class Solution:
         From ``lp`` only: what turns `choice` into the fractional solution, whose effect is `bound`.
     limits : tuple of Usage
         The use and the price of each of the problem's limits.
+    fixed_cost : float
+        The part of `cost` that is fixed costs.
     """
 
     choice: np.ndarray = field(repr=False)
@@ -57,6 +59,9 @@ class Solution:
     seconds: float
     splits: tuple[Split, ...] = ()
     limits: tuple[Usage, ...] = ()
+    fixed_cost: float = 0.0
+    # The effect and cost of the best plan with no limit, where that is not each person's own best.
+    _free: tuple[float, float] | None = field(default=None, init=False, repr=False)
     _taken: tuple[Taken, np.ndarray] | None = field(default=None, init=False, repr=False)  # and the counts
 
     @property

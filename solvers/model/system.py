@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
-from typing import Protocol, TypeVar
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -78,6 +78,13 @@ class People(Protocol):
         """One pass: merge the results of `work` on each part, in order."""
 
 
+class Links(NamedTuple):
+    """Set-ups as rows of a system: a treatment is open to a person once some rows take their treatment 1."""
+
+    needs: np.ndarray  # treatments by components
+    opener: np.ndarray  # rows by components: the row that opens it for this one, or −1 if it is open anyway
+
+
 @dataclass(frozen=True)
 class System:
     """People in memory."""
@@ -87,6 +94,7 @@ class System:
     uses: tuple[np.ndarray, ...]  # for each limit, whole numbers: by treatment, or by person and treatment
     groups: np.ndarray
     rows: Rows
+    links: Links | None = None  # which only a general solver heeds
 
     @classmethod
     def of(

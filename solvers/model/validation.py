@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from typing import Any, NoReturn, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from solvers.model.errors import ProblemError
 from solvers.model.survey import LARGEST, Survey, survey
@@ -16,7 +17,7 @@ T = TypeVar("T", bound=Table)
 
 def read(effects: Any, costs: Any) -> tuple[Table, Table]:
     """Read-only float arrays of matching shapes. Effects may stay float32, to save a copy."""
-    effects, costs = _floats(effects, "effects"), _floats(costs, "costs")
+    effects, costs = floats(effects, "effects"), floats(costs, "costs")
     if effects.ndim != 2 or 0 in effects.shape:
         raise ProblemError(
             f"needs a row per person and a column per treatment, but has shape {effects.shape}.", "effects"
@@ -59,7 +60,18 @@ def read_groups(groups: Any, people: int, counts: set[int]) -> np.ndarray | None
     return np.ascontiguousarray(array, np.int64)
 
 
-def _floats(values: Any, name: str) -> Table:
+def read_sites(sites: ArrayLike, people: int, name: str) -> np.ndarray:
+    """Each person's site or unit, with no number left out."""
+    array = np.asarray(sites)
+    if array.shape != (people,) or array.dtype.kind not in "iu" or array.min() < 0:
+        raise ProblemError(f"needs a whole number, 0 or more, for each of {people} people.", name)
+    if array.max() >= people:
+        return np.unique(array, return_inverse=True)[1]
+    array = np.ascontiguousarray(array, np.int64)
+    return array if (present := np.bincount(array) > 0).all() else (np.cumsum(present) - 1)[array]
+
+
+def floats(values: Any, name: str) -> Table:
     if isinstance(values, Columns):
         return values
     try:

@@ -113,10 +113,12 @@ class ColumnGeneration:
 
     def _solve_subproblems(self, prices: np.ndarray, weight: float = 1.0) -> _Plans:
         table = prices[self.rows.index]
-        value, usage = self.people.reduce(
-            partial(_add_up, table, weight), lambda a, b: (a[0] + b[0], a[1] + b[1])
-        )
+        value, usage = self._totals(table, weight)
         return _Plans(np.arange(len(table)), table, value, usage, np.zeros(len(table), np.int64))
+
+    def _totals(self, table: np.ndarray, weight: float) -> tuple[np.ndarray, np.ndarray]:
+        """Each group's effect and use, under its best plan at these prices."""
+        return self.people.reduce(partial(_add_up, table, weight), lambda a, b: (a[0] + b[0], a[1] + b[1]))
 
     def _bound(self, plans: _Plans, prices: np.ndarray) -> float:
         return float(plans.value.sum() + prices @ (self.rows.capacity - self.rows.total(plans.usage)))

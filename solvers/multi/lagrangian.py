@@ -22,13 +22,13 @@ def choose(part: System, prices: np.ndarray, weight: float = 1.0) -> np.ndarray:
 
 
 def ranked(part: System, prices: np.ndarray, weight: float = 1.0) -> Ranking:
-    scores, weight, charges = _split(part, prices, weight)
+    scores, weight, charges = split_scores(part, prices, weight)
     return ranking(scores, part.costs, charges, part.groups, weight)
 
 
 def leads(part: System, choice: np.ndarray, prices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each person's score in a plan, and by how much it beats their best other score."""
-    scores, _, charges = _split(part, prices, 1.0)
+    scores, _, charges = split_scores(part, prices, 1.0)
     _, top, second = ranking(scores, part.costs, charges, part.groups)
     own = taken(scores, choice) - charges.take(part.groups * scores.shape[1] + choice)
     return own, own - np.where(own == top, second, top)
@@ -51,7 +51,7 @@ def _least_by_group(part: System) -> np.ndarray:
 
 def scores_at(part: System, prices: np.ndarray) -> np.ndarray:
     """Effect − Σ price × use for every cell, and −inf where it is not eligible."""
-    scores, _, charges = _split(part, prices, 1.0)
+    scores, _, charges = split_scores(part, prices, 1.0)
     return np.fmax(scores - (charges[part.groups] if len(charges) > 1 else charges), -np.inf)
 
 
@@ -61,7 +61,7 @@ def reduced_costs_at(part: System, prices: np.ndarray) -> np.ndarray:
     return scores.max(axis=1, keepdims=True) - scores
 
 
-def _split(part: System, prices: np.ndarray, weight: float) -> tuple[np.ndarray, float, np.ndarray]:
+def split_scores(part: System, prices: np.ndarray, weight: float) -> tuple[np.ndarray, float, np.ndarray]:
     """The scores but for the uses that everyone shares; their weight; and those uses' charge by group."""
     scores = part.effects
     charges = np.zeros((len(prices), scores.shape[1]))

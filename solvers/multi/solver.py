@@ -1,12 +1,11 @@
 """From a problem with limits to a checked solution."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from solvers.model.check import totals
+from solvers.model.check import row_uses, totals
 from solvers.model.errors import BackendError, Conflict, InfeasibleError, NoPlan, ProblemError, TimeLimitError
 from solvers.model.limit import Limit, Usage
 from solvers.model.problem import Problem
@@ -29,18 +28,14 @@ NONE_FOUND = "No plan that keeps to every limit was found, nor a proof that ther
 
 def solve_multi(problem: Problem, settings: Settings) -> Solution:
     system, measures = problem._system, (problem, *problem._measures)
-    if settings.name == "dp" and not one_each(system.rows):
-        raise ProblemError(
-            "The solver dp keeps to one limit for each person, and here some are under several. Choose auto, "
-            "cpsat, milp or lp."
-        )
+    name = name_for(system.rows, settings)
     # Uses that were rounded up hide under a unit a person. Allowing that much keeps the bound valid.
     hidden = np.array([0 if one._units.exact else len(system) for one in measures])[system.rows.limit]
     best = _find(problem, replace(system, rows=system.rows.less(-hidden)), settings)
     choice, bound = _tidy(best), best.value + best.abs_gap
-    if hidden.any() and not _used(problem, choice)[1]:
+    if hidden.any() and not row_uses(problem, choice)[1]:
         choice = _tidy(_find(problem, system, settings))
-    used, fits = _used(problem, choice)
+    used, fits = row_uses(problem, choice)
     plan = totals(problem, choice)
     if not fits:
         raise BackendError(f"The solver {settings.name} gave a plan that breaks a limit.")
@@ -49,8 +44,17 @@ def solve_multi(problem: Problem, settings: Settings) -> Solution:
     )
     abs_gap = precision.settle(bound - float(system.chosen(choice).sum()))
     price, usage = usage_of(problem.limits, system.rows, [one._units for one in measures], used, best.prices)
-    name = "dp" if settings.use_dp and one_each(system.rows) else settings.name
     return solution_of(plan.choice, plan.value, float(used[0]), abs_gap, price, name, limits=usage)
+
+
+def name_for(rows: Rows, settings: Settings) -> str:
+    """The solver that these rows get."""
+    if settings.name == "dp" and not one_each(rows):
+        raise ProblemError(
+            "The solver dp keeps to one limit for each person, and here some are under several. Choose auto, "
+            "cpsat, milp or lp."
+        )
+    return "dp" if settings.use_dp and one_each(rows) else settings.name
 
 
 def usage_of(
@@ -85,23 +89,6 @@ def _find(problem: Problem, system: System, settings: Settings) -> Incumbent:
     if best.choice is None:
         raise TimeLimitError(NONE_FOUND)
     return best
-
-
-def _used(problem: Problem, choice: np.ndarray) -> tuple[np.ndarray, bool]:
-    """Each row's use in the caller's units, with floors negated, and whether every row holds."""
-    system, measures = problem._system, (problem, *problem._measures)
-    usage = system.rows.total(system.usage(choice))
-    amounts = [problem.budget, *(float(amount) for limit in problem.limits for amount in limit._upper)]
-    used, holds = np.empty(len(usage)), usage <= system.rows.capacity
-    for row, limit in enumerate(system.rows.limit):
-        if (units := measures[limit]._units).exact:
-            used[row] = units.amount(int(usage[row]))
-        else:
-            people = np.flatnonzero(system.rows.index[system.groups, limit] == row)
-            terms = measures[limit]._table[people, choice[people]]
-            holds[row] = holds[row] or math.fsum(np.append(terms, -amounts[row])) <= 0
-            used[row] = min(math.fsum(terms), amounts[row])
-    return used, bool(holds.all())
 
 
 def _tidy(best: Incumbent) -> np.ndarray:

@@ -46,6 +46,20 @@ def members(groups: np.ndarray) -> list[np.ndarray]:
     return np.split(order, np.flatnonzero(np.diff(groups[order])) + 1)
 
 
+def given_at(site: np.ndarray, choice: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+    """Sites by treatments: whether anyone there gets it."""
+    given = np.zeros(shape[0] * shape[1], bool)
+    given[site * shape[1] + choice] = True
+    return given.reshape(shape)
+
+
+def one_each_at(site: np.ndarray, values: np.ndarray) -> np.ndarray | None:
+    """The value that each site's people share; None if some site's differ."""
+    shared = np.zeros(int(site.max()) + 1, values.dtype)
+    shared[site] = values
+    return shared if np.array_equal(shared[site], values) else None
+
+
 def fingerprint(vectors: np.ndarray) -> np.ndarray:
     """A number for each row of whole numbers. Use it only where a rare clash costs quality, never truth."""
     return vectors @ np.cumprod(np.full(vectors.shape[1], 0x9E3779B97F4A7C1, np.int64))

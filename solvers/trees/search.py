@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.driver import DEFAULT_TIME_LIMIT, solve
-from solvers.model.errors import BackendError, TimeLimitError
+from solvers.model.errors import BackendError, ProblemError, TimeLimitError
 from solvers.model.problem import Problem
 from solvers.model.solution import Solution
 from solvers.numeric.jit import clock
@@ -83,6 +83,8 @@ def best_tree(
     >>> best_tree(Problem([[0, 9], [0, 4], [0, 6]], [0, 1], budget=2), [older], 1).root
     Fork(feature=0, test=0, yes=0, no=1)
     """
+    if problem._has_sites:
+        raise ProblemError("A tree asks one person at a time, so it takes no units or fixed costs.")
     started, limit = clock(), DEFAULT_TIME_LIMIT if time_limit is None else time_limit
     plan = solve(problem, time_limit=min(max(limit / 10, 0.1), 5))
     table, rows = Table.of(problem, min_leaf), np.arange(len(plan.choice))

@@ -1,0 +1,1 @@
+"""Whole units, and fixed costs by site: the knapsack with set-ups."""
