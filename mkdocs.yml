@@ -38,6 +38,8 @@ nav:
       - how-to/design.md
       - how-to/evaluate.md
       - how-to/limits.md
+      - how-to/sites.md
+      - how-to/money.md
       - how-to/curve.md
       - how-to/newcomers.md
       - how-to/tree.md
@@ -63,6 +65,7 @@ nav:
       - method/comparators.md
       - method/evaluation.md
       - method/measured.md
+      - method/money.md
       - method/design.md
       - method/studies.md
       - method/speed.md

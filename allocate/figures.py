@@ -69,10 +69,12 @@ def aligned(rows: Sequence[Sequence[str]], words: int) -> list[str]:
 
 def limit_title(one: Any) -> str:
     """Name anything with a limit's `name`, `kind` and `group`, as in "people on call in north"."""
+    if one.kind == "min_return":
+        return "return on the spend"
     name = printable(one.name, 40)
     subject = f"people on {name}" if one.kind.startswith("at_") else "spend" if one.kind == "budget" else name
     return subject if one.group is None else f"{subject} in {printable(one.group, 40)}"
 
 
 def allowance(one: Any, write: Callable[[float], str] = money) -> str:
-    return f"{'at least' if one.kind == 'at_least' else 'at most'} {write(one.amount)}"
+    return f"{'at least' if one.kind in ('at_least', 'min_return') else 'at most'} {write(one.amount)}"

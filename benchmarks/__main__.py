@@ -2,7 +2,7 @@
 
 import argparse
 
-from benchmarks import beyond, command, limits, solving
+from benchmarks import beyond, command, limits, sites, solving
 from benchmarks.recording import recorded
 
 PARTS = {
@@ -16,6 +16,7 @@ PARTS = {
         solving.general,
         command.command,
         limits.limits,
+        sites.sites,
         beyond.streamed,
         beyond.spark,
     )
@@ -26,6 +27,7 @@ RECORDED = {
     "scan growth ties general command": "one-budget",
     "curve": "curve",
     "limits": "limits",
+    "sites": "sites",
 }
 
 

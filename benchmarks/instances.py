@@ -7,10 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from solvers import Limit
+from solvers import FixedCosts, Limit
 
 Instance = tuple[np.ndarray, np.ndarray, float]
 Limited = tuple[np.ndarray, np.ndarray, float, list[Limit], np.ndarray | None]
+Sited = tuple[np.ndarray, np.ndarray, float, FixedCosts]
 
 PRICES = (79, 100, 66, 240, 124, 55, 310, 187)
 
@@ -86,6 +87,23 @@ def limited(
     if groups:
         limits.append(Limit(costs, at_most=(1.02 * budget * sizes / people).round()))
     return effects, costs, budget, limits, members
+
+
+def sited(people: int, sites: int, seed: int = 0, fixed_share: float = 0.25) -> Sited:
+    """Every combination of three components, for people in no order at sites that differ in size and effect.
+
+    At a site of the mean size, a component's fixed cost is `fixed_share` of the cost of giving it to all.
+    """
+    rng = np.random.default_rng(seed)
+    needs, sizes = np.arange(8)[:, None] >> np.arange(3) & 1, rng.lognormal(0, 0.5, sites)
+    site = rng.choice(sites, people, p=sizes / sizes.sum())
+    effects = (rng.normal(0.4, 0.5, (sites, 3))[site] + rng.normal(0, 1, (people, 3))) @ needs.T
+    effects += rng.normal(0, 0.3, effects.shape) * (needs.sum(axis=1) > 1)
+    prices, fixed = (
+        needs @ np.array(PRICES[:3], float),
+        np.round(fixed_share * people / sites * np.array(PRICES[:3])),
+    )
+    return effects, prices, round(0.3 * people * prices.mean()), FixedCosts(fixed, needs, site)
 
 
 def published(folder: Path, name: str) -> tuple[Limited, dict[str, str]]:

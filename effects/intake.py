@@ -11,7 +11,7 @@ from effects.data import unstated
 from effects.data.assignment import with_clusters, with_probabilities, with_strata
 from effects.data.columns import numbers
 from effects.data.covariates import Covariate, Covariates, warn_of_unseen
-from effects.data.design import Design
+from effects.data.design import Design, units_in
 from effects.data.rows import Rows, read_rows
 from effects.data.screening import choose_covariates
 from effects.data.support import Gap, describe_untried, find_gaps, untried
@@ -33,6 +33,8 @@ def read_trial(
     arm, arms, horizon, values = rows.arm, len(rows.treatments), rows.stated.horizon, rows.outcome.to_numpy()
     design, found = with_clusters(with_probabilities(rows), rows)
     clusters = int(design.group.max()) + 1 if found or rows.facts["cluster"] else None
+    if clusters and units_in(arm, design.group).sum() == clusters:
+        design = replace(design, assigned=design.group)
 
     covariates, ignored = choose_covariates(
         rows.frame, _standardised(values, design)[0], arm, rows.given, found

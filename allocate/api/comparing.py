@@ -28,7 +28,8 @@ class Comparison(ComparisonRecord):
     runs : tuple
         Each has `solver`, `presolve`, `status`, `total_effect`, `total_cost`, `bound`, `gap`, `behind`,
         `seconds`, `peak_mb` and `note`. `gap` is the share by which the run's own proof falls short, and
-        `behind` the share by which its plan falls short of the best one found.
+        `behind` the share by which its plan falls short of the best one found. With a `worth`, those and the
+        bound go by the run's `net_benefit`.
     people, treatments : int
     time_limit : float
     minimize : bool
@@ -73,6 +74,7 @@ def compare(
         Seconds for each run; 10 unless given. A run that overshoots by 3 s is stopped.
     budget_per_person, limit, at_most, at_least, groups, group_column : optional
     group_budget, group_limit, group_at_most, group_at_least : optional
+    worth, min_return, together, site, fixed_cost, costs_by_person : optional
         As in `solve`.
     allow_none, minimize, id_column, treatment_column, effect_column, cost_column : optional
     encoding, separator, decimal, sheet, costs_sheet : str, optional

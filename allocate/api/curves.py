@@ -24,6 +24,8 @@ class Curve(CurveRecord):
     Attributes
     ----------
     budget, total_effect, shadow_price : arrays of shape (points,)
+    net_benefit : array of shape (points,), or None
+        With a `worth`. The shadow price and `most_above` are then in net benefit.
     shares : array of shape (points, treatments)
         The share of people on each of `treatments`.
     treatments : list
@@ -80,12 +82,14 @@ def curve(
     effects, costs
         As in `solve`.
     points : int, optional
-        So many budgets, evenly spaced; 101 unless given, or 11 under further limits.
+        So many budgets, evenly spaced; 101 unless given, 21 with sites or fixed costs, or 11 under limits.
     budgets : list of numbers, optional
         These totals instead.
     limit, at_most, at_least, groups, group_column : optional
     group_budget, group_limit, group_at_most, group_at_least : optional
         As in `solve`. They are held while the budget varies.
+    worth, min_return, together, site, fixed_cost, costs_by_person : optional
+        As in `solve`.
     allow_none, minimize, id_column, treatment_column, effect_column, cost_column : optional
     encoding, separator, decimal, sheet, costs_sheet : str, optional
         As in `solve`.

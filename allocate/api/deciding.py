@@ -20,6 +20,7 @@ from allocate.inputs.matching import COST, read_matched
 from allocate.inputs.trials.costs import measured_columns
 from allocate.learners.cohort import NoRuleError
 from allocate.options.reading import Reading
+from allocate.options.sites import NO_SITES
 from allocate.options.solving import Solving
 from allocate.options.terms import Terms
 from allocate.planning.solving import solve_matched
@@ -62,7 +63,10 @@ class Planning:
         if self.population.scores is not None:
             nothing = 0 * self.population.scores
         with suppress(TimeLimitError):
-            solve_matched(self._matched(nothing, listing), Solving(gap=1.0, time_limit=5))
+            solve_matched(
+                replace(self, terms=self.terms.without_money)._matched(nothing, listing),
+                Solving(gap=1.0, time_limit=5),
+            )
 
     def decide(self, model: EffectModel | None, found: EvaluationRecord) -> Decided:
         """Both plans are for the same problem. Only the one that is chosen is made."""
@@ -81,7 +85,7 @@ class Planning:
         is_scored = self.population.scores is not None or getattr(model, "gives", None) == "scores"
         context = replace(
             plan._context,
-            scores=is_scored and choice.chosen == "targeted",
+            scores=is_scored and choice.chosen == "targeted" and not self.terms.money_flag,
             untried=untried,
             expected=tuple(measured_columns(self.study.trial.facts)),
         )
@@ -116,6 +120,12 @@ class Planning:
         return table, costs
 
     def _matched(self, effects: pd.DataFrame, costs: pd.DataFrame) -> Matched:
-        return replace(
-            read_matched(effects, costs, self.population.members, self.terms, Reading()), seed=self.seed
-        )
+        people = self.population
+        found = read_matched(effects, costs, people.members, replace(self.terms, siting=NO_SITES), Reading())
+        if people.own_costs:
+            grid = found.grid
+            found = replace(
+                found,
+                costs=people.own_costs.added_to(found.costs.values, grid.labels, ~np.isnan(grid.values)),
+            )
+        return replace(found, terms=self.terms, seed=self.seed, sites=people.sites, fixed=self.question.fixed)

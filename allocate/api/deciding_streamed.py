@@ -14,6 +14,7 @@ from allocate.api.deciding import Planning
 from allocate.api.predicting import costs_table
 from allocate.evaluation.population import Population
 from allocate.inputs.limits import Limit, bind
+from allocate.inputs.money import gains_of
 from allocate.io.files.dataset import Dataset
 from allocate.io.tables import arrow
 from allocate.io.tables.frames import frame_to_arrow
@@ -70,12 +71,20 @@ class StreamedPlanning(Planning):
         for batch in Dataset(scratch.root / "averages").batches():
             rows, table = slice(batch.first, batch.first + len(batch.cells)), pa.table(batch.cells)
             gains = np.column_stack([column.to_numpy() for column in table.columns[1 : 1 + len(effects)]])
-            near = nearness(Cohort.alike(gains, [cost], groups[rows]), lottery, lots[rows], places[rows])
+            near = nearness(
+                Cohort.alike(gains_of(self.terms, gains, cost), [cost], groups[rows]),
+                lottery,
+                lots[rows],
+                places[rows],
+            )
             for j, cells in enumerate(near.T, 1):
                 table = table.set_column(j, table.column_names[j], pa.array(cells))
             scratch.add("nearness", table)
-        plan, dealt = self._solved(scratch, "nearness", Solving(gap=DEALT_GAP))
-        value = math.fsum(effects * list(plan.counts.values()))
+        plan, dealt = replace(self, terms=self.terms.without_money)._solved(
+            scratch, "nearness", Solving(gap=DEALT_GAP)
+        )
+        totals = np.array([[math.fsum(effects * list(plan.counts.values()))], [plan.total_cost]])
+        value = float(gains_of(self.terms, *totals)[0])
         solution = dealt_solution(bounded.outcome.solution, dealt.outcome.solution, value, clock() - started)
         context = replace(relaxed._context, seed=self.seed)
         return PlanRecord.of(

@@ -29,6 +29,7 @@ from allocate.render.document import Document
 from allocate.render.documents.evaluations import evaluation_document
 from allocate.render.plots import picture, qini_figure
 from allocate.results.evaluation import EvaluationRecord
+from effects.flags import for_the_caller
 from effects.progress import progress_lines, stage
 
 
@@ -173,7 +174,12 @@ def evaluate(
         The outcome's unit, for the report.
     budget_per_person : float or list of float
         The most to spend on average; ``math.inf`` for no limit. Several budgets share one set of fits.
-        Optional with another limit.
+        Optional with another limit, or a `worth`.
+    worth, min_return : float, optional
+        As in `solve`, with effects over the control. With a `worth`, the verdicts and the gains over other
+        plans are in net benefit, and `scores` must be effects in the outcome's units.
+    together, site, fixed_cost, costs_by_person : optional
+        As in `solve`, with columns of the trial. A site's fixed costs are shared among its rows there.
     limit, at_most, at_least, group_budget, group_limit, group_at_most, group_at_least : optional
         As in `solve`, but as shares or amounts per person, such as ``"20%"`` or ``"0.5/person"``. A total is
         refused, as a trial is not the size of the population. The uniform spend keeps to them too.
@@ -232,13 +238,17 @@ def evaluate(
     models = Models.of(model, seed, is_assigned or columns.scores is not None)
     check_features(given, terms, ["several models"] * (len(models.copies) > 1))
     judging = Judging.among(given | vars(Solving(time_limit=time_limit)))
-    asked: list[float | None] = [None] if is_assigned and budget_per_person is None else [*budgets]
+    spends_as_much = is_assigned and budget_per_person is None and not terms.worth
+    asked: list[float | None] = [None] if spends_as_much else [*budgets]
     with progress_lines("Evaluating"):
-        study = Study.read(X, groups, columns, reading, minimize)
+        study = Study.read(X, groups, columns, reading, minimize, terms.siting)
         prices = arm_prices(
             costs, study.trial.treatments.labels, study.trial.facts, terms, reading, is_assigned
         )
+        study.said.extend(filter(None, [for_the_caller(prices.warning)]))
         with stage(READING, 1):
-            found = evaluate_plans(study, Question(models, prices, asked, terms, judging, shape))
+            found = evaluate_plans(
+                study, Question(models, prices.listed, asked, terms, judging, shape, fixed=prices.fixed)
+            )
     repeated = {"trial": X, "outcome": y} | stated(evaluate, given | {"X": None, "y": None})
     return published(Evaluation, found, _inputs=input_paths(X, costs), _settings=settings_text(repeated))

@@ -21,7 +21,8 @@ class Plan(Documented, PlanRecord, WithRows):
         "optimal" is a proof that no plan within the budget and the limits does better.
     total_effect, total_cost, budget : float
     bound : float
-        No plan within the budget beats this total effect.
+        No plan within the budget beats this total effect. With a `worth` it is a net benefit, and so are the
+        gap's totals and the prices.
     gap : float
         The distance from the total effect to the bound, as a share.
     shadow_price : float

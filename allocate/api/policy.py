@@ -11,9 +11,9 @@ import effects
 from allocate.api.plan import Plan
 from allocate.api.predicting import predict, without_untried
 from allocate.api.solving import solve
-from allocate.errors import InputError
+from allocate.errors import InputError, quoted
 from allocate.inputs.loading import load_table
-from allocate.inputs.models import as_input_errors, new_model
+from allocate.inputs.models import as_input_errors, check_has_units, new_model
 from allocate.inputs.trials.costs import measured_columns
 from allocate.inputs.trials.people import read_people
 from allocate.io.files.paths import is_path
@@ -21,12 +21,15 @@ from allocate.options.amounts import Amount
 from allocate.options.keywords import check_keywords, public
 from allocate.options.reading import Reading
 from allocate.options.signatures import CostsKeywords
+from allocate.options.sites import Siting
+from allocate.options.terms import Terms
 from allocate.policies.costs import check_costs
 from allocate.policies.expected import expected_costs
 from allocate.policies.file import read_policy, write_policy
 from allocate.results.plan import Untried
 from effects.base import output_of
 from effects.data.treatments import arms_in
+from effects.errors import warn
 from effects.labels import key_of
 
 
@@ -104,14 +107,16 @@ class Policy:
     ) -> Plan:
         """Return the best plan for these people. The `keywords` are those of `solve`.
 
-        `group_column` names a column of X, unless `groups` is given. The plan counts and names anyone whom it
-        gives an arm that nobody like them had in the trial; with `blank_untried` they are not eligible for
-        it.
+        `group_column`, `together`, `site` and `costs_by_person` name columns of X, unless `groups` is given.
+        The plan counts and names anyone whom it gives an arm that nobody like them had in the trial; with
+        `blank_untried` they are not eligible for it.
         """
         check_keywords("Policy.allocate", keywords, solve)
-        if keywords.get("group_column") is not None and keywords.get("groups") is None:
+        has_columns = keywords.get("group_column") is not None or Siting.among(keywords).columns
+        if has_columns and keywords.get("groups") is None:
             keywords["groups"] = X
         model = getattr(self, "model_", self.model)
+        check_has_units(model, Terms.among(keywords | {"budget": 0, "budget_per_person": None}))
         if keywords.get("minimize") and getattr(model, "minimize_", False):
             raise InputError(
                 "The model was fitted with minimize, so its effects are reductions and larger is better. "
@@ -138,6 +143,8 @@ class Policy:
                 f"The model's effects are against {plan._context.reference}, and its trial has no arm with "
                 "no treatment. So --allow-none has nothing to value that by. Leave it out."
             )
+        if keywords.get("together") is None:
+            _warn_of_split_clusters(getattr(model, "design_", {}).get("cluster"), X, plan)
         untried = Untried(*model._warn_of_untried([(X, plan.assignment)])) if gaps else Untried()
         known = {"scores": output_of(model) == "scores", "untried": untried, "expected": tuple(measured)}
         return replace(plan, _context=replace(plan._context, **known))  # type: ignore[arg-type]
@@ -183,6 +190,17 @@ class Policy:
             raise InputError("The policy is not fitted. Call fit first, or give it a fitted model.")
         _require_numbers(model)
         return model
+
+
+def _warn_of_split_clusters(name: str | None, people: object, plan: Plan) -> None:
+    """A model does not record whether its clusters were assigned whole, or were only alike."""
+    if name and isinstance(people, pd.DataFrame) and name in people and len(people) == plan.people:
+        arms = pd.Series(plan.assignment.to_numpy()).groupby(people[name].to_numpy()).nunique()
+        if (arms > 1).any():
+            warn(
+                f"The trial had clusters by {quoted(name)}, and the plan splits {(arms > 1).sum():,} of "
+                f"them. If each must get one treatment, pass --together {quoted(name)}."
+            )
 
 
 def _require_numbers(model: Any) -> None:

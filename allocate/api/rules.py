@@ -83,6 +83,7 @@ class Rule(RuleRecord):
     groups : tuple of str
         The plan's groups, if a limit is by group. Each newcomer must be in one of them.
     minimize, allow_none : bool
+    worth : float or None
         As in `solve`.
 
     Examples

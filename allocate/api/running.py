@@ -45,6 +45,7 @@ from allocate.results.plan import PlanRecord
 from allocate.streaming.placement import people_to_stream
 from allocate.streaming.quiet import warnings_once
 from effects.base import EffectModel
+from effects.flags import for_the_caller
 from effects.labels import NONE, key_of
 from effects.progress import progress_lines, stage
 
@@ -57,7 +58,7 @@ _PEOPLE_A_ROW, _SMALL = 5, 50_000
 _HEADLINES = (
     "conclusion", "verdict", "value", "uniform_value", "gain_over_uniform", "gain_over_none", "spend",
     "gain_over_current", "current_spend", "current_verdict", "average_effects", "warnings",
-    "heterogeneity", "detectable_gain", "rows_needed",
+    "heterogeneity", "detectable_gain", "rows_needed", "cost_per_effect", "acceptability",
 )  # fmt: skip
 
 
@@ -175,6 +176,8 @@ def run(
         Plan by a small tree, as in `allocate.tree`, and judge that. If it is chosen, `Run.rule` is it.
     stream : bool, optional
         Read the people from Parquet in batches, and never hold them all. By default, if they would not fit.
+    worth, min_return, together, site, fixed_cost, costs_by_person : optional
+        As in `solve`, with columns that the trial and the people both have.
     group_column : optional
         For limits by group: a column of the trial, and of the people or of `groups`.
     sheet, people_sheet, costs_sheet : str, optional
@@ -210,12 +213,18 @@ def run(
         )
         check_sheet(people, of_people.sheet_of("people"))
         study = Study.read(
-            table, None, TrialColumns.among(given | {"scores": trials_scores}), of_trial, minimize
+            table,
+            None,
+            TrialColumns.among(given | {"scores": trials_scores}),
+            of_trial,
+            minimize,
+            terms.siting,
         )
         labels, design = study.trial.treatments.labels, study.trial.facts
         if allow_none and NONE not in map(key_of, labels):
             raise InputError('The trial has no arm "none" to judge --allow-none by. Leave that out.')
-        prices = arm_prices(costs, labels, design, terms, reading)
+        prices, fixed, warning = arm_prices(costs, labels, design, terms, reading)
+        study.said.extend(filter(None, [for_the_caller(warning)]))
         listing = pd.DataFrame({"treatment": labels} | {key or "cost": own for key, own in prices.items()})
         needs_fit = scores is None or blank_untried or bool(measured_columns(design))
         needed = study.covariates if needs_fit else study.tree_covariates(shape) if shape else ()
@@ -235,7 +244,15 @@ def run(
         )
         each = per_person(terms, population.size, population.group_sizes, study.groups)
         question = Question(
-            models, prices, [float(each.budget.total(1))], each, judging, shape, population.size
+            models,
+            prices,
+            [float(each.budget.total(1))],
+            each,
+            judging,
+            shape,
+            population.size,
+            fixed,
+            population.site_size,
         )
         parts = study, population, listing, own_terms, question, solving, seed or 0
         planning = Planning(*parts) if crowd is None else StreamedPlanning(*parts, crowd)

@@ -45,8 +45,22 @@ def solve(
         A cost for each treatment or component, or a table like the effects. A combination ``a+b`` with no
         cost of its own costs the sum of its parts. Labels are matched by name; a bare array, by position.
     budget, budget_per_person : float, Decimal or Fraction
-        The most to spend in all, or on average. Give one of the two, unless there is another limit;
-        ``math.inf`` means no limit.
+        The most to spend in all, or on average. Give one of the two, unless there is another limit or a
+        `worth`; ``math.inf`` means no limit.
+    worth : float, optional
+        What a unit of effect is worth in money. The plan has the most net benefit: worth × effect − cost.
+    min_return : float, optional
+        Worth × total effect must be at least this many times the total cost. The worth is 1 unless given.
+    together : optional
+        Each person's school, village or household, all of which gets one treatment. It names a column of the
+        effects or of `groups`, or holds the values as `groups` does.
+    site : optional
+        Likewise, for sites where people are treated one by one.
+    fixed_cost : str, optional
+        A column of the price list, with what a component costs once at each site where anyone gets it. With
+        no sites it is paid once in all.
+    costs_by_person : dict, optional
+        For some treatments or components, a column of the effects or of `groups` that adds to their price.
     limit : dict, optional
         The most of each further resource, as in ``{"hours": 600}``. A resource is a column beside the cost.
     at_most, at_least : dict, optional
@@ -106,7 +120,7 @@ def solve(
         Terms.among(locals() | keywords),
         Reading.among(keywords),
     )
-    if where_to_solve(effects, solving) == "memory":
+    if where_to_solve(effects, solving, terms.siting.unstreamed) == "memory":
         return published(Plan, solve_matched(read_matched(effects, costs, groups, terms, reading), solving))
     from allocate.streaming.solving import solve_streamed
 

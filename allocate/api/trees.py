@@ -76,7 +76,7 @@ def tree(
 
     Parameters
     ----------
-    effects, costs, budget, budget_per_person, allow_none, minimize
+    effects, costs, budget, budget_per_person, worth, allow_none, minimize
         As in `solve`, whose keywords for reading it takes too.
     people : path, DataFrame, dict or array
         The covariates of the same people, matched by id: numbers, dates and categories, with blanks.
@@ -114,7 +114,7 @@ def tree(
       age is over 66     call       1      5       9
     """
     given = locals()
-    terms, shape, reading = Terms.among(given), Shape.among(given), Reading.among(keywords)
+    terms, shape, reading = Terms.among(given | keywords), Shape.among(given), Reading.among(keywords)
     time_limit, inputs = Solving(time_limit=time_limit).time_limit, input_paths(effects, costs, people)
     if people is None:
         raise InputError("A tree needs the people's covariates. Give them with --people.")

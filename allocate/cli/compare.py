@@ -9,10 +9,10 @@ import allocate
 from allocate.cli.options import (
     budget_options,
     groups_option,
-    limit_options,
     output_option,
     plot_option,
     table_options,
+    terms_options,
 )
 from allocate.cli.subcommand import Subcommand
 
@@ -32,7 +32,7 @@ from allocate.cli.subcommand import Subcommand
     help="Only these, of auto, dp, cpsat, milp, lp, greedy and uniform.",
 )
 @click.option("--time-limit", metavar="SECONDS", type=float, help="Each run's time: 10 unless given, or inf.")
-@limit_options
+@terms_options
 @groups_option
 @table_options
 def compare_command(

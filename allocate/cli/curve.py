@@ -7,11 +7,11 @@ import click
 import allocate
 from allocate.cli.options import (
     groups_option,
-    limit_options,
     output_option,
     plot_option,
     summary_option,
     table_options,
+    terms_options,
 )
 from allocate.cli.subcommand import Subcommand
 
@@ -23,10 +23,13 @@ from allocate.cli.subcommand import Subcommand
 @plot_option
 @summary_option
 @click.option(
-    "--points", metavar="N", type=int, help="So many budgets, evenly spaced: 101, or 11 under limits."
+    "--points",
+    metavar="N",
+    type=int,
+    help="So many budgets, evenly spaced: 101, 21 with sites, 11 under limits.",
 )
 @click.option("--budget", "budgets", metavar="TOTAL", multiple=True, help="Only this budget. Repeatable.")
-@limit_options
+@terms_options
 @groups_option
 @table_options
 def curve_command(

@@ -7,7 +7,7 @@ import click
 import allocate
 from allocate.cli.options import (
     dialect_options,
-    per_person_limit_options,
+    per_person_terms_options,
     price_list_options,
     report_option,
     summary_option,
@@ -36,7 +36,7 @@ from allocate.cli.trial_options import evaluation_options, trial_options
 @summary_option
 @report_option
 @click.option("--plot", metavar="FILE", help="Draw the curve with its band here, such as curve.png.")
-@per_person_limit_options
+@per_person_terms_options
 @trial_options
 @click.option(
     "--assignment", metavar="COLUMN", help="Judge this assignment as it is. It needs no budget or costs."

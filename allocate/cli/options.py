@@ -134,10 +134,36 @@ def _limit_options(amount: str, people: str) -> Callable[[Command], Command]:
     )
 
 
-limit_options = _limit_options("TOTAL", "N|P%")
-per_person_limit_options = _limit_options("X/person", "P%")
+worth_option = click.option(
+    "--worth", metavar="W", help="What a unit of outcome is worth in money. Plan for the most net benefit."
+)
+_site_and_money_options = together(
+    worth_option,
+    click.option("--min-return", metavar="R", help="The effect must be worth at least R times the cost."),
+    click.option("--together", metavar="COLUMN", help="People with the same value get the same treatment."),
+    click.option(
+        "--site", metavar="COLUMN", help="Fixed costs go by these, but people are treated one by one."
+    ),
+    click.option(
+        "--fixed-cost",
+        metavar="COLUMN",
+        help="In the price list: paid once at each site where anyone gets it, or else once in all.",
+    ),
+    click.option(
+        "--costs-by-person",
+        metavar="LABEL=COLUMN,...",
+        multiple=True,
+        callback=lambda _, __, given: given or None,
+        help="Each person's own cost of a treatment or component, which adds to its price.",
+    ),
+)
 
-groups_option = click.option("--groups", metavar="FILE", help="The ids and groups, if not in the effects.")
+terms_options = together(_limit_options("TOTAL", "N|P%"), _site_and_money_options)
+per_person_terms_options = together(_limit_options("X/person", "P%"), _site_and_money_options)
+
+groups_option = click.option(
+    "--groups", metavar="FILE", help="The ids and groups or sites, if not in the effects."
+)
 
 budget_options = together(
     click.option("--budget", metavar="TOTAL", help="The most to spend in all; inf for no limit."),

@@ -10,7 +10,6 @@ from allocate.cli.options import (
     budget_options,
     dialect_options,
     groups_option,
-    limit_options,
     output_option,
     people_sheet_option,
     price_list_options,
@@ -19,6 +18,7 @@ from allocate.cli.options import (
     solver_options,
     sql_option,
     summary_option,
+    terms_options,
 )
 from allocate.cli.progress import shown_progress
 from allocate.cli.running import limit_threads
@@ -47,7 +47,7 @@ from allocate.cli.trial_options import evaluation_options, trial_options
 @sql_option
 @trial_options
 @evaluation_options
-@limit_options
+@terms_options
 @groups_option
 @solver_options
 @click.option("--allow-none", is_flag=True, help="As in solve. The trial's arm none is always allowed.")
@@ -83,7 +83,8 @@ def run_command(
         raise click.UsageError("--sql writes a tree. Pass --tree too.")
     options["choose"] = options["choose"] or ("estimate" if sql is None else "targeted")
     may_draw = ["untargeted"] * (options["choose"] != "targeted")
-    check_features({"sql": sql, "save_model": save_model, "scores": options["scores"]}, more=may_draw)
+    asked = {name: options[name] for name in ("scores", "together", "site", "fixed_cost")}
+    check_features(asked | {"sql": sql, "save_model": save_model, "save_rule": save_rule}, more=may_draw)
     inputs = [trial, people, costs, options["groups"]]
     destination = Output(output, summary, inputs, report=report, model=save_model, rule=save_rule, sql=sql)
     with shown_progress("Running"):

@@ -8,13 +8,13 @@ import allocate
 from allocate.cli.options import (
     budget_options,
     groups_option,
-    limit_options,
     output_option,
     report_option,
     save_rule_option,
     solver_options,
     summary_option,
     table_options,
+    terms_options,
 )
 from allocate.cli.subcommand import Subcommand
 
@@ -28,7 +28,7 @@ from allocate.cli.subcommand import Subcommand
 @report_option
 @save_rule_option
 @solver_options
-@limit_options
+@terms_options
 @groups_option
 @table_options
 def solve_command(
@@ -52,7 +52,11 @@ def solve_command(
     from allocate.io.files.destinations import check_folder
     from allocate.io.files.paths import is_dataset, is_remote
     from allocate.io.files.writing import check_format, is_parquet_name
+    from allocate.options.refusals import check_features
 
+    check_features(
+        {"save_rule": save_rule} | {name: options[name] for name in ("together", "site", "fixed_cost")}
+    )
     inputs = [path for path in (effects, costs, options["groups"]) if path is not None]
     on_spark = options["spark"] is not None and (is_dataset(effects) or is_remote(effects))
     # Spark writes Parquet itself, as a folder.

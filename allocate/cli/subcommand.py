@@ -16,6 +16,7 @@ _PURPOSES = {
     "Further limits": (
         "limit at_most at_least group_column groups group_budget group_limit group_at_most group_at_least"
     ),
+    "Sites and money": "worth min_return together site fixed_cost costs_by_person",
     "A small tree": "tree depth min_leaf thresholds tree_covariates",
     "The solver": "solver presolve time_limit gap stream spark",
     "Reading files": (
@@ -28,7 +29,7 @@ _USUAL_IN = {
     "fit": "covariates ignore",
     "run": "ignore",
     "evaluate": "ignore",
-    "tree": "depth min_leaf covariates",
+    "tree": "depth min_leaf covariates worth",
 }
 _FIRST = ("outcome", "treatment", "budget", "budget_per_person", "output", "report")
 

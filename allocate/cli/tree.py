@@ -14,6 +14,7 @@ from allocate.cli.options import (
     summary_option,
     table_options,
     time_limit_option,
+    worth_option,
 )
 from allocate.cli.subcommand import Subcommand
 from allocate.cli.trial_options import covariate_options, shape_options
@@ -24,6 +25,7 @@ from allocate.cli.trial_options import covariate_options, shape_options
 @click.argument("costs", required=False)
 @click.option("--people", metavar="FILE", required=True, help="The same people's covariates.")
 @budget_options
+@worth_option
 @click.option("-o", "--output", metavar="FILE", default="-", help="Write the tree here, for allocate apply.")
 @click.option("--plan", metavar="FILE", help="Write each person's treatment here: .csv, .tsv or .parquet.")
 @sql_option

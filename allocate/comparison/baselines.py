@@ -1,6 +1,8 @@
 """Greedy and uniform baselines: what people do without a solver."""
 
+import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +13,7 @@ from allocate.comparison.methods import Outcome, small_like
 from allocate.errors import quoted
 from solvers.numeric.argmax import cheapest
 from solvers.numeric.tables import taken
+from solvers.sites.whole_units import WholeUnits
 
 _BLOCK = 4096
 
@@ -20,7 +23,9 @@ class Greedy:
     """From everyone's cheapest treatment, go down all others by extra effect per extra cost.
 
     Each is given if it beats what the person has by then, and fits. Where the start breaks a limit, such as
-    a floor, an earlier pass down the same list takes the moves that repair it.
+    a floor, an earlier pass down the same list takes the moves that repair it. Whole units are ranked as one
+    person each. A fixed cost is paid when it is first needed, and ranked as shared among a site's people; if
+    going down whole sites does better, that is taken.
     """
 
     name: str = "greedy"
@@ -30,7 +35,14 @@ class Greedy:
         self.run(small_like(problem), 1)
 
     def run(self, problem: solvers.Problem, seconds: float) -> Outcome:
-        start = cheapest(problem.effects, problem.costs)
+        tries = [self._one_by_one(_units(problem, problem.together))]
+        if (set_ups := problem._set_ups) and set_ups.sites > 1:
+            with suppress(solvers.ProblemError):  # such as a site with no treatment for all
+                tries.append(self._one_by_one(_units(problem, set_ups.site)))
+        return max(tries, key=lambda outcome: outcome.value if outcome.has_plan else -math.inf)
+
+    def _one_by_one(self, problem: solvers.Problem) -> Outcome:
+        start = cheapest(problem.effects, problem.costs + _spread(problem))
         cells = _ranked(problem, start)
         # The second try is for a plan that only rounding let in.
         for leeway in (ROUNDING, -ROUNDING):
@@ -56,9 +68,12 @@ class Uniform:
         Greedy().rehearse(problem)
 
     def run(self, problem: solvers.Problem, seconds: float) -> Outcome:
-        ledger, fallback = Ledger(problem), cheapest(problem.effects, problem.costs)
+        problem = _units(problem, problem.together)
+        ledger, fallback = Ledger(problem), cheapest(problem.effects, problem.costs + _spread(problem))
         barred, otherwise = np.isnan(problem.effects), taken(problem.effects, fallback)
         totals = np.where(barred, otherwise[:, None], problem.effects).sum(axis=0, dtype=float)
+        if set_ups := problem._set_ups:
+            totals += set_ups.sites * set_ups.needs @ set_ups.effects
         for treatment in np.argsort(-totals, kind="stable"):
             others = barred[:, treatment]
             choice = np.where(others, fallback, treatment)
@@ -68,13 +83,30 @@ class Uniform:
         return Outcome("no plan", note="No one treatment for all keeps to the budget and the limits.")
 
 
+def _units(problem: solvers.Problem, unit: np.ndarray | None) -> solvers.Problem:
+    return problem if unit is None else WholeUnits.of(problem, unit).problem
+
+
+def _spread(problem: solvers.Problem, of_effects: bool = False) -> np.ndarray | float:
+    """Each person's share of a treatment's fixed costs, or of their effects, if all at their site got it."""
+    if (set_ups := problem._set_ups) is None:
+        return 0.0
+    amounts = set_ups.needs @ (set_ups.effects if of_effects else problem._fixed)
+    return amounts / np.bincount(set_ups.site)[set_ups.site, None]
+
+
 def _ranked(problem: solvers.Problem, start: np.ndarray) -> np.ndarray:
     """The flat positions of the cells to try: gains by their ratio to cost, then losses by their size."""
-    people, costs = np.arange(len(start)), np.broadcast_to(problem.costs, problem.effects.shape)
-    merit = problem.effects - problem.effects[people, start, None].astype(float)
+    people, costs = (
+        np.arange(len(start)),
+        np.broadcast_to(problem.costs + _spread(problem), problem.effects.shape),
+    )
+    effects = problem.effects + _spread(problem, of_effects=True) if problem._set_ups else problem.effects
+    merit = effects - effects[people, start, None].astype(float)
     with np.errstate(over="ignore"):
         np.divide(merit, costs - costs[people, start, None], out=merit, where=merit > 0)
-    cells = np.flatnonzero(~np.isnan(merit) if problem.limits else _undominated(merit, problem))
+    plain = merit > 0 if problem._set_ups else _undominated(merit, problem)
+    cells = np.flatnonzero(~np.isnan(merit) if problem.limits else plain)
     return cells[np.argsort(-merit.ravel()[cells], kind="stable")]
 
 
@@ -92,6 +124,7 @@ def _go_down(
 ) -> None:
     """Change `choice`, cell by cell. No move breaks a limit, or takes a broken one further."""
     effects, room = problem.effects, ledger.room(choice)
+    opened = set_ups.opened(choice) if (set_ups := ledger.set_ups) else np.empty(0)
     for first in range(0, len(cells), _BLOCK):
         if repairing and (room >= 0).all():
             return
@@ -112,6 +145,9 @@ def _go_down(
             if need > left[account] and need > 0 and person not in moved:
                 continue
             change = wanted[cell] - moved[person] if person in moved else extra[cell]
+            if set_ups:
+                new = set_ups.needs[treatments[cell]] & ~opened[set_ups.site[person]]
+                change = change + new @ ledger.fixed
             changes = list(zip(accounts[cell].tolist(), change.tolist(), strict=True))
             if repairing:
                 useful = any(more < 0 and left[at] < 0 for at, more in changes)
@@ -119,6 +155,8 @@ def _go_down(
                 useful = effects[person, treatments[cell]] > effects[person, choice[person]]
             if useful and all(more <= 0 or more <= left[at] for at, more in changes):
                 choice[person], moved[person] = treatments[cell], wanted[cell]
+                if set_ups:
+                    opened[set_ups.site[person]] |= new
                 for at, more in changes:
                     left[at] -= more
         room = np.array(left)

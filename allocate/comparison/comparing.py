@@ -30,7 +30,7 @@ def compare_methods(
     results: list[tuple[Method, Outcome]] = []
     with matched.in_users_terms():
         problem = matched.problem(matched.budget)
-        arrays = Arrays(problem.effects, problem.costs, matched.budget, problem.limits, problem.groups)
+        arrays = Arrays.of(problem)
         # With one budget, auto is dp.
         wanted = wanted or [name for name in NAMES if name != "auto" or problem.limits]
         methods = methods_of(wanted, [text_of(label) for label in matched.grid.labels])
@@ -45,14 +45,15 @@ def compare_methods(
             _raise_if_infeasible(results, arrays, seconds)
     allowed = tolerance(problem.effects)
     comparison = ComparisonRecord(
-        runs=runs_of(results, allowed, matched.terms.sign),
+        runs=runs_of(results, allowed, matched.terms),
         people=len(problem.effects),
         treatments=problem.effects.shape[1],
         time_limit=seconds,
         minimize=matched.terms.minimize,
         _inputs=matched.inputs,
+        _is_net=bool(matched.terms.worth),
     )
-    if fault := contradiction(results, allowed, matched.terms.sign):
+    if fault := contradiction(results, allowed, matched.terms.aim_sign):
         raise AllocateError(
             f"The solvers disagree: {fault} Plans are checked, so that proof is wrong. Use another solver "
             f"for this problem, and report the fault.\n\n{comparison_table(comparison)}"

@@ -1,7 +1,5 @@
 """Whether a plan that no back-end made keeps to the budget and the limits."""
 
-from dataclasses import replace
-
 import numpy as np
 
 import solvers
@@ -21,6 +19,8 @@ class Ledger:
     def __init__(self, problem: solvers.Problem, leeway: float = ROUNDING) -> None:
         everyone = np.zeros(len(problem.effects), np.int64)
         self._uses, self._accounts, amounts = [], [], np.empty(0)
+        self.set_ups, measures = problem._set_ups, (problem, *problem._measures)
+        self.fixed = np.array([one._fixed for one in measures]).T  # components by limits
         for limit in (solvers.Limit(problem.costs, at_most=problem.budget), *problem.limits):
             sign, given = (1, limit.at_most) if limit.at_least is None else (-1, limit.at_least)
             own, use = sign * np.asarray(given, float), np.asarray(limit.use, float)
@@ -44,19 +44,18 @@ class Ledger:
         used = np.zeros(len(self._amounts), np.longdouble)
         for use, account in zip(self._uses, self._accounts, strict=True):
             np.add.at(used, account, use[people, choice].astype(np.longdouble))
+        if self.set_ups:
+            site, component = np.nonzero(self.set_ups.opened(choice))
+            payers = np.unique(self.set_ups.site, return_index=True)[1][site]
+            np.add.at(used, self.accounts(payers), self.fixed[component])
         return (self._amounts - used).astype(float)
 
 
 def audit(problem: solvers.Problem, choice: np.ndarray) -> Outcome | None:
     """The plan's totals, or None if it breaks a limit, by the solvers' own exact arithmetic."""
-
-    def chosen(table: object) -> np.ndarray:
-        return taken(np.asarray(table), choice)[:, None]
-
-    limits = [replace(limit, use=chosen(limit.use)) for limit in problem.limits]
-    only = solvers.Problem(
-        chosen(problem.effects), chosen(problem.costs), problem.budget, limits, problem.groups
-    )
+    effects, rows = np.full(problem.effects.shape, np.nan), np.arange(len(choice))
+    effects[rows, choice] = taken(problem.effects, choice)
+    only = problem._with(effects, problem._amount, problem.fixed_costs)
     try:
         solution = solvers.solve(only, "lp")
     except (solvers.InfeasibleError, solvers.TimeLimitError):

@@ -4,12 +4,12 @@ import math
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 import solvers
+from solvers.model.limit import Amount
 
 
 class Arrays(NamedTuple):
@@ -17,9 +17,19 @@ class Arrays(NamedTuple):
 
     effects: np.ndarray
     costs: np.ndarray
-    budget: Fraction | float
+    budget: Amount
     limits: Sequence[solvers.Limit] = ()
     groups: np.ndarray | None = None
+    together: np.ndarray | None = None
+    fixed_costs: solvers.FixedCosts | None = None
+
+    @classmethod
+    def of(cls, problem: solvers.Problem) -> "Arrays":
+        sites = problem.together, problem.fixed_costs
+        return cls(problem.effects, problem.costs, problem._amount, problem.limits, problem.groups, *sites)
+
+    def problem(self) -> solvers.Problem:
+        return solvers.Problem(*self[:5], together=self.together, fixed_costs=self.fixed_costs)
 
 
 @dataclass(frozen=True)
@@ -87,4 +97,7 @@ def small_like(problem: solvers.Problem, with_limits: bool = True) -> solvers.Pr
     """A problem of a moment's work that needs the same libraries and compiled loops."""
     costs = np.arange(24.0).reshape(8, 3) % 7 * [0, 1, 2]
     limits = [solvers.Limit([0, 2, 3], at_most=7)] if with_limits and problem.limits else []
-    return solvers.Problem(np.sqrt(costs).astype(problem.effects.dtype), costs, 14, limits)
+    together = None if problem.together is None else np.arange(8) // 2
+    fixed = problem.fixed_costs and solvers.FixedCosts([2], [[0], [1], [1]], np.arange(8) // 4)
+    effects = np.sqrt(costs).astype(problem.effects.dtype)
+    return solvers.Problem(effects, costs, 14, limits, together=together, fixed_costs=fixed)

@@ -5,10 +5,14 @@ from collections.abc import Sequence
 
 from allocate.comparison.agreement import beats
 from allocate.comparison.methods import Method, Outcome
+from allocate.inputs.money import effect_of
+from allocate.options.terms import NO_TERMS, Terms
 from allocate.results.comparison import Run
 
 
-def runs_of(results: Sequence[tuple[Method, Outcome]], allowed: float, sign: float = 1.0) -> tuple[Run, ...]:
+def runs_of(
+    results: Sequence[tuple[Method, Outcome]], allowed: float, terms: Terms = NO_TERMS
+) -> tuple[Run, ...]:
     """Totals within `allowed` of the best are not behind it."""
     best = max((outcome.value for _, outcome in results if outcome.has_plan), default=math.nan)
     runs = []
@@ -20,14 +24,15 @@ def runs_of(results: Sequence[tuple[Method, Outcome]], allowed: float, sign: flo
                 solver=method.name,
                 presolve=method.presolve,
                 status=outcome.status,
-                total_effect=_known(sign * value),
+                total_effect=_known(effect_of(terms, value, outcome.cost)),
                 total_cost=_known(outcome.cost),
-                bound=_known(sign * outcome.bound),
+                bound=_known(terms.aim_sign * outcome.bound),
                 gap=_known(_shortfall(value, outcome.bound)),
                 behind=0.0 if level else _known(_shortfall(value, best)),
                 seconds=None if idle else _known(round(outcome.seconds, 6)),
                 peak_mb=None if idle else _known(round(outcome.peak_bytes / 1e6, 1)),
                 note=outcome.note,
+                net_benefit=_known(value) if terms.worth else None,
             )
         )
     return tuple(runs)

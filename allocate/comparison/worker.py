@@ -7,7 +7,6 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
-import solvers
 from allocate.comparison import memory
 from allocate.comparison.methods import Outcome
 from allocate.errors import printable
@@ -24,7 +23,7 @@ def main(place: str) -> None:
         method, arrays, seconds = pickle.load(file)
     loading: list[float] = []
     with event.install_recorder("numba:compile") as compilations:
-        problem = solvers.Problem(*arrays)
+        problem = arrays.problem()
         method.rehearse(problem)
         memory.forget_peak()
         (folder / STARTED).touch()

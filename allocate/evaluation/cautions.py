@@ -109,7 +109,8 @@ class Cautions:
         It matters if they are many, or if the gain would not be shown without them.
         """
         fit, share = self.evaluator.fit, by_row(np.abs(difference), cells)
-        theirs = fit.trial.unit * fit.judged.design.mean(by_row(difference, fit.scores) * (share > _ROUNDING))
+        gains = by_row(difference, self.evaluator.scores)
+        theirs = self.evaluator.unit * fit.judged.design.mean(gains * (share > _ROUNDING))
         overall = float(fit.judged.design.mean(share))
         return overall if overall > _MUCH or theirs >= gain.low > 0 else 0.0
 
@@ -175,9 +176,15 @@ class Cautions:
 def _warn_of_excess(subject: str, found: Finding) -> None:
     """A plan keeps to a measured limit as predicted, which the trial may contradict."""
     measured = [("spend", found.spend, found.budget_per_person)]
-    measured += [
-        (limit_title(one), one.use, one.amount) for one in found.limits if isinstance(one.use, Estimate)
-    ]
+    for one in found.limits:
+        if isinstance(use := one.use, Estimate) and one.kind != "min_return":
+            measured.append((limit_title(one), use, one.amount))
+        elif isinstance(use, Estimate) and use.estimate < (one.amount or 0):
+            warn(
+                f"{subject}'s return in the trial is {use.show(use.estimate)} (95% interval {use.span()}), "
+                f"which is under the --min-return of {rounded(one.amount or 0, 6)}. It is planned on "
+                "predictions, which flatter those who are picked. Ask for more to keep to it."
+            )
     for name, use, amount in measured:
         if amount is not None and use.se and use.low > amount:
             warn(

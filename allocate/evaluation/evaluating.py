@@ -3,12 +3,12 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import solvers
-from allocate.errors import listed
+from allocate.errors import InputError, listed
 from allocate.evaluation.all_budgets import curve_budgets, trace
 from allocate.evaluation.constraints import Constraints
 from allocate.evaluation.evaluator import Evaluator
@@ -17,14 +17,17 @@ from allocate.evaluation.findings import Reporter
 from allocate.evaluation.model_selection import Pick, on_common_scores
 from allocate.evaluation.policy_value import PolicyValue
 from allocate.evaluation.profiles import describe_groups
+from allocate.evaluation.sites import Pooling, check_sites, set_ups_of, warn_of_split_clusters
 from allocate.evaluation.study import Study, noting_warnings
 from allocate.evaluation.uses import Use
+from allocate.inputs.further_costs import FixedPrices
 from allocate.inputs.matching import COST
-from allocate.inputs.models import Models, as_input_errors, class_of
+from allocate.inputs.models import Models, as_input_errors, check_has_units, class_of
 from allocate.inputs.trials.costs import measured_columns
 from allocate.learners.cohort import Learner
 from allocate.learners.fixed import Fixed
 from allocate.learners.prices import Prices
+from allocate.learners.sites import AtSites
 from allocate.learners.small_tree import SmallTree
 from allocate.options.judging import Judging
 from allocate.options.terms import Terms
@@ -40,6 +43,7 @@ from effects.nuisance.propensity import warn_of_poor_overlap, warn_of_remaining_
 from effects.progress import stage, steps
 
 _POINTS, _LIMITED_POINTS, _TREE_POINTS = 21, 11, 6  # of the curve
+_SITE_FLAGS = ("together", "site", "fixed_cost")
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,12 +57,15 @@ class Question:
     judging: Judging
     shape: Shape | None = None  # where a tree stands in for the plan
     people: int | None = None  # among whom its least leaf is counted, if not the trial's
+    fixed: FixedPrices | None = None
+    site_size: float | None = None  # the mean people at a site that pays them, if not the trial's
 
 
 def evaluate_plans(study: Study, question: Question) -> EvaluationRecord:
     """The first model's seed draws the folds. Of several, the best at the first budget is picked."""
     trial, names, budgets, terms = study.trial, list(question.models.copies), question.budgets, question.terms
     with as_input_errors(), noting_warnings(study.said):
+        _check_terms(study, question)
         learner, points = learner_for(study, question)
         with stage(0, 0.85):
             evaluators, uses, first = _middle_split(study, question, learner)
@@ -80,6 +87,10 @@ def evaluate_plans(study: Study, question: Question) -> EvaluationRecord:
             return replace(reporter.finding(valued[picked], pick), models=compared)
 
         findings = list(map(finding, budgets))
+        if trial.assigned is None:
+            plans = first[picked].plan, first[picked].uniform.final.chances
+            by_person = study.sites.together is None
+            warn_of_split_clusters(trial, study.cluster_name or "", plans, by_person)
         may_claim = findings[0].conclusion != "cannot_tell"
         contenders = Pick.among(first, picked, evaluator.inference).contenders if len(first) > 1 else 1
         with stage(0.85, 1):
@@ -123,9 +134,42 @@ def evaluate_plans(study: Study, question: Question) -> EvaluationRecord:
             average_effects=reporter.average_effects(),
             heterogeneity=curve.heterogeneity,
             heterogeneity_verdict=curve.verdict,
+            worth=terms.worth,
+            **_site_facts(study, question, plan, judged),
         ),
         _inputs=(),
     )
+
+
+def _check_terms(study: Study, question: Question) -> None:
+    terms, trial = question.terms, study.trial
+    check_sites(study.sites, study.groups, terms)
+    if trial.scores is None and trial.assigned is None:
+        for model in question.models.copies.values():
+            check_has_units(model, terms)
+    if terms.money_flag and trial.treatments.control is None:
+        fault = f"{terms.money_flag} counts gains over no treatment, and the trial has no such arm."
+        if terms.min_return is not None:
+            raise InputError(f"{fault} Name the arm to count from with --control.")
+        warn(f"{fault} So plans go by net benefit, but their own is not given. Name an arm with --control.")
+
+
+def _site_facts(study: Study, question: Question, plan: np.ndarray, judged: Trial) -> dict[str, Any]:
+    """How many of the trial's sites the plan would give each treatment at, going by those that judged it."""
+    siting, sites, counts = question.terms.siting, study.sites.paying, None
+    if sites:
+        chances, seen = (
+            np.zeros((len(sites.labels), plan.shape[1])),
+            np.bincount(sites.codes, judged.weight) > 0,
+        )
+        np.maximum.at(chances, sites.codes, plan)
+        expected = (chances[seen].mean(axis=0) * len(seen)).round(1).tolist()
+        counts = dict(zip(map(text_of, judged.treatments.labels), expected, strict=True))
+    if not siting.flag:
+        return {}
+    size = question.site_size or float(judged.design.size.sum()) / (len(sites.labels) if sites else 1)
+    names = {name: None if (own := getattr(siting, name)) is None else text_of(own) for name in _SITE_FLAGS}
+    return {"sites": counts, "siting": names | {"site_size": size}}
 
 
 def learner_for(study: Study, question: Question) -> tuple[Learner, int]:
@@ -134,7 +178,7 @@ def learner_for(study: Study, question: Question) -> tuple[Learner, int]:
     if trial.assigned is not None:
         return Fixed(trial.assigned), 0
     if shape is None:
-        return Prices(), _LIMITED_POINTS if question.terms.limits else _POINTS
+        return Prices(), _LIMITED_POINTS if question.terms.limits or question.fixed else _POINTS
     columns, people = (
         columns_of(study.tree_covariates(shape), trial.frame),
         question.people or trial.facts["people"],
@@ -174,11 +218,7 @@ def cross_fitted(
     """An evaluator for each model, and every use. What was measured is quick to learn, and goes first."""
     trial, models = study.trial, question.models
     split = Folds.draw(trial, question.judging.folds, rng)
-    uses = {key: Use(own) for key, own in question.prices.items()}
-    for key, name in measured_columns(trial.facts).items():
-        prices = question.prices.get(key, 0 * question.prices[COST])
-        uses[key] = Use(prices, cross_fit_measured(trial.measured[name], split))
-    constraints = Constraints.of(trial, uses, question.terms, study.groups, _barred(trial, question))
+    constraints, uses = _constraints(study, question, split)
     _check_some_plan(constraints, min(math.inf if own is None else own for own in question.budgets), split)
     fits = [cross_fit(model, trial, split) for model in steps(list(models.copies.values()))]
     for name, fit in zip(models.copies, fits, strict=True):
@@ -186,8 +226,47 @@ def cross_fitted(
     fits = on_common_scores(fits)
     if trial.scores is not None or trial.assigned is not None:
         given = np.zeros_like(fits[0].predictions) if trial.scores is None else np.nan_to_num(trial.scores)
-        fits = [fits[0].deciding_by(given)]
-    return [Evaluator(fit, constraints, learner) for fit in fits], uses
+        fits = [fits[0].deciding_by(given / trial.unit if question.terms.money_flag else given)]
+    if (set_ups := constraints.set_ups) and trial.assigned is None:
+        learner = AtSites(set_ups) if study.sites.site else set_ups.around(learner)
+    if study.sites.together:
+        fits = [replace(fit, predictions=constraints.cost.pool(fit.predictions)) for fit in fits]
+    return [Evaluator(fit, constraints.returning(fit), learner) for fit in fits], uses
+
+
+def _constraints(study: Study, question: Question, split: Folds) -> tuple[Constraints, dict[str, Use]]:
+    trial, terms, units, barred = (
+        study.trial,
+        question.terms,
+        study.sites.together,
+        _barred(study.trial, question),
+    )
+    part = split.fold * (
+        trial.scores is None and trial.assigned is None
+    )  # the rows that one rule decides for
+    listed = dict(question.prices)
+    if study.own_costs:
+        may_get = True if trial.scores is None else ~np.isnan(trial.scores)
+        listed[COST] = np.nan_to_num(
+            study.own_costs.added_to(listed[COST], trial.treatments.labels, may_get).values
+        )
+    uses = {key: Use(own) for key, own in listed.items()}
+    for key, name in measured_columns(trial.facts).items():
+        uses[key] = Use(
+            listed.get(key, 0 * question.prices[COST]), cross_fit_measured(trial.measured[name], split)
+        )
+    if units:
+        pool = Pooling.of(units, part, trial.weight)
+        uses = {key: replace(use, pool=pool) for key, use in uses.items()}
+        barred = None if barred is None else pool.barred(barred)
+    constraints = Constraints.of(trial, uses, terms, study.groups, barred)
+    if not (question.fixed and question.fixed.keys):
+        return constraints, uses
+    money = constraints.in_limits, constraints.charge
+    set_ups = set_ups_of(trial, study.sites, question.fixed, part, question.site_size, *money)
+    if not set_ups.is_once:
+        uses[COST] = uses[COST].plus(set_ups.spread)
+    return replace(Constraints.of(trial, uses, terms, study.groups, barred), set_ups=set_ups), uses
 
 
 def _barred(trial: Trial, question: Question) -> np.ndarray | None:
@@ -209,7 +288,7 @@ def _barred(trial: Trial, question: Question) -> np.ndarray | None:
 
 def _check_some_plan(constraints: Constraints, budget: float, split: Folds) -> None:
     check_affordable(budget, constraints.cost, constraints.trial)
-    if len(constraints.limits) > 1 or constraints.barred is not None:
+    if len(constraints.limits) > 1 or constraints.barred is not None or constraints.set_ups:
         check_feasible(constraints, budget, np.arange(len(split.fold)), "on the trial's arms")
     if constraints.group.any() and not constraints.is_measured.any():
         for k in range(split.fold.max() + 1):

@@ -10,6 +10,7 @@ from allocate.evaluation.constraints import Constraints
 from allocate.evaluation.inference import Inference
 from allocate.learners.cohort import Cohort, Learner, Rule, by_row
 from allocate.learners.prices import Prices
+from effects.data.design import means_by
 from effects.nuisance.crossfit import CrossFit
 
 _MOST_OTHER_ROWS = 50_000  # that a learner which reads covariates learns from
@@ -59,6 +60,8 @@ class Evaluator:
             prices[judged.rows] = np.broadcast_to(rule.prices, shape).T[judged.group]
             own = own if learned_from is judged else rule.chances(learned_from)
             spends[judged.rows] = learned_from.mean(by_row(own, learned_from.uses[0]))
+        if set_ups := self.constraints.set_ups:
+            spends += means_by(self.part, set_ups.beyond_spread(chances), self.fit.trial.weight)[self.part]
         return Planned(chances, prices, spends)
 
     @cached_property
@@ -86,7 +89,33 @@ class Evaluator:
 
     def _cohort(self, fold: int | None, rows: np.ndarray) -> Cohort:
         uses = [use.predicted(fold, rows) for use in self.constraints.uses]
-        return self.constraints.cohort(self.fit.predicted(fold, rows), uses, rows)
+        return self.constraints.cohort(
+            self.constraints.net(self.fit.predicted(fold, rows), uses[0]), uses, rows
+        )
+
+    @cached_property
+    def predictions(self) -> np.ndarray:
+        """The gains that decide: the fit's, less the costs where outcomes have a worth."""
+        return self.constraints.net(self.fit.predictions, self.constraints.cost.expected)
+
+    @cached_property
+    def scores(self) -> np.ndarray:
+        """Likewise, those that judge."""
+        return self.constraints.net(self.fit.scores, self.constraints.cost.scores)
+
+    @cached_property
+    def arm_values(self) -> np.ndarray:
+        """Likewise, as folds by arms, the mean scores on the rows that each fold learns from."""
+        fit, costs = self.fit, self.constraints.cost.scores
+        if self.constraints.worth and costs.ndim == 2:
+            weights = (fit.trial.weight * fit.split.learned_from(k) for k in range(len(fit.arm_values)))
+            costs = np.array([np.average(costs, axis=0, weights=own) for own in weights])
+        return self.constraints.net(fit.arm_values, costs)
+
+    @property
+    def unit(self) -> float:
+        """What one of those is in the outcome's units, or where that has a worth, in money."""
+        return self.fit.trial.unit * (self.constraints.worth or 1.0)
 
     @cached_property
     def part(self) -> np.ndarray:
@@ -99,7 +128,7 @@ class Evaluator:
     @cached_property
     def scored(self) -> Cohort:
         """The whole trial, with the scores that judge in place of the predictions that decide."""
-        return self.constraints.cohort(self.fit.scores, [use.scores for use in self.constraints.uses])
+        return self.constraints.cohort(self.scores, [use.scores for use in self.constraints.uses])
 
     @cached_property
     def judged(self) -> Cohort:

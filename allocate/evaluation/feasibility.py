@@ -25,7 +25,7 @@ def read_terms(arguments: Mapping[str, Any]) -> tuple[list[float], Terms]:
     """From the arguments of `evaluate`: the budgets, and the terms with the least of them."""
     terms = Terms.among({**arguments, "budget_per_person": math.inf})
     limits, given, group_column = terms.limits, arguments["budget_per_person"], arguments.get("group_column")
-    is_optional = limits or arguments.get("assignment") is not None
+    is_optional = limits or terms.worth or arguments.get("assignment") is not None
     budgets = [math.inf] if is_optional and given is None else _budgets(given)
     terms = replace(terms, budget=Budget.from_options(None, min(budgets)))
     _check_per_person(terms)
@@ -119,10 +119,10 @@ def check_feasible(constraints: Constraints, budget: float, rows: np.ndarray, wh
 
 def check_affordable(budget: float, cost: Use, trial: Trial) -> None:
     if budget < (least := _least(cost, trial.weight)):
-        arm = quoted(trial.treatments.labels[int(cost.listed.argmin())])
+        arm = quoted(trial.treatments.labels[int(np.atleast_2d(cost.listed)[0].argmin())])
         cheapest = (
             "each person's cheapest arm is expected to cost"
-            if cost.measured
+            if cost.expected.ndim == 2
             else f"the trial's cheapest arm, {arm}, costs"
         )
         raise InfeasibleError(
@@ -134,4 +134,6 @@ def check_affordable(budget: float, cost: Use, trial: Trial) -> None:
 
 
 def _least(use: Use, weight: np.ndarray) -> float:
-    return float(np.average(use.expected.min(axis=1), weights=weight) if use.measured else use.listed.min())
+    return float(
+        np.average(use.expected.min(axis=1), weights=weight) if use.expected.ndim == 2 else use.listed.min()
+    )

@@ -11,12 +11,15 @@ import pandas as pd
 from allocate.errors import quoted
 from allocate.evaluation import verdicts
 from allocate.evaluation.cautions import Cautions
+from allocate.evaluation.economics import Increments
 from allocate.evaluation.evaluator import Evaluator
+from allocate.evaluation.inference import Inference
 from allocate.evaluation.model_selection import Pick
 from allocate.evaluation.next_step import next_step
-from allocate.evaluation.policy_value import PolicyValue
+from allocate.evaluation.policy_value import PolicyValue, Valued
 from allocate.evaluation.uses import Use
 from allocate.figures import significant
+from allocate.learners.cohort import by_row
 from allocate.results.estimate import Estimate
 from allocate.results.evaluation import Alone, Finding, ModelResult, Point, TrialUse, Worth
 from effects.data.trial import Trial
@@ -25,6 +28,10 @@ from effects.labels import text_of
 
 _MOST_ARMS = 20
 _NO_PICK = Pick()
+_AS_IT_IS = _NO_PICK.allowed_for
+
+# Widens an estimate for the way that its plan was picked.
+Allowance = Callable[[Estimate], Estimate]
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +54,8 @@ class Reporter:
             gain,
             spend,
             gain,
+            net_benefit=self._net_benefit(valued, valued.valued(valued.plan), pick.allowed_for),
+            uniform_net_benefit=self._net_benefit(valued, valued.by_folds_lottery(), _AS_IT_IS),
         )
 
     def supports(self, valued: PolicyValue, gain: Estimate) -> bool:
@@ -69,11 +78,10 @@ class Reporter:
             cautions.overuse(valued)
             or cautions.doubt(valued, valued.plan, rival, "the untargeted plan", point.gain_over_uniform),
             cautions.name,
+            bool(self.evaluator.constraints.worth),
         )
-        targeted = self._worth(
-            valued, valued.plan, point.value, lambda other: pick.allowed_for(valued.gain_over(other))
-        )
-        untargeted = self._worth(valued, uniform, self._outcome(valued.final_value()), valued.final_value)
+        targeted = self._worth(valued, valued.plan, pick.allowed_for)
+        untargeted = self._worth(valued, uniform, valued.allowing_for_luck)
         rows = max(trial.facts["rows"], trial.facts["people"])  # a row of counts stands for many
         step = next_step(conclusion, point.gain_over_uniform, shuffled, rows, bool(trial.facts["clusters"]))
         found = Finding(
@@ -117,38 +125,66 @@ class Reporter:
         ):
             part = allowed / fit.trial.design.mean(allowed) if allowed.any() else np.ones(len(allowed))
             mean = inference.mean(np.outer(part, contrast), fit.scores)
-            effects[text_of(label)] = self.in_units(inference.interval(mean.plus(-mean.estimate * part)))
+            effects[text_of(label)] = self._in_outcome(inference.interval(mean.plus(-mean.estimate * part)))
         return effects
 
-    def _worth(
-        self,
-        valued: PolicyValue,
-        policy: np.ndarray,
-        value: Estimate,
-        gain_over: Callable[[np.ndarray], Estimate],
-    ) -> Worth:
-        cost, control, current = (
-            self.evaluator.constraints.cost,
-            self.evaluator.fit.trial.treatments.control,
-            self._current,
+    def _worth(self, valued: PolicyValue, policy: np.ndarray, allowing: Allowance) -> Worth:
+        constraints, current, own = self.evaluator.constraints, self._current, valued.valued(policy)
+        cost, over = constraints.cost, self._over_control(valued, own)
+        effect = over and self._in_outcome(allowing(over.interval()))
+        worth = Worth(
+            self._outcome(allowing(own.interval())),
+            valued.real_use(cost, policy),
+            effect,
+            net_benefit=self._net_benefit(valued, own, allowing),
+            fixed_cost=self._fixed_cost(policy, own.inference),
         )
-        over_none = None if control is None else self.in_units(gain_over(valued.for_all(control)))
-        worth = Worth(value, valued.real_use(cost, policy), over_none)
+        if over and effect and (constraints.worth or constraints.limits[-1].stated.ratio):
+            extra = over.inference.plain(over.spend())
+            found = Increments(effect, extra, over.inference.correlation(over.outcome, over.spend()))
+            curve = found.acceptability(constraints.worth or 1.0) if effect.se or extra.estimate else []
+            worth = replace(
+                worth, extra_cost=extra, cost_per_effect=found.cost_per_effect(), acceptability=curve
+            )
         if current is None:
             return worth
-        gain = self.in_units(gain_over(current))
+        gain = self.in_units(allowing(valued.over(own, current).net()))
         doubt = self._cautions.current_doubt(valued, policy, current, gain)
         spends = (
             (worth.spend.estimate, valued.real_use(cost, current).estimate) if cost.expected.any() else None
         )
-        conclusion, verdict = verdicts.current_verdict(gain, spends, self.minimize, doubt)
+        conclusion, verdict = verdicts.current_verdict(
+            gain, spends, self.minimize, doubt, bool(constraints.worth)
+        )
         return replace(worth, gain_over_current=gain, current_conclusion=conclusion, current_verdict=verdict)
+
+    def _over_control(self, valued: PolicyValue, own: Valued) -> Valued | None:
+        control = self.evaluator.fit.trial.treatments.control
+        return None if control is None else valued.over(own, valued.for_all(control))
+
+    def _net_benefit(self, valued: PolicyValue, own: Valued, allowing: Allowance) -> Estimate | None:
+        over = self._over_control(valued, own) if self.evaluator.constraints.worth else None
+        return over and self.in_units(allowing(over.net()))
+
+    def _fixed_cost(self, policy: np.ndarray, inference: Inference) -> float | None:
+        if (set_ups := self.evaluator.constraints.set_ups) is None:
+            return None
+        paid = set_ups.beyond_spread(policy) + by_row(policy, set_ups.spread)
+        return significant(float(inference.design.mean(paid)), 10)
+
+    def _return(self, valued: PolicyValue, policy: np.ndarray | None, ratio: float) -> Estimate | None:
+        """Worth × effect over cost, with the interval of its distance from `ratio`. None with no spend."""
+        if policy is None or (over := self._over_control(valued, own := valued.valued(policy))) is None:
+            return None
+        spend, unit = own.spend(), self.evaluator.unit
+        surplus = own.inference.interval(over.outcome - spend * (ratio / unit))
+        return surplus.rescaled(unit / spend.estimate, ratio) if spend.estimate > 0 else None
 
     def _terms(self, valued: PolicyValue) -> str:
         constraints = self.evaluator.constraints
         if len(constraints.limits) > 1:
             return verdicts.LIMITS
-        if not constraints.cost.expected.any():
+        if not constraints.cost.expected.any() or (constraints.worth and valued.budget == math.inf):
             return verdicts.FREE
         return (
             verdicts.REAL_SPEND
@@ -175,7 +211,7 @@ class Reporter:
     def _arms(self, valued: PolicyValue, pick: Pick) -> Iterator[Alone]:
         """The best of those that everyone could get, and no treatment."""
         trial, cost = self.evaluator.fit.judged, self.evaluator.constraints.cost
-        ranked = np.argsort(-trial.design.mean(self.evaluator.fit.scores), kind="stable").tolist()
+        ranked = np.argsort(-trial.design.mean(self.evaluator.scores), kind="stable").tolist()
         for place, arm in enumerate(arm for arm in ranked if valued.affords(arm)):
             if place < _MOST_ARMS or arm == trial.treatments.control:
                 policy = valued.for_all(arm)
@@ -201,11 +237,15 @@ class Reporter:
                     warn(
                         f"The group {quoted(group)} is only in the first folds, so no plan was judged on it."
                     )
+                elif limit.stated.kind == "min_return":
+                    policies = valued.plan, valued.uniform.final.chances, self._current
+                    returns = (self._return(valued, policy, limit.stated.ratio) for policy in policies)
+                    yield TrialUse(limit.name, limit.stated.kind, None, limit.stated.ratio, *returns)
                 elif math.isfinite(amount):
                     used = figures(use, members, limit.stated.sign)
-                    yield TrialUse(limit.name, limit.stated.kind, group, significant(amount, 6), *used)  # type: ignore[arg-type]
+                    yield TrialUse(limit.name, limit.stated.kind, group, significant(amount, 6), *used)
         for name, use in self.watched.items():
-            yield TrialUse(name, "limit", None, None, *figures(use, None, 1))  # type: ignore[arg-type]
+            yield TrialUse(name, "limit", None, None, *figures(use, None, 1))
 
     def _outcome(self, estimate: Estimate) -> Estimate:
         trial, sign = self.evaluator.fit.trial, -1 if self.minimize else 1
@@ -213,13 +253,20 @@ class Reporter:
         return estimate.within(0.0, trial.facts["horizon"] or 1.0) if trial.bounded else estimate
 
     def in_units(self, gain: Estimate) -> Estimate:
-        return self.possible(gain.rescaled(self.evaluator.fit.trial.unit))
+        """Those of the outcome, or where that has a worth, money."""
+        return self.possible(gain.rescaled(self.evaluator.unit))
 
     def possible(self, gain: Estimate) -> Estimate:
-        """No larger than the outcome allows."""
+        """No larger than the outcome allows. A net benefit has no such limit."""
+        return gain if self.evaluator.constraints.worth else self._within_outcome(gain)
+
+    def _in_outcome(self, effect: Estimate) -> Estimate:
+        return self._within_outcome(effect.rescaled(self.evaluator.fit.trial.unit))
+
+    def _within_outcome(self, effect: Estimate) -> Estimate:
         trial = self.evaluator.fit.trial
         most = (trial.facts["horizon"] or 1.0) if trial.bounded else math.inf
-        return gain.within(-most, most)
+        return effect.within(-most, most)
 
     def _shares(self, policy: np.ndarray, trial: Trial) -> dict[str, float]:
         shares = trial.design.mean(policy).round(12)

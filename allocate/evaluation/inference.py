@@ -56,6 +56,20 @@ class Inference:
         terms = by_row(weights, scores)
         return Mean(weights, float(self.design.mean(terms)), terms)
 
+    def spend(self, chances: np.ndarray, costs: np.ndarray) -> Mean:
+        """A mean that rests on no outcome."""
+        return replace(self.mean(chances, costs), weights=np.zeros(1))
+
+    def correlation(self, first: Mean, second: Mean) -> float:
+        a, b = self.by_unit(first), self.by_unit(second)
+        return float(a @ b / size) if (size := math.sqrt((a @ a) * (b @ b))) else 0.0
+
+    def plain(self, mean: Mean) -> Estimate:
+        """Student's interval, in any unit and with no widening."""
+        variance, freedom = self.design.variance(mean.influence, np.ones(len(mean.influence)), mean.influence)
+        size = float(np.abs(mean.influence).max()) or 1.0
+        return Estimate.from_error(mean.estimate / size, math.sqrt(variance) / size, freedom).rescaled(size)
+
     def interval(self, mean: Mean) -> Estimate:
         """Student's. It is wider only where it rests on next to no rows, or on few events."""
         fit = self.fit

@@ -1,20 +1,41 @@
 """The policy value of a plan at one budget, and of its rivals, by AIPW scores that did not choose it."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from allocate.evaluation.evaluator import Evaluator
 from allocate.evaluation.inference import Inference, Mean
 from allocate.evaluation.margin import Margin
-from allocate.evaluation.rivals import Rivals
-from allocate.evaluation.uses import Use
+from allocate.evaluation.rivals import Lots, Rivals
+from allocate.evaluation.uses import Shortfall, Use
 from allocate.learners.binding import ROUNDING
 from allocate.learners.cohort import by_row
 from allocate.learners.untargeted import one_arm
 from allocate.results.estimate import Estimate, Z
 from effects.data.design import means_by
+
+
+class Valued(NamedTuple):
+    """A way to decide, or the difference of two, on some rows."""
+
+    gain: Mean  # the outcome, less the charge on the spend
+    spend: Callable[[], Mean]  # in money
+    charge: float
+    inference: Inference
+
+    @property
+    def outcome(self) -> Mean:
+        return self.gain + self.spend() * self.charge if self.charge else self.gain
+
+    def interval(self) -> Estimate:
+        return self.inference.interval(self.outcome)
+
+    def net(self) -> Estimate:
+        return self.inference.interval(self.gain)
 
 
 class PolicyValue:
@@ -32,25 +53,33 @@ class PolicyValue:
     even : Rivals
         With the plan's real use of whatever was measured. So a plan gains nothing by passing its budget.
     gain : Mean
-        The plan's, over the `even` rivals.
+        The plan's, over the `even` rivals. Where outcomes have a worth, a gain is net of its cost.
     """
 
     def __init__(self, evaluator: Evaluator, budget: float | None) -> None:
         self._evaluator, self._fit, self._inference = evaluator, evaluator.fit, evaluator.inference
-        self._uses, self._people = evaluator.constraints.uses, evaluator.judged
+        self._people = evaluator.judged
         self.budget = np.inf if budget is None else budget
         self._planned, self.limits = evaluator.planned(self.budget), evaluator.constraints.at(self.budget)
         self.plan = self._planned.chances
+        constraints = evaluator.constraints.under(self.plan)
+        self._uses, self._charge = constraints.uses, constraints.charge
         followed = {n: use.scores - use.expected for n, use in enumerate(self._uses) if use.measured}
+        if isinstance(
+            last := self._uses[-1], Shortfall
+        ):  # a rival may miss the return by as much as the plan
+            del followed[len(self._uses) - 1]
+            if self._people.mean(by_row(self.plan, last.scores)) > 0:
+                followed[len(self._uses) - 1] = last.scores
         if budget is None:
             spend = self._people.mean(by_row(self.plan, self._uses[0].scores))
             self.limits, followed[0] = self.limits.with_budget(spend), self._uses[0].scores - spend
         self._margin = Margin(
-            evaluator.constraints, self._fit.predictions, self.plan, self._planned.prices, self.limits
+            constraints, evaluator.predictions, self.plan, self._planned.prices, self.limits
         )
         self.even = Rivals(evaluator, self._margin, followed)
         self.uniform = Rivals(evaluator, self._margin) if followed and budget is not None else self.even
-        self._value = self._of_plan(self._fit.scores)
+        self._value = self._of_plan(constraints.net(self._fit.scores, constraints.cost.scores))
         if evaluator.learner.reads_covariates:
             self._value -= self._overspent()
         self.gain = self._value - self.even.value(self.even.by_fold, self._inference)
@@ -61,21 +90,35 @@ class PolicyValue:
         return float(self._inference.design.mean(self._planned.spends))
 
     def value(self, policy: np.ndarray | None = None) -> Estimate:
-        """Of the plan, or of a fixed policy on the same rows."""
-        return self._inference.interval(self._value if policy is None else self._fixed(policy))
+        """The mean outcome of the plan, or of a fixed policy on the same rows."""
+        return self.valued(self.plan if policy is None else policy, self._inference).interval()
 
     def uniform_value(self) -> Estimate:
-        return self._inference.interval(self.uniform.value(self.uniform.by_fold, self._inference))
+        return self.by_folds_lottery().interval()
 
-    def final_value(self, over: np.ndarray | None = None) -> Estimate:
-        """Of the whole trial's lottery on all rows, or its gain `over` a fixed policy.
+    def by_folds_lottery(self) -> Valued:
+        return self._lottery(self.uniform.by_fold, self._inference)
 
-        If the folds chose others, it may have been lucky. The lower end then holds for all arms together.
-        """
-        inference, final = self._evaluator.on_all_rows, self.uniform.final
-        mean = self.uniform.value(final, inference)
-        found = inference.interval(mean if over is None else mean - inference.mean(over, self._fit.scores))
-        if np.array_equal(final.chances > 0, self.uniform.by_fold.chances > 0):
+    def valued(self, policy: np.ndarray, inference: Inference | None = None) -> Valued:
+        """The plan on the rows that judge it. The whole trial's lottery, or a fixed policy, on all rows."""
+        if policy is self.plan:
+            return Valued(self._value, lambda: self._spend, self._charge, self._inference)
+        if inference is None and policy is self.uniform.final.chances:
+            return self._lottery(self.uniform.final, self._evaluator.on_all_rows)
+        own, constraints = inference or self._evaluator.on_all_rows, self._evaluator.constraints.under(policy)
+        gain = own.mean(policy, constraints.net(self._fit.scores, constraints.cost.scores))
+        return Valued(gain, lambda: own.spend(policy, constraints.cost.scores), self._charge, own)
+
+    def over(self, first: Valued, policy: np.ndarray) -> Valued:
+        """The difference from a fixed policy, on the same rows."""
+        other = self.valued(policy, first.inference)
+        return Valued(
+            first.gain - other.gain, lambda: first.spend() - other.spend(), self._charge, first.inference
+        )
+
+    def allowing_for_luck(self, found: Estimate) -> Estimate:
+        """For the whole trial's lottery. If the folds chose others, the lower end holds for all arms."""
+        if np.array_equal(self.uniform.final.chances > 0, self.uniform.by_fold.chances > 0):
             return found
         return replace(found, low=found.among(max(self.plan.shape[1] - 1, 1)).low)
 
@@ -83,7 +126,7 @@ class PolicyValue:
         return self.unless_alike(self._inference.interval(self.gain))
 
     def gain_over(self, policy: np.ndarray) -> Estimate:
-        return self._inference.interval(self._value - self._fixed(policy))
+        return self.over(self.valued(self.plan), policy).net()
 
     def gain_over_shuffled(self) -> Estimate:
         return self._inference.interval(self.shuffled)
@@ -103,9 +146,18 @@ class PolicyValue:
         def centred(table: np.ndarray) -> np.ndarray:
             return table - means_by(cell, table, people.weight)[cell]
 
-        charges = sum(prices[:, [n]] * use.scores for n, use in enumerate(self._uses) if use.measured)
-        scores = centred(self._fit.scores - charges)
-        return self._inference.mean(centred(self.plan), scores).plus(-self._margin.influence(scores))
+        constraints = self._evaluator.constraints
+        uses = enumerate(use.scores for use in constraints.uses)
+        scores = centred(
+            self._evaluator.scores - sum(prices[:, [n]] * use for n, use in uses if use.ndim == 2)
+        )
+        mean = self._inference.mean(centred(self.plan), scores).plus(-self._margin.influence(scores))
+        if set_ups := constraints.set_ups:  # whole sites dealt by lot would pay no more than is spread
+            price = (self._charge + prices @ constraints.in_limits) * (not set_ups.is_once)
+            mean -= self._inference.spend(
+                self.plan, (price * set_ups.beyond_spread(self.plan))[:, None] + 0 * scores
+            )
+        return mean
 
     def unless_alike(self, gain: Estimate) -> Estimate:
         """A plan that is its rival gains exactly 0, which does not show that no plan could gain.
@@ -134,7 +186,11 @@ class PolicyValue:
 
     def real_use(self, use: Use, policy: np.ndarray, members: np.ndarray | None = None) -> Estimate:
         """For each person, or each of some `members`, in the use's own units. What is listed has no error."""
-        inference = self._inference if policy is self.plan else self._evaluator.on_all_rows
+        inference, constraints = (
+            self._inference if policy is self.plan else self._evaluator.on_all_rows,
+            self._evaluator.constraints,
+        )
+        use = dict(zip(constraints.uses, constraints.under(policy).uses, strict=True)).get(use, use)
         design = inference.design
         part = np.ones(len(policy)) if members is None else members / design.mean(members)
         estimate = float(design.mean(part * by_row(policy, use.scores)))
@@ -160,7 +216,12 @@ class PolicyValue:
         """Whether anyone may get the arm, and giving it to all of them keeps to the limits."""
         pooled = self._evaluator.scored.pooled
         chances = one_arm(pooled, arm).chances(pooled)
-        return bool(chances[:, arm].any() and pooled.room(chances, self.limits).min() >= -ROUNDING)
+        limits = self.limits
+        if (once := self._evaluator.constraints.set_ups) and once.is_once:
+            limits = replace(
+                limits, allowed=limits.allowed - once.share[0] @ once.needs[arm] * once.in_limits[:, None]
+            )
+        return bool(chances[:, arm].any() and pooled.room(chances, limits).min() >= -ROUNDING)
 
     def _overspent(self) -> Mean:
         """A rule from other rows spends more or less on these by chance. The rival prices that."""
@@ -168,8 +229,15 @@ class PolicyValue:
         worth = self.even.by_fold.prices[:, 0] * excess
         return Mean(0 * self.plan, float(self._inference.design.mean(worth)), worth)
 
-    def _fixed(self, policy: np.ndarray) -> Mean:
-        return self._inference.mean(policy, self._fit.scores)
+    @cached_property
+    def _spend(self) -> Mean:
+        """Where the budget binds, the margin takes back all that is not measured."""
+        costs = np.broadcast_to(self._uses[0].scores, self.plan.shape)
+        return replace(self._of_plan(costs), weights=np.zeros(1))
+
+    def _lottery(self, lots: Lots, inference: Inference) -> Valued:
+        spend = partial(self.uniform.spend, lots, inference)
+        return Valued(self.uniform.value(lots, inference), spend, self._charge, inference)
 
     def _of_plan(self, scores: np.ndarray) -> Mean:
         return self._inference.mean(self.plan, scores).plus(-self._margin.influence(scores))

@@ -10,11 +10,13 @@ import pandas as pd
 
 from allocate.errors import InputError, quoted
 from allocate.evaluation.study import Study
+from allocate.inputs.further_costs import OwnCosts
 from allocate.inputs.grid import stand_in
 from allocate.inputs.groups import Groups, column_groups, given_groups
 from allocate.inputs.loading import load_table
 from allocate.inputs.models import as_input_errors
 from allocate.inputs.people import People, first_rows
+from allocate.inputs.sites import Sites
 from allocate.inputs.trials.people import read_people
 from allocate.inputs.trials.scores import read_scores
 from allocate.io.tables.table import Table
@@ -31,6 +33,8 @@ class Population:
     # If these are a sample: everyone's number, each group's, and the sample's rows among them.
     whole: tuple[int, dict[str, int]] | None = None
     rows: np.ndarray | slice = field(default_factory=lambda: slice(None))
+    sites: Sites = field(default_factory=Sites)
+    own_costs: OwnCosts | None = None
 
     @classmethod
     def read(
@@ -61,8 +65,16 @@ class Population:
             with as_input_errors(table):
                 cells = scores_by_arm(given, study.trial.treatments)[rows]
             scores = pd.DataFrame(cells, X.index, study.trial.treatments.labels).dropna(axis=1, how="all")
+        own_costs = OwnCosts.read(terms.siting, table)
+        found = cls(
+            X,
+            None,
+            scores,
+            sites=Sites.in_table(terms.siting, table).take(rows),
+            own_costs=own_costs and own_costs.take(rows),
+        )
         if not terms.by_group:
-            return cls(X, None, scores)
+            return found
         if study.groups is None:
             raise InputError(
                 "Limits by group can be judged only if the trial has the groups too. Name the column that "
@@ -70,11 +82,19 @@ class Population:
             )
         if groups is not None:
             people = People.from_table(load_table(X.assign(_=0), "people", Reading()), None)
-            return cls(
-                X, given_groups(groups, replace(stand_in(table.source, [0]), people=people), reading), scores
+            return replace(
+                found,
+                groups=given_groups(groups, replace(stand_in(table.source, [0]), people=people), reading),
             )
-        found = column_groups(table, table.require(reading.group_column, "--group-column"))
-        return cls(X, Groups(found.labels, found.codes[rows]), scores)
+        return replace(
+            found,
+            groups=column_groups(table, table.require(reading.group_column, "--group-column")).take(rows),
+        )
+
+    @property
+    def site_size(self) -> float:
+        """The mean number who share a fixed cost."""
+        return self.size / (len(self.sites.paying.labels) if self.sites.paying else 1)
 
     @property
     def size(self) -> int:

@@ -34,7 +34,7 @@ class Rivals:
     def by_fold(self) -> Lots:
         """Those that are judged. Each goes by the arms' mean scores on the rows that its fold learns from."""
         fit, people = self.evaluator.fit, self.evaluator.judged
-        each = [self._best(people, fit.arm_values[k]) for k in self.evaluator.folds]
+        each = [self._best(people, self.evaluator.arm_values[k]) for k in self.evaluator.folds]
         cells = np.maximum(fit.split.fold - self.evaluator.folds[0], 0), people.kinds
         chances, prices, keep = map(np.array, zip(*each, strict=True))
         return Lots(chances[cells], prices[cells], bool(keep.all()))
@@ -51,16 +51,22 @@ class Rivals:
         return self._for_rows(self._best(self.evaluator.scored, -shares))
 
     def value(self, lots: Lots, inference: Inference) -> Mean:
-        """An error in a use moves it, at the lottery's price."""
-        evaluator, mean = self.evaluator, inference.mean(lots.chances, self.evaluator.fit.scores)
+        """Its mean gain. An error in a use moves that, at the lottery's price."""
+        evaluator, constraints = self.evaluator, self.evaluator.constraints.under(lots.chances)
+        mean = inference.mean(lots.chances, constraints.net(evaluator.fit.scores, constraints.cost.scores))
         people = evaluator.judged if inference is evaluator.inference else evaluator.scored
-        for limit, (use, price) in enumerate(zip(evaluator.constraints.uses, lots.prices.T, strict=True)):
+        for limit, (use, price) in enumerate(zip(constraints.uses, lots.prices.T, strict=True)):
             room = -by_row(lots.chances, use.scores)
             if limit in self.followed:
                 room += by_row(self.margin.plan, self.followed[limit])
                 mean = mean.plus(-self.margin.influence(price[:, None] * self.followed[limit]))
             mean = mean.plus(price * (room - people.means(room, self._limits, limit)[people.group]))
         return mean
+
+    def spend(self, lots: Lots, inference: Inference) -> Mean:
+        """Where the budget binds, the lottery gives way to any error in it."""
+        mean = inference.spend(lots.chances, self.evaluator.constraints.under(lots.chances).cost.scores)
+        return replace(mean, influence=np.where(lots.prices[:, 0] > 0, mean.estimate, mean.influence))
 
     @cached_property
     def _limits(self) -> Limits:
@@ -69,7 +75,7 @@ class Rivals:
         for limit, table in self.followed.items():
             real, beyond = (
                 people.means(by_row(self.margin.plan, own), limits, limit)
-                for own in (people.uses[limit], table)
+                for own in (self.margin.constraints.uses[limit].scores, table)
             )
             allowed[limit] = np.maximum(allowed[limit] + beyond, real)
         return replace(limits, allowed=allowed)
@@ -79,7 +85,8 @@ class Rivals:
         pooled = people.pooled
         if values is not None:
             pooled = replace(pooled, gains=np.where(np.isnan(pooled.gains), np.nan, values))
-        rule, keeps_limits = self.evaluator.constraints.nearest_rule(Untargeted(), pooled, self._limits)
+        constraints = self.evaluator.constraints
+        rule, keeps_limits = constraints.nearest_rule(constraints.around(Untargeted()), pooled, self._limits)
         prices = np.broadcast_to(rule.prices, self._limits.allowed.shape).T[pooled.group]
         return Lots(rule.chances(pooled), prices * keeps_limits, keeps_limits)
 

@@ -4,21 +4,24 @@ import inspect
 import warnings
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 import effects
 from allocate.errors import InputError, listed, quoted
+from allocate.evaluation.sites import with_whole_sites
+from allocate.inputs.further_costs import OwnCosts
 from allocate.inputs.groups import Groups, column_groups
 from allocate.inputs.loading import load_table
 from allocate.inputs.models import as_input_errors
-from allocate.inputs.trials.reading import as_list, trial_arguments
+from allocate.inputs.sites import Sites
+from allocate.inputs.trials.reading import as_list, positions, trial_arguments
 from allocate.io.files.paths import is_path
 from allocate.io.tables.table import Table
 from allocate.options.reading import Reading
+from allocate.options.sites import NO_SITES, Siting
 from allocate.options.trees import Shape
 from allocate.options.trial import TrialColumns
 from effects.data.trial import Trial
@@ -36,18 +39,47 @@ class Study:
     groups: Groups | None  # in the trial's order
     outcome: str | None
     said: list[str]  # the warnings so far
+    sites: Sites = field(default_factory=Sites)  # these two are in the trial's order too
+    own_costs: OwnCosts | None = None
+    cluster_name: str | None = None  # of the trial's own clusters, before any were joined by site
 
     @classmethod
-    def read(cls, X: Any, groups: Any, columns: TrialColumns, reading: Reading, minimize: bool) -> "Study":
+    def read(
+        cls,
+        X: Any,
+        groups: Any,
+        columns: TrialColumns,
+        reading: Reading,
+        minimize: bool,
+        siting: Siting = NO_SITES,
+    ) -> "Study":
         """`columns` holds the outcome and the treatment as they were given: as names, or as values."""
-        table, arguments, members = _arguments(X, columns, groups, reading)
+        table, arguments, members = _arguments(X, columns, groups, reading, siting)
         y, said = columns.outcome, list[str]()
         outcome = y if isinstance(y, str) else getattr(y, "name", None)
+        sites, own_costs = Sites(), None
+        if siting.together is not None or siting.site is not None or siting.by_person:
+            beside = load_table(X, "X", reading) if table is None else table
+            sites, own_costs = Sites.in_table(siting, beside), OwnCosts.read(siting, beside)
         with as_input_errors(table), noting_warnings(said), stage(0, READING):
-            trial = read_trial(**arguments, minimize=minimize)
-        members = members and _in_trials_order(members, trial)
+            read = read_trial(**arguments, minimize=minimize)
+            rows = read.position  # a trial sorts its rows, and may drop some or write them out
+            trial = with_whole_sites(read, sites := sites.take(rows), siting)
         outcome = None if outcome is None else text_of(outcome)
-        return cls(trial, getattr(arguments.get("groups"), "name", None), members, outcome, said)
+        id_name, own_costs = (
+            getattr(arguments.get("groups"), "name", None),
+            own_costs and own_costs.take(rows),
+        )
+        return cls(
+            trial,
+            id_name,
+            members and members.take(rows),
+            outcome,
+            said,
+            sites,
+            own_costs,
+            read.facts["cluster"],
+        )
 
     def tree_covariates(self, shape: Shape) -> dict[str, str]:
         """Those of `covariates` that a tree may ask about."""
@@ -72,7 +104,7 @@ class Study:
 
 
 def _arguments(
-    X: Any, columns: TrialColumns, groups: Any, reading: Reading
+    X: Any, columns: TrialColumns, groups: Any, reading: Reading, siting: Siting
 ) -> tuple[Table | None, dict[str, Any], Groups | None]:
     """From either form of input: the trial's table, the arguments of `fit`, and the groups."""
     group_column = reading.group_column
@@ -88,6 +120,11 @@ def _arguments(
             )
         table = load_table(X, "trial", reading)
         members = None if group_column is None else _groups(table, group_column)
+        for flag, name in siting.named:
+            table.require(name, flag)
+        if siting.columns and columns.covariates is None:
+            ignored = [table.names[column] for column in positions(table, columns.ignore, "--ignore")]
+            columns = replace(columns, ignore=[*ignored, *siting.columns])
         return table, trial_arguments(table, columns, reading.id_column), members
     unused = {name: getattr(columns, name) for name in ("covariates", "ignore", "categorical")}
     unused |= {"id_column": reading.id_column, "sheet": reading.sheet, "a path": X if is_path(X) else None}
@@ -96,6 +133,8 @@ def _arguments(
             f"With {name}, X is the whole trial: give y and treatment as the names of its columns."
         )
     data = {"X": X, "y": columns.outcome, "treatment": columns.treatment, "groups": groups, **columns.design}
+    if siting.columns:
+        data["ignore"] = siting.columns
     if group_column is None:
         return None, data, None
     if not isinstance(X, pd.DataFrame):
@@ -105,12 +144,6 @@ def _arguments(
 
 def _groups(table: Table, column: Hashable) -> Groups:
     return column_groups(table, table.require(column, "--group-column"))
-
-
-def _in_trials_order(groups: Groups, trial: Trial) -> Groups:
-    """A trial sorts its rows, and may drop some or write them out."""
-    present, codes = np.unique(groups.codes[trial.position], return_inverse=True)
-    return Groups([groups.labels[code] for code in present], codes)
 
 
 @contextmanager

@@ -20,6 +20,7 @@ def verdict(
     terms: str = BUDGET,
     doubt: str = "",
     name: str = "the plan",
+    is_net: bool = False,
 ) -> tuple[Conclusion, str]:
     """Targeting helps only if the plan beats both the lottery and its own treatments dealt at random."""
     size, rival = _size(gain), f"the best way to {terms} without looking at covariates"
@@ -29,7 +30,7 @@ def verdict(
     if doubt:
         return "cannot_tell", f"{no} {name}'s gain seems to be {size}, but {doubt}."
     if gain.low > 0 and shuffled.low > 0:
-        return "helps", f"Targeting helps: against {rival}, {name} {_moves(minimize)} the outcome by {size}."
+        return "helps", f"Targeting helps: against {rival}, {name} {_moves(minimize, is_net)} by {size}."
     if gain.low > 0:
         mix = "that may come from its mix of treatments, and not from who gets which"
         return "unclear", f"{no} {name} gains {size}, but {mix}."
@@ -42,15 +43,20 @@ def verdict(
 
 
 def current_verdict(
-    gain: Estimate, spends: tuple[float, float] | None, minimize: bool, doubt: str
+    gain: Estimate, spends: tuple[float, float] | None, minimize: bool, doubt: str, is_net: bool = False
 ) -> tuple[Conclusion, str]:
-    """`spends` are the plan's and today's, since more money may be all that a gain shows."""
-    spend = " The plan spends {} per person, against {} today.".format(*map(money, spends)) if spends else ""
+    """`spends` are the plan's and today's, since more money may be all that a gross gain shows."""
+    opening = " That is net of costs: the" if is_net else " The"
+    spend = (
+        "{} plan spends {} per person, against {} today.".format(opening, *map(money, spends))
+        if spends
+        else ""
+    )
     size, unclear = _size(gain), "No evidence that the plan beats today's rule: its gain"
     if doubt:
         return "cannot_tell", f"{unclear} seems to be {size}, but {doubt}.{spend}"
     if gain.low > 0:
-        return "helps", f"The plan beats today's rule: it {_moves(minimize)} the outcome by {size}.{spend}"
+        return "helps", f"The plan beats today's rule: it {_moves(minimize, is_net)} by {size}.{spend}"
     if gain.high < 0:
         return "worse", f"The plan does worse than today's rule, with a gain of {size}.{spend}"
     return "unclear", f"{unclear} is {size}.{spend}"
@@ -80,5 +86,5 @@ def _size(gain: Estimate) -> str:
     return f"{gain.show(gain.estimate)} per person (95% interval {gain.span()})"
 
 
-def _moves(minimize: bool) -> str:
-    return "lowers" if minimize else "raises"
+def _moves(minimize: bool, is_net: bool) -> str:
+    return "raises the net benefit" if is_net else f"{'lowers' if minimize else 'raises'} the outcome"

@@ -31,6 +31,17 @@ class PriceList:
     values: np.ndarray
     place: Callable[[int], str]
     noun: str = "cost of"
+    spare: Sequence[str] = ()  # the names of its other columns of numbers
+
+    @property
+    def warning(self) -> str:
+        if not self.spare:
+            return ""
+        return (
+            f"{self.source}: nothing uses the numbers under {listed(self.spare)}, so the plan ignores them. "
+            f"For a cost that is paid once, pass --fixed-cost {quoted(self.spare[0])}. For a resource, pass "
+            f"--limit {quoted(self.spare[0] + '=AMOUNT')}."
+        )
 
     @classmethod
     def from_rows(cls, table: Table, labels: Sequence[Hashable], cost_column: int) -> "PriceList":
@@ -50,6 +61,7 @@ class PriceList:
 class Costs:
     cells: np.ndarray | Columns  # (treatments,) or (people, treatments), in the order of the effects
     place: Callable[[int, int], str]  # (person, treatment) -> where that stands in the input
+    warning: str = ""  # about the price list
 
     @cached_property
     def values(self) -> np.ndarray:
@@ -89,7 +101,9 @@ def match_costs(effects: Grid, costs: PriceList | Grid) -> Costs:
         log.warning(
             "%s: no treatment in %s uses the cost of %s.", costs.source, effects.source, listed(spare)
         )
-    return price_treatments(effects, costs)
+    if warning := costs.warning if isinstance(costs, PriceList) else "":
+        log.warning("%s", warning)
+    return replace(price_treatments(effects, costs), warning=warning)
 
 
 def price_treatments(effects: Grid, costs: PriceList | Grid) -> Costs:

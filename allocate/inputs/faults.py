@@ -76,9 +76,11 @@ def _no_plan(error: solvers.InfeasibleError, limits: Sequence[Limit], advice: st
             bound, row = limits[one.limit], one.group or 0
             flag, name, amount = bound.stated.flag, bound.name, float(bound.amounts[row])
             own = Conflict(name, bound.stated.kind, bound.groups[row], amount, one.enough)
+            if own.kind == "min_return":  # the solvers know only its shortfall
+                own = own._replace(amount=bound.stated.ratio, enough=None)
         conflict.append(own)
         way = ""
-        if one.enough is not None:
+        if one.enough is not None and own.enough is not None:
             floor = own.kind == "at_least"
             way = (
                 f": lower it to {in_full(one.enough)}"

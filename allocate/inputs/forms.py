@@ -190,7 +190,14 @@ def prices_for(effects: Grid, labels: Sequence[Hashable], costs: Input, reading:
         name = "" if id_column is None else costs.names[id_column]
         if name and (roles.is_id_name(name) or reading.id_column or name == text_of(effects.people.name)):
             return long_grids(costs, id_column, treatment, [cost], money=[True])[0]
-    return PriceList.from_rows(costs, _labels(costs, treatment), cost)
+    spare = [
+        name
+        for j, name in enumerate(costs.names)
+        if j not in listing
+        and not (roles.is_index_name(name) or roles.is_id_name(name) or name in costs.incidental)
+        if (cells := costs.head(j)) and all(map(is_figure, cells)) and not roles.holds_words(costs, j)
+    ]
+    return replace(PriceList.from_rows(costs, _labels(costs, treatment), cost), spare=spare)
 
 
 def _unlabelled(effects: Grid, labels: Sequence[Hashable], costs: np.ndarray) -> PriceList | Grid:

@@ -31,33 +31,46 @@ class Groups:
             zip(self.labels, np.bincount(self.codes, minlength=len(self.labels)).tolist(), strict=True)
         )
 
+    def take(self, rows: np.ndarray) -> "Groups":
+        """Those of these rows, without any group that none of them is in."""
+        present = np.bincount(codes := self.codes[rows], minlength=len(self.labels)) > 0
+        return Groups(
+            [self.labels[code] for code in np.flatnonzero(present)], (np.cumsum(present) - 1)[codes]
+        )
+
 
 def in_order(spellings: Sequence[str]) -> list[str]:
     """Return one spelling of each group: numbers by size, then words."""
-    firsts: dict[str, str] = {}
-    for spelling in spellings:
-        firsts.setdefault(fold(spelling), spelling)
-    return [firsts[key] for key in sorted(firsts, key=lambda k: (not k.isdigit(), len(k) * k.isdigit(), k))]
+    return list(_in_order(list(map(fold, spellings)), spellings).values())
 
 
-def column_groups(table: Table, column: int) -> Groups:
-    """Return each row's group. Letter case and spaces do not tell groups apart."""
-    codes, distinct = arrow.encode(table.text(column))
-    sizes.check_groups(table.place(column=column), len(distinct))
-    spellings = distinct.to_pylist()
-    if "" in spellings:
-        row = int((codes == spellings.index("")).argmax())
-        raise InputError(
-            f'{table.place(row, column)}: the group is blank. Give the person a group, such as "unknown".'
-        )
-    labels = in_order(spellings)
-    positions = {fold(label): position for position, label in enumerate(labels)}
-    return Groups(labels, np.array([positions[fold(spelling)] for spelling in spellings])[codes])
+def _in_order(keys: Sequence[str], spellings: Sequence[str]) -> dict[str, str]:
+    firsts = dict(zip(keys[::-1], spellings[::-1], strict=True))
+    return {
+        key: firsts[key] for key in sorted(firsts, key=lambda k: (not k.isdigit(), len(k) * k.isdigit(), k))
+    }
 
 
-def long_groups(table: Table, column: int, id_column: int | None) -> Groups:
+def column_groups(table: Table, column: int, is_site: bool = False) -> Groups:
+    """Return each row's group. Letter case and spaces do not tell groups apart. Sites may be any number."""
+    codes, distinct = table.coded(column)
+    if not is_site:
+        sizes.check_groups(table.place(column=column), len(distinct))
+    if "" in (spellings := distinct.to_pylist()):
+        row = int(np.array([not spelling for spelling in spellings])[codes].argmax())
+        fault = 'the group is blank. Give the person a group, such as "unknown".'
+        if is_site:
+            fault = "the site is blank. Give the person their site, or one of their own."
+        raise InputError(f"{table.place(row, column)}: {fault}")
+    keys = list(map(fold, spellings))
+    firsts = _in_order(keys, spellings)
+    positions = {key: position for position, key in enumerate(firsts)}
+    return Groups(list(firsts.values()), np.array([positions[key] for key in keys]).take(codes))
+
+
+def long_groups(table: Table, column: int, id_column: int | None, is_site: bool = False) -> Groups:
     """The same for each person, where people have several rows."""
-    rows = column_groups(table, column)
+    rows = column_groups(table, column, is_site)
     person_of, people = People.from_table(table, id_column).distinct()
     firsts = first_rows(person_of, len(people))
     codes = rows.codes[firsts]
@@ -66,21 +79,26 @@ def long_groups(table: Table, column: int, id_column: int | None) -> Groups:
         here, before = quoted(rows.labels[rows.codes[row]]), quoted(rows.labels[codes[person]])
         raise InputError(
             f"{table.place(row, column)}: person {people.show(person)} is in {here} here, and in {before} in "
-            f"{table.locate(int(firsts[person]))}. Give each person one group."
+            f"{table.locate(int(firsts[person]))}. Give each person one {'site' if is_site else 'group'}."
         )
     return Groups(rows.labels, codes)
 
 
-def given_groups(data: Any, grid: Grid, reading: Reading) -> Groups:
+def given_groups(data: Any, grid: Grid, reading: Reading, is_site: bool = False) -> Groups:
     """Read groups from a file, a frame, a Series or a dict, by id; or from a bare list, by position."""
     if not isinstance(data, Table) and not is_path(data) and not is_labelled(data):
-        return _by_position(data, len(grid.people))
+        return _by_position(data, len(grid.people), is_site)
     table = data if isinstance(data, Table) else groups_table(data, reading)
     own, id_column = group_columns(table, grid.people, reading)
-    groups, people = column_groups(table, own), People.from_table(table, id_column)
-    people.check_unique(table, "")
-    rows = grid.people.rows_in(people, grid.source, table.source)
+    groups, rows = column_groups(table, own, is_site), rows_for(grid, table, id_column)
     return groups if rows is None else Groups(groups.labels, groups.codes[rows])
+
+
+def rows_for(grid: Grid, table: Table, id_column: int | None) -> np.ndarray | None:
+    """Each person's row in a table of the same people; None if their order is the same."""
+    people = People.from_table(table, id_column)
+    people.check_unique(table, "")
+    return grid.people.rows_in(people, grid.source, table.source)
 
 
 def groups_table(data: Any, reading: Reading) -> Table:
@@ -118,13 +136,14 @@ def _id_column(table: Table, group: int | None, people: People, reading: Reading
     return next((j for j in (*named, *guessed, *first) if j is not None and j != group), None)
 
 
-def _by_position(data: Any, people: int) -> Groups:
+def _by_position(data: Any, people: int, is_site: bool) -> Groups:
     values = np.asarray(data)
+    noun = "site" if is_site else "group"
     if values.shape != (people,):
         raise InputError(
-            f"groups has the shape {values.shape}. It needs one group for each of {people:,} people."
+            f"{noun}s has the shape {values.shape}. It needs one {noun} for each of {people:,} people."
         )
     whole = values.dtype.kind in "iu"
     given = values if isinstance(data, np.ndarray) else data
     cells = arrow.from_numpy(values) if whole else arrow.strings([text_of(value) for value in given])
-    return column_groups(Table("groups", [Column("group", cells)], lambda row: f"position {row}"), 0)
+    return column_groups(Table(f"{noun}s", [Column(noun, cells)], lambda row: f"position {row}"), 0, is_site)

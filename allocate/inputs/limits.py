@@ -40,16 +40,18 @@ class Limit:
         )
 
     def use(self, costs: np.ndarray, resources: Mapping[str, np.ndarray]) -> np.ndarray:
-        """What each treatment takes of it. `resources` goes by folded name."""
+        """What each treatment takes of it. `resources` goes by `StatedLimit.key`."""
         if self.counted is not None:
             return self.counted
-        return resources[fold(self.stated.name)] if self.stated.name else costs
+        return resources[self.stated.key] if self.stated.name else costs
 
-    def for_solvers(self, use: np.ndarray) -> solvers.Limit:
+    def for_solvers(self, use: np.ndarray, fixed_costs: np.ndarray | None = None) -> solvers.Limit:
         amount = list(self.amounts) if self.stated.by_group else self.amounts[0]
         if self.stated.kind == "at_least":
             return solvers.Limit(use, at_least=amount)
-        return solvers.Limit(use, at_most=amount)
+        return solvers.Limit(
+            use, amount, fixed=None if fixed_costs is None else self.stated.of_cost * fixed_costs
+        )
 
 
 def bind(

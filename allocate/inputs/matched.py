@@ -11,15 +11,18 @@ from typing import Any
 import numpy as np
 
 import solvers
-from allocate.errors import InputError
+from allocate.errors import InputError, quoted
 from allocate.inputs.costs import Costs
 from allocate.inputs.faults import describe_cell, translated
+from allocate.inputs.further_costs import FixedPrices
 from allocate.inputs.grid import Grid
 from allocate.inputs.groups import Groups
 from allocate.inputs.limits import Limit, bind
+from allocate.inputs.money import gains_of, shortfalls
 from allocate.inputs.reference import reference_of
+from allocate.inputs.sites import Sites, check_payers, lots
 from allocate.io.tables.hashing import lots_of
-from allocate.options.terms import Terms
+from allocate.options.terms import RETURN, Terms
 from effects.labels import NONE, fold
 from solvers.numeric.columns import Table
 from solvers.numeric.tables import spread
@@ -38,6 +41,8 @@ class Matched:
     groups: Groups | None = None
     inputs: tuple[str, ...] = ()  # the files read, which no output may replace
     seed: int | None = None  # of the lot among tied people. If given, it is drawn however many they are
+    sites: Sites = field(default_factory=Sites)
+    fixed: FixedPrices | None = None
 
     @property
     def keeps_order(self) -> bool:
@@ -77,12 +82,35 @@ class Matched:
         def ordered(table: Any) -> Any:
             return table if self.order is None or table.ndim == 1 else table[self.order]
 
-        costs = ordered(self.costs.values if self.limits else self.costs.cells)
+        def by_person(codes: np.ndarray) -> np.ndarray:
+            return codes if self.order is None else codes[self.order]
+
+        def by_lot(sites: Groups | None) -> np.ndarray | None:
+            """Their order settles a tie, so it does not follow their names."""
+            if sites is None:
+                return None
+            return by_person(np.argsort(np.argsort(lots(sites, self.seed or 0)))[sites.codes])
+
+        terms, gains = self.terms, self.grid.cells
         resources = {name: ordered(use.values) for name, use in self.resources.items()}
-        limits = [limit.for_solvers(limit.use(costs, resources)) for limit in self.limits]
-        groups = ordered(self.groups.codes[:, None])[:, 0] if self.groups and self.terms.by_group else None
-        gains = ordered(-self.grid.values if self.terms.minimize else self.grid.cells)
-        return solvers.Problem(gains, costs, budget, limits, groups)
+        if terms.money_flag:
+            self.check_cells()  # or a missing cost would pass for a blank effect
+        if terms.worth or terms.minimize:
+            gains = gains_of(terms, self.grid.values, self.costs.values if terms.worth else np.empty(0))
+        if (ratio := terms.min_return) is not None:
+            resources[RETURN] = ordered(shortfalls(terms, ratio, self.grid.values, self.costs.values))
+        fixed, amounts, together = None, None, by_lot(self.sites.together)
+        if self.fixed and self.fixed.keys:
+            amounts, site = self.fixed.amounts, by_lot(self.sites.site) if self.sites.site else together
+            needs = self.fixed.needs(self.grid.labels)
+            fixed = solvers.FixedCosts(amounts, needs, site, -amounts if terms.worth else None)
+            check_payers(terms, self.sites, self.groups)
+        costs = ordered(self.costs.values if self.limits else self.costs.cells)
+        limits = [limit.for_solvers(limit.use(costs, resources), amounts) for limit in self.limits]
+        groups = by_person(self.groups.codes) if self.groups and terms.by_group else None
+        return solvers.Problem(
+            ordered(gains), costs, budget, limits, groups, together=together, fixed_costs=fixed
+        )
 
     def check_cells(self) -> None:
         """Refuse what the solvers would, without solving, while the cells still know their places."""
@@ -101,8 +129,21 @@ class Matched:
             for number, limit in enumerate(self.terms.limits)
             if limit.kind == "limit"
         }
+
+        def describe(error: solvers.ProblemError) -> str:
+            if error.table == "together" and error.person is not None and (units := self.sites.together):
+                person = error.person if self.order is None else int(self.order[error.person])
+                return (
+                    f"{grid.place(person, None)}: no treatment is open to everyone in "
+                    f"{quoted(units.labels[units.codes[person]])}, and --together gives them all the same. "
+                    "Fill in an effect, or pass --allow-none."
+                )
+            if error.table in ("together", "fixed_costs"):
+                return f"--{error.table.removesuffix('s').replace('_', '-')}: {error.reason}"
+            return describe_cell(error, grid, self.costs, resources, self.order)
+
         return translated(
-            lambda error: describe_cell(error, grid, self.costs, resources, self.order),
+            describe,
             lambda: self.limits,
             lambda: (
                 bool(self.reference)

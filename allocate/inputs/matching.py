@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 
 from allocate.errors import InputError
+from allocate.inputs.beside import Beside
 from allocate.inputs.costs import Costs, PriceList, match_costs
-from allocate.inputs.forms import long_layout, prices_for, read_forms
+from allocate.inputs.forms import prices_for, read_forms
+from allocate.inputs.further_costs import with_own_costs
 from allocate.inputs.grid import Grid
-from allocate.inputs.groups import Groups, column_groups, given_groups, long_groups
 from allocate.inputs.loading import Input, load_both
 from allocate.inputs.matched import Matched
-from allocate.inputs.resources import holder, kept_columns, lists_no_cost, read_resource, without
+from allocate.inputs.resources import holder, lists_no_cost, read_fixed, read_resource, without
 from allocate.io.files.paths import input_paths
 from allocate.io.tables.table import Table
 from allocate.options.reading import Reading
@@ -57,15 +58,25 @@ def match_tables(
     for name in terms.resources:
         holder(name, effects, costs, reading)
     bare, prices = without(effects, terms, reading), without(costs, terms, reading)
-    optional = _has_no_costs(prices, terms, reading) or (unpriced and prices is None)
-    grid, found = read_forms(bare, None if optional else prices, reading, expected if optional else None)
+    by_person = list(terms.siting.by_person)
+    optional = by_person or _has_no_costs(prices, terms, reading) or (unpriced and prices is None)
+    grid, found = read_forms(
+        bare, None if optional else prices, reading, [*expected, *by_person] if optional else None
+    )
+    if by_person:
+        found = with_own_costs(found, terms.siting) if found else read_prices(grid, costs, reading, terms)
     grid = grid.with_none(0.0) if terms.allow_none else grid
     priced = (unpriced or _free)(grid) if found is None else match_costs(grid, found)
     resources = {
         fold(name): read_resource(name, effects, costs, terms, reading, grid) for name in terms.resources
     }
-    members = _own_groups(effects, terms, reading) if groups is None else given_groups(groups, grid, reading)
-    return Matched(grid, priced, terms, resources, members)
+    beside = Beside(effects, groups, grid, terms, reading)
+    if own := beside.own_costs():
+        priced = replace(
+            own.added_to(priced.values, grid.labels, ~np.isnan(grid.values)), warning=priced.warning
+        )
+    fixed = read_fixed(costs, terms, reading, grid)
+    return Matched(grid, priced, terms, resources, beside.members(), sites=beside.sites(), fixed=fixed)
 
 
 def read_prices(
@@ -73,7 +84,8 @@ def read_prices(
 ) -> PriceList | Grid | None:
     """Read the costs for a `stand_in`, before the people are known. None where they are rightly left out."""
     bare = without(costs, terms, reading)
-    return None if _has_no_costs(bare, terms, reading) else prices_for(arms, arms.labels, bare, reading)
+    prices = None if _has_no_costs(bare, terms, reading) else prices_for(arms, arms.labels, bare, reading)
+    return with_own_costs(prices, terms.siting) if terms.siting.by_person else prices
 
 
 def shared_prices(
@@ -95,7 +107,8 @@ def check_group_options(terms: Terms, groups: Any, group_column: Hashable) -> No
             f"{flag} needs each person's group. Name a column of the effects with --group-column, or a table "
             "with --groups."
         )
-    if terms.limits and not terms.by_group and (groups is not None or group_column is not None):
+    is_given = group_column is not None or (groups is not None and not terms.siting.columns)
+    if terms.limits and not terms.by_group and is_given:
         raise InputError(
             "Groups are given, but no limit is by group: --limit, --at-most and --at-least hold for everyone "
             "together. Use --group-limit, --group-at-most, --group-at-least or --group-budget."
@@ -104,22 +117,10 @@ def check_group_options(terms: Terms, groups: Any, group_column: Hashable) -> No
 
 def _has_no_costs(costs: Input, terms: Terms, reading: Reading) -> bool:
     """With no budget there need be none. `costs` is what remains once the resources are set aside."""
-    return not terms.needs_costs and (
+    return (not terms.needs_costs or bool(terms.siting.by_person)) and (
         costs is None or (isinstance(costs, Table) and lists_no_cost(costs, reading))
     )
 
 
 def _free(grid: Grid) -> Costs:
     return Costs(np.zeros(len(grid.labels)), lambda *_: grid.source)
-
-
-def _own_groups(effects: Table | np.ndarray, terms: Terms, reading: Reading) -> Groups | None:
-    if reading.group_column is None:
-        return None
-    if not isinstance(effects, Table):
-        raise InputError("group_column names a column, but arrays have no column names. Pass groups instead.")
-    column = effects.require(reading.group_column, "--group-column")
-    kept = kept_columns(effects, terms, reading)
-    if (layout := long_layout(effects.select(kept), reading)) is None:
-        return column_groups(effects, column)
-    return long_groups(effects.select([*kept, column]), len(kept), layout.id)

@@ -14,7 +14,8 @@ import effects
 from allocate.errors import InputError, listed, quoted
 from allocate.io.files.paths import is_path
 from allocate.io.tables.table import Table
-from effects.base import EffectModel
+from allocate.options.terms import Terms
+from effects.base import EffectModel, output_of
 from effects.catalog import check_installed, create
 from effects.data.trial import Trial
 from effects.errors import RowError, warn
@@ -140,3 +141,11 @@ def as_input_errors(table: Table | None = None) -> Iterator[None]:
         raise InputError(f"{place}{error}") from None
     except NotFittedError:
         raise InputError("The model is not fitted. Call fit first.") from None
+
+
+def check_has_units(model: object, terms: Terms) -> None:
+    if terms.money_flag and output_of(model) == "scores":
+        raise InputError(
+            f"{class_of(model)} gives scores that only rank treatments, and {terms.money_flag} needs "
+            "effects in the outcome's units. Use another model."
+        )

@@ -1,11 +1,13 @@
-"""Further resources, such as hours: columns that stand beside the costs and are read as they are."""
+"""Further resources, such as hours, and fixed costs: columns beside the costs that are read as those are."""
 
+from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
 
 from allocate.errors import InputError, listed, quoted
 from allocate.inputs.costs import Costs, PriceList, price_treatments
 from allocate.inputs.forms import is_long, long_layout, prices_for
+from allocate.inputs.further_costs import FixedPrices
 from allocate.inputs.grid import Grid, long_grids
 from allocate.inputs.loading import Input
 from allocate.inputs.roles import column_of, is_index_name
@@ -16,7 +18,7 @@ from allocate.options.terms import Terms
 
 def kept_columns(table: Table, terms: Terms, reading: Reading) -> list[int]:
     """The columns that are left to be ids, treatments, effects and costs. A cost may be a resource too."""
-    gone = {table.find(name) for name in (*terms.resources, reading.group_column) if name is not None}
+    gone = {table.find(name) for name in _aside(terms, reading)}
     if gone - {None}:
         gone.discard(column_of(table, "cost", reading))
     return [j for j in range(len(table.columns)) if j not in gone]
@@ -24,8 +26,13 @@ def kept_columns(table: Table, terms: Terms, reading: Reading) -> list[int]:
 
 def without(table: Any, terms: Terms, reading: Reading) -> Any:
     """The same as a table. Anything else is left as it is."""
-    aside = terms.resources or reading.group_column is not None
-    return table.select(kept_columns(table, terms, reading)) if aside and isinstance(table, Table) else table
+    is_changed = _aside(terms, reading) and isinstance(table, Table)
+    return table.select(kept_columns(table, terms, reading)) if is_changed else table
+
+
+def _aside(terms: Terms, reading: Reading) -> list[Hashable]:
+    names = *terms.resources, reading.group_column, terms.siting.fixed_cost, *terms.siting.columns
+    return [name for name in names if name is not None]
 
 
 def lists_no_cost(costs: Table, reading: Reading) -> bool:
@@ -67,9 +74,33 @@ def read_resource(
         own = table.select([*kept, column])
         (prices,) = long_grids(own, long.id, long.treatment, [len(kept)], money=[True])
     else:
-        cost = column_of(table, "cost", reading)
-        own = table.select([*(j for j in kept if j not in (cost, column)), column])
-        prices = prices_for(grid, grid.labels, own, replace(reading, cost_column=name))
+        prices = _beside_the_cost(table, name, terms, reading, grid)
     if isinstance(prices, PriceList):
         prices = replace(prices, noun=f"use of {quoted(name)} for")
     return price_treatments(grid, prices)
+
+
+def read_fixed(costs: Input, terms: Terms, reading: Reading, grid: Grid) -> FixedPrices | None:
+    if (name := terms.siting.fixed_cost) is None:
+        return None
+    advice = (
+        "with a row for each treatment or component. Costs that differ by person go in --costs-by-person."
+    )
+    if not isinstance(costs, Table):
+        raise InputError(f"--fixed-cost names a column of a price list. Give one, {advice}")
+    if costs.require(name, "--fixed-cost") == column_of(costs, "cost", reading):
+        raise InputError(
+            f"{costs.source}: --fixed-cost names {quoted(name)}, which is the cost for each person. Give the "
+            "fixed costs a column of their own beside it."
+        )
+    if not isinstance(column := _beside_the_cost(costs, name, terms, reading, grid), PriceList):
+        raise InputError(f"{costs.source} has costs by person, but --fixed-cost needs a price list, {advice}")
+    return FixedPrices.of(column, grid.labels)
+
+
+def _beside_the_cost(
+    table: Table, name: Hashable, terms: Terms, reading: Reading, grid: Grid
+) -> PriceList | Grid:
+    taken = column_of(table, "cost", reading), (column := table.require(name, "--limit"))
+    own = table.select([*(j for j in kept_columns(table, terms, reading) if j not in taken), column])
+    return prices_for(grid, grid.labels, own, replace(reading, cost_column=name))

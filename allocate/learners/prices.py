@@ -6,6 +6,7 @@ them are split by a lottery of prices on either side, and so a decision never re
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
@@ -27,7 +28,7 @@ _WIDE, _NARROW, _WIDER = 2.0**-10, 2.0**-15, (2.0**-7, 2.0**-4)
 # A band of prices may hold this much more use than that of the people who are really tied.
 _BEYOND_TIES = 1.1
 # The solvers round a limit to the unit of its use, so uses go to them as whole numbers of this many digits.
-_DIGITS = 9
+_DIGITS, _FIXED_ROOM = 9, 1000  # a fixed cost may be so many times as large
 
 
 class Prices:
@@ -113,26 +114,46 @@ def _bands(price: float, tie: float, used: Callable[[float], float]) -> Iterator
     yield from (tied, *(band(width, 6) for width in (_WIDE, *_WIDER)))
 
 
-def _several_limits(people: Cohort, limits: Limits) -> Lottery:
-    """By `solvers.price_lottery`, on the cost and on those limits that are set."""
-    numbers = [0, *np.flatnonzero(limits.is_set[1:].any(axis=1)) + 1]
-    share = people.weight / people.weight.mean()
-    scales = 10.0 ** (_DIGITS - np.ceil(np.log10(people.largest_uses)))
-    uses, totals = [], []
+def problem_of(
+    people: Cohort,
+    limits: Limits,
+    fixed: solvers.FixedCosts | None = None,
+    in_limits: np.ndarray | None = None,
+) -> tuple[solvers.Problem, list[int], np.ndarray]:
+    """With the cost and those limits that are set. Also returns their numbers, and each limit's scale in it.
+
+    `fixed` is for people whose mean weight is 1. Each limit counts `in_limits` times those costs.
+    """
+    numbers = [0, *(np.flatnonzero(limits.is_set[1:].any(axis=1)) + 1).tolist()]
+    share, amounts = people.weight / people.weight.mean(), np.asarray(fixed.costs if fixed else [], float)
+    set_ups = np.outer(np.zeros(len(people.uses)) if in_limits is None else in_limits, amounts)
+    largest = np.maximum(people.largest_uses, set_ups.max(axis=1, initial=0) / _FIXED_ROOM)
+    scales, found = 10.0 ** (_DIGITS - np.ceil(np.log10(largest))), []
     for limit in numbers:
-        uses.append(np.rint(exact := people.weighed(people.uses[limit]) * scales[limit]))
+        use = np.rint(exact := people.weighed(people.uses[limit]) * scales[limit])
         allowed = limits.allowed[limit] if limits.by_group[limit] else limits.allowed[limit, :1]
         codes = people.group * limits.by_group[limit]
         size, count = np.bincount(codes, share, len(allowed)), np.bincount(codes, minlength=len(allowed))
         total = np.where(count > 0, allowed, math.inf) * scales[limit] * np.where(count > 0, size, 1)
-        total = np.ceil(total + np.abs(uses[-1] - exact).max() * count)
-        totals.append(total.tolist() if limits.by_group[limit] else float(total[0]))
-    further = [solvers.Limit(use, at_most=total) for use, total in zip(uses[1:], totals[1:], strict=True)]
-    groups = people.group if limits.tell_groups_apart else None
-    try:
-        found = solvers.price_lottery(
-            solvers.Problem(people.weighed(people.gains), uses[0], totals[0], further, groups)
+        total = np.ceil(total + np.abs(use - exact).max() * count)
+        paid = np.floor(set_ups[limit] * scales[limit]) if fixed else None
+        found.append(
+            solvers.Limit(use, total.tolist() if limits.by_group[limit] else float(total[0]), fixed=paid)
         )
+    (budget, *further), groups = found, people.group if limits.tell_groups_apart else None
+    fixed = fixed and replace(fixed, costs=np.asarray(budget.fixed))
+    gains = people.weighed(people.gains)
+    return (
+        solvers.Problem(gains, budget.use, budget._amounts[0], further, groups, fixed_costs=fixed),
+        numbers,
+        scales,
+    )
+
+
+def _several_limits(people: Cohort, limits: Limits) -> Lottery:
+    try:
+        problem, numbers, scales = problem_of(people, limits)
+        found = solvers.price_lottery(problem)
     except solvers.SolverError as error:
         raise NoRuleError("No prices keep to every limit. Ease the tightest one a little.") from error
     prices = np.zeros((*found.shares.shape, len(scales)))

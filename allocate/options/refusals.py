@@ -3,9 +3,11 @@
 from collections.abc import Collection, Mapping
 
 from allocate.errors import InputError
+from allocate.options.sites import Siting
 from allocate.options.terms import Terms
 from allocate.options.trees import Shape
 
+NOT_STREAMED = "{sites} needs everyone in memory. Leave out --stream and --spark, or pass --no-stream."
 # Two features, and what to tell whoever asks for both. The manual's table is checked against this.
 REFUSED: Mapping[tuple[str, str], str] = {
     ("tree", "limits"): "A tree keeps to a budget alone. Leave out {limit}, or the tree.",
@@ -23,6 +25,14 @@ REFUSED: Mapping[tuple[str, str], str] = {
     ): "A tree needs the people in memory. Pass a sample of them, or --no-stream if they fit.",
     ("stream", "groups"): "Streamed people hold their own groups. Name that column with --group-column.",
     ("stream", "scores as frames"): "Streamed people hold their own scores. Name those columns in --scores.",
+    ("stream", "min_return"): "run keeps to --min-return only in memory. Pass --no-stream, or fewer people.",
+    ("stream", "costs_by_person"): NOT_STREAMED.format(sites="--costs-by-person"),
+    ("stream", "sites"): NOT_STREAMED,
+    ("tree", "sites"): "A tree asks one person at a time. Leave out {sites}, or the tree.",
+    ("save_rule", "sites"): (
+        "A rule decides for one person at a time, so a plan with {sites} has none. Leave out --save-rule, "
+        "and solve again for new sites."
+    ),
 }
 
 
@@ -33,6 +43,10 @@ def check_features(
     asked = {name for name, value in given.items() if value is not None and value is not False} | set(more)
     asked |= {"tree"} if Shape.if_asked(given) else set()
     asked |= {"limits"} if terms and terms.limits else set()
+    sites = (terms.siting if terms else Siting.among(given)).flag
+    asked |= {"sites"} if sites else set()
     for pair, message in REFUSED.items():
         if asked.issuperset(pair):
-            raise InputError(message.format(limit=terms.limits[0].flag if terms and terms.limits else ""))
+            raise InputError(
+                message.format(limit=terms.limits[0].flag if terms and terms.limits else "", sites=sites)
+            )

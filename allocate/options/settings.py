@@ -78,7 +78,7 @@ def settings_text(given: Mapping[str, object]) -> str:
         if value is None or (isinstance(value, list | tuple) and not value):
             continue
         try:
-            plain = _plain(value, name.endswith(("budget", "budget_per_person")))
+            plain = _plain(value, name.endswith(("budget", "budget_per_person", "worth", "return")))
             if name in _FILES and not isinstance(plain, str):
                 raise TypeError
         except TypeError:

@@ -5,6 +5,7 @@ from typing import Any, TypedDict
 
 from allocate.options.amounts import Amount
 from allocate.options.reading import Id
+from allocate.options.sites import ByLabel, Column
 from allocate.options.terms import Given
 from allocate.options.trial import Names
 
@@ -31,7 +32,7 @@ class EffectsKeywords(TableKeywords, CostsKeywords, total=False):
     group_column: Hashable
 
 
-class _LimitKeywords(TypedDict, total=False):
+class _TermsKeywords(TypedDict, total=False):
     limit: Given
     at_most: Given
     at_least: Given
@@ -39,9 +40,15 @@ class _LimitKeywords(TypedDict, total=False):
     group_limit: Given
     group_at_most: Given
     group_at_least: Given
+    worth: Amount | None
+    min_return: Amount | None
+    together: Column
+    site: Column
+    fixed_cost: Hashable
+    costs_by_person: ByLabel
 
 
-class ProblemKeywords(EffectsKeywords, _LimitKeywords, total=False):
+class ProblemKeywords(EffectsKeywords, _TermsKeywords, total=False):
     pass
 
 
@@ -61,7 +68,7 @@ class TrialKeywords(TableKeywords, total=False):
     measured: Any
 
 
-class EvaluationKeywords(TrialKeywords, CostsKeywords, _LimitKeywords, total=False):
+class EvaluationKeywords(TrialKeywords, CostsKeywords, _TermsKeywords, total=False):
     group_column: Hashable
     against: Any
     scores: Any
@@ -85,6 +92,7 @@ class RunKeywords(EvaluationKeywords, total=False):
 class TreeKeywords(TableKeywords, CostsKeywords, total=False):
     effect_column: Hashable
     people_sheet: str | None
+    worth: Amount | None
 
 
 class PredictionKeywords(TableKeywords, CostsKeywords, total=False):

@@ -2,33 +2,47 @@
 
 import math
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any, Literal
 
 from allocate.errors import InputError, printable, quoted
 from allocate.options.amounts import NO_BUDGET, Budget, exact_amount
+from allocate.options.sites import NO_SITES, Siting
 from effects.labels import fold, key_of, text_of
 
-Kind = Literal["budget", "limit", "at_most", "at_least"]
+Kind = Literal["budget", "limit", "at_most", "at_least", "min_return"]
 # What each keyword for a limit takes: a dict by name, or the flag's own text, once or in a list.
 Given = Mapping[Any, Any] | Sequence[str] | str | None
 KEYWORDS = (
     "limit", "at_most", "at_least", "group_budget", "group_limit", "group_at_most", "group_at_least",
 )  # fmt: skip
 EVERY = "*"
+RETURN = "the return"  # no folded name has a space
 _PER_PERSON = "/person"
 _EXAMPLES = {"budget": "1000", "limit": "hours=600", "at_most": "call=100", "at_least": "call=20%"}
 
 
 @dataclass(frozen=True)
 class StatedLimit:
-    """One resource, cap or floor, over everyone or within each group."""
+    """One resource, cap or floor, over everyone or within each group; or the least return on the spend."""
 
     kind: Kind
     name: str  # of the resource, treatment or component, as typed; "" for a budget
     by_group: bool
     quotas: Mapping[str, Budget]  # by group as typed; EVERY is each group that is not named, or everyone
+    ratio: float = 0.0  # the least return, whose quota is that of a shortfall: 0
+
+    @property
+    def key(self) -> str:
+        """That of its uses among those of the costs and the resources."""
+        return RETURN if self.kind == "min_return" else fold(self.name)
+
+    @property
+    def of_cost(self) -> float:
+        """How much of it a unit of money takes."""
+        return 1.0 if self.kind == "budget" else self.ratio
 
     @property
     def flag(self) -> str:
@@ -57,25 +71,51 @@ class StatedLimit:
 
 @dataclass(frozen=True)
 class Terms:
-    """What a plan must keep to, and which way is better."""
+    """What a plan must keep to, and what it aims for."""
 
     budget: Budget
     limits: tuple[StatedLimit, ...] = ()
     allow_none: bool = False
     minimize: bool = False
+    worth: float | None = None  # of a unit of outcome, in money. With one, plans go by net benefit
+    siting: Siting = NO_SITES
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> "Terms":
-        """Gather the budget, the limits, `allow_none` and `minimize`, as `Group.among` does."""
+        """Gather them from a function's arguments, as `Group.among` does."""
         limits = tuple(limit for keyword in KEYWORDS for limit in _limits(keyword, arguments.get(keyword)))
+        worth, ratio = (_above_zero(arguments.get(name), name) for name in ("worth", "min_return"))
+        if ratio is not None:
+            limits += (StatedLimit("min_return", "return", False, {EVERY: Budget(Fraction(0), True)}, ratio),)
         given = arguments.get("budget"), arguments.get("budget_per_person")
-        budget = NO_BUDGET if limits and all(one is None for one in given) else Budget.from_options(*given)
-        return cls(budget, limits, bool(arguments.get("allow_none")), bool(arguments.get("minimize")))
+        is_left_out = (limits or worth) and all(one is None for one in given)
+        flags = bool(arguments.get("allow_none")), bool(arguments.get("minimize"))
+        budget = NO_BUDGET if is_left_out else Budget.from_options(*given)
+        return cls(budget, limits, *flags, worth, Siting.among(arguments))
 
     @property
     def sign(self) -> float:
         """Effects times this are gains: larger is better."""
         return -1.0 if self.minimize else 1.0
+
+    @property
+    def aim_sign(self) -> float:
+        """The solvers' totals times this are the user's: net benefits, or else effects."""
+        return 1.0 if self.worth else self.sign
+
+    @property
+    def min_return(self) -> float | None:
+        return next((one.ratio for one in self.limits if one.kind == "min_return"), None)
+
+    @property
+    def money_flag(self) -> str:
+        """The first flag that takes effects to be in the outcome's units, or ""."""
+        return "--worth" if self.worth else "--min-return" * (self.min_return is not None)
+
+    @property
+    def without_money(self) -> "Terms":
+        """For a solve whose effects are only stand-ins."""
+        return replace(self, worth=None, limits=tuple(one for one in self.limits if one.kind != "min_return"))
 
     @property
     def resources(self) -> list[str]:
@@ -88,10 +128,28 @@ class Terms:
 
     @property
     def needs_costs(self) -> bool:
-        return not self.limits or self.budget.amount is not None or any(not x.name for x in self.limits)
+        has_budget = self.budget.amount is not None or any(not x.name for x in self.limits)
+        return not self.limits or has_budget or bool(self.money_flag)
 
 
 NO_TERMS = Terms(NO_BUDGET)
+
+
+def _above_zero(given: object, keyword: str) -> float | None:
+    if given is None:
+        return None
+    flag, amount = f"--{keyword.replace('_', '-')}", None
+    with suppress(InputError):
+        amount = None if isinstance(given, bool) else exact_amount(given, flag)
+    if amount is None or not 1e-30 < amount < 1e30:
+        example = "20000 or 0.35" if keyword == "worth" else "1.5"
+        raise InputError(
+            f"{flag} is {quoted(given)}. Write a plain number above 0, such as {example}, with no currency "
+            "sign or thousands mark."
+            + " If a lower outcome is better, pass --minimize."
+            * (keyword == "worth" and (amount or 0) < 0)
+        )
+    return float(amount)
 
 
 def _limits(keyword: str, given: Any) -> list[StatedLimit]:

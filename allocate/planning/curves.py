@@ -1,22 +1,26 @@
-"""What each budget buys: the relaxation's frontier, or under further limits a solve for each budget."""
+"""What each budget buys: the relaxation's frontier, or with limits or sites a solve for each budget."""
 
 import math
 import time
 from collections.abc import Hashable, Sequence
 from numbers import Integral
+from typing import NamedTuple
 
 import numpy as np
 
 import solvers
 from allocate.errors import AllocateError, InputError, TimeLimitError, quoted
 from allocate.inputs.matched import Matched
+from allocate.inputs.money import effects_of
 from allocate.options.amounts import Amount, Budget
+from allocate.options.terms import Terms
 from allocate.results.curve import CurveRecord
 from allocate.results.plan import PlanRecord
 
 POINTS = 101
 # Under further limits each point is a solve of its own. Only the curve's ends need to be nearly proven.
 _LIMITED_POINTS, _POINT_GAP, _END_GAP = 11, 1e-3, 1e-4
+_SITE_POINTS, _SITE_GAP = 21, 1e-6
 _PLAN_SECONDS = 60.0
 _MOST_POINTS = 10_000
 
@@ -25,7 +29,7 @@ def trace_curve(matched: Matched, wanted: int | list[float] | None) -> CurveReco
     with matched.in_users_terms():
         problem = matched.problem(math.inf)
         traced = _trace(problem, wanted, math.inf)
-    return _curve(traced, problem, matched.grid.labels, matched.terms.minimize, matched.inputs)
+    return _curve(traced, problem, matched.grid.labels, matched.terms, matched.inputs)
 
 
 def curve_of(plan: PlanRecord) -> CurveRecord:
@@ -38,35 +42,41 @@ def curve_of(plan: PlanRecord) -> CurveRecord:
         traced = _trace(plan._problem, None, _PLAN_SECONDS)
     except solvers.TimeLimitError:
         raise TimeLimitError(
-            "Under these limits the curve takes a solve for each budget, and they did not finish in time. "
+            "For this plan the curve takes a solve for each budget, and they did not finish in time. "
             "Use allocate curve with the same limits, and a few --points."
         ) from None
     except solvers.SolverError as error:
         raise AllocateError(f"The solver failed on the curve: {error}") from error
-    return _curve(traced, plan._problem, list(plan.counts), plan._context.terms.minimize, plan._inputs)
+    return _curve(traced, plan._problem, list(plan.counts), plan._context.terms, plan._inputs)
 
 
-def _trace(problem: solvers.Problem, wanted: int | list[float] | None, seconds: float) -> solvers.Frontier:
-    if not problem.limits:
-        return solvers.frontier(problem, wanted or POINTS)
-    return _by_solving(problem, wanted or _LIMITED_POINTS, seconds)
+class _Traced(NamedTuple):
+    frontier: solvers.Frontier
+    value: np.ndarray  # of each point's own plan
+    spend: np.ndarray
 
 
-def _by_solving(problem: solvers.Problem, wanted: int | list[float], seconds: float) -> solvers.Frontier:
+def _trace(problem: solvers.Problem, wanted: int | list[float] | None, seconds: float) -> _Traced:
+    if problem.limits or problem._has_sites:
+        return _by_solving(problem, wanted or (_LIMITED_POINTS if problem.limits else _SITE_POINTS), seconds)
+    found = solvers.frontier(problem, wanted or POINTS)
+    return _Traced(found, found.value, np.minimum(found.budget, found.saturation))
+
+
+def _by_solving(problem: solvers.Problem, wanted: int | list[float], seconds: float) -> _Traced:
     """Solve for the cheapest plan, for the best one, and at each budget, all under the other limits."""
     deadline, share = time.monotonic() + seconds, min(seconds / 4, solvers.DEFAULT_TIME_LIMIT)
 
     def solved(one: solvers.Problem, gap: float = _END_GAP) -> solvers.Solution:
         if time.monotonic() >= deadline:
             raise solvers.TimeLimitError
-        solution = solvers.solve(one, gap=gap, time_limit=share)
+        solution = solvers.solve(one, gap=gap if problem.limits else _SITE_GAP, time_limit=share)
         if solution.seconds >= share and math.isfinite(seconds):  # the others would not finish either
             raise solvers.TimeLimitError
         return solution
 
-    savings = np.where(np.isnan(problem.effects), np.nan, -problem.costs)
     best = solved(problem.with_budget(math.inf))
-    cheapest = solved(solvers.Problem(savings, problem.costs, math.inf, problem.limits, problem.groups))
+    cheapest = solved(problem._cheapest())
     least = min(cheapest.cost, best.cost)
     if isinstance(wanted, int):
         wanted = np.unique(np.linspace(least, best.cost, wanted)).tolist()
@@ -75,15 +85,17 @@ def _by_solving(problem: solvers.Problem, wanted: int | list[float], seconds: fl
     ]
     # What no plan beats at one budget, none beats at a smaller one.
     bounds = np.minimum.accumulate([solution.bound for solution in found[::-1]])[::-1]
-    return solvers.Frontier(
+    values, spends = np.array([(solution.value, solution.cost) for solution in found]).T
+    frontier = solvers.Frontier(
         budget=np.array(wanted),
         value=bounds,
         shadow_price=np.array([solution.shadow_price for solution in found]),
         counts=np.array([np.bincount(one.choice, minlength=problem.effects.shape[1]) for one in found]),
         least_spend=least,
         saturation=best.cost,
-        most_above=max(0.0, float((bounds - [solution.value for solution in found]).max())),
+        most_above=max(0.0, float((bounds - values).max())),
     )
+    return _Traced(frontier, values, spends)
 
 
 def wanted_points(points: int | None, budgets: Sequence[Amount] | None) -> int | list[float] | None:
@@ -102,16 +114,17 @@ def wanted_points(points: int | None, budgets: Sequence[Amount] | None) -> int |
 
 
 def _curve(
-    traced: solvers.Frontier,
+    found: _Traced,
     problem: solvers.Problem,
     labels: list[Hashable],
-    minimize: bool,
+    terms: Terms,
     inputs: tuple[str, ...],
 ) -> CurveRecord:
-    sign, people = -1.0 if minimize else 1.0, len(problem.effects)
+    traced, sign, people = found.frontier, terms.aim_sign, len(problem.effects)
     return CurveRecord(
         budget=traced.budget,
-        total_effect=sign * traced.value + 0.0,
+        total_effect=effects_of(terms, found.value if terms.worth else traced.value, found.spend),
+        net_benefit=traced.value + 0.0 if terms.worth else None,
         shadow_price=sign * traced.shadow_price + 0.0,
         shares=traced.counts / people,
         treatments=list(labels),
@@ -120,6 +133,6 @@ def _curve(
         saturation=traced.saturation,
         most_above=traced.most_above,
         limited=bool(problem.limits),
-        minimize=minimize,
+        minimize=terms.minimize,
         _inputs=inputs,
     )

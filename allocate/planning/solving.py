@@ -1,11 +1,14 @@
 """Solve matched inputs, and put the answer back in the user's order."""
 
 import logging
+import math
+from dataclasses import replace
 
 import numpy as np
 
 import solvers
 from allocate.inputs.matched import Matched
+from allocate.inputs.money import effect_of
 from allocate.options.solving import Solving
 from allocate.results.assigned import InMemory
 from allocate.results.plan import Context, PlanRecord
@@ -30,22 +33,26 @@ def solve_matched(matched: Matched, solving: Solving) -> PlanRecord:
 def recorded(matched: Matched, problem: solvers.Problem, solution: solvers.Solution) -> PlanRecord:
     grid, order = matched.grid, matched.order
     choice, ((gained, paid), counts) = solution.choice, _taken(problem, solution)
+    terms, back = matched.terms, slice(None) if order is None else np.argsort(order)
+    choice, gained = choice[back], gained[back]
     # Adding 0.0 turns -0.0 into 0.0.
-    gained = 0.0 - gained if matched.terms.minimize else gained
-    back = slice(None) if order is None else np.argsort(order)
+    if terms.worth or terms.minimize:
+        gained = taken(grid.cells, choice) + 0.0
     paid = paid[back] if problem._by_person else problem.costs + 0.0
-    rows = InMemory(grid.people, grid.labels, choice[back], gained[back], paid, not problem._by_person)
-    survey, units = problem._survey, problem._units
-    exact = units.exact and not problem._capped
+    rows = InMemory(grid.people, grid.labels, choice, gained, paid, not problem._by_person)
+    survey, free, sites = problem._survey, solution._free or problem._free, matched.sites
     context = Context(
-        terms=matched.terms,
+        terms=terms,
         limits=matched.limits,
-        unlimited_effect=matched.terms.sign * survey.free_value + 0.0,
-        unlimited_cost=units.amount(round(survey.free_cost * units.scale)) if exact else survey.free_cost,
+        unlimited_effect=effect_of(terms, *free),
+        unlimited_cost=free[1],
+        sites=sites.counts(choice, grid.labels),
+        site_count=len(sites.paying.labels) if sites.paying else 0,
+        unused=matched.costs.warning,
         ineligible=survey.blanks,
         has_free=NONE in grid.keys or survey.lowest <= 0,
         reference=matched.reference,
-        keeps_order=matched.keeps_order,
+        keeps_order=matched.keeps_order and not sites.together,
         splits=[
             (
                 grid.people.ids[person if order is None else order[person]].as_py(),
@@ -56,7 +63,8 @@ def recorded(matched: Matched, problem: solvers.Problem, solution: solvers.Solut
         ],
     )
     people = dict(zip(grid.labels, counts.tolist(), strict=True))
-    return PlanRecord.of(solution, context, people, rows, problem, matched.inputs)
+    plan = PlanRecord.of(solution, context, people, rows, problem, matched.inputs)
+    return replace(plan, total_effect=math.fsum(gained) + 0.0) if terms.worth else plan
 
 
 def _taken(problem: solvers.Problem, solution: solvers.Solution) -> tuple[Taken, np.ndarray]:

@@ -27,7 +27,7 @@ from solvers.trees.search import Best
 def solve_tree(
     matched: Matched, columns: Mapping[str, Column], shape: Shape, time_limit: float | None
 ) -> PlanRecord:
-    grid, sign, order = matched.grid, matched.terms.sign, matched.order
+    grid, sign, order = matched.grid, matched.terms.aim_sign, matched.order
     learner = SmallTree.on(columns, len(grid.labels), shape, len(grid.people), time_limit)
     options = learner.questions
     with matched.in_users_terms():
@@ -48,7 +48,7 @@ def solve_tree(
     )
     # A gain counts from no treatment, where everyone has a figure for that.
     base = (
-        np.nan_to_num(sign * np.sum(grid.cells[:, grid.keys.index(NONE)], dtype=float))
+        np.nan_to_num(np.sum(problem._cells[:, grid.keys.index(NONE)], dtype=float))
         if NONE in grid.keys
         else 0.0
     )
@@ -67,6 +67,7 @@ def solve_tree(
         sign * most + 0.0,
         {one.name: one.thresholds for one in options},
         {one.name: one.rule for one in options},
+        is_net=bool(matched.terms.worth),
     )
     return replace(plan, _context=replace(plan._context, tree=facts))
 
@@ -77,8 +78,7 @@ def _status(best: Best) -> Literal["optimal", "feasible"]:
 
 def _no_tree(problem: solvers.Problem, learner: SmallTree, order: np.ndarray | None) -> InfeasibleError:
     """Some plan fits, or the solvers would have said so. Find what the cheapest tree would cost."""
-    savings = np.where(np.isnan(problem.effects), np.nan, -problem.costs)
-    found = learner.search(solvers.Problem(savings, problem.costs, math.inf), order)
+    found = learner.search(problem._cheapest(), order)
     if (cheapest := found.by_depth[-1]) is None:
         return InfeasibleError(
             f"No tree of depth {learner.depth} gives everyone a treatment that they may get, since a leaf "

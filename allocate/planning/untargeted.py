@@ -1,6 +1,5 @@
 """The untargeted plan: the best lottery's shares, dealt out by lot and held to every limit exactly."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -8,12 +7,16 @@ import numpy as np
 import solvers
 from allocate.inputs.limits import Limit
 from allocate.inputs.matched import Matched
+from allocate.inputs.sites import lots as site_lots
 from allocate.io.tables.hashing import lots_of
 from allocate.learners.cohort import Cohort, Limits
 from allocate.learners.lottery import Lottery, members
+from allocate.learners.sites import Opened, SetUps, among
 from allocate.learners.untargeted import Untargeted
 from allocate.planning.solving import recorded
 from allocate.results.plan import PlanRecord
+from effects.data.design import sums_by
+from solvers.model.check import totals
 from solvers.model.solution import solution_of
 from solvers.numeric.argmax import cheapest
 from solvers.numeric.jit import clock
@@ -30,28 +33,47 @@ def draw_plan(matched: Matched, averages: np.ndarray, seed: int) -> PlanRecord:
     started, grid = clock(), matched.grid
     grid = replace(grid, cells=np.where(np.isnan(grid.values), np.nan, averages))
     matched = replace(matched, grid=grid, seed=seed)
-    lots = lots_of(grid.people.ids, seed)[slice(None) if matched.order is None else matched.order]
+    # Whole units are drawn together, and so are the people of a site that pays fixed costs.
+    sites = matched.sites.paying if matched.fixed else matched.sites.together
+    lots = lots_of(grid.people.ids, seed) if sites is None else site_lots(sites, seed)[sites.codes]
+    lots = lots[slice(None) if matched.order is None else matched.order]
     with matched.in_users_terms():
         problem = matched.problem(matched.budget)
         relaxed = solvers.solve(problem, gap=1.0)  # for its bound and prices, or to name a conflict
-        people = Cohort.of(problem)
-        lottery = Untargeted().learn(
-            people, Limits.of([Limit.budget(matched.terms, len(people)), *matched.limits])
+        people, lottery = _lottery(
+            problem, [Limit.budget(matched.terms, len(lots)), *matched.limits], matched.terms.worth
         )
         # Shares make whole people only after rounding, so the nearest plan within the limits is solved for.
-        dealt = solvers.solve(
-            solvers.Problem(
-                nearness(people, lottery, lots, places_of(lots, people.group, lottery)),
-                problem.costs,
-                matched.budget,
-                problem.limits,
-                problem.groups,
-            ),
-            gap=DEALT_GAP,
-        )
-    value = math.fsum(taken(people.gains, dealt.choice))
-    plan = recorded(matched, problem, dealt_solution(relaxed, dealt, value, clock() - started))
+        near = nearness(people, lottery, lots, places_of(lots, people.group, lottery))
+        near = np.where(np.isnan(problem.effects), np.nan, np.nan_to_num(near, nan=-_HARMFUL))
+        fixed = problem.fixed_costs and replace(problem.fixed_costs, effects=None)
+        dealt = solvers.solve(problem._with(near, matched.budget, fixed), gap=DEALT_GAP)
+    found = dealt_solution(relaxed, dealt, totals(problem, dealt.choice).value, clock() - started)
+    vars(found).update(fixed_cost=dealt.fixed_cost, _free=relaxed._free)
+    plan = recorded(matched, problem, found)
     return replace(plan, _context=replace(plan._context, seed=seed))
+
+
+def _lottery(problem: solvers.Problem, stated: list[Limit], worth: float | None) -> tuple[Cohort, Lottery]:
+    """The people, with blanks where the lottery cannot give them an arm, and the best lottery for them."""
+    people, limits = Cohort.of(problem), Limits.of(stated)
+    if (unit := problem.together) is not None:
+        barred = sums_by(unit, np.isnan(people.gains).astype(float))[unit] > 0
+        people = among(people, ~barred)
+    if (given := problem._set_ups) is None:
+        return people, Untargeted().learn(people, limits)
+    share, in_limits = (
+        given.costs / np.bincount(given.site)[given.site, None],
+        [x.stated.of_cost for x in stated],
+    )
+    set_ups = SetUps(
+        given.needs, share, given.site, given.sites == 1, np.array(in_limits), float(bool(worth))
+    )
+    rule = set_ups.around(Untargeted()).learn(people := set_ups.spread_over(people), limits)
+    if isinstance(rule, Opened):
+        people, rule = among(people, rule.is_open), rule.rule
+    assert isinstance(rule, Lottery)
+    return people, rule
 
 
 def dealt_solution(
@@ -69,10 +91,11 @@ def dealt_solution(
 
 
 def places_of(lots: np.ndarray, groups: np.ndarray, lottery: Lottery) -> np.ndarray:
-    """Each person's rank by lot among those who draw from the same entries, from 0 to 1."""
+    """Each person's rank by lot among those who draw from the same entries, from 0 to 1. Ties share one."""
     places = np.empty(len(lots))
     for _, rows in members(groups if len(lottery.entries) > 1 else None):
-        places[rows] = (np.argsort(np.argsort(lots[rows])) + 0.5) / len(lots[rows])
+        _, kind, count = np.unique(lots[rows], return_inverse=True, return_counts=True)
+        places[rows] = ((np.cumsum(count) - count / 2) / len(kind))[kind]
     return places
 
 

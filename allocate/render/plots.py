@@ -3,7 +3,7 @@
 import io
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -77,7 +77,7 @@ def curve_figure(curve: CurveRecord, marked: tuple[float, float] | None = None) 
     """The total effect over the treatments' shares. `marked` is a plan's spend and effect."""
     figure, (top, bottom) = panels(2, sharex=True, height_ratios=(3, 2))
     few = len(curve.budget) < 12
-    top.plot(curve.budget, curve.total_effect, color=COLOURS[0], linewidth=2, marker="." if few else None)
+    top.plot(curve.budget, curve._aim, color=COLOURS[0], linewidth=2, marker="." if few else None)
     if curve.budget[0] <= curve.saturation <= curve.budget[-1]:
         top.axvline(curve.saturation, color=GREY, linestyle=":", label="more buys nothing")
     if marked is not None:
@@ -85,7 +85,7 @@ def curve_figure(curve: CurveRecord, marked: tuple[float, float] | None = None) 
         bottom.axvline(marked[0], color="black", linewidth=0.8)
     if top.get_legend_handles_labels()[0]:
         _legend(top, *top.get_legend_handles_labels())
-    top.set_ylabel("Total effect" + (" (lower is better)" if curve.minimize else ""))
+    top.set_ylabel(curve._aim_name.capitalize() + " (lower is better)" * curve._is_falling)
     _draw_shares(bottom, curve)
     return figure
 
@@ -113,9 +113,10 @@ def qini_figure(summary: Mapping[str, Any]) -> "Figure":
     """From an evaluation's summary: the value with and without targeting, over the gain, with their bands."""
     figure, (top, bottom) = panels(2, sharex=True, height_ratios=(3, 2))
     budgets = [point["budget_per_person"] for point in summary["curve"]]
+    shown = "net_benefit" if summary.get("net_benefit") else "value"
     for axes, name, label, colour in (
-        (top, "value", "targeted", COLOURS[0]),
-        (top, "uniform_value", "untargeted", GREY),
+        (top, shown, "targeted", COLOURS[0]),
+        (top, f"uniform_{shown}", "untargeted", GREY),
         (bottom, "gain_over_uniform", "gain, 95% interval", COLOURS[2]),
     ):
         low, middle, high = ([p[name][end] for p in summary["curve"]] for end in ("low", "estimate", "high"))
@@ -131,11 +132,24 @@ def qini_figure(summary: Mapping[str, Any]) -> "Figure":
         if asked is not None and budgets and budgets[0] <= asked <= budgets[-1]:
             axes.axvline(asked, color=COLOURS[5], linestyle=":", label="this budget" if axes is top else None)
         _legend(axes, *axes.get_legend_handles_labels())
-    top.set_ylabel("Mean outcome" + (" (lower is better)" if summary["minimize"] else ""))
+    outcome = "Mean outcome" + " (lower is better)" * summary["minimize"]
+    top.set_ylabel(outcome if shown == "value" else "Net benefit a person")
     held = (
         ", other limits held" if any(one["amount"] is not None for one in summary.get("limits", ())) else ""
     )
     bottom.set(xlabel=f"Budget per person{held}", ylabel="Gain from targeting")
+    return figure
+
+
+def acceptability_figure(curve: Sequence[Mapping[str, float]], worth: float) -> "Figure":
+    figure, axes = panels(1, height=3.2)
+    axes.plot(
+        *([point[key] for point in curve] for key in ("worth", "chance")), color=COLOURS[0], linewidth=2
+    )
+    axes.axvline(worth, color=COLOURS[5], linestyle=":", label="this worth")
+    _legend(axes, *axes.get_legend_handles_labels())
+    axes.set(xlabel="Worth of a unit of effect", ylabel="Chance that it pays", ylim=(-0.02, 1.02))
+    axes.yaxis.set_major_formatter(lambda value, _: f"{value:.0%}")
     return figure
 
 

@@ -27,6 +27,7 @@ class Run(NamedTuple):
     seconds: float | None
     peak_mb: float | None
     note: str
+    net_benefit: float | None = None  # with a worth, which `bound`, `gap` and `behind` then go by
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -39,11 +40,16 @@ class ComparisonRecord:
     time_limit: float
     minimize: bool = field(repr=False)
     _inputs: tuple[str, ...] = field(repr=False)
+    _is_net: bool = field(default=False, repr=False)
+
+    def _aim(self, run: Run) -> float | None:
+        return run.net_benefit if self._is_net else run.total_effect
 
     def to_arrow(self) -> pa.Table:
         """Return a row for each run."""
         kinds = {"solver": pa.string(), "presolve": pa.bool_(), "status": pa.string(), "note": pa.string()}
-        schema = pa.schema([(name, kinds.get(name, pa.float64())) for name in Run._fields])
+        names = [name for name in Run._fields if self._is_net or name != "net_benefit"]
+        schema = pa.schema([(name, kinds.get(name, pa.float64())) for name in names])
         return pa.Table.from_pylist([run._asdict() for run in self.runs], schema)
 
     def to_frame(self) -> "pd.DataFrame":

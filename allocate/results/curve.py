@@ -31,6 +31,20 @@ class CurveRecord:
     limited: bool = field(repr=False)
     minimize: bool = field(repr=False)
     _inputs: tuple[str, ...] = field(repr=False)
+    net_benefit: np.ndarray | None = field(default=None, repr=False)
+
+    @property
+    def _aim(self) -> np.ndarray:
+        """What each budget's plan makes the most of."""
+        return self.total_effect if self.net_benefit is None else self.net_benefit
+
+    @property
+    def _aim_name(self) -> str:
+        return "total effect" if self.net_benefit is None else "net benefit"
+
+    @property
+    def _is_falling(self) -> bool:
+        return self.minimize and self.net_benefit is None
 
     def _columns(self) -> dict[str, np.ndarray]:
         shares = {f"share_{text_of(label)}": self.shares[:, j] for j, label in enumerate(self.treatments)}
@@ -39,6 +53,7 @@ class CurveRecord:
             "budget_per_person": self.budget / self.people,
             "total_effect": self.total_effect,
             "mean_effect": self.total_effect / self.people,
+            **({} if self.net_benefit is None else {"net_benefit": self.net_benefit}),
             "shadow_price": self.shadow_price,
             **shares,
         }

@@ -87,6 +87,12 @@ class DecisionsRecord(Assigned):
         """The total cost for each person."""
         return self.total_cost / self.people
 
+    @property
+    def net_benefit(self) -> float | None:
+        """Worth × total effect − total cost; None if the rule has no worth."""
+        worth, sign = self._rule.worth, -1 if self._rule.minimize else 1
+        return None if worth is None else sign * worth * self.total_effect - self.total_cost + 0.0
+
     def summary(self) -> dict[str, Any]:
         """Return what ``--summary`` writes. No budget, and no cap, are None."""
         rule = self._rule
@@ -116,6 +122,8 @@ class DecisionsRecord(Assigned):
         }
         if self.limits:
             summary["limits"] = [limit._asdict() for limit in self.limits]
+        if rule.worth:
+            summary |= {"worth": rule.worth, "net_benefit": self.net_benefit}
         return summary | ({"units": SCORES} if rule._scores else {})
 
 

@@ -27,14 +27,17 @@ Conclusion = Literal["helps", "unclear", "worse", "cannot_tell"]
 
 @dataclass(frozen=True)
 class TrialUse:
-    """One limit in one group, per person. A measured use is an estimate, and may have no limit."""
+    """One limit in one group, per person. A measured use is an estimate, and may have no limit.
+
+    So is a return, which is None for a plan that spends nothing.
+    """
 
     name: str
     kind: str
     group: str | None
     amount: float | None
-    use: float | Estimate
-    uniform_use: float | Estimate
+    use: float | Estimate | None
+    uniform_use: float | Estimate | None
     current_use: float | Estimate | None = None
 
 
@@ -50,6 +53,25 @@ class Alone:
 
 
 @dataclass(frozen=True)
+class Ratio:
+    """An estimate whose interval may be open. None stands for an end without limit, or for no such ratio."""
+
+    estimate: float | None
+    se: float | None
+    low: float | None
+    high: float | None
+
+
+@dataclass(frozen=True)
+class Acceptability:
+    """At one worth: a plan's net benefit for each person, and the chance that it is above 0."""
+
+    worth: float
+    net_benefit: float
+    chance: float
+
+
+@dataclass(frozen=True)
 class Worth:
     """What the targeted plan, or the untargeted one, is worth for each person."""
 
@@ -59,6 +81,12 @@ class Worth:
     gain_over_current: Estimate | None = None
     current_conclusion: Conclusion | None = None
     current_verdict: str | None = None
+    fixed_cost: float | None = None  # which the spend includes
+    # These are over the control. The first needs a worth, and the others that or a least return.
+    net_benefit: Estimate | None = None
+    extra_cost: Estimate | None = None
+    cost_per_effect: Ratio | None = None
+    acceptability: list[Acceptability] | None = None
 
 
 @dataclass(frozen=True)
@@ -104,6 +132,11 @@ class Finding:
     current_conclusion: Conclusion | None = None
     current_verdict: str | None = None
     models: list[ModelResult] = field(default_factory=list)
+    fixed_cost: float | None = None
+    net_benefit: Estimate | None = None
+    extra_cost: Estimate | None = None
+    cost_per_effect: Ratio | None = None
+    acceptability: list[Acceptability] | None = None
 
     @property
     def targeted(self) -> Worth:
@@ -129,6 +162,8 @@ class Point:
     spend: Estimate
     band: Estimate  # the gain, with ends that hold at all of the curve's budgets together
     helps: bool = False  # whether a gain is shown by that standard
+    net_benefit: Estimate | None = None
+    uniform_net_benefit: Estimate | None = None
 
 
 @dataclass(frozen=True)
@@ -153,6 +188,9 @@ class Facts:
     average_effects: dict[str, Estimate]  # each arm's, over the control or else over the mean of the arms
     heterogeneity: Estimate
     heterogeneity_verdict: str
+    worth: float | None = None  # with one, gains over anything but the control are net benefits, in money
+    sites: dict[str, float] | None = None  # of the trial's, those where the plan would give each treatment
+    siting: dict[str, str | float | None] | None = None  # the columns, and the people that share a fixed cost
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -180,13 +218,28 @@ class EvaluationRecord:
 
     @property
     def gain_over_uniform(self) -> Estimate:
-        """By how much the plan beats that. Positive is better, also with `minimize`."""
+        """By how much the plan beats that, in net benefit if there is a `worth`. Positive is better."""
         return self._findings[0].gain_over_uniform
 
     @property
     def gain_over_none(self) -> Estimate | None:
         """By how much the plan beats no treatment, or the control, for all; None if there is no such arm."""
         return self._findings[0].gain_over_none
+
+    @property
+    def net_benefit(self) -> Estimate | None:
+        """Worth × `gain_over_none`, less the extra cost; None with no `worth`, or no control."""
+        return self._findings[0].net_benefit
+
+    @property
+    def cost_per_effect(self) -> Ratio | None:
+        """The extra cost over `gain_over_none`, with Fieller's interval. An end with no limit is None."""
+        return self._findings[0].cost_per_effect
+
+    @property
+    def acceptability(self) -> pd.DataFrame:
+        """For a range of `worth`: this plan's `net_benefit`, and the `chance` that it is above 0."""
+        return _frame(self._findings[0].acceptability or [], Acceptability)
 
     @property
     def heterogeneity(self) -> Estimate:
@@ -219,7 +272,7 @@ class EvaluationRecord:
 
     @property
     def gain_over_current(self) -> Estimate | None:
-        """By how much the plan beats today's rule; None without `against`."""
+        """By how much the plan beats today's rule, likewise; None without `against`."""
         return self._findings[0].gain_over_current
 
     @property
@@ -310,6 +363,7 @@ class EvaluationRecord:
         names = ["value", "uniform_value", "gain_over_uniform"] + ["spend"] * bool(
             self._facts.design["measured_cost"]
         )
+        names += ["net_benefit"] * (found.net_benefit is not None)
         row = {name: getattr(found, name) for name in names}
         return _flat({"budget_per_person": float("inf") if budget is None else budget} | row)
 

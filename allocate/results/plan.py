@@ -2,14 +2,16 @@
 
 import logging
 import math
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 import solvers
+from allocate.figures import significant
 from allocate.inputs.limits import Limit
+from allocate.inputs.money import effect_of
 from allocate.options.terms import Terms
 from allocate.results.assigned import Assigned, Assignment, InMemory
 from allocate.results.tree import TreeFacts, written
@@ -29,13 +31,14 @@ class LimitUse(NamedTuple):
     Attributes
     ----------
     name : str
-        The resource, treatment or component; "budget" for a group's budget.
-    kind : {"budget", "limit", "at_most", "at_least"}
+        The resource, treatment or component; "budget" for a group's budget, and "return" for `min_return`.
+    kind : {"budget", "limit", "at_most", "at_least", "min_return"}
     group : str or None
     amount, use : float
-        The limit, in people if it was a share, and what the plan takes of it.
+        The limit, in people if it was a share, and what the plan takes of it. For a return, the least that
+        was asked and the plan's own, which is infinite if it spends nothing.
     price : float
-        The change in total effect when the limit eases by one unit, in the linear relaxation.
+        The change in total effect, or in net benefit, when the limit eases by one unit, in the relaxation.
     """
 
     name: str
@@ -46,17 +49,18 @@ class LimitUse(NamedTuple):
     price: float
 
 
-def _limit_uses(
-    limits: Sequence[Limit], usages: Sequence[solvers.Usage], sign: float
-) -> tuple[LimitUse, ...]:
-    return tuple(
-        LimitUse(one.name, one.stated.kind, group, float(amount), use, sign * price + 0.0)
-        for one, usage in zip(limits, usages, strict=True)
-        for group, amount, use, price in zip(
-            one.groups, one.amounts, np.ravel(usage.use).tolist(), np.ravel(usage.price).tolist(), strict=True
-        )
-        if math.isfinite(amount)
-    )
+def _limit_uses(limits: Sequence[Limit], solution: solvers.Solution, sign: float) -> Iterator[LimitUse]:
+    for one, usage in zip(limits, solution.limits, strict=True):
+        uses, prices = np.ravel(usage.use).tolist(), (sign * np.ravel(usage.price) + 0.0).tolist()
+        for group, amount, use, price in zip(one.groups, map(float, one.amounts), uses, prices, strict=True):
+            if one.stated.kind == "min_return":  # whose use is a shortfall: ratio × cost − worth × effect
+                amount, cost = one.stated.ratio, solution.cost
+                use, price = (
+                    significant(amount - use / cost, 13) if cost > 0 else math.inf,
+                    price * cost + 0.0,
+                )
+            if math.isfinite(amount):
+                yield LimitUse(one.name, one.stated.kind, group, amount, use, price)
 
 
 class Untried(NamedTuple):
@@ -90,6 +94,11 @@ class Context:
     seed: int | None = None  # of the lot, if the plan is untargeted and was drawn by one
     reference: str | None = None  # what the effects seem to be against, if that is not no treatment
     keeps_order: bool = True  # whether the order of the rows settled any tie
+    sites: dict[Hashable, int] | None = None  # for each treatment, those where anyone gets it
+    site_count: int = 0
+    fixed_cost: float = 0.0
+    net_benefit: float | None = None
+    unused: str = ""  # a warning about the price list
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -120,17 +129,19 @@ class PlanRecord(Assigned):
         inputs: tuple[str, ...],
     ) -> Self:
         """Put a solution in the user's signs."""
-        sign = context.terms.sign
+        terms, sign = context.terms, context.terms.aim_sign
+        net_benefit = solution.value + 0.0 if terms.worth else None
+        context = replace(context, fixed_cost=solution.fixed_cost, net_benefit=net_benefit)
         # Adding 0.0 turns -0.0 into 0.0.
         plan = cls(
             status=solution.status,
-            total_effect=sign * solution.value + 0.0,
+            total_effect=effect_of(terms, solution.value, solution.cost),
             total_cost=solution.cost,
             budget=float(context.terms.budget.total(sum(counts.values()))),
             bound=sign * solution.bound + 0.0,
             gap=solution.gap,
             shadow_price=sign * solution.shadow_price + 0.0,
-            limits=_limit_uses(context.limits, solution.limits, sign),
+            limits=tuple(_limit_uses(context.limits, solution, sign)),
             solver=solution.solver,
             seconds=solution.seconds,
             _context=context,
@@ -142,6 +153,33 @@ class PlanRecord(Assigned):
         if warning := plan._untreated_as_reference:
             logging.getLogger("allocate").warning(warning)
         return plan
+
+    @property
+    def net_benefit(self) -> float | None:
+        """Worth × total effect − total cost; None with no `worth`."""
+        return self._context.net_benefit
+
+    @property
+    def fixed_cost(self) -> float:
+        """The part of the total cost that is fixed costs, and so in no person's row."""
+        return self._context.fixed_cost
+
+    @property
+    def sites(self) -> dict[Hashable, int] | None:
+        """For each treatment, the number of sites where anyone gets it; None with no sites."""
+        return self._context.sites
+
+    @property
+    def _aim(self) -> float:
+        """The total that `bound` is about."""
+        return self.total_effect if self.net_benefit is None else self.net_benefit
+
+    @property
+    def _unlimited_aim(self) -> float:
+        context, terms = self._context, self._context.terms
+        if terms.worth is None:
+            return context.unlimited_effect
+        return terms.sign * terms.worth * context.unlimited_effect - context.unlimited_cost
 
     @property
     def _untreated_as_reference(self) -> str:
@@ -187,18 +225,31 @@ class PlanRecord(Assigned):
             "no_budget": {"total_effect": context.unlimited_effect, "total_cost": context.unlimited_cost},
         }
         if self.limits:
-            summary["limits"] = [limit._asdict() for limit in self.limits]
+            summary["limits"] = [_finite(limit._asdict()) for limit in self.limits]
+        if self.sites is not None:
+            summary["sites"] = {text_of(label): count for label, count in self.sites.items()}
+        if context.terms.siting.flag:
+            summary["fixed_cost"] = self.fixed_cost
+        if context.terms.worth:
+            summary |= {"worth": context.terms.worth, "net_benefit": self.net_benefit}
+        if context.terms.money_flag:
+            gain = context.terms.sign * self.total_effect
+            summary["cost_per_effect"] = self.total_cost / gain if gain > 0 else None
         if context.untried.people:
             summary["untried"] = {"people": context.untried.people, "warning": context.untried.warning}
         if facts := context.tree:
+            aim = "net_benefit" if facts.is_net else "total_effect"
             summary |= {
                 "depth": len(facts.by_depth) - 1,
                 "min_leaf": facts.min_leaf,
                 "leaves": len(facts.tree._leaves),
                 "tree": written(facts.tree._root),
                 "share_kept": facts.by_depth[-1].share_kept,
-                "by_depth": [one._asdict() for one in facts.by_depth],
-                "person_by_person": {"total_effect": facts.best_effect},
+                "by_depth": [
+                    {aim if key == "total_effect" else key: own for key, own in one._asdict().items()}
+                    for one in facts.by_depth
+                ],
+                "person_by_person": {aim: facts.best_effect},
                 "thresholds": facts.thresholds,
                 "threshold_rules": facts.rules,
             }
@@ -211,7 +262,11 @@ class PlanRecord(Assigned):
                 {"id": person, "treatment": text_of(label), "share": share}
                 for person, label, share in context.splits
             ]
-        return {
-            name: None if isinstance(value, float) and not math.isfinite(value) else value
-            for name, value in summary.items()
-        }
+        return _finite(summary)
+
+
+def _finite(figures: Mapping[str, object]) -> dict[str, object]:
+    return {
+        name: None if isinstance(value, float) and not math.isfinite(value) else value
+        for name, value in figures.items()
+    }

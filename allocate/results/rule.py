@@ -82,6 +82,7 @@ class RuleRecord:
     _limits: tuple[PricedLimit, ...] = field(repr=False)  # the budget, and then the others
     _lotteries: tuple[tuple[Entry, ...], ...] = field(repr=False)  # for each of `_sizes`
     _lot: Lot | None = field(default=None, repr=False)
+    worth: float | None = None
 
     @property
     def budget_per_person(self) -> float:

@@ -99,6 +99,7 @@ class TreeFacts:
     best_effect: float  # person by person
     thresholds: dict[str, list[Any]]
     rules: dict[str, str]  # how each covariate's were chosen
+    is_net: bool = False  # whether the totals here are net benefits, and not effects
 
 
 def written(node: Branch | Leaf) -> dict[str, Any]:

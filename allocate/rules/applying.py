@@ -83,7 +83,8 @@ def _decisions(
     choice, asked = uncapped, exact_total(wanted)
     spent = asked
     if cap is not None and asked > cap:
-        choice = cut_back(uncapped, lottery.net_of_limits(people, draws), costs, draws, cap)
+        net = lottery.net_of_limits(people, draws)
+        choice = cut_back(uncapped, net - costs / rule.worth if rule.worth else net, costs, draws, cap)
         spent = min(exact_total(taken(costs, choice)), cap)  # costs with no decimal scale can round past it
     allowance = rule._budget.allowance(wanted, rule._people)
     spend_drifted = abs(float(asked) / len(choice) - rule._budget.mean) > allowance

@@ -9,8 +9,8 @@ from allocate.io.files.documents import Kind, Part
 from allocate.results.rule import BUDGET, KINDS, Entry, Lot, PricedLimit, Quota, RuleRecord
 from effects.labels import fold, parts_of
 
-# Format 2 adds the untargeted rule. Any other is still written as format 1, which every release reads.
-FORMAT = 2
+# Format 2 adds the untargeted rule, and 3 the worth. A rule is written in the first that holds it.
+FORMAT = 3
 RULE = Kind("rule", FORMAT, "--save-rule")
 _TIES = "the id's draw picks an entry of the group's lottery; then the cheaper treatment, then the first"
 _BY_LOT = "the lot of the id and the seed picks an entry; then the first in its order that the person may get"
@@ -48,14 +48,18 @@ def write(rule: RuleRecord) -> str:
         ],
         "ties": _TIES,
     }
-    if rule._lot is None:
-        return replace(RULE, format=1).written(content)
-    untargeted = {
-        "seed": rule._lot.seed,
-        "average_effects": list(rule._lot.effects),
-        "all_eligible": rule._lot.for_all,
-    }
-    return RULE.written(content | {"ties": _BY_LOT, "untargeted": untargeted})
+    if rule._lot is not None:
+        content["ties"], content["untargeted"] = (
+            _BY_LOT,
+            {
+                "seed": rule._lot.seed,
+                "average_effects": list(rule._lot.effects),
+                "all_eligible": rule._lot.for_all,
+            },
+        )
+    if rule.worth is None:
+        return replace(RULE, format=1 if rule._lot is None else 2).written(content)
+    return RULE.written(content | {"untargeted": content.get("untargeted"), "worth": rule.worth})
 
 
 def _written(limit: PricedLimit) -> dict[str, Any]:
@@ -75,7 +79,8 @@ def fields(root: Part) -> dict[str, Any]:
     """Those of a Rule."""
     treatments, sizes = _treatments(root["treatments"]), _sizes(root["groups"])
     limits = _limits(root["limits"], len(treatments["treatments"]), len(sizes))
-    names = treatments["treatments"] if root["format"].value > 1 else ()
+    version = root["format"].value
+    names = treatments["treatments"] if version > 1 and root["untargeted"].value is not None else ()
     found = {
         **treatments,
         "minimize": root["minimize"].flag(),
@@ -87,6 +92,9 @@ def fields(root: Part) -> dict[str, Any]:
             _lottery(group["lottery"], len(limits), names) for group in root["groups"].items()
         ),
         "_lot": _lot(root["untargeted"], len(names)) if names else None,
+        "worth": root["worth"].number("a number above 0", lambda x: 0 < x < math.inf)
+        if version > 2
+        else None,
     }
     root.check_sum()
     return found

@@ -9,18 +9,25 @@ import numpy as np
 from allocate.errors import InputError
 from allocate.figures import significant
 from allocate.inputs.limits import Limit
+from allocate.inputs.money import effects_of
 from allocate.learners.cohort import Cohort, Limits
 from allocate.learners.lottery import Lottery, members
 from allocate.learners.prices import Prices
+from allocate.options.refusals import check_features
+from allocate.options.terms import Terms
 from allocate.results.plan import PlanRecord
-from allocate.results.rule import BUDGET, Entry, Lot, PricedLimit, Quota, RuleRecord
+from allocate.results.rule import BUDGET, KINDS, Entry, Lot, PricedLimit, Quota, RuleRecord
 from effects.labels import text_of
 from solvers.numeric.tables import rows_of, taken
+
+# So that rounding never tips a treatment that just breaks even; and what stands for an infinite price.
+_TO_THE_CHEAPER, _HIGHEST_PRICE = 1 + 1e-12, 1e30
 
 
 def make_rule(plan: PlanRecord) -> RuleRecord:
     """Of a plan beyond memory, the rule is learned from the sample that it kept."""
     problem, context = plan._problem, plan._context
+    check_features({"save_rule": True}, context.terms)
     if context.terms.by_group and not plan._in_memory:
         raise InputError(
             "A rule with limits by group needs everyone in memory. Make it from a random sample of each "
@@ -34,9 +41,8 @@ def make_rule(plan: PlanRecord) -> RuleRecord:
         from allocate.learners.untargeted import Untargeted  # which loads SciPy
 
         lottery = Untargeted().learn(people, limits)
-        lot = Lot(
-            context.seed, tuple(np.nan_to_num(np.fmax.reduce(people.gains)).tolist()), not context.ineligible
-        )
+        averages = np.fmax.reduce(effects_of(context.terms, people.gains, people.uses[0]))
+        lot = Lot(context.seed, tuple(np.nan_to_num(averages).tolist()), not context.ineligible)
     lottery = _held_where_no_room(lottery, people, limits)
     names, sizes = (
         next((one.groups for one in stated if one.stated.by_group), [None]),
@@ -68,10 +74,29 @@ def make_rule(plan: PlanRecord) -> RuleRecord:
         allow_none=context.terms.allow_none,
         _scores=context.scores,
         _sizes=tuple(zip(names, sizes.tolist(), strict=True)),
-        _limits=tuple(map(priced, stated, people.uses, means, variances)),
-        _lotteries=lottery.entries,
+        _limits=tuple(one for one in map(priced, stated, people.uses, means, variances) if one.kind in KINDS),
+        _lotteries=tuple(
+            tuple(_on_effects(entry, context.terms) for entry in own) for own in lottery.entries
+        ),
         _lot=lot,
+        worth=context.terms.worth,
     )
+
+
+def _on_effects(entry: Entry, terms: Terms) -> Entry:
+    """The same decisions from the effects themselves. A worth and a return only change what things cost.
+
+    With the price μ on the return R, which is the last limit, a treatment scores (W + μW) × effect less
+    (1 + λ + μR) × cost. With no worth, that is (1 + μ) × effect less (λ + μR) × cost.
+    """
+    if not terms.money_flag:
+        return entry
+    budget, *others = entry.prices
+    ratio, worth = terms.min_return or 0.0, terms.worth or 1.0
+    on_return = min(others.pop(), _HIGHEST_PRICE) if ratio else 0.0
+    cost = (bool(terms.worth) + budget + on_return * ratio) * _TO_THE_CHEAPER
+    prices = (significant(price / (worth * (1 + on_return)), 15) for price in (cost, *others))
+    return replace(entry, prices=tuple(prices))
 
 
 def _held_where_no_room(lottery: Lottery, people: Cohort, limits: Limits) -> Lottery:

@@ -14,11 +14,12 @@ from allocate.inputs.groups import Groups, column_groups
 from allocate.inputs.limits import counted_treatments
 from allocate.inputs.matched import Matched
 from allocate.inputs.matching import COST, match_tables
+from allocate.inputs.money import effects_of, gains_of, shortfalls
 from allocate.inputs.people import People
 from allocate.io.tables import arrow
 from allocate.io.tables.table import Table
 from allocate.options.reading import Reading
-from allocate.options.terms import NO_TERMS, Terms
+from allocate.options.terms import NO_TERMS, RETURN, Terms
 from allocate.results.assigned import rows_table
 from effects.labels import NONE, fold, key_of, text_of
 from solvers.numeric.tables import taken
@@ -43,15 +44,17 @@ class Layout:
     def _part(
         self, keys: np.ndarray, values: np.ndarray, prices: Mapping[str, np.ndarray], own: Groups | None
     ) -> Part:
+        if (ratio := self.terms.min_return) is not None:
+            prices = {**prices, RETURN: shortfalls(self.terms, ratio, values, prices[COST])}
         uses = tuple(
-            counted_treatments(limit, self.labels) if limit.counts_people else prices[fold(limit.name)]
+            counted_treatments(limit, self.labels) if limit.counts_people else prices[limit.key]
             for limit in self.terms.limits
         )
         codes = None
         if own is not None:
             positions = {fold(label): position for position, label in enumerate(self.groups)}
             codes = np.array([positions[fold(label)] for label in own.labels])[own.codes]
-        return Part(keys, -values if self.terms.minimize else values, prices[COST], uses, codes)
+        return Part(keys, gains_of(self.terms, values, prices[COST]), prices[COST], uses, codes)
 
     def planned(self, plan: Callable[[Part], np.ndarray], block: Block) -> pa.Table:
         choice = plan(part := block.part)
@@ -59,9 +62,7 @@ class Layout:
 
     def plan_table(self, ids: pa.Array, choice: np.ndarray, gains: np.ndarray, costs: np.ndarray) -> pa.Table:
         """The plan's rows, as `Plan.to_arrow` has them."""
-        # Counting from 0.0 turns -0.0 into 0.0.
-        effects = (np.subtract if self.terms.minimize else np.add)(0.0, gains, dtype=np.float64)
-        return rows_table(ids, self.labels, choice, effects, costs + 0.0)
+        return rows_table(ids, self.labels, choice, effects_of(self.terms, gains, costs), costs + 0.0)
 
 
 @dataclass(frozen=True, kw_only=True)

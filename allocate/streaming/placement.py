@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from allocate.errors import InputError, printable
 from allocate.io.files.paths import is_dataset, is_path, is_remote
+from allocate.options.refusals import NOT_STREAMED
 from allocate.options.solving import Solving
 
 if TYPE_CHECKING:
@@ -24,8 +25,12 @@ def is_spark_frame(data: object) -> bool:
     return type(data).__module__.startswith("pyspark.sql") and hasattr(data, "mapInArrow")
 
 
-def where_to_solve(effects: Any, solving: Solving) -> str:
-    """Return "memory", "batches" or "spark"."""
+def where_to_solve(effects: Any, solving: Solving, unstreamed: str = "") -> str:
+    """Return "memory", "batches" or "spark". `unstreamed` is any flag that needs everyone in memory."""
+    if unstreamed and (solving.stream or solving.spark is not None or is_spark_frame(effects)):
+        raise InputError(NOT_STREAMED.format(sites=unstreamed))
+    if unstreamed:
+        return "memory"
     place, stream, spark, presolve = "memory", solving.stream, solving.spark, solving.presolve
     if is_spark_frame(effects) or (spark is not None and (is_dataset(effects) or is_remote(effects))):
         place = "spark"

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from allocate.errors import InputError
+from allocate.inputs.money import effect_of, effects_of
 from allocate.io.tables import arrow
 from allocate.results.assigned import Assignment
 from allocate.streaming.layouts import Layout
@@ -38,8 +39,8 @@ class Streamed(Assignment):
         return table.set_column(1, "treatment", table.column(1).cast(pa.large_string())).to_pandas()
 
     def by_treatment(self) -> tuple[np.ndarray, np.ndarray]:
-        sums = self.outcome.sums
-        return sums.costs.astype(float), sums.effects.astype(float) * self.source.layout.terms.sign + 0.0
+        costs, gains = self.outcome.sums.costs.astype(float), self.outcome.sums.effects.astype(float)
+        return costs, effects_of(self.source.layout.terms, gains, costs)
 
     def tables(self) -> Iterator[pa.Table]:
         people, effect, cost = 0, 0.0, 0.0
@@ -55,9 +56,11 @@ class Streamed(Assignment):
         sums, proven = self.outcome.sums, self.outcome.solution
         # Costs of either sign can cancel, and leave only their rounding.
         saving = max(-float(np.nanmin(self.outcome.sample.costs)), 0.0)
+        terms, spent = self.source.layout.terms, float(np.abs(sums.costs).sum() + people * saving)
+        size = abs(effect_of(terms, sums.magnitude, spent))
         if (
             people != len(self.source)
-            or abs(effect - self.source.layout.terms.sign * proven.value) > 1e-9 * sums.magnitude
-            or abs(cost - proven.cost) > 1e-9 * float(np.abs(sums.costs).sum() + people * saving)
+            or abs(effect - effect_of(terms, proven.value, proven.cost)) > 1e-9 * size
+            or abs(cost - proven.cost) > 1e-9 * spent
         ):
             raise InputError("The input changed between solving and writing the plan. Run again.")

@@ -16,6 +16,7 @@ from allocate.inputs.groups import groups_table
 from allocate.inputs.limits import bind
 from allocate.inputs.loading import load
 from allocate.inputs.matching import check_group_options
+from allocate.inputs.money import effect_of, effects_of
 from allocate.inputs.reference import reference_of
 from allocate.io.files.dataset import Dataset
 from allocate.io.files.paths import input_paths, is_dataset, is_remote
@@ -102,11 +103,16 @@ def _solve(source: Source, solving: Solving, inputs: tuple[str, ...], rows: type
     context = Context(
         terms=terms,
         limits=limits,
-        unlimited_effect=terms.sign * float(outcome.unlimited.value) + 0.0,
+        unlimited_effect=effect_of(terms, float(outcome.unlimited.value), float(outcome.unlimited.cost)),
         unlimited_cost=significant(float(outcome.unlimited.cost), 15),
         ineligible=outcome.blanks,
         has_free=has_none or outcome.has_free,
-        reference=reference_of(layout.labels, sample.effects, sample.costs, layout.has_added_none),
+        reference=reference_of(
+            layout.labels,
+            effects_of(terms, sample.effects, sample.costs),
+            sample.costs,
+            layout.has_added_none,
+        ),
     )
     counts = dict(zip(layout.labels, outcome.sums.counts.tolist(), strict=True))
     return PlanRecord.of(outcome.solution, context, counts, rows(source, outcome), problem, inputs)

@@ -29,6 +29,7 @@ class Design:
     stratum: np.ndarray | None = None  # as stated, or else rows with about the same known probabilities
     large: np.ndarray | None = None  # whether that stratum is large enough for a level of its own
     untried: np.ndarray | None = None  # rows by arms: an arm that nobody like this row had
+    assigned: np.ndarray | None = None  # the cluster, if every cluster had one arm
 
     def take(self, rows: np.ndarray) -> "Design":
         return replace(self, **{name: part[rows] for name, part in vars(self).items() if part is not None})

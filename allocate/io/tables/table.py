@@ -221,6 +221,16 @@ class Table:
             return self.as_typed().text(column)
         return pc.utf8_trim_whitespace(arrow.as_shown(cells))
 
+    def coded(self, column: int) -> tuple[np.ndarray, pa.Array]:
+        """Return each row's position among some texts, and those, which may repeat. Only they are spelled."""
+        cells = self.columns[column].cells
+        is_plain = arrow.is_text(cells.type) or (pa.types.is_integer(cells.type) and not self.as_typed)
+        if not is_plain or cells.null_count:
+            return arrow.encode(self.text(column))
+        self.check_known(column)
+        codes, distinct = arrow.encode(arrow.joined(cells))
+        return codes, pc.utf8_trim_whitespace(arrow.as_shown(distinct))
+
     def head(self, column: int, rows: int = 1000) -> list[str]:
         """Return a column's first cells that are not empty: enough to tell what it holds."""
         cells = pc.utf8_trim_whitespace(arrow.as_shown(self.columns[column].head(rows)))

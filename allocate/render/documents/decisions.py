@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from allocate.errors import counted
-from allocate.figures import allowance, figure, limit_title, money, rounded
+from allocate.figures import allowance, figure, in_full, limit_title, money, rounded
 from allocate.render.document import Block, Document, Facts, Section, Table
 from allocate.render.documents.treatments import effect_fact, shortlist, treatment_groups, treatments_table
 from allocate.results.decisions import DecisionsRecord, RuleUse, TreeDecisionsRecord
@@ -87,6 +87,8 @@ def _facts(decisions: DecisionsRecord) -> Iterator[tuple[str, str]]:
         left = f"{money(decisions._cap)} ({money(float(decisions.left))} left)"
         yield "Cap", f"{left}: {outcome if decisions.cut_back else 'nobody was cut back'}"
     yield effect_fact(decisions, rule.minimize)
+    if rule.worth and (net := decisions.net_benefit) is not None:
+        yield "Net benefit", f"{money(net)}, at {in_full(rule.worth)} for a unit of effect"
     if rule._lot:
         yield (
             "Untargeted",

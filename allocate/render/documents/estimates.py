@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from allocate.errors import quoted
-from allocate.figures import money
+from allocate.figures import in_full, money
 from allocate.render.document import Card, Cell, Paragraph, Ranged, Whisker
 from allocate.render.numbers import number
 from allocate.results.estimate import decimals_for
@@ -41,6 +41,11 @@ def gain_cells(found: Found, tone: str = "") -> list[Cell]:
 def gain_card(name: str, found: Found, tone: str | None = None) -> Card:
     doubt = ", but in doubt" * (tone == "cannot_tell")
     return Card(name, point(found, True), f"a person; 95% interval {span(found, True)}{doubt}", tone or "")
+
+
+def gain_word(summary: Summary) -> str:
+    """For a gain over another plan."""
+    return "Net gain" if summary.get("worth") else "Gain"
 
 
 def doubted(summary: Summary) -> str:
@@ -81,4 +86,10 @@ def units_note(summary: Summary) -> Paragraph:
         summary["models"]
     )
     text = f"Gains and effects are in {outcome}{unit}; a positive one is a {better} outcome.{picking}"
+    if worth := summary.get("worth"):
+        text = (
+            f"Effects, and the gain over {control_name(summary)}, are in {outcome}{unit}; a positive one is "
+            f"a {better} outcome. A net gain is in money: {in_full(worth)} for each unit of effect, less the "
+            f"extra cost.{picking}"
+        )
     return Paragraph(text, "note", id="unit")

@@ -9,6 +9,7 @@ from allocate.figures import money
 from allocate.render.document import MOST_ROWS, Block, Card, Cards, Cell, Document, Paragraph, Section, Table
 from allocate.render.documents import estimates, evidence, trial
 from allocate.render.documents.estimates import Summary, gain_card, point, ranged, span
+from allocate.render.documents.money import money_cards, money_section
 from allocate.render.numbers import percent
 
 _HEADLINES = {
@@ -38,6 +39,7 @@ def evaluation_document(summary: Summary, inputs: Sequence[str] = (), settings: 
     sections = [
         Section("", "", _opening(summary), brief=True),
         trial.warnings_section(summary),
+        money_section(summary, summary),
         Section("treatments", estimates.WHO_GETS_WHAT, _who_gets_what(summary), brief=True),
         evidence.rivals_section(summary),
         Section("budgets", "At each budget", _budgets(summary), brief=True),
@@ -71,10 +73,14 @@ def _conclusion(found: Summary, warnings: Sequence[str]) -> str:
 def _opening(summary: Summary) -> Iterator[Block]:
     yield Paragraph(summary["verdict"], "lead", id="verdict")
     conclusion, value = _conclusion(summary, summary["warnings"]), summary["value"]
-    cards = [gain_card("Gain from targeting", summary["gain_over_uniform"], conclusion)]
+    word = estimates.gain_word(summary)
+    cards = [
+        *money_cards(summary, summary),
+        gain_card(f"{word} from targeting", summary["gain_over_uniform"], conclusion),
+    ]
     if gain := summary["gain_over_current"]:
         yield Paragraph(summary["current_verdict"], "lead", id="today")
-        cards.append(gain_card("Gain over today's rule", gain, summary["current_conclusion"]))
+        cards.append(gain_card(f"{word} over today's rule", gain, summary["current_conclusion"]))
     if gain := summary["gain_over_none"]:
         cards.append(
             gain_card(f"Gain over {estimates.control_name(summary)}", gain, estimates.doubted(summary))

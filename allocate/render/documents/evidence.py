@@ -5,10 +5,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from types import SimpleNamespace
 
-from allocate.errors import counted
+from allocate.errors import counted, quoted
 from allocate.figures import allowance, limit_title
 from allocate.render.document import MOST_ROWS, Block, Cell, Paragraph, Picture, Section, Table
-from allocate.render.documents.estimates import Summary, gain_cells, point, ranged, span
+from allocate.render.documents.estimates import Summary, gain_cells, gain_word, point, ranged, span
 from allocate.render.documents.treatments import shortlist
 from allocate.render.numbers import number, percent, places
 from allocate.render.plots import qini_figure
@@ -57,7 +57,13 @@ def rivals_section(summary: Summary, written: str | None = None) -> Section:
         if gain := summary[f"gain_over_{key}"]:
             rows.append(row(name, summary[f"{key}_spend"], summary[f"{key}_value"], gain))
     rows += [row(f"{x['treatment']} for all", x["spend"], x["value"], x["gain"]) for x in summary["arms"]]
-    header = ["Way to decide", "Spend", "Outcome", None, "Targeted plan's gain over it"]
+    header = [
+        "Way to decide",
+        "Spend",
+        "Outcome",
+        None,
+        f"Targeted plan's {gain_word(summary).lower()} over it",
+    ]
     table = Table(
         header, rows, "stacks rivals", chosen=None if written is None else int(written == "untargeted")
     )
@@ -77,7 +83,15 @@ def _two_plans(summary: Summary) -> Iterator[str]:
         if judged == "assignment"
         else "use the budget"
     )
+    terms = (
+        "make a net benefit"
+        if summary.get("worth")
+        and terms != "keep to the same limits"
+        and summary["budget_per_person"] is None
+        else terms
+    )
     yield f"The untargeted one is the best way to {terms} by drawing lots."
+    yield from _sites(summary.get("siting"))
     if any(limit["group"] is not None for limit in limits):
         yield "It treats one group differently from another only as far as their limits call for it."
     if judged == "model":
@@ -85,6 +99,19 @@ def _two_plans(summary: Summary) -> Iterator[str]:
     is_limited = any(isinstance(limit["use"], Mapping) and limit["amount"] is not None for limit in limits)
     if is_limited or (summary["design"] or {}).get("measured_cost"):
         yield _AT_EQUAL_USE
+
+
+def _sites(siting: Summary | None) -> Iterator[str]:
+    if siting is None:
+        return
+    if siting["together"]:
+        yield f"Both give one treatment to each whole {quoted(siting['together'])}."
+    if siting["fixed_cost"]:
+        if siting["site"]:
+            yield f"The lots are drawn for each whole {quoted(siting['site'])}, which saves on fixed costs."
+        where = "at a site of the mean size" if siting["site"] or siting["together"] else "in all"
+        people = f"{number(siting['site_size'])} people {where}"
+        yield f"Their spend includes fixed costs, each shared among the {people}."
 
 
 def _checks(summary: Summary) -> Iterator[str]:
@@ -128,7 +155,7 @@ def limit_blocks(summary: Summary, limits: Sequence[Summary], uses: Mapping[str,
 
     def slack(limit: Summary) -> tuple[bool, float]:
         use = limit["use"]["estimate"] if isinstance(limit["use"], Mapping) else limit["use"]
-        return limit["group"] is not None, abs(use / (limit["amount"] or math.inf) - 1)
+        return limit["group"] is not None, abs((use or 0) / (limit["amount"] or math.inf) - 1)
 
     def row(limit: Summary) -> list[Cell]:
         write, named = (
@@ -150,7 +177,8 @@ def limit_blocks(summary: Summary, limits: Sequence[Summary], uses: Mapping[str,
 
 
 def curve_section(summary: Summary) -> Section:
-    shown = "The mean outcome of the targeted and untargeted plans against the budget, with 95% bands."
+    subject = "net benefit" if summary.get("net_benefit") else "mean outcome"
+    shown = f"The {subject} of the targeted and untargeted plans against the budget, with 95% bands."
     caption = "The other limits are held as they are. " * has_limits(summary) + (
         "A shaded band holds for one budget at a time, so picking the budget where it looks best flatters it."
     )

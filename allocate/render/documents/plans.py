@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from allocate.errors import counted, listed, quoted
-from allocate.figures import allowance, figure, limit_title, money, rounded
+from allocate.figures import allowance, figure, in_full, limit_title, money, rounded
 from allocate.inputs.matched import many_tie
 from allocate.render.document import (
     Bar,
@@ -53,6 +53,7 @@ def plan_document(plan: PlanRecord, curve: Callable[[], CurveRecord | None]) -> 
     cautions = [
         plan._context.untried.words,
         plan._untreated_as_reference,
+        plan._context.unused,
     ]
     return Document(
         f"{'Tree' if tree else 'Plan'} for {people}: {status(plan)} ({plan.solver}, "
@@ -130,10 +131,10 @@ def limit_blocks(limits: Sequence[LimitUse], with_prices: bool, in_brief: int = 
         [
             limit_title(one),
             Bar(one.use / one.amount, "plain" * (not one.price))
-            if one.kind != "at_least" and one.amount > 0
+            if one.kind not in ("at_least", "min_return") and one.amount > 0
             else None,
             allowance(one),
-            money(one.use),
+            money(one.use) if math.isfinite(one.use) else "no spend",
             *[rounded(abs(one.price))] * with_prices,
         ]
         for one in shortlist(limits, lambda one: (one.group is not None, -abs(one.price)))
@@ -150,19 +151,21 @@ def limit_blocks(limits: Sequence[LimitUse], with_prices: bool, in_brief: int = 
 
 
 def proof_section(plan: PlanRecord) -> Section:
-    context, effect, within = plan._context, _noun(plan), _within(plan)
+    context, effect, aim, within = plan._context, _noun(plan), _aim(plan), _within(plan)
     if context.seed is not None:
+        source = "each site's name" if context.site_count else "each person's id"
         text = (
             f"The treatments go in the shares that do best on average in the trial{within}. Who gets which "
-            f"is drawn from each person's id and the seed {context.seed}, so the same ids and seed give the "
+            f"is drawn from {source} and the seed {context.seed}, so the same ids and seed give the "
             "same plan."
         )
         return Section("proof", "The lot", [Paragraph(text)])
-    beyond, distance = "below" if context.terms.minimize else "above", abs(plan.bound - plan.total_effect)
-    rival = "tree of this shape" if context.tree else "way of giving each person one treatment"
+    beyond, distance = "below" if context.terms.aim_sign < 0 else "above", abs(plan.bound - plan._aim)
+    each = "person" if context.terms.siting.together is None else "whole unit"
+    rival = "tree of this shape" if context.tree else f"way of giving each {each} one treatment"
     if plan.status == "optimal":
         text = (
-            f"The solver proved that no {rival}{within} has a total {effect} {beyond} {number(plan.bound)}, "
+            f"The solver proved that no {rival}{within} has a total {aim} {beyond} {number(plan.bound)}, "
             f"and this plan reaches that. The proof takes the predicted {effect}s and the costs as given."
         )
     elif math.isinf(plan.bound):
@@ -171,9 +174,9 @@ def proof_section(plan: PlanRecord) -> Section:
         )
     else:
         text = (
-            f"The search ended without a proof. It did show that no {rival}{within} has a total {effect} "
+            f"The search ended without a proof. It did show that no {rival}{within} has a total {aim} "
             f"{beyond} {number(plan.bound, places(distance))}, so this one, at "
-            f"{number(plan.total_effect, places(distance))}, is at most {number(distance)} "
+            f"{number(plan._aim, places(distance))}, is at most {number(distance)} "
             f"({percent(plan.gap)}) from the best."
         )
     text += (
@@ -190,6 +193,10 @@ def proof_section(plan: PlanRecord) -> Section:
 
 def _noun(plan: PlanRecord) -> str:
     return "score" if plan._context.scores else "effect"
+
+
+def _aim(plan: PlanRecord) -> str:
+    return "net benefit" if plan._context.terms.worth else _noun(plan)
 
 
 def _treated(plan: PlanRecord) -> int:
@@ -216,6 +223,8 @@ def _opening(plan: PlanRecord) -> Iterator[Block]:
             f"person{'; lower is better' * lower}."
         )
     )
+    if price := context.terms.worth:
+        worth += f" At {in_full(price)} for a unit of it, the net benefit is {number(plan.net_benefit)}."
     best = (
         f"On {basis}, no other {'tree of this shape' if context.tree else 'plan'}{_within(plan)} does better."
     )
@@ -224,7 +233,7 @@ def _opening(plan: PlanRecord) -> Iterator[Block]:
     gap = (
         "no bound is known"
         if math.isinf(plan.bound)
-        else f"at most {number(abs(plan.bound - plan.total_effect))} from the best"
+        else f"at most {number(abs(plan.bound - plan._aim))} from the best"
     )
     units = "not in the outcome's units" if context.scores else "lower is better" if lower else "in total"
     yield Cards(
@@ -239,6 +248,8 @@ def _opening(plan: PlanRecord) -> Iterator[Block]:
             * has_costs(plan),
             Card("People treated", f"{treated:,}", f"{percent(treated / plan.people)} of {plan.people:,}"),
             Card("Total score" if context.scores else "Predicted effect", number(plan.total_effect), units),
+            *[Card("Predicted net benefit", number(plan.net_benefit), "its worth less the spend")]
+            * bool(price),
             Card("Proof", "Proven best", f"on {basis}", "helps")
             if is_proven
             else Card("Proof", "Not proven", gap, "unclear"),
@@ -249,12 +260,25 @@ def _opening(plan: PlanRecord) -> Iterator[Block]:
 
 
 def _who_gets_what(plan: PlanRecord) -> Iterator[Block]:
-    groups = treatment_groups(plan)
-    yield treatments_table(plan, groups, _noun(plan))
+    groups = treatment_groups(plan, plan.sites)
+    yield treatments_table(plan, groups, _noun(plan), plan.fixed_cost, plan._context.site_count)
+    yield from sites_note(plan)
     if unused := [text_of(label) for label, count in plan.counts.items() if not count]:
         yield Paragraph(f"Nobody gets {listed(unused, most=5)}.", "note")
     if any(group.spend < 0 for group in groups):
         yield Paragraph("A negative spend is a saving, which is set against the other costs.", "note")
+
+
+def sites_note(plan: PlanRecord) -> Iterator[Paragraph]:
+    siting, said = plan._context.terms.siting, []
+    if siting.together is not None:
+        said.append("Everyone in a unit gets the same treatment.")
+    if siting.site is not None:
+        said.append("A site counts under each treatment that anyone there gets.")
+    if siting.fixed_cost is not None:
+        where = "at each site where anyone gets it" if plan.sites else "in all, if anyone gets it"
+        said.append(f"A component's fixed cost is paid once {where}, and is in no person's row of the plan.")
+    yield from [Paragraph(" ".join(said), "note")] * bool(said)
 
 
 def _facts(plan: PlanRecord) -> Iterator[tuple[str, str]]:
@@ -264,11 +288,13 @@ def _facts(plan: PlanRecord) -> Iterator[tuple[str, str]]:
     elif has_costs(plan):
         yield "Spend", f"{money(plan.total_cost)}, with no budget{_in_common(plan)}"
     yield effect_fact(plan, context.terms.minimize, _noun(plan))
+    if worth := context.terms.worth:
+        yield "Net benefit", f"{money(plan._aim)}, at {in_full(worth)} for a unit of effect"
     if plan.status != "optimal" and context.seed is None:
         share = f" ({rounded(plan.gap * 100, 2)}%)" if math.isfinite(plan.gap) else ""
-        distance = figure(abs(plan.bound - plan.total_effect))
+        distance = figure(abs(plan.bound - plan._aim))
         yield "Gap", f"at most {distance}{share} from the best: no plan beats {figure(plan.bound)}"
-        if plan.limits and plan.gap > NEGLIGIBLE and plan.solver != "lp":
+        if (plan.limits or plan.fixed_cost) and plan.gap > NEGLIGIBLE and plan.solver != "lp":
             yield (
                 "Search",
                 for_the_caller("a --time-limit of some minutes keeps it going, and may narrow the gap"),
@@ -303,13 +329,14 @@ def _naming_people(plan: PlanRecord) -> Iterator[tuple[str, str]]:
 def _margins(plan: PlanRecord) -> Iterator[tuple[str, str]]:
     """What a little more would buy, and what is lost against having no limit at all."""
     context = plan._context
-    change = "lowers the total by" if context.terms.minimize else "buys"
+    change = "lowers the total by" if context.terms.aim_sign < 0 else "buys"
+    change = "raises the net benefit by" if context.terms.worth else change
     further = f"each further unit {change} about {rounded(abs(plan.shadow_price))} (the shadow price)"
     free = (
-        f"total {figure(context.unlimited_effect)}"
+        f"{_aim(plan) if context.terms.worth else 'total'} {figure(plan._unlimited_aim)}"
         + f" for a spend of {money(context.unlimited_cost)}" * has_costs(plan)
     )
-    forgone = f"{figure(abs(context.unlimited_effect - plan.total_effect))} of {_noun(plan)}"
+    forgone = f"{figure(abs(plan._unlimited_aim - plan._aim))} of {_aim(plan)}"
     if plan.limits:
         if math.isfinite(plan.budget):
             yield (
@@ -322,7 +349,8 @@ def _margins(plan: PlanRecord) -> Iterator[tuple[str, str]]:
         yield "More budget", further
         yield "No budget", f"{free}: the budget costs {forgone}"
     elif math.isfinite(plan.budget):
-        yield "More budget", "buys nothing: the budget already covers everyone's best treatment"
+        covered = "all that pays" if context.terms.worth else "everyone's best treatment"
+        yield "More budget", f"buys nothing: the budget already covers {covered}"
 
 
 def _other_budgets(plan: PlanRecord, find: Callable[[], CurveRecord | None]) -> Iterator[Block]:
@@ -335,7 +363,7 @@ def _other_budgets(plan: PlanRecord, find: Callable[[], CurveRecord | None]) -> 
         )
     elif (curve := find()) is None:
         yield Paragraph(
-            "There is no curve. Under these limits it takes a solve for each budget, and those did not "
+            "There is no curve. For this plan it takes a solve for each budget, and those did not "
             "finish. Ask for allocate curve with the same limits."
         )
     elif curve.saturation <= curve.least_spend:
@@ -351,7 +379,7 @@ def _other_budgets(plan: PlanRecord, find: Callable[[], CurveRecord | None]) -> 
     else:
         yield Picture(
             partial(_curve_figure, plan, curve),
-            f"The total {_noun(plan)} and each treatment's share, against the budget. The table below gives "
+            f"The total {_aim(plan)} and each treatment's share, against the budget. The table below gives "
             "points on the curve.",
             f"{'The other limits are held as they are. ' * bool(plan.limits)}The least possible spend is "
             f"{money(curve.least_spend)}, and past {money(curve.saturation)} more budget buys nothing. A "
@@ -362,7 +390,7 @@ def _other_budgets(plan: PlanRecord, find: Callable[[], CurveRecord | None]) -> 
 
 
 def _curve_figure(plan: PlanRecord, curve: CurveRecord) -> "Figure":
-    drawn = curve_figure(curve, marked=(plan.total_cost, plan.total_effect))
+    drawn = curve_figure(curve, marked=(plan.total_cost, plan._aim))
     if plan._context.scores:
         drawn.axes[0].set_ylabel("Total score")
     return drawn
@@ -372,10 +400,10 @@ def _budgets_table(plan: PlanRecord, curve: CurveRecord) -> Table:
     """A few points of the curve, and the plan among them."""
     targets, own = (
         np.linspace(curve.least_spend, curve.saturation, _OTHER_BUDGETS),
-        (plan.total_cost, plan.total_effect),
+        (plan.total_cost, plan._aim),
     )
     nearest = {int(np.abs(curve.budget - target).argmin()) for target in targets}
-    others = [(float(curve.budget[p]), float(curve.total_effect[p])) for p in nearest]
+    others = [(float(curve.budget[p]), float(curve._aim[p])) for p in nearest]
     points = sorted([own, *(point for point in others if not math.isclose(point[0], own[0]))])
     decimals, cents = (
         places(max(abs(total) for _, total in points), 4),
@@ -390,9 +418,7 @@ def _budgets_table(plan: PlanRecord, curve: CurveRecord) -> Table:
         for spend, total in points
     ]
     style = "short roomy" if max(map(len, rows[-1][:2])) > 9 else "short"
-    return Table(
-        ["Spend", f"Total {_noun(plan)}", "Against this plan"], rows, style, chosen=points.index(own)
-    )
+    return Table(["Spend", f"Total {_aim(plan)}", "Against this plan"], rows, style, chosen=points.index(own))
 
 
 def _caution(plan: PlanRecord) -> Paragraph:

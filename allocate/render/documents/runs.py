@@ -4,7 +4,7 @@ Every count of people is that of the plan which was written. What a budget buys 
 and never by the predictions.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 from functools import partial
 
@@ -23,7 +23,8 @@ from allocate.render.document import (
 )
 from allocate.render.documents import estimates, evidence, plans, trial
 from allocate.render.documents.estimates import Found, Summary, control_name, gain_card, point, span
-from allocate.render.documents.treatments import treatment_groups
+from allocate.render.documents.money import money_cards, money_section
+from allocate.render.documents.treatments import FIXED_COSTS, treatment_groups
 from allocate.render.documents.trees import simplicity_section, tree_section
 from allocate.render.numbers import lined_up, percent
 from allocate.results.estimate import Estimate
@@ -44,6 +45,7 @@ def run_document(plan: PlanRecord, summary: Summary, settings: str) -> Document:
     sections = [
         Section("", "", _opening(plan, summary), brief=True),
         trial.warnings_section(found),
+        money_section(found, summary["written"]),
         *([tree_section(tree.tree, with_effects=False)] if tree else []),
         Section("treatments", estimates.WHO_GETS_WHAT, _who_gets_what(plan, found), brief=not tree),
         Section("limits", "Limits", plans.limit_blocks(listed, with_prices=False, in_brief=4), brief=True),
@@ -75,11 +77,21 @@ def _headline(plan: PlanRecord, summary: Summary) -> str:
     if control in given and key_of(control) != NONE:
         instead = f"give {what or 'other treatments'} in place of {quoted(control)} to {whom}"
         action = instead if others else f"give {quoted(control)} to {plans.whom(plan, plan.people)}"
+    if plan.sites and others:
+        action += _at_sites(plan, others)
     action += ", drawn by lot" * (summary["chosen"] == "untargeted" and len(given) > 1)
     if "" not in plan._context.expected:
         return plans.headline(plan, action)
     bill = point(_total(summary["written"]["spend"], plan))
     return f"{action[0].upper()}{action[1:]}, for an estimated bill of {bill}"
+
+
+def _at_sites(plan: PlanRecord, treated: Mapping[str, int]) -> str:
+    """Only where no site counts under two of these treatments."""
+    if plan._context.terms.siting.site is not None and len(treated) > 1:
+        return ""
+    count = sum(own for label, own in (plan.sites or {}).items() if text_of(label) in treated)
+    return f" at {count:,} of {counted(plan._context.site_count, 'site')}"
 
 
 def _opening(plan: PlanRecord, summary: Summary) -> Iterator[Block]:
@@ -92,7 +104,13 @@ def _opening(plan: PlanRecord, summary: Summary) -> Iterator[Block]:
         ("over today's rule", written["gain_over_current"], written["current_conclusion"]),
         ("from targeting", is_targeted and found["gain_over_uniform"], found["conclusion"]),
     )
-    cards = [gain_card(f"Gain {name}", gain, tone) for name, gain, tone in named if gain]
+    words = "Gain", *[estimates.gain_word(found)] * 2
+    cards = [*money_cards(found, written)]
+    cards += [
+        gain_card(f"{word} {name}", gain, tone)
+        for word, (name, gain, tone) in zip(words, named, strict=True)
+        if gain
+    ]
     if written["gain_over_none"] is None:  # with no control, nothing else says what the plan is worth
         value = written["value"]
         cards.insert(0, Card("Mean outcome", point(value), f"under this plan; 95% interval {span(value)}"))
@@ -107,10 +125,16 @@ def _opening(plan: PlanRecord, summary: Summary) -> Iterator[Block]:
         basis = f"for the {'scores' if plan._context.scores else 'predictions'}"
         cards.append(Card("Solver", "Optimal" if plan.status == "optimal" else "Not proven", basis))
     yield from (Cards(cards), estimates.units_note(found))
-    if totals := [(name, _total(gain, plan)) for name, gain, _ in named if gain]:
+    totals = [(name, _total(gain, plan)) for name, gain, _ in named if gain]
+    if found["worth"]:
+        gains = [(named[0][0], written["net_benefit"]), *((name, gain) for name, gain, _ in named[1:])]
+        totals = [(name, _total(gain, plan)) for name, gain in gains if gain]
+    if totals:
         sums = "; ".join(f"{point(total, True)} {name} ({span(total, True)})" for name, total in totals)
         people = counted(plan.people, "person", "people")
-        yield Paragraph(f"For these {people} together, the gain comes to {sums}.", "total", id="totals")
+        yield Paragraph(
+            f"For these {people} together, the {words[1].lower()} comes to {sums}.", "total", id="totals"
+        )
     if is_targeted and found["conclusion"] != "helps":
         unproven = "The trial does not show that it beats drawing lots within the same budget and limits."
         yield Paragraph(
@@ -121,30 +145,52 @@ def _opening(plan: PlanRecord, summary: Summary) -> Iterator[Block]:
 
 def _who_gets_what(plan: PlanRecord, found: Summary) -> Iterator[Block]:
     """Those that are given come first, and then the best of the arms that nobody gets."""
-    groups, has_spend = treatment_groups(plan), plans.has_costs(plan) and "" not in plan._context.expected
-    *spends, total = lined_up([*(group.spend for group in groups), plan.total_cost])
+    groups, has_spend = (
+        treatment_groups(plan, plan.sites),
+        plans.has_costs(plan) and "" not in plan._context.expected,
+    )
+    *spends, fixed, total = lined_up([*(group.spend for group in groups), plan.fixed_cost, plan.total_cost])
+    has_sites = bool(sites := plan._context.site_count)
     used, effects = (
         {text_of(label) for label, count in plan.counts.items() if count},
         found["average_effects"],
     )
     unused = sorted((arm for arm in effects if arm not in used), key=lambda arm: -effects[arm]["estimate"])
     arms = [
-        *((x.label, x.people, own) for x, own in zip(groups, spends, strict=True)),
-        *((x, 0, "0") for x in unused),
+        *((x.label, x.people, x.sites, own) for x, own in zip(groups, spends, strict=True)),
+        *((x, 0, "0", "0") for x in unused),
     ]
     rows = [
         [
             arm,
             f"{people:,}",
             percent(people / plan.people),
+            *[where] * has_sites,
             *[spend] * has_spend,
             *estimates.effect_cells(found, arm),
         ]
-        for arm, people, spend in arms[:MOST_ROWS]
+        for arm, people, where, spend in arms[:MOST_ROWS]
     ]
-    header = ["Treatment", "People", "Share", *["Spend"] * has_spend, None, estimates.effects_heading(found)]
-    everyone = ["Everyone", f"{plan.people:,}", "100%", *[total] * has_spend, None, ""]
-    yield Table(
-        header, rows, "stacks rivals", everyone, in_brief=estimates.IN_BRIEF, hidden=len(arms) - len(rows)
-    )
-    yield estimates.effects_note(found)
+    hidden = len(arms) - len(rows)
+    if plan.fixed_cost and has_spend:
+        rows.insert(len(groups), [FIXED_COSTS, "", "", *[""] * has_sites, fixed, None, ""])
+    header = [
+        "Treatment",
+        "People",
+        "Share",
+        *["Sites"] * has_sites,
+        *["Spend"] * has_spend,
+        None,
+        estimates.effects_heading(found),
+    ]
+    everyone = [
+        "Everyone",
+        f"{plan.people:,}",
+        "100%",
+        *[f"{sites:,}"] * has_sites,
+        *[total] * has_spend,
+        None,
+        "",
+    ]
+    yield Table(header, rows, "stacks rivals", everyone, in_brief=estimates.IN_BRIEF, hidden=hidden)
+    yield from (*plans.sites_note(plan), estimates.effects_note(found))

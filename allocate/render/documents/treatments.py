@@ -1,7 +1,7 @@
 """The people on each treatment, and what a few documents share beside that."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import TypeVar
@@ -17,6 +17,8 @@ from effects.labels import NONE, key_of, text_of
 
 T = TypeVar("T")
 
+FIXED_COSTS = "(fixed costs)"
+
 
 @dataclass(frozen=True)
 class Group:
@@ -27,9 +29,10 @@ class Group:
     spend: float
     effect: float
     untreated: bool
+    sites: str = ""  # where anyone gets it
 
 
-def treatment_groups(plan: Assigned) -> list[Group]:
+def treatment_groups(plan: Assigned, sites: Mapping[Hashable, int] | None = None) -> list[Group]:
     """Total each treatment that is given, the largest first, and pool the smallest of a long list."""
     labels, counts = list(plan.counts), np.array(list(plan.counts.values()))
     spends, effects = plan._rows.by_treatment()
@@ -43,13 +46,16 @@ def treatment_groups(plan: Assigned) -> list[Group]:
             spend=float(spends[pool].sum()),
             effect=float(effects[pool].sum()),
             untreated=len(pool) == 1 and key_of(labels[pool[0]]) == NONE,
+            sites=f"{sites[labels[pool[0]]]:,}" if sites and len(pool) == 1 else "",
         )
         for pool in pools
     ]
 
 
-def treatments_table(plan: Assigned, groups: Sequence[Group], effect: str = "effect") -> Table:
-    *spends, spend = lined_up([*(group.spend for group in groups), plan.total_cost])
+def treatments_table(
+    plan: Assigned, groups: Sequence[Group], effect: str = "effect", fixed_cost: float = 0.0, sites: int = 0
+) -> Table:
+    *spends, fixed, spend = lined_up([*(group.spend for group in groups), fixed_cost, plan.total_cost])
     *effects, total = lined_up([*(group.effect for group in groups), plan.total_effect])
     most = max(group.people for group in groups)
     rows: list[list[Cell]] = [
@@ -58,13 +64,21 @@ def treatments_table(plan: Assigned, groups: Sequence[Group], effect: str = "eff
             Bar(x.people / most, "plain" * x.untreated),
             f"{x.people:,}",
             percent(x.people / plan.people),
+            *[x.sites] * bool(sites),
             *rest,
         ]
         for x, *rest in zip(groups, spends, effects, strict=True)
     ]
+    if fixed_cost:
+        rows.append([FIXED_COSTS, None, "", "", *[""] * bool(sites), fixed, ""])
     style = "stacks roomy" if max(len(spend), len(total), len(f"{plan.people:,}")) > 8 else ""
-    header = ["Treatment", None, "People", "Share", "Spend", effect.capitalize()]
-    return Table(header, rows, style, ["Everyone", None, f"{plan.people:,}", "100%", spend, total])
+    header = ["Treatment", None, "People", "Share", *["Sites"] * bool(sites), "Spend", effect.capitalize()]
+    return Table(
+        header,
+        rows,
+        style,
+        ["Everyone", None, f"{plan.people:,}", "100%", *[f"{sites:,}"] * bool(sites), spend, total],
+    )
 
 
 def effect_fact(assigned: Assigned, minimize: bool, effect: str = "effect") -> tuple[str, str]:

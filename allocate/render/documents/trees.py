@@ -39,7 +39,11 @@ def simplicity_section(facts: TreeFacts, brief: bool = True) -> Section:
         "These are shares of a predicted gain. Noise in the predictions flatters the plan for each person "
         "most, so a tree may really lose less."
     )
-    table = Table(["Best rule", None, "Effect", "Gain kept"], rows, chosen=len(rows) - 2)
+    table = Table(
+        ["Best rule", None, "Net benefit" if facts.is_net else "Effect", "Gain kept"],
+        rows,
+        chosen=len(rows) - 2,
+    )
     return Section("simplicity", "The price of simplicity", [table, Paragraph(note, "note")], brief)
 
 

@@ -14,12 +14,12 @@ def describe_comparison(result: ComparisonRecord) -> str:
 
 
 def comparison_table(result: ComparisonRecord) -> str:
-    effect = "effect (lower is better)" if result.minimize else "effect"
+    effect = "net benefit" if result._is_net else "effect" + " (lower is better)" * result.minimize
     rows = [
         (
             printable(title(run.solver, run.presolve)),
             run.status,
-            "" if run.total_effect is None else figure(run.total_effect),
+            "" if (total := result._aim(run)) is None else figure(total),
             percent(run.behind),
             percent(run.gap),
             duration(run.seconds),
@@ -33,10 +33,10 @@ def comparison_table(result: ComparisonRecord) -> str:
 
 
 def _verdict(result: ComparisonRecord) -> str:
-    totals = [(run, run.total_effect) for run in result.runs if run.total_effect is not None]
+    totals = [(run, total) for run in result.runs if (total := result._aim(run)) is not None]
     if not totals:
         return "No run found a plan. Raise --time-limit, or try other solvers."
-    best = (min if result.minimize else max)(total for _, total in totals)
+    best = (min if result.minimize and not result._is_net else max)(total for _, total in totals)
     proofs = [run for run in result.runs if run.status == "optimal"]
     if proofs:
         first = min(proofs, key=lambda run: run.seconds or 0.0)
@@ -48,7 +48,7 @@ def _verdict(result: ComparisonRecord) -> str:
         for run, total in totals
         if run.solver in ("greedy", "uniform") and run.behind
     ]
-    return f"The best effect, {figure(best)}, {proof}." + (
+    return f"The best {'net benefit' if result._is_net else 'effect'}, {figure(best)}, {proof}." + (
         f" It beats {' and '.join(gains)}." if gains else ""
     )
 

@@ -12,6 +12,7 @@ from allocate.api import predicting
 from allocate.cli import main
 from allocate.options.judging import Judging
 from allocate.options.reading import Reading
+from allocate.options.sites import Siting
 from allocate.options.solving import Solving
 from allocate.options.terms import KEYWORDS
 from allocate.options.trees import Shape
@@ -37,7 +38,9 @@ def people(tmp_path, monkeypatch):
 
 def test_every_keyword_belongs_to_a_group_or_is_used_by_name():
     grouped = {
-        field.name for group in (Reading, Solving, TrialColumns, Shape, Judging) for field in fields(group)
+        field.name
+        for group in (Reading, Solving, Siting, TrialColumns, Shape, Judging)
+        for field in fields(group)
     }
     grouped |= {
         *KEYWORDS,
@@ -45,6 +48,8 @@ def test_every_keyword_belongs_to_a_group_or_is_used_by_name():
         "budget_per_person",
         "allow_none",
         "minimize",
+        "worth",
+        "min_return",
         "tree",
         "settings",
         "trial",

@@ -52,7 +52,7 @@ def command(tmp_path, monkeypatch):
 def in_process(monkeypatch):
     """For what does not depend on the separate processes."""
     monkeypatch.setattr(
-        comparing, "run_apart", lambda method, arrays, seconds: method.run(solvers.Problem(*arrays), seconds)
+        comparing, "run_apart", lambda method, arrays, seconds: method.run(arrays.problem(), seconds)
     )
 
 

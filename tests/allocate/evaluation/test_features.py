@@ -17,6 +17,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::effects.EffectsWarning")
 TRIAL = trial(1200).assign(
     score=lambda table: 1 + table["x"],
     top=lambda table: np.where(table["x"] > 0.5, "a", "none"),
+    own=1.5,
     unit=np.arange(1200) // 4,
     weight=np.resize([0.5, 1.5], 1200),
     price=lambda table: 2.0 * (table["arm"] == "a"),
@@ -38,6 +39,7 @@ FEATURES = {
     "measured harm": {"measured": "harm"},
     "today's rule": {"against": "today"},
     "design": {"cluster": "unit", "weights": "weight", "strata": "g"},
+    "costs by person": {"costs_by_person": {"a": "own"}, "costs": {"a": 0.5}},
     "blank_untried": {"blank_untried": True},
     "several models": {"model": [ByX(level=1), ByX(slope=-1, level=2)]},
 }

@@ -15,12 +15,13 @@ HERE = Path(__file__).parent
 
 
 def untargeted_rule(costs: object, **limits: object) -> allocate.Rule:
-    """The newest format is for these. Any other rule is still written in format 1."""
+    """Only a rule that is untargeted and has a worth has all of the newest format."""
     people = pd.read_csv(HERE / "newcomers.csv").merge(pd.read_csv(HERE / "regions.csv"))
     trial = pd.concat([people.drop(columns="id")] * 12, ignore_index=True)
     trial["arm"] = ["none", "e-mail", "café", "none"] * (len(trial) // 4)
     trial["y"] = trial["arm"].map({"none": 0, "e-mail": 1, "café": 4}) + trial.index % 7 / 7
-    how = {"scores": {"e-mail": "e-mail", "café": "café"}, "choose": "untargeted", "seed": 7, **limits}
+    how = {"scores": {"e-mail": "e-mail", "café": "café"}, "choose": "untargeted", "seed": 7}
+    how |= {"worth": 3, **limits}
     return allocate.run(trial, people, costs, outcome="y", treatment="arm", budget=20, **how).rule()
 
 
