@@ -34,7 +34,7 @@ def test_the_command_on_the_samples(run, optimum):
     result = run(EXAMPLES / "effects.csv", EXAMPLES / "costs.csv", budget=5000)
     assert sum(row[2] for row in result.rows) == pytest.approx(optimum)
     assert sum(row[3] for row in result.rows) <= 5000 < result.summary["no_budget"]["total_cost"]
-    assert "Warning" not in result.err
+    assert result.err.count("Warning") == result.err.count('nothing uses the numbers under "hours"') == 1
 
 
 def test_the_python_example(capsys, optimum):

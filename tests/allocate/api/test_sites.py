@@ -29,9 +29,9 @@ def test_a_unit_gets_one_treatment_that_all_its_people_may(run):
     found = run(
         EFFECTS.replace("ed,Elm,s,0,2,2,4", "ed,Elm,s,0,2,2,"), PLAIN, "--together", "school", budget=4
     )
-    assert [row[1] for row in found.rows] == ["none"] * 3 + ["class"] * 3
-    assert (found.summary["status"], found.summary["total_effect"]) == ("optimal", 15)
-    assert found.summary["sites"] == {"none": 1, "book": 0, "class": 2, "class+book": 0}
+    assert [row[1] for row in found.rows] == ["book"] * 5 + ["class"]
+    assert (found.summary["status"], found.summary["total_effect"]) == ("optimal", 16)
+    assert found.summary["sites"] == {"none": 0, "book": 2, "class": 1, "class+book": 0}
 
 
 @pytest.mark.parametrize(

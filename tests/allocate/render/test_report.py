@@ -17,6 +17,7 @@ from allocate.cli import main
 from allocate.render.numbers import number
 from allocate.render.pages.page import text
 from allocate.reports import evaluation_page, plan_page
+from effects.flags import naming_flags
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
 EFFECTS = {"none": [0, 0, 0], "email": [2, 1, 3], "call": [5, 6, 4]}
@@ -111,7 +112,8 @@ def test_the_command_writes_a_page_that_agrees_with_its_plan_and_names_nobody(ru
         assert read(effect) == pytest.approx(part.effect.sum())
     assert not any(person in words(page) for person in result.ids)
 
-    allocate.solve(EXAMPLES / "effects.csv", EXAMPLES / "costs.csv", 5000).report("again.html")
+    with naming_flags():  # in the note on the unused hours
+        allocate.solve(EXAMPLES / "effects.csv", EXAMPLES / "costs.csv", 5000).report("again.html")
     assert Path("again.html").read_text("utf-8") == page
 
 
