@@ -15,12 +15,14 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
 from effects.data.covariates import warn_of_unseen
+from effects.data.offers import Offer, interpolated, offered, read_offers
+from effects.data.response import along
 from effects.data.support import Gap, describe_untried, untried
 from effects.data.trial import Trial
 from effects.errors import TrialError, named, warn
 from effects.intake import read_trial
-from effects.labels import fold
-from effects.nuisance.averages import average_effects, ridge_scores
+from effects.labels import UNTRIED, Key, fold, text_of
+from effects.nuisance.averages import average_effects, ridge_scores, warn_of_falls
 from effects.nuisance.balancing import balanced
 from effects.nuisance.propensity import (
     Propensities,
@@ -36,6 +38,9 @@ from effects.storage import model_file
 _BATCH = 8192
 _AVERAGED_ROWS = 5000
 _READING = 0.2  # of the time of a fit
+_BETWEEN = "An amount is read off the curve through those that it gave."
+
+Doses = str | float | Iterable[float] | None
 
 
 @runtime_checkable
@@ -96,6 +101,8 @@ class EffectModel(BaseEstimator, ABC):
     """
 
     gives: str = "effects"
+    _reads_amounts = False  # whether the levels of a dose share what they teach
+    _composes = False  # whether it has `_composed`
     random_state: Any
     state_: dict[str, Any]
     # What a model file of format 1 lacks.
@@ -109,7 +116,7 @@ class EffectModel(BaseEstimator, ABC):
         self,
         X: Any,
         y: Any,
-        treatment: Any,
+        treatment: Any = None,
         *,
         propensity: Any = None,
         groups: Any = None,
@@ -124,6 +131,8 @@ class EffectModel(BaseEstimator, ABC):
         ignore: Any = None,
         measured_cost: Any = None,
         measured: Any = None,
+        dose: Any = None,
+        monotone: bool = False,
     ) -> Self:
         """Learn each treatment's effect from a trial.
 
@@ -164,13 +173,19 @@ class EffectModel(BaseEstimator, ABC):
             What each row really cost. `predict_measured` then gives anyone's expected cost under each arm.
         measured : DataFrame, dict, str or list of str, optional
             Further outcomes to learn in the same way, such as a harm.
+        dose : Series, array or str, optional
+            The amount of one more component, which has its name; 0 is none of it. With it, `treatment` may
+            be left out. With many distinct amounts, a `propensity` is the density of each row's own.
+        monotone : bool
+            More of the dose never does less for anyone.
         """
         with progress_lines("Fitting"):
             with stage(0, _READING):
                 trial = read_trial(
                     X, y, treatment, control, minimize, propensity=propensity, groups=groups, cluster=cluster,
                     strata=strata, weights=weights, weights_kind=weights_kind, event=event, horizon=horizon,
-                    ignore=ignore, measured_cost=measured_cost, measured=measured,
+                    ignore=ignore, measured_cost=measured_cost, measured=measured, dose=dose,
+                    monotone=monotone,
                 )  # fmt: skip
             with stage(_READING, 1):
                 return self._fit_read(trial, bool(minimize), getattr(groups, "name", None))
@@ -181,6 +196,7 @@ class EffectModel(BaseEstimator, ABC):
         propensities = find_propensities(trial, rng)
         overlap = propensities.overlap(trial)
         warn_of_poor_overlap(overlap)
+        self._warn_if_amounts_are_labels(trial)
         with stage(0, 0.9):
             self._learn(*balanced(trial, propensities, rng), rng)
         self.overlap_, self.minimize_, self.design_ = overlap, minimize, trial.facts | {"against": None}
@@ -192,6 +208,13 @@ class EffectModel(BaseEstimator, ABC):
         name = id_column or trial.frame.index.name
         self.id_column_ = name if isinstance(name, str) else None
         return self
+
+    def _warn_if_amounts_are_labels(self, trial: Trial) -> None:
+        if (dose := trial.treatments.dose) and len(dose.levels) > 2 and not self._reads_amounts:
+            warn(
+                f"{type(self).__name__} takes the levels of {named([dose.name])} as labels, so they share "
+                "nothing. The models dem, l1pls and xgboost-s read the amount."
+            )
 
     def _generator(self) -> np.random.Generator:
         try:
@@ -209,7 +232,7 @@ class EffectModel(BaseEstimator, ABC):
     def _averages(self, trial: Trial, propensities: Propensities, rng: np.random.Generator) -> pd.DataFrame:
         # Rows are in order of arm and outcome, so even steps make a stratified sample.
         rows = np.linspace(0, len(trial) - 1, min(len(trial), _AVERAGED_ROWS)).astype(int)
-        outcomes, design = self._outcomes(trial.X[rows], trial.frame.iloc[rows]), trial.design.take(rows)
+        outcomes, design = self._shaped(trial.X[rows], trial.frame.iloc[rows]), trial.design.take(rows)
         effects = design.mean(self._effects(outcomes)) if self.gives == "effects" else np.nan
         sign = -1.0 if self.minimize_ else 1.0
         means = trial.offset + trial.scale * trial.by_arm(trial.y) / trial.by_arm(trial.design.observed)
@@ -221,6 +244,7 @@ class EffectModel(BaseEstimator, ABC):
             propensities = fit_propensities(trial, rng, relaxed=True)(trial)
         warn_of_remaining_imbalance(trial, propensities)
         table = average_effects(trial, ridge_scores(trial, propensities, rng))
+        warn_of_falls(trial.treatments, table)
         if impossible or trial.doubts:  # an interval would only lend weight to a wrong answer
             table.loc[table["se"] != 0, ["se", "low", "high"]] = np.nan
         table.insert(0, "mean_outcome", sign * means + 0.0)
@@ -247,6 +271,13 @@ class EffectModel(BaseEstimator, ABC):
         A model that does not give effects returns any numbers that are larger for better arms.
         """
 
+    def _shaped(self, X: np.ndarray, frame: pd.DataFrame) -> np.ndarray:
+        return self._arms.shaped(self._outcomes(X, frame))
+
+    def _composed(self, X: np.ndarray, more: Sequence[tuple[float, Key]]) -> np.ndarray:
+        """`_outcomes`, and beside them those of `more` treatments, as `Treatments.codes` takes them."""
+        raise NotImplementedError
+
     @property
     def signal_(self) -> float:
         return self.state_.get("signal", math.nan)
@@ -268,23 +299,74 @@ class EffectModel(BaseEstimator, ABC):
         kinds = {column.name: column.kind for column in self._encoding.columns}
         return {name: kinds[name] for name in self.covariates_}
 
-    def predict(self, X: Any, treatments: Iterable[Hashable] | None = None) -> pd.DataFrame:
+    def predict(
+        self, X: Any, treatments: Iterable[Hashable] | None = None, *, doses: Doses = None
+    ) -> pd.DataFrame:
         """Return each person's effect of each treatment, in the outcome's units; larger is better.
 
         Effects are against no treatment if the trial has such an arm, and otherwise against the person's
-        mean over the arms. `treatments` picks columns; the default is every arm. Where `gives` is
-        ``"scores"``, the numbers only rank each person's treatments.
+        mean over the arms. Where `gives` is ``"scores"``, the numbers only rank each person's treatments.
+
+        `treatments` picks columns; the default is every arm. `DoubleEncoder` also takes new combinations,
+        and ``"all"``. `doses` are the amounts to offer, within the trial's range. Whatever the trial never
+        gave is named in a warning, and listed in the frame's ``attrs["untried"]``.
         """
         if self.gives == "recommendations":
             raise TrialError(
                 f"{type(self).__name__} has no effect or score for each treatment. Use recommend(X)."
             )
+        if treatments is None and doses is None:
+            return self._ranking(X)
+        found = self._offered(X, offers := self._offers(treatments, doses))
+        if guessed := [one for one in offers if not one.is_tried]:
+            found.attrs[UNTRIED] = [text_of(one.label) for one in guessed]
+            how = dict.fromkeys(self._guess if one.between is None else _BETWEEN for one in guessed)
+            warn(f"The trial never gave {named(found.attrs[UNTRIED])}. {' '.join(how)}")
+        return found
+
+    def _offered(self, X: Any, offers: Sequence[Offer]) -> pd.DataFrame:
         table = self._ranking(X)
-        if treatments is None:
+        if [one.label for one in offers] == self._arms.labels:
             return table
-        return self._picked(
-            X, table, [treatments] if isinstance(treatments, str) else list(dict.fromkeys(treatments))
+        values = interpolated(self._arms, table.to_numpy(), offers)
+        if new := [j for j, one in enumerate(offers) if one.between is None]:
+            values[:, new] = self._new_effects(X, table.to_numpy(), [offers[j] for j in new])
+        return pd.DataFrame(values, table.index, [one.label for one in offers], copy=False)
+
+    def _offers(self, treatments: Iterable[Hashable] | None, doses: Doses = None) -> list[Offer]:
+        check_is_fitted(self, "state_")
+        return read_offers(self._arms, offered(self._arms, treatments, doses), self._composes)
+
+    @property
+    def _guess(self) -> str:
+        return "Components are added up, with nothing for the interaction."
+
+    def _new_effects(self, X: Any, tried: np.ndarray, offers: Sequence[Offer]) -> np.ndarray:
+        """Of combinations that are composed from their parts. `tried` has the arms' effects."""
+        arms, dose, lines = self._arms, self._arms.dose, list(dict.fromkeys(one.others for one in offers))
+        levels, most = (
+            np.array(dose.levels if dose else [0.0]),
+            self._scale and self._scale * np.ptp(self._bounds),
         )
+
+        def compute(matrix: np.ndarray, _: pd.DataFrame) -> np.ndarray:
+            own, new = np.split(
+                self._composed(matrix, [(level, others) for others in lines for level in levels]),
+                [len(arms)],
+                axis=1,
+            )
+            new = self._scale * (new - self._reference(arms.shaped(own))) + 0.0
+            by_line = dict(zip(lines, np.split(new, len(lines), axis=1), strict=True))
+            if dose:
+                by_line = {key: dose.shaped(part, np.arange(len(levels))) for key, part in by_line.items()}
+            return np.hstack([along(levels, by_line[one.others], np.array([one.amount])) for one in offers])
+
+        values = self._table(X, compute, range(len(offers))).to_numpy().clip(-most, most)
+        for column, one in zip(values.T, offers, strict=True):
+            if dose and dose.monotone and (line := arms.lines.get(one.others)) is not None:
+                is_below = one.amount < arms.amounts[line[0]]
+                (np.minimum if is_below else np.maximum)(column, tried[:, line[is_below - 1]], out=column)
+        return values
 
     def untried(self, X: Any) -> pd.DataFrame:
         """Return, for each person and arm, whether nobody like them had that arm in the trial."""
@@ -303,21 +385,34 @@ class EffectModel(BaseEstimator, ABC):
             )
         table = self._table(
             X,
-            lambda matrix, frame: self._offset + self._scale * self._possible(self._outcomes(matrix, frame)),
+            lambda matrix, frame: self._offset + self._scale * self._possible(self._shaped(matrix, frame)),
         )
         table = -table if self.minimize_ else table
         if math.isinf(self._bounds[1]):
             return table
         return table.clip(0, self.design_["horizon"] or 1)  # which rounding may have passed
 
-    def predict_measured(self, X: Any, column: str | None = None) -> pd.DataFrame:
-        """Return each person's expected `measured` column under each arm; by default, their cost."""
+    def predict_measured(
+        self, X: Any, column: str | None = None, treatments: Iterable[Hashable] | None = None
+    ) -> pd.DataFrame:
+        """Return each person's expected `measured` column under each arm; by default, their cost.
+
+        `treatments` may name other amounts of a dose, but no combination that the trial never gave.
+        """
         name = self.design_.get("measured_cost") if column is None else column
         if not (found := [own for own in self._measured if fold(own) == fold(name or "")]):
             what = "cost" if column is None else f"outcome {named([column])}"
             raise TrialError(f"The model has no measured {what}. Fit it with measured_cost or measured.")
         model = TwoPartModel.stored(self._measured[found[0]])
-        return self._table(X, lambda matrix, _: model.scale * model._outcomes(matrix))
+        offers = read_offers(self._arms, offered(self._arms, treatments), True)
+        if new := [one.label for one in offers if one.between is None]:
+            raise TrialError(f"The trial never gave {named(new)}, so it measured no cost. Leave that out.")
+
+        def compute(matrix: np.ndarray, _: pd.DataFrame) -> np.ndarray:
+            table = interpolated(self._arms, self._arms.unordered.shaped(model._outcomes(matrix)), offers)
+            return model.scale * (table if model.signed else table.clip(min=0))
+
+        return self._table(X, compute, [one.label for one in offers])
 
     def recommend(self, X: Any) -> pd.Series:
         """Return each person's best treatment when there is no budget."""
@@ -355,10 +450,6 @@ class EffectModel(BaseEstimator, ABC):
         people = by_arm.reindex(self._arms.labels, fill_value=0).to_numpy()
         return describe_untried(self._gaps, self._arms.labels, people)
 
-    def _picked(self, X: Any, table: pd.DataFrame, labels: list[Hashable]) -> pd.DataFrame:
-        """The effects of these treatments, from the `table` of every arm's."""
-        return table.iloc[:, self._arms.require(labels, "treatments")].set_axis(labels, axis=1)
-
     def _possible(self, outcomes: np.ndarray) -> np.ndarray:
         """Move each row within the outcome's bounds, keeping the differences between its arms if they fit."""
         low, high = self._bounds
@@ -371,14 +462,18 @@ class EffectModel(BaseEstimator, ABC):
         )
 
     def _ranking(self, X: Any) -> pd.DataFrame:
-        return self._table(X, lambda matrix, frame: self._effects(self._outcomes(matrix, frame)))
+        return self._table(X, lambda matrix, frame: self._effects(self._shaped(matrix, frame)))
+
+    def _reference(self, outcomes: np.ndarray) -> np.ndarray:
+        """What effects are measured from."""
+        control = self._arms.control
+        return outcomes.mean(axis=1, keepdims=True) if control is None else outcomes[:, [control]]
 
     def _effects(self, outcomes: np.ndarray) -> np.ndarray:
-        control, outcomes = self._arms.control, self._possible(outcomes)
-        reference = outcomes.mean(axis=1, keepdims=True) if control is None else outcomes[:, [control]]
+        outcomes = self._possible(outcomes)
         # Scores do not take on the outcome's units, but they too are 0 if it never varies.
         scale = self._scale if self.gives == "effects" else float(self._scale > 0)
-        return scale * (outcomes - reference) + 0.0
+        return scale * (outcomes - self._reference(outcomes)) + 0.0
 
     def _table(
         self, X: Any, compute: Callable[[np.ndarray, pd.DataFrame], np.ndarray], columns: Any = None

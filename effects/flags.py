@@ -12,6 +12,7 @@ _IN_PYTHON = {
     "costs-output": "`predict_costs`",
     "id": "`id_column`",
     "minimize": "minimize=True",
+    "monotone": "monotone=True",
     "no-id": "id_column=False",
     "no-presolve": "presolve=False",
     "no-stream": "stream=False",
@@ -21,7 +22,7 @@ _IN_PYTHON = {
     "tree": "tree=True",
 }
 # A value that follows its flag: quoted, or with a digit or an equals sign, or one of a few words.
-_VALUE = r'"[^"]*"|\S*[\d=]\S*?(?=[.,;)]*(?:\s|$))|(?:counts|sampling|point|comma|(?:un)?targeted)\b'
+_VALUE = r'"[^"]*"|\S*[\d=]\S*?(?=[.,;)]*(?:\s|$))|(?:all|counts|sampling|point|comma|(?:un)?targeted)\b'
 # Whatever else stands in quotes is the user's own text.
 _FLAG = re.compile(rf'"[^"]*"|(?<![^\s(])--([a-z]+(?:-[a-z]+)*)(?![\w/\\]|\.\w)(?: ({_VALUE}))?')
 _commands: list[None] = []  # one for each command that is running

@@ -1,14 +1,14 @@
 """The door: trial data and its stated design, checked once into a `Trial`."""
 
 from collections.abc import Hashable
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from effects.data import unstated
-from effects.data.assignment import with_clusters, with_probabilities, with_strata
+from effects.data.assignment import with_clusters, with_kernel, with_probabilities, with_strata
 from effects.data.columns import numbers
 from effects.data.covariates import Covariate, Covariates, warn_of_unseen
 from effects.data.design import Design, units_in
@@ -52,6 +52,7 @@ def read_trial(
     span = (np.nanmin(values), np.nanmax(values)) if most is None else (0.0, most)
     censored = design.size * ((rows.event == 0) & (values < (horizon or 0)))
     design, values = _with_losses(design, rows, matrix)
+    design, treatments = with_kernel(design, rows)
     sign = -1.0 if minimize else 1.0
     standard, offset, scale = _standardised(sign * values, design)
     if not scale:
@@ -64,6 +65,7 @@ def read_trial(
         "strata_count": int(np.max(design.stratum)) + 1 if rows.facts["strata"] else None,  # type: ignore[arg-type]
         "censored": (np.bincount(arm, censored) / np.bincount(arm, design.size)).tolist(),
         "other_columns": [*rows.stated.other_columns(), *ignored],
+        "dose": treatments.dose and asdict(treatments.dose),
     }
     trial = Trial(
         frame=frame,
@@ -72,7 +74,7 @@ def read_trial(
         arm=arm,
         position=rows.position,
         design=design,
-        treatments=rows.treatments,
+        treatments=treatments,
         covariates=covariates,
         offset=offset,
         scale=scale,
@@ -123,6 +125,7 @@ def _measured(trial: Trial, name: str, column: pd.Series) -> Trial:
     scale = 2.0 ** np.frexp(_standardised(values, design)[2] or np.nanmax(np.abs(values)))[1]
     y, flags = np.nan_to_num(values) / scale, bool(np.isin(values[seen], (0, 1)).all())
     span = (min(y.min(), 0.0), 1 / scale if flags else y.max())
+    trial = replace(trial, treatments=trial.treatments.unordered)
     return replace(trial, y=y, design=design, offset=0.0, scale=float(scale), span=span, bounded=flags)
 
 

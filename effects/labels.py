@@ -10,6 +10,8 @@ from numbers import Integral, Real
 # A treatment's components, folded and sorted.
 Key = tuple[str, ...]
 NONE: Key = ()
+# In the attrs of a frame of effects, the key of the treatments that the trial never gave.
+UNTRIED = "untried"
 # Folded words for 1 and 0.
 YES_NO = {"1": 1, "true": 1, "yes": 1, "y": 1, "0": 0, "false": 0, "no": 0, "n": 0}
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+|\d+,(\d\d?|\d{4,}))(e[-+]?\d\d?)?", re.ASCII)
@@ -38,13 +40,33 @@ def parts_of(label: Hashable) -> Key:
     return tuple(sorted(part for part in parts if part not in ("none", "control")))
 
 
+def number_in(text: str) -> Decimal | None:
+    """Of folded text. 1,500 may be either of two, so it is none."""
+    return Decimal(text.replace(",", ".")) if _NUMBER.fullmatch(text) else None
+
+
+def amount_in(part: str) -> tuple[str, Decimal | None]:
+    """A folded component's name, and its amount if it has one.
+
+    >>> amount_in("discount@12.5"), amount_in("me@home")
+    (('discount', Decimal('12.5')), ('me@home', None))
+    """
+    name, _, rest = part.rpartition("@")
+    return (name, amount) if name and (amount := number_in(rest)) is not None else (part, None)
+
+
+def includes(treatment: Key, parts: Key) -> bool:
+    """Whether a treatment has all these components. One that is named with no amount counts at any."""
+    return set(parts) <= {*treatment, *(amount_in(part)[0] for part in treatment)}
+
+
 def one_spelling(text: str) -> str:
-    """Of folded text: the same for the same number. 1,500 may be either of two, so it stays."""
-    if not _NUMBER.fullmatch(text):
+    """Of folded text: the same for the same number, or for the same amount of a component."""
+    name, amount = amount_in(text)
+    if (number := number_in(text) if amount is None else amount) is None:
         return text
-    number = Decimal(text.replace(",", "."))
     plain = f"{number:f}" if number else "0"
-    return plain.rstrip("0").rstrip(".") if "." in plain else plain
+    return f"{name}@" * (amount is not None) + (plain.rstrip("0").rstrip(".") if "." in plain else plain)
 
 
 def key_of(label: Hashable) -> Key:
@@ -57,10 +79,18 @@ def key_of(label: Hashable) -> Key:
 
 
 def canonical_order(labels: Sequence[Hashable]) -> list[int]:
-    """Order treatments by label alone, so that the order of rows or columns decides nothing."""
+    """Order treatments by label alone, so that the order of rows or columns decides nothing.
 
-    def rank(position: int) -> tuple[int, list[tuple[bool, int, str]]]:
+    >>> canonical_order(["a@10", "a@2.5", "none"])
+    [2, 1, 0]
+    """
+
+    def place(part: str) -> tuple[str, bool, Decimal]:
+        name, amount = amount_in(part) if (number := number_in(part)) is None else ("", number)
+        return name, amount is not None, amount or Decimal(0)
+
+    def rank(position: int) -> tuple[int, list[tuple[str, bool, Decimal]]]:
         key = key_of(labels[position])
-        return len(key), [(not part.isdigit(), len(part) * part.isdigit(), part) for part in key]
+        return len(key), list(map(place, key))
 
     return sorted(range(len(labels)), key=rank)

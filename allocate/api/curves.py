@@ -1,11 +1,14 @@
 """`allocate.curve`: what each budget buys."""
 
+import logging
 from collections.abc import Sequence
 from typing import Any, Unpack
 
 from allocate.api.records import published
+from allocate.errors import listed
 from allocate.inputs.matching import read_matched
 from allocate.io.files.destinations import Pathlike, write_file
+from allocate.io.files.marks import read_mark
 from allocate.io.files.writing import save_table
 from allocate.options.amounts import Amount
 from allocate.options.keywords import public
@@ -16,6 +19,7 @@ from allocate.planning.curves import trace_curve, wanted_points
 from allocate.render.plots import curve_figure, picture
 from allocate.render.text.curves import describe_curve
 from allocate.results.curve import CurveRecord
+from effects.labels import key_of
 
 
 class Curve(CurveRecord):
@@ -102,4 +106,13 @@ def curve(
     """
     terms = Terms.among(locals() | keywords | {"budget": 0})  # any budget, so that the costs are required
     reading, wanted = Reading.among(keywords), wanted_points(points, budgets)
-    return published(Curve, trace_curve(read_matched(effects, costs, groups, terms, reading), wanted))
+    found = trace_curve(read_matched(effects, costs, groups, terms, reading), wanted)
+    used = {
+        key_of(label) for label, shares in zip(found.treatments, found.shares.T, strict=True) if shares.any()
+    }
+    if untried := [label for label in read_mark(effects) if key_of(label) in used]:
+        logging.getLogger("allocate").warning(
+            "The curve counts on treatments that the trial never gave, whose effects are guesses: %s.",
+            listed(untried),
+        )
+    return published(Curve, found)

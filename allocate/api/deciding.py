@@ -12,6 +12,7 @@ from allocate.api.predicting import without_untried
 from allocate.errors import TimeLimitError
 from allocate.evaluation.choice import choose_plan
 from allocate.evaluation.evaluating import Question
+from allocate.evaluation.menu import Menu
 from allocate.evaluation.population import Population
 from allocate.evaluation.profiles import describe_plan
 from allocate.evaluation.study import Study
@@ -47,7 +48,8 @@ class Planning:
 
     study: Study
     population: Population
-    listing: pd.DataFrame  # each arm's cost, and its use of each resource
+    menu: Menu
+    listing: pd.DataFrame  # each offer's cost, and its use of each resource
     terms: Terms
     question: Question
     solving: Solving
@@ -59,7 +61,7 @@ class Planning:
         for key, name in measured_columns(trial.facts).items():
             own, column = trial.measured[name], "cost" if key == COST else key
             listing = listing.assign(**{column: listing.get(column, 0) + own.span[0] * own.scale})
-        nothing = pd.DataFrame(0.0, self.population.X.index, trial.treatments.labels)
+        nothing = pd.DataFrame(0.0, self.population.X.index, self.menu.labels)
         if self.population.scores is not None:
             nothing = 0 * self.population.scores
         with suppress(TimeLimitError):
@@ -73,9 +75,11 @@ class Planning:
         how, plan = self.question.judging.choose, None
         choice = choose_plan(how, found._findings[0], has_lottery=True)
         if choice.chosen == "untargeted":
-            averages = {label: own.estimate for label, own in found._facts.average_effects.items()}
+            averages = self.menu.averages(
+                {arm: own.estimate for arm, own in found._facts.average_effects.items()}
+            )
             try:
-                plan = self._drawn(model, averages)
+                plan = self._drawn(model, dict(zip(map(text_of, self.menu.labels), averages, strict=True)))
             except NoRuleError:  # these people's own uses rule out what the trial's allowed
                 choice = choose_plan(how, found._findings[0], has_lottery=False)
         plan = plan or self._targeted(model)
@@ -90,7 +94,7 @@ class Planning:
             expected=tuple(measured_columns(self.study.trial.facts)),
         )
         profiles = describe_plan(self.study.trial, self.population.X, given, plan.counts)
-        return Decided(replace(plan, _context=context), choice, profiles)
+        return Decided(replace(plan, _context=context)._marked(self.menu.never_given), choice, profiles)
 
     def _drawn(self, model: EffectModel | None, averages: dict[str, float]) -> PlanRecord:
         matched = self._matched(*self._predicted(model, self.population))
@@ -113,7 +117,7 @@ class Planning:
         """Their effects, and their costs or the price list."""
         table, costs = people.scores, self.listing
         if model is not None:
-            table = model.predict(people.X) if table is None else table
+            table = model._offered(people.X, self.menu.offers) if table is None else table
             table = without_untried(model, people.X, table) if self.question.judging.blank_untried else table
             if measured_columns(self.study.trial.facts):
                 costs = expected_costs(model, people.X, costs, Reading(), list(table))

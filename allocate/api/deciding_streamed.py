@@ -83,7 +83,9 @@ class StreamedPlanning(Planning):
         plan, dealt = replace(self, terms=self.terms.without_money)._solved(
             scratch, "nearness", Solving(gap=DEALT_GAP)
         )
-        totals = np.array([[math.fsum(effects * list(plan.counts.values()))], [plan.total_cost]])
+        totals = np.array(
+            [[math.fsum(np.nan_to_num(effects) * list(plan.counts.values()))], [plan.total_cost]]
+        )
         value = float(gains_of(self.terms, *totals)[0])
         solution = dealt_solution(bounded.outcome.solution, dealt.outcome.solution, value, clock() - started)
         context = replace(relaxed._context, seed=self.seed)
@@ -99,7 +101,7 @@ class StreamedPlanning(Planning):
 
     @property
     def _labels(self) -> list[Hashable]:
-        return list(self.study.trial.treatments.labels)
+        return self.menu.labels
 
     def _predictions(
         self, model: EffectModel | None, scratch: Scratch

@@ -82,7 +82,8 @@ def _also_as_fit(function: Callable[..., Evaluation]) -> Callable[..., Evaluatio
             "trial": keywords.pop("X", trial),
             **{name: keywords.pop(name, None) for name in ("outcome", "treatment")},
         }
-        if missing := [name for name, value in named.items() if value is None]:
+        optional = ["treatment"] * (keywords.get("dose") is not None)
+        if missing := [name for name, value in named.items() if value is None and name not in optional]:
             raise KeywordError(
                 f"evaluate needs {' and '.join(missing)}, as in evaluate(trial, costs, outcome=, treatment=)."
             )
@@ -115,7 +116,7 @@ def evaluate(
     model: Any,
     X: Any,
     y: Any,
-    treatment: Any,
+    treatment: Any = None,
     *,
     costs: Any = None,
     budget_per_person: Amount | Iterable[Amount] | None = None,
@@ -190,6 +191,8 @@ def evaluate(
         the groups of a limit.
     propensity, cluster, strata, weights, weights_kind, event, horizon : optional
         The trial's design: as in `allocate.fit` for a whole trial, and otherwise as in an estimator's `fit`.
+    dose, monotone : optional
+        As in `fit`. Plans are judged among the trial's own amounts, or a few round ones if those are many.
     control : optional
         The label of no treatment, if it is not ``"none"`` or ``"control"``.
     minimize : bool

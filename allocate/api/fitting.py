@@ -17,7 +17,7 @@ def fit(
     trial: Any,
     *,
     outcome: Hashable,
-    treatment: Names,
+    treatment: Names | None = None,
     model: Any = "dem",
     minimize: bool = False,
     seed: int | None = None,
@@ -33,6 +33,10 @@ def fit(
         with like covariates stand in.
     treatment : str or list of str
         One column of labels, or a 0/1 column for each component.
+    dose : str, optional
+        A column of amounts, such as a discount, in place of `treatment` or beside it. 0 is none of it.
+    monotone : bool, optional
+        More of the dose never does less for anyone.
     model : str or effects.Estimator
         A key of `effects.MODELS`, or an estimator, which is copied.
     covariates, ignore : list of str, optional
@@ -45,7 +49,7 @@ def fit(
         The label of no treatment, if it is not ``"none"`` or ``"control"``.
     propensity : dict or str, optional
         For each arm, its known probability or the column that holds it. Or one column, with each row's
-        probability of the arm that it got.
+        probability of the arm that it got, or with a continuous dose the density of its amount.
     cluster : str, optional
         The column of units that were randomised whole, or whose rows are correlated.
     strata : str or list of str, optional

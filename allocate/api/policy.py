@@ -68,7 +68,7 @@ class Policy:
         self.costs = costs
         self.model = model
 
-    def fit(self, X: Any, y: Any, treatment: Any, **keywords: Any) -> Self:
+    def fit(self, X: Any, y: Any, treatment: Any = None, **keywords: Any) -> Self:
         """Check that every arm has a cost, then fit the model, which also gets the `keywords`.
 
         Those are the trial's design, as in `effects.base.EffectModel.fit`.

@@ -7,17 +7,19 @@ from functools import partial
 from itertools import chain
 from typing import Any, NamedTuple, Unpack
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from allocate.errors import InputError, listed
+from allocate.errors import InputError
+from allocate.evaluation.menu import listed_treatments
 from allocate.inputs.loading import load_table
 from allocate.inputs.models import as_input_errors, fitted_model
 from allocate.inputs.trials.ids import people_id_column
 from allocate.inputs.trials.people import may_repeat, read_people
-from allocate.inputs.trials.reading import as_list
 from allocate.io.files.dataset import Dataset
-from allocate.io.files.destinations import Pathlike, check_destinations, write_all
+from allocate.io.files.destinations import Pathlike, check_destinations, write_all, writer_of
+from allocate.io.files.marks import drop_mark, mark_beside, mark_text, read_mark
 from allocate.io.files.paths import input_paths, is_dataset
 from allocate.io.files.reading import check_sheet
 from allocate.io.files.writing import check_format, write_table
@@ -26,11 +28,12 @@ from allocate.io.tables.table import Table
 from allocate.options.keywords import public
 from allocate.options.reading import Id, Reading
 from allocate.options.signatures import PredictionKeywords, TableKeywords
-from allocate.options.trial import Names
+from allocate.options.trial import Doses, Names
 from allocate.policies.expected import expected_costs
 from allocate.streaming.placement import measured
 from allocate.streaming.predicting import predicted_batches
 from allocate.streaming.quiet import Repeats
+from effects.data.offers import offered, read_offers
 from effects.errors import warn
 from effects.labels import text_of
 
@@ -44,6 +47,16 @@ class Pieces(NamedTuple):
     people: int
     treatments: int
     tables: Iterator[pa.Table]
+    untried: list[str]  # the treatments that the trial never gave
+
+    def mark(self, name: str) -> str | None:
+        """The file that is to list those, if the table goes to this one."""
+        if self.untried and not mark_beside(name):
+            warn(
+                "Only a file can have the list of untried treatments beside it. Write the effects to one "
+                "with -o, or a plan made from them will not say who gets those."
+            )
+        return mark_beside(name) if self.untried else None
 
 
 @public
@@ -52,6 +65,8 @@ def predict(
     people: Any,
     *,
     treatments: Names | None = None,
+    doses: Doses = None,
+    monotone: bool = False,
     blank_untried: bool = False,
     **keywords: Unpack[TableKeywords],
 ) -> pd.DataFrame:
@@ -67,7 +82,12 @@ def predict(
         The covariates that the model was fitted on. Other columns are ignored.
     treatments : list of str, optional
         The treatments to predict; by default the trial's arms. A `DoubleEncoder` also takes combinations
-        that the trial never gave.
+        that the trial never gave, and ``"all"``, for every combination up to 1,024. Those that are new are
+        listed in the frame's ``attrs["untried"]``, and a plan made from it counts the people on them.
+    doses : list of float, optional
+        The amounts to offer, within the trial's range; by default its levels.
+    monotone : bool
+        More of the dose never does less, whether or not the model was fitted so.
     blank_untried : bool
         Leave an effect blank, which makes the person not eligible, if nobody like them had that arm.
     id_column : str or False, optional
@@ -83,10 +103,9 @@ def predict(
     >>> predict(model, {"id": ["007"]}).round().to_dict("index")
     {'007': {'none': 0.0, 'call': 4.0}}
     """
-    reading, model = Reading.among(keywords), fitted_model(model)
-    return _predict(
-        model, treatments, blank_untried, load_table(people, "people", reading), reading.id_column
-    )
+    reading, model = Reading.among(keywords), fitted_model(model, monotone)
+    labels = offered_labels(model, treatments, doses)
+    return _predict(model, labels, blank_untried, load_table(people, "people", reading), reading.id_column)
 
 
 @public
@@ -96,12 +115,15 @@ def write_effects(
     path: Pathlike,
     *,
     treatments: Names | None = None,
+    doses: Doses = None,
+    monotone: bool = False,
     blank_untried: bool = False,
     **keywords: Unpack[TableKeywords],
 ) -> None:
     """Write what `predict` returns to a file, as the command does. The keywords are the same.
 
-    Large Parquet is read and written in batches, so the people need not fit in memory.
+    Large Parquet is read and written in batches, so the people need not fit in memory. Treatments that
+    the trial never gave are listed in a file beside it, whose name ends in ``.untried.json``.
 
     Examples
     --------
@@ -116,8 +138,17 @@ def write_effects(
     reading = Reading.among(keywords)
     check_format(name := os.fspath(path))
     (destination,) = check_destinations([name], input_paths(model, people))
-    pieces = in_pieces(fitted_model(model), people, treatments, blank_untried, reading)
-    write_all([(destination, partial(write_table, pieces.tables, name))])
+    fitted = fitted_model(model, monotone)
+    pieces = in_pieces(fitted, people, offered_labels(fitted, treatments, doses), blank_untried, reading)
+    marks = check_destinations([mark] if (mark := pieces.mark(name)) else [], ())
+    write_all(
+        [
+            *((own, writer_of(mark_text(pieces.untried))) for own in marks),
+            (destination, partial(write_table, pieces.tables, name)),
+        ]
+    )
+    if not marks:
+        drop_mark(name)
 
 
 @public
@@ -127,6 +158,7 @@ def predict_costs(
     costs: Any = None,
     *,
     treatments: Names | None = None,
+    doses: Doses = None,
     **keywords: Unpack[PredictionKeywords],
 ) -> pd.DataFrame:
     """Return each person's expected cost of each treatment, ready for `solve`.
@@ -138,7 +170,7 @@ def predict_costs(
     ----------
     model : path or fitted estimator
         Fitted with `measured_cost` or `measured`.
-    people, treatments
+    people, treatments, doses
         As in `predict`, whose keywords it takes too.
     costs : path, DataFrame, Series or dict, optional
         A price list, which is added. The resources beside its costs are carried along.
@@ -154,7 +186,8 @@ def predict_costs(
     reading, model = Reading.among(keywords), fitted_model(model)
     with as_input_errors():
         X = read_people(load_table(people, "people", reading), model, reading.id_column)
-        return expected_costs(model, X, costs, replace(reading, id_column=None), _labels(model, treatments))
+        labels = offered_labels(model, treatments, doses)
+        return expected_costs(model, X, costs, replace(reading, id_column=None), labels)
 
 
 def costs_table(costs: pd.DataFrame) -> pa.Table:
@@ -164,20 +197,16 @@ def costs_table(costs: pd.DataFrame) -> pa.Table:
     return frame_to_arrow(costs)
 
 
-def _labels(model: Any, treatments: Names | None) -> list[Hashable] | None:
-    if treatments is None:
+def offered_labels(model: Any, treatments: Names | None, doses: Doses) -> list[Hashable] | None:
+    """None for the trial's arms."""
+    if treatments is None and doses is None:
         return None
-    if not (
-        labels := [treatments]
-        if isinstance(treatments, str) and treatments in model.treatments_
-        else as_list(treatments)
-    ):
-        raise InputError(f"--treatments names none. The model's arms are {listed(model.treatments_)}.")
-    return list(dict.fromkeys(labels))
+    with as_input_errors():
+        return offered(model._arms, listed_treatments(model._arms, treatments), doses)
 
 
 def in_pieces(
-    model: Any, people: Any, treatments: Names | None, blank_untried: bool, reading: Reading
+    model: Any, people: Any, labels: list[Hashable] | None, blank_untried: bool, reading: Reading
 ) -> Pieces:
     if large := is_dataset(people) and len(measured(people)) > STREAM_ROWS:
         dataset = Dataset(people)
@@ -185,56 +214,53 @@ def in_pieces(
     # Rows that may share an id must be seen together.
     if not large or may_repeat(dataset.head, position, model.design_):
         frame = _predict(
-            model, treatments, blank_untried, load_table(people, "people", reading), reading.id_column
+            model, labels, blank_untried, load_table(people, "people", reading), reading.id_column
         )
-        return Pieces(len(frame), frame.shape[1], iter([frame_to_arrow(frame)]))
+        return Pieces(len(frame), frame.shape[1], iter([frame_to_arrow(frame)]), read_mark(frame))
     check_sheet(people, reading.sheet_of("people"))
     repeats = Repeats()
 
     def on_batch(table: Table, id_column: Id) -> pd.DataFrame:
         with repeats.dropped():
-            return _predict(
-                model, treatments, blank_untried, replace(table, decimal=reading.decimal), id_column
-            )
+            return _predict(model, labels, blank_untried, replace(table, decimal=reading.decimal), id_column)
 
-    on_batch(dataset.head, False)  # a missing covariate shows before the ids are checked
+    head = on_batch(dataset.head, False)  # a missing covariate shows before the ids are checked
     first = next(tables := predicted_batches(dataset, position, on_batch))
-    return Pieces(len(dataset), first.num_columns - 1, chain([first], tables))
+    return Pieces(len(dataset), first.num_columns - 1, chain([first], tables), read_mark(head))
 
 
 def _predict(
-    model: Any, treatments: Names | None, blank_untried: bool, table: Table, id_column: Id
+    model: Any, labels: list[Hashable] | None, blank_untried: bool, table: Table, id_column: Id
 ) -> pd.DataFrame:
     with as_input_errors():
         X = read_people(table, model, id_column)
         if model.gives == "recommendations":
-            if treatments is not None or blank_untried:
-                flag = "--blank-untried" if treatments is None else "--treatments"
+            if labels is not None or blank_untried:
+                flag = "--blank-untried" if labels is None else "--treatments and --doses"
                 raise InputError(
                     f"{type(model).__name__} only recommends, among all the trial's arms. Leave out {flag}."
                 )
             return model.recommend(X).to_frame()
-        labels = _labels(model, treatments)
         effects = model.predict(X) if labels is None else model.predict(X, treatments=labels)
         if blank_untried:
             return without_untried(model, X, effects)
-        if model._gaps and (words := model._describe_untried(_untried(model, X, effects)[1].sum())):
-            warn(
-                f"Of {len(X):,} people, some have an effect of an arm that nobody like them had in the "
-                f"trial, and a plan may give it to them: {words}. Pass --blank-untried to make them not "
-                f"eligible for it."
-            )
+        if model._gaps:
+            arms = np.unique([arm for own in _beside(model, effects) for arm in own]).astype(int)
+            if words := model._describe_untried(model.untried(X).iloc[:, arms].sum()):
+                warn(
+                    f"Of {len(X):,} people, some have an effect of an arm that nobody like them had in the "
+                    f"trial, and a plan may give it to them: {words}. Pass --blank-untried to make them not "
+                    f"eligible for it."
+                )
         return effects
 
 
 def without_untried(model: Any, X: Any, effects: pd.DataFrame) -> pd.DataFrame:
-    columns, cells = _untried(model, X, effects)
-    effects = effects.copy()
-    effects.iloc[:, columns] = effects.iloc[:, columns].mask(cells.to_numpy())
-    return effects
+    cells = model.untried(X).to_numpy()
+    return effects.mask(np.column_stack([cells[:, arms].any(axis=1) for arms in _beside(model, effects)]))
 
 
-def _untried(model: Any, X: Any, effects: pd.DataFrame) -> tuple[list[int], pd.DataFrame]:
-    """The columns of effects that are arms of the trial, and for whom each was untried."""
-    arms = {j: arm for j, label in enumerate(effects) if (arm := model._arms.find(label)) is not None}
-    return list(arms), model.untried(X).iloc[:, list(arms.values())]
+def _beside(model: Any, effects: pd.DataFrame) -> list[list[int]]:
+    """For each column, the arms that it is read from. A new combination has none."""
+    offers = read_offers(model._arms, effects.columns, composes=True)
+    return [[] if one.between is None else one.between.tolist() for one in offers]

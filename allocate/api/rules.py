@@ -1,5 +1,6 @@
 """`Rule` and `allocate.apply`: deciding for people who come later."""
 
+import logging
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from typing import Any, Unpack
@@ -9,6 +10,7 @@ from allocate.api.tree_rules import Tree
 from allocate.errors import InputError
 from allocate.io.files import documents
 from allocate.io.files.destinations import Pathlike, write_file
+from allocate.io.files.marks import read_mark
 from allocate.io.files.paths import input_paths
 from allocate.options.amounts import Amount
 from allocate.options.keywords import check_keywords, public
@@ -17,7 +19,7 @@ from allocate.options.signatures import EffectsKeywords
 from allocate.render.documents.decisions import decisions_document
 from allocate.render.terminal import as_text
 from allocate.results.decisions import Decision, DecisionsRecord
-from allocate.results.plan import PlanRecord
+from allocate.results.plan import PlanRecord, Untried
 from allocate.results.rule import RuleRecord
 from allocate.rules import document
 from allocate.rules.applying import apply_rule, decide
@@ -235,7 +237,10 @@ def apply(
         root = documents.read_file(rule, document.RULE, tree_file.TREE)
         rule = Rule(**document.fields(root)) if root.kind is document.RULE else Tree(**tree_file.fields(root))
     if isinstance(rule, Rule):
-        return published(Decisions, apply_rule(rule, effects, costs, groups, reading, most, inputs))
+        decisions = apply_rule(rule, effects, costs, groups, reading, most, inputs)
+        if untried := Untried().joined(decisions.counts, read_mark(effects)).words:
+            logging.getLogger("allocate").warning("%s", untried)
+        return published(Decisions, decisions)
     unused: Any = {
         "--groups": groups,
         "--group-column": reading.group_column,

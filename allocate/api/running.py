@@ -18,6 +18,7 @@ from allocate.errors import InputError
 from allocate.evaluation.covariate_shift import warn_of_shift
 from allocate.evaluation.evaluating import Question, evaluate_plans
 from allocate.evaluation.feasibility import per_person
+from allocate.evaluation.menu import Menu, amounts_asked
 from allocate.evaluation.population import Population, for_each_table
 from allocate.evaluation.study import READING, Study, noting_warnings
 from allocate.inputs.matching import check_group_options
@@ -46,7 +47,7 @@ from allocate.streaming.placement import people_to_stream
 from allocate.streaming.quiet import warnings_once
 from effects.base import EffectModel
 from effects.flags import for_the_caller
-from effects.labels import NONE, key_of
+from effects.labels import NONE, key_of, text_of
 from effects.progress import progress_lines, stage
 
 log = logging.getLogger("allocate")
@@ -89,6 +90,7 @@ class Run(Plan):
     model: EffectModel | None = field(repr=False)
     _choice: Choice = field(repr=False)
     _profiles: dict[str, object] = field(repr=False)  # how the people on each treatment differ
+    _stand_ins: list[str] = field(repr=False)  # the arms that the judged plan gives, and were not offered
 
     @property
     def chosen(self) -> str:
@@ -110,6 +112,8 @@ class Run(Plan):
         evaluation, found = self.evaluation.summary(), self.evaluation._findings[0]
         written = found.targeted if self.chosen == "targeted" else found.untargeted
         own = asdict(self._choice) | {"written": written and asdict(written), "groups": self._profiles}
+        if self._context.untried.treatments or self._stand_ins:
+            own |= {"written": None, "held_to_trial": own["written"], "stand_ins": self._stand_ins}
         return (
             super().summary()
             | own
@@ -129,7 +133,7 @@ def run(
     costs: Any = None,
     *,
     outcome: Hashable,
-    treatment: Names,
+    treatment: Names | None = None,
     budget: Amount | None = None,
     budget_per_person: Amount | None = None,
     model: Any = DEFAULT_MODEL,
@@ -170,6 +174,9 @@ def run(
     scores : dict, DataFrame or a pair of DataFrames, optional
         Plan by these and by no model, as in `evaluate`. A dict names a column of both tables for each
         treatment. A pair holds the trial's and the people's, and one frame must have the ids of both.
+    treatments, doses : optional
+        What to offer, as in `predict`. Plans are judged among the trial's own arms, so if anyone gets
+        something else, the summary has no estimate under ``written``.
     settings : path, optional
         A TOML file of keywords, such as a report gives. Those given in the call win.
     tree, depth, min_leaf, thresholds, tree_covariates : optional
@@ -212,20 +219,18 @@ def run(
             trial, people if dataset is None else dataset.head, reading, keywords.get("people_sheet")
         )
         check_sheet(people, of_people.sheet_of("people"))
-        study = Study.read(
-            table,
-            None,
-            TrialColumns.among(given | {"scores": trials_scores}),
-            of_trial,
-            minimize,
-            terms.siting,
-        )
+        asked = keywords.get("treatments"), keywords.get("doses")
+        columns = TrialColumns.among(given | {"scores": trials_scores, "amounts": amounts_asked(*asked)})
+        study = Study.read(table, None, columns, of_trial, minimize, terms.siting)
+        menu = Menu.of(study.trial, models, *asked)
         labels, design = study.trial.treatments.labels, study.trial.facts
         if allow_none and NONE not in map(key_of, labels):
             raise InputError('The trial has no arm "none" to judge --allow-none by. Leave that out.')
-        prices, fixed, warning = arm_prices(costs, labels, design, terms, reading)
+        prices, fixed, warning = arm_prices(costs, menu.priced, design, terms, reading)
         study.said.extend(filter(None, [for_the_caller(warning)]))
-        listing = pd.DataFrame({"treatment": labels} | {key or "cost": own for key, own in prices.items()})
+        listing = pd.DataFrame(
+            {"treatment": menu.labels} | {key or "cost": menu.by_offer(own) for key, own in prices.items()}
+        )
         needs_fit = scores is None or blank_untried or bool(measured_columns(design))
         needed = study.covariates if needs_fit else study.tree_covariates(shape) if shape else ()
 
@@ -245,7 +250,7 @@ def run(
         each = per_person(terms, population.size, population.group_sizes, study.groups)
         question = Question(
             models,
-            prices,
+            {key: menu.by_arm(own) for key, own in prices.items()},
             [float(each.budget.total(1))],
             each,
             judging,
@@ -253,8 +258,9 @@ def run(
             population.size,
             fixed,
             population.site_size,
+            ~menu.judged,
         )
-        parts = study, population, listing, own_terms, question, solving, seed or 0
+        parts = study, population, menu, listing, own_terms, question, solving, seed or 0
         planning = Planning(*parts) if crowd is None else StreamedPlanning(*parts, crowd)
         planning.check_some_plan()
 
@@ -275,7 +281,8 @@ def run(
                 fitted = model._fit_read(study.trial, terms.minimize, study.id_name) if can_fit else None
             with stage(learned, 1):
                 plan, choice, profiles = planning.decide(fitted, found)
-    inputs = input_paths(trial, people, costs, groups)
+    inputs, shares = input_paths(trial, people, costs, groups), found.summary()
+    given_to = shares["shares" if choice.chosen == "targeted" else "uniform_shares"]
     return published(
         Run,
         plan,
@@ -284,4 +291,5 @@ def run(
         model=fitted if scores is None else None,
         _choice=choice,
         _profiles=profiles,
+        _stand_ins=[arm for arm in map(text_of, menu.stand_ins) if given_to.get(arm)],
     )

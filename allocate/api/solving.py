@@ -6,6 +6,7 @@ import solvers
 from allocate.api.plan import Plan
 from allocate.api.records import published
 from allocate.inputs.matching import read_matched
+from allocate.io.files.marks import read_mark
 from allocate.options.amounts import Amount
 from allocate.options.keywords import public
 from allocate.options.reading import Reading
@@ -43,7 +44,8 @@ def solve(
         treatment, effect and optionally cost. NaN marks a treatment that the person may not get.
     costs : path, DataFrame, Series, dict or array, optional
         A cost for each treatment or component, or a table like the effects. A combination ``a+b`` with no
-        cost of its own costs the sum of its parts. Labels are matched by name; a bare array, by position.
+        cost of its own costs the sum of its parts, and an amount ``a@10`` ten times the cost of ``a``.
+        Labels are matched by name; a bare array, by position.
     budget, budget_per_person : float, Decimal or Fraction
         The most to spend in all, or on average. Give one of the two, unless there is another limit or a
         `worth`; ``math.inf`` means no limit.
@@ -120,8 +122,11 @@ def solve(
         Terms.among(locals() | keywords),
         Reading.among(keywords),
     )
+    untried = read_mark(effects)
     if where_to_solve(effects, solving, terms.siting.unstreamed) == "memory":
-        return published(Plan, solve_matched(read_matched(effects, costs, groups, terms, reading), solving))
-    from allocate.streaming.solving import solve_streamed
+        plan = solve_matched(read_matched(effects, costs, groups, terms, reading), solving)
+    else:
+        from allocate.streaming.solving import solve_streamed
 
-    return published(Plan, solve_streamed(effects, costs, groups, terms, reading, solving))
+        plan = solve_streamed(effects, costs, groups, terms, reading, solving)
+    return published(Plan, plan._marked(untried))

@@ -10,6 +10,7 @@ from allocate.errors import InputError
 from allocate.inputs.matching import read_matched
 from allocate.inputs.trials.covariates import chosen_covariates, people_table
 from allocate.io.files.destinations import Pathlike, write_file
+from allocate.io.files.marks import read_mark
 from allocate.io.files.paths import input_paths
 from allocate.options.amounts import Amount
 from allocate.options.keywords import public
@@ -121,4 +122,7 @@ def tree(
     matched = replace(read_matched(effects, costs, None, terms, reading), inputs=inputs)
     table = people_table(people, replace(reading, sheet=keywords.get("people_sheet")))
     kinds, values = chosen_covariates(table, matched.grid, covariates, ignore, categorical, reading.id_column)
-    return published(TreePlan, solve_tree(matched, columns_of(kinds, values), shape, time_limit))
+    untried = read_mark(effects)
+    return published(
+        TreePlan, solve_tree(matched, columns_of(kinds, values), shape, time_limit)._marked(untried)
+    )

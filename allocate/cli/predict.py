@@ -1,5 +1,6 @@
 """`allocate predict`."""
 
+from functools import partial
 from typing import Any
 
 import click
@@ -14,6 +15,7 @@ from allocate.cli.options import (
 )
 from allocate.cli.running import limit_threads
 from allocate.cli.subcommand import Subcommand
+from allocate.cli.trial_options import monotone_option, offer_options
 
 
 @click.command("predict", cls=Subcommand, short_help="Predict new people's effects with a fitted model.")
@@ -21,11 +23,8 @@ from allocate.cli.subcommand import Subcommand
 @click.argument("people")
 @click.argument("costs", required=False)
 @output_option("effects")
-@click.option(
-    "--treatments",
-    metavar="A,B,A+B",
-    help="Predict these instead of the trial's arms. dem also takes combinations that the trial never gave.",
-)
+@offer_options
+@monotone_option
 @click.option(
     "--costs-output",
     metavar="FILE",
@@ -42,6 +41,8 @@ def predict_command(
     output: str,
     costs_output: str | None,
     treatments: str | None,
+    doses: str | None,
+    monotone: bool,
     blank_untried: bool,
     **options: Any,
 ) -> None:
@@ -54,10 +55,11 @@ def predict_command(
     With --costs-output the people are held in memory, and COSTS, a price list, is added to their costs.
     """
     limit_threads()
-    from allocate.api.predicting import costs_table, in_pieces
+    from allocate.api.predicting import costs_table, in_pieces, offered_labels
     from allocate.cli.output import Output
     from allocate.inputs.loading import load_table
     from allocate.inputs.models import fitted_model
+    from allocate.io.files.marks import drop_mark, mark_text
     from allocate.options.reading import Reading
     from allocate.render.text.models import describe_effects
     from allocate.streaming.quiet import warnings_once
@@ -66,17 +68,22 @@ def predict_command(
         raise click.UsageError(
             "COSTS is added to the expected costs. Say where those go with --costs-output."
         )
-    destination = Output(output, None, [model, people, costs], words=1, costs=costs_output)
-    fitted, reading = fitted_model(model), Reading(**options)
+    outputs = partial(Output, output, None, [model, people, costs], words=1, costs=costs_output)
+    outputs()  # a bad name fails before the work
+    fitted, reading = fitted_model(model, monotone), Reading(**options)
+    labels = offered_labels(fitted, treatments, doses)
     table = people if costs_output is None else load_table(people, "people", reading)
     with warnings_once():
-        pieces = in_pieces(fitted, table, treatments, blank_untried, reading)
-        destination.write(
+        pieces = in_pieces(fitted, table, labels, blank_untried, reading)
+        outputs(untried=(mark := pieces.mark(output))).write(
             pieces.tables,
             {},
             rows=pieces.people,
             costs=lambda: costs_table(
-                allocate.predict_costs(fitted, table, costs, treatments=treatments, **options)
+                allocate.predict_costs(fitted, table, costs, treatments=labels, **options)
             ),
+            untried=lambda: mark_text(pieces.untried),
         )
-    click.echo(describe_effects(fitted, pieces.people, pieces.treatments, bool(costs_output)), err=True)
+    if mark is None:
+        drop_mark(output)
+    click.echo(describe_effects(fitted, pieces.people, pieces.treatments, bool(costs_output), mark), err=True)

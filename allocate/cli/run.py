@@ -23,7 +23,7 @@ from allocate.cli.options import (
 from allocate.cli.progress import shown_progress
 from allocate.cli.running import limit_threads
 from allocate.cli.subcommand import Subcommand
-from allocate.cli.trial_options import evaluation_options, trial_options
+from allocate.cli.trial_options import evaluation_options, offer_options, trial_options
 
 
 @click.command("run", cls=Subcommand, short_help="From a trial and the people to a plan and one report.")
@@ -46,6 +46,7 @@ from allocate.cli.trial_options import evaluation_options, trial_options
 @save_rule_option
 @sql_option
 @trial_options
+@offer_options
 @evaluation_options
 @terms_options
 @groups_option

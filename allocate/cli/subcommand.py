@@ -10,6 +10,7 @@ _USUAL = "Usual options"
 # By keyword. A flag that stands in none of these is one of the usual ones, which come first.
 _PURPOSES = {
     "Further files to write": "summary save_model save_rule sql plot costs_output",
+    "Amounts and combinations": "dose doses monotone treatments",
     "What to judge": "scores assignment against blank_untried folds repeats unit",
     "The trial's columns": "covariates ignore categorical control minimize measured_cost measured",
     "How the trial was run": "propensity cluster strata weights weights_kind event horizon",
@@ -94,7 +95,9 @@ def _as_typed(param: click.Parameter, value: object, path: str) -> Iterator[tupl
         yield name, not value if name == "presolve" else value
     elif param.multiple:
         yield name, list(_items(value))
-    elif isinstance(value, str | int | float) or (name == "treatments" and isinstance(value, list)):
+    elif isinstance(value, str | int | float) or (
+        name in ("treatments", "doses") and isinstance(value, list)
+    ):
         yield name, ",".join(_items(value))
     else:
         raise InputError(

@@ -47,16 +47,35 @@ shape_options = together(
     click.option("--thresholds", metavar="N", type=int, help="The most thresholds to try for one covariate."),
 )
 
+monotone_option = click.option(
+    "--monotone", is_flag=True, help="More of the dose never does less for anyone."
+)
+
+offer_options = together(
+    click.option(
+        "--treatments",
+        metavar="A,B,A+B|all",
+        help="Offer these in place of the trial's arms. dem also takes combinations that the trial never "
+        "gave, or all, up to 1,024.",
+    ),
+    click.option(
+        "--doses", metavar="0,5,12.5", help="The amounts to offer: the trial's levels, or a few round ones."
+    ),
+)
+
 trial_options = together(
     click.option("--outcome", metavar="COLUMN", required=True, help="The outcome: numbers, or yes and no."),
     click.option(
         "--treatment",
         metavar="COLUMNS",
-        required=True,
         multiple=True,
         callback=_joined,
         help="One column of labels, or several 0/1 columns with commas between.",
     ),
+    click.option(
+        "--dose", metavar="COLUMN", help="Amounts, such as a discount, in place of --treatment or beside it."
+    ),
+    monotone_option,
     click.option(
         "--model",
         metavar="NAME",

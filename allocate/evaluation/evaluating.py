@@ -59,6 +59,7 @@ class Question:
     people: int | None = None  # among whom its least leaf is counted, if not the trial's
     fixed: FixedPrices | None = None
     site_size: float | None = None  # the mean people at a site that pays them, if not the trial's
+    closed: np.ndarray | None = None  # the arms that no plan may give
 
 
 def evaluate_plans(study: Study, question: Question) -> EvaluationRecord:
@@ -271,7 +272,9 @@ def _constraints(study: Study, question: Question, split: Folds) -> tuple[Constr
 
 def _barred(trial: Trial, question: Question) -> np.ndarray | None:
     """Rows by arms: who may not get what, for a blank score or by `blank_untried`. None if all may."""
-    barred = np.zeros((len(trial), len(trial.treatments)), bool)
+    barred = np.zeros((len(trial), len(trial.treatments)), bool) | (
+        question.closed is not None and question.closed
+    )
     if trial.scores is not None:
         barred |= np.isnan(trial.scores)
         if unscored := [trial.treatments.labels[arm] for arm in np.flatnonzero(barred.all(axis=0))]:

@@ -3,6 +3,8 @@
 import logging
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
+from decimal import Decimal
+from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
@@ -10,7 +12,7 @@ import numpy as np
 
 from allocate.errors import InputError, listed, quoted
 from allocate.inputs.grid import Grid
-from allocate.inputs.labels import components, positions_by_key
+from allocate.inputs.labels import positions_by_key, recipe
 from allocate.io.tables.table import Table
 from effects.labels import NONE, Key, fold, key_of, text_of
 from solvers.numeric.columns import Columns
@@ -20,6 +22,9 @@ from solvers.numeric.threads import in_threads
 log = logging.getLogger("allocate")
 
 _PRICE_ADVICE = "Give each treatment a number, 0 if it is free."
+_DIGITS = 14
+
+Recipe = list[tuple[int, Decimal]]  # positions among the prices, each with how many times it counts
 
 
 @dataclass(frozen=True)
@@ -72,7 +77,7 @@ class Costs:
 def unused(priced: Sequence[Hashable], labels: Sequence[Hashable]) -> list[Hashable]:
     """Return the priced labels that no treatment draws on."""
     positions = {key_of(label): position for position, label in enumerate(priced)}
-    used = {part for label in labels for part in _parts(key_of(label), positions)}
+    used = {part for label in labels for part, _ in recipe(key_of(label), positions)}
     return [label for label in priced if key_of(label) not in used and key_of(label) != NONE]
 
 
@@ -81,8 +86,9 @@ def check_priced(labels: Sequence[Hashable], source: str, costs: PriceList | Gri
     positions = {key_of(label): position for position, label in enumerate(costs.labels)}
     missing: dict[Key, str] = {}
     for label in labels:
-        typed = {fold(part): part.strip() for part in text_of(label).split("+")}
-        for part in _parts(key_of(label), positions):
+        parts = text_of(label).split("+")
+        typed = {fold(own): own.strip() for part in parts for own in (part, part.rpartition("@")[0])}
+        for part, _ in recipe(key_of(label), positions):
             if part not in positions:
                 missing.setdefault(part, typed.get(part[0], text_of(label)))
     if missing:
@@ -109,40 +115,53 @@ def match_costs(effects: Grid, costs: PriceList | Grid) -> Costs:
 def price_treatments(effects: Grid, costs: PriceList | Grid) -> Costs:
     """The same, once every treatment is known to have a cost."""
     positions = {key_of(label): position for position, label in enumerate(costs.labels)}
-    recipes = [[positions[part] for part in _parts(key, positions)] for key in effects.keys]
+    recipes = [[(positions[part], times) for part, times in recipe(key, positions)] for key in effects.keys]
     if isinstance(costs, PriceList):
         return _from_prices(costs, recipes)
     return _by_person(effects, costs, recipes)
 
 
-def _parts(key: Key, positions: dict[Key, int]) -> list[Key]:
-    return [key] if key in positions else components(key)
+def terms_of(table: np.ndarray, parts: Recipe) -> np.ndarray:
+    """People by the parts of a treatment's cost, from their costs by label."""
+    terms = table[:, [position for position, _ in parts]]
+    for column, (_, times) in zip(terms.T, parts, strict=True):
+        if times != 1:  # in floating point, 3 times 0.1 would cost more than 0.3
+            column[:] = _rounded(column * float(times))
+    return terms
 
 
-def _from_prices(prices: PriceList, recipes: list[list[int]]) -> Costs:
+def _rounded(values: np.ndarray) -> np.ndarray:
+    with np.errstate(all="ignore"):
+        scale = 10.0 ** np.clip(_DIGITS - np.ceil(np.log10(np.abs(values))), 0, 22)
+        return np.where(np.isfinite(values), np.rint(values * scale) / scale, values)
+
+
+def _from_prices(prices: PriceList, recipes: list[Recipe]) -> Costs:
     free = [key_of(label) == NONE for label in prices.labels]
     prices = replace(prices, values=np.where(np.isnan(prices.values) & free, 0.0, prices.values))
-    for position in sorted({position for recipe in recipes for position in recipe}):
+    for position in sorted({position for parts in recipes for position, _ in parts}):
         if not np.isfinite(price := prices.values[position]):
             raise InputError(
                 f"{prices.place(position)}: the {prices.noun} {quoted(prices.labels[position])} is "
                 f"{'blank' if np.isnan(price) else 'infinite'}. {_PRICE_ADVICE}"
             )
     # In floating point, 0.1 + 0.2 would cost more than 0.3.
-    sums = [float(sum(as_decimal(prices.values[position]) for position in recipe)) for recipe in recipes]
+    sums = [
+        float(sum(as_decimal(prices.values[j]) * Fraction(times) for j, times in parts)) for parts in recipes
+    ]
     return Costs(np.array(sums), lambda _, treatment: prices.source)
 
 
-def _by_person(effects: Grid, costs: Grid, recipes: list[list[int]]) -> Costs:
+def _by_person(effects: Grid, costs: Grid, recipes: list[Recipe]) -> Costs:
     values: Any
     rows = effects.people.rows_in(costs.people, effects.source, costs.source)
-    if rows is None and recipes == [[j] for j in range(len(costs.labels))]:
+    if rows is None and recipes == [[(j, 1)] for j in range(len(costs.labels))]:
         values = (costs.with_none(0.0) if NONE in costs.keys else costs).cells
     else:
         values = np.empty(effects.cells.shape, order="F")
 
         def fill(treatment: int) -> None:
-            column = row_totals(costs.values[:, recipes[treatment]])
+            column = row_totals(terms_of(costs.values, recipes[treatment]))
             if key_of(effects.labels[treatment]) == NONE:
                 column = np.where(np.isnan(column), 0.0, column)
             values[:, treatment] = column if rows is None else column[rows]
@@ -151,7 +170,7 @@ def _by_person(effects: Grid, costs: Grid, recipes: list[list[int]]) -> Costs:
 
     def place(person: int, treatment: int) -> str:
         row = person if rows is None else int(rows[person])
-        faulty = (j for j in recipes[treatment] if not np.isfinite(costs.values[row, j]))
+        faulty = (j for j, _ in recipes[treatment] if not np.isfinite(costs.values[row, j]))
         return costs.place(row, next(faulty, None))
 
     return Costs(values, place)

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from allocate.errors import InputError, listed, quoted
-from allocate.inputs.costs import Costs, PriceList
+from allocate.inputs.costs import Costs, PriceList, terms_of
 from allocate.inputs.grid import Grid
-from allocate.inputs.labels import components, positions_by_key, vocabulary
+from allocate.inputs.labels import components, positions_by_key, recipe, vocabulary
 from allocate.io.tables.table import Table
 from allocate.options.sites import Siting
-from effects.labels import NONE, Key, key_of
+from effects.labels import NONE, Key, includes, key_of
 from solvers.numeric.money import row_totals
 
 _BY_PERSON_ADVICE = "Give each person a cost, 0 if it is free."
@@ -38,7 +38,7 @@ class FixedPrices:
                 fault = "would be paid for doing nothing. Leave it blank"
             elif amount and parts and not np.isclose(amount, parts, 1e-12, 0):
                 fault = "is not the sum of its components', which it pays too. Leave blank that, or theirs"
-            elif amount and not parts and any(set(key) <= set(key_of(label)) for label in labels):
+            elif amount and not parts and any(includes(key_of(label), key) for label in labels):
                 found[key] = amount
             if fault:
                 raise InputError(
@@ -48,7 +48,7 @@ class FixedPrices:
 
     def needs(self, labels: Sequence[Hashable]) -> np.ndarray:
         """Treatments by `keys`."""
-        table = [[set(key) <= set(key_of(label)) for key in self.keys] for label in labels]
+        table = [[includes(key_of(label), key) for key in self.keys] for label in labels]
         return np.array(table, bool).reshape(len(labels), len(self.keys))
 
 
@@ -87,18 +87,15 @@ class OwnCosts:
         shape = len(self.values), len(labels)
         costs, may_get = np.array(np.broadcast_to(prices, shape), order="F"), np.broadcast_to(may_get, shape)
         for j, key in enumerate(map(key_of, labels)):
-            own = [
-                positions[part]
-                for part in ([key] if key in positions else components(key))
-                if part in positions
-            ]
-            if (faults := ~np.isfinite(self.values[:, own]) & np.asarray(may_get)[:, [j]]).any():
+            own = [(positions[part], times) for part, times in recipe(key, positions) if part in positions]
+            terms = terms_of(self.values, own)
+            if (faults := ~np.isfinite(terms) & np.asarray(may_get)[:, [j]]).any():
                 person, column = np.argwhere(faults)[0]
                 raise InputError(
-                    f"{self.table.place(int(self.rows[person]), self.columns[own[column]])}: the cost of "
+                    f"{self.table.place(int(self.rows[person]), self.columns[own[column][0]])}: the cost of "
                     f"{quoted(labels[j])} is blank or infinite. {_BY_PERSON_ADVICE}"
                 )
-            costs[:, j] = row_totals(np.column_stack([costs[:, j], self.values[:, own]]))
+            costs[:, j] = row_totals(np.column_stack([costs[:, j], terms]))
         return Costs(costs, lambda person, _: self.table.place(int(self.rows[person])))
 
 
@@ -109,6 +106,6 @@ def with_own_costs(prices: PriceList | Grid | None, siting: Siting) -> PriceList
     prices = prices or PriceList("--costs-by-person", [], np.empty(0), str)
     for label in sorted(siting.by_person, key=lambda label: len(key_of(label))):
         known = set(map(key_of, prices.labels))
-        if key_of(label) not in known and not known.issuperset(components(key_of(label))):
+        if not known.issuperset(part for part, _ in recipe(key_of(label), known)):
             prices = replace(prices, labels=[*prices.labels, label], values=np.append(prices.values, 0.0))
     return prices

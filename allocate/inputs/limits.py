@@ -10,7 +10,7 @@ import numpy as np
 import solvers
 from allocate.errors import InputError, listed, quoted
 from allocate.options.terms import EVERY, StatedLimit, Terms
-from effects.labels import NONE, fold, key_of, text_of
+from effects.labels import NONE, fold, includes, key_of, text_of
 
 log = logging.getLogger("allocate")
 
@@ -73,7 +73,7 @@ def bind(
 def counted_treatments(limit: StatedLimit, labels: Sequence[Hashable]) -> np.ndarray:
     """A component counts wherever it is given. A combination, none, or "call alone" is that treatment."""
     keys, key = [key_of(label) for label in labels], key_of(limit.name)
-    counts = [own == key or (len(key) == 1 and key[0] in own) for own in keys]
+    counts = [own == key or (len(key) == 1 and includes(own, key)) for own in keys]
     if not any(counts) and (name := fold(limit.name)).endswith("alone") and name != "alone":
         counts = [own == key_of(name.removesuffix("alone")) for own in keys]
     if not any(counts):

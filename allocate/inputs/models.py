@@ -3,7 +3,8 @@
 import inspect
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from itertools import count
 from typing import Any
 
@@ -21,13 +22,20 @@ from effects.data.trial import Trial
 from effects.errors import RowError, warn
 
 
-def fitted_model(model: Any) -> Any:
+def fitted_model(model: Any, monotone: bool = False) -> Any:
     with as_input_errors():
         model = effects.load(model) if is_path(model) else model
     if not hasattr(model, "covariate_kinds_"):
         raise InputError(
             "model must be a model file, or a fitted model of the effects package. Fit it with allocate.fit."
         )
+    if monotone:
+        if not (dose := model._arms.dose):
+            raise InputError(
+                "--monotone needs a model of amounts. Name their column with --dose when fitting."
+            )
+        model = copy(model)
+        model._arms = replace(model._arms, dose=replace(dose, monotone=True))
     return model
 
 

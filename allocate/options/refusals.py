@@ -17,6 +17,8 @@ REFUSED: Mapping[tuple[str, str], str] = {
     ("assignment", "several models"): "With --assignment, --model only predicts outcomes. Give at most one.",
     ("scores", "several models"): "With --scores, --model only predicts outcomes. Give at most one.",
     ("scores", "save_model"): "With --scores no model of effects is learned. Leave out --save-model.",
+    ("scores", "treatments"): "With --scores, what has a score is what is offered. Leave out --treatments.",
+    ("scores", "doses"): "With --scores, what has a score is what is offered. Leave out --doses.",
     ("sql", "untargeted"): "--sql writes a tree, and cannot draw lots. Pass --choose targeted, or no --sql.",
     ("run", "spark"): "run does not use Spark. Pass --stream, or use evaluate, fit, predict and solve.",
     (

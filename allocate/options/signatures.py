@@ -7,7 +7,7 @@ from allocate.options.amounts import Amount
 from allocate.options.reading import Id
 from allocate.options.sites import ByLabel, Column
 from allocate.options.terms import Given
-from allocate.options.trial import Names
+from allocate.options.trial import Doses, Names
 
 
 class _FileKeywords(TypedDict, total=False):
@@ -66,6 +66,8 @@ class TrialKeywords(TableKeywords, total=False):
     horizon: float | None
     measured_cost: Any
     measured: Any
+    dose: Any
+    monotone: bool | None
 
 
 class EvaluationKeywords(TrialKeywords, CostsKeywords, _TermsKeywords, total=False):
@@ -86,6 +88,8 @@ class EvaluateKeywords(EvaluationKeywords, total=False):
 
 
 class RunKeywords(EvaluationKeywords, total=False):
+    treatments: Names | None
+    doses: Doses
     people_sheet: str | None
 
 

@@ -1,6 +1,6 @@
 """The keywords that say how a trial was run, and which column holds what."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +8,7 @@ from allocate.errors import InputError, quoted
 from allocate.options.keywords import Group
 
 Names = str | Iterable[Hashable]
+Doses = str | float | Iterable[float] | None
 # The keywords for what is judged on a trial. A model is not fitted with them.
 _JUDGED = ("against", "assignment", "scores")
 
@@ -27,7 +28,7 @@ class TrialColumns(Group):
     """The user's word on a trial's columns and design."""
 
     outcome: Hashable
-    treatment: Names
+    treatment: Names | None = None
     covariates: Names | None = None
     ignore: Names | None = None
     categorical: Names | None = None
@@ -44,6 +45,9 @@ class TrialColumns(Group):
     against: Any = None
     assignment: Any = None
     scores: Any = None
+    dose: Any = None
+    monotone: bool | None = None
+    amounts: Sequence[float] = ()  # those of the dose that a plan will offer
 
     def __post_init__(self) -> None:
         if isinstance(self.scores, str | list | tuple) and not any(hasattr(x, "items") for x in self.scores):
@@ -60,5 +64,8 @@ class TrialColumns(Group):
     def design(self) -> dict[str, Any]:
         """Those of the keywords that `read_trial` takes too, where they are given."""
         names = ("control", "propensity", "cluster", "strata", "weights", "weights_kind", "event", "horizon")
-        given = {name: getattr(self, name) for name in (*names, "measured_cost", "measured", *_JUDGED)}
+        given = {
+            name: getattr(self, name) for name in (*names, "measured_cost", "measured", "dose", *_JUDGED)
+        }
+        given |= {"monotone": self.monotone or None, "doses": self.amounts or None}
         return {name: value for name, value in given.items() if value is not None}

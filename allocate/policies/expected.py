@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from allocate.errors import InputError, listed
+from allocate.errors import InputError
 from allocate.inputs.costs import PriceList, price_treatments
 from allocate.inputs.grid import stand_in
 from allocate.inputs.matching import COST
@@ -25,16 +25,13 @@ _DIGITS = 4  # of the column's standard deviation; more would only be noise, and
 def expected_costs(
     model: Any, X: Any, costs: Any, reading: Reading, labels: Sequence[Hashable] | None = None
 ) -> pd.DataFrame:
-    """Laid out like the effects; or with any resource, in the long form. `labels` picks among the arms."""
+    """Laid out like the effects; or with any resource, in the long form. `labels` are the treatments."""
     if not (measured := measured_columns(model.design_)):
         raise InputError("The model has learned no costs. Fit it with --measured-cost or --measured.")
     labels = model.treatments_ if labels is None else labels
-    arms = [model._arms.find(label) for label in labels]
-    if untried := [label for label, arm in zip(labels, arms, strict=True) if arm is None]:
-        raise InputError(f"The trial never gave {listed(untried)}, so it measured no cost. Leave that out.")
     columns = _listed(costs, labels, reading)
     for key, name in measured.items():
-        table = model.predict_measured(X, name).iloc[:, arms]
+        table = model.predict_measured(X, name, labels)
         places = max(_DIGITS - 1 - math.floor(math.log10(model._measured[name]["scale"])), 2)
         own = next((own for own in columns if fold(own) == key), name if key else COST)
         columns[own] = (table.to_numpy().round(places) + columns.get(own, 0)).round(max(places, 9))

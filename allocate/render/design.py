@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from allocate.errors import counted, listed, printable, quoted
-from allocate.figures import figure
+from allocate.figures import figure, rounded
 
 _MOST_NAMES = 100
 _PROPENSITIES = {
@@ -29,6 +29,7 @@ def trial_facts(
         or "none, so everyone gets the same effects",
         "Left out": _names(f"{name} ({reason})" for name, reason in left_out.items()),
     }
+    facts["Amounts"] = "; ".join(_dose(design["dose"])) if design.get("dose") else ""
     measured = [f"{quoted(name)} (the cost)" for name in [design.get("measured_cost")] if name]
     facts["Measured"] = ", ".join([*measured, *map(quoted, design.get("measured", ()))])
     if lost := design["rows_without_outcome"]:
@@ -51,6 +52,16 @@ def _design(design: Mapping[str, Any]) -> Iterator[str]:
         yield f"{quoted(design['weights'])} holds sampling weights"
     if design["event"]:
         yield f"the outcome is time without {quoted(design['event'])}, up to {figure(design['horizon'])}"
+
+
+def _dose(dose: Mapping[str, Any]) -> Iterator[str]:
+    levels = f"{len(dose['levels'])} levels"
+    span = f"{quoted(dose['name'])} from {rounded(dose['lows'][0], 4)} to {rounded(dose['highs'][-1], 4)}"
+    if dose["lows"] == dose["highs"]:
+        yield f"{span}, at {levels}"
+    else:
+        yield f"{span}; estimates are smoothed over the rows nearest each of {levels}"
+    yield from ["more never does less, by assumption"] * dose["monotone"]
 
 
 def _shares(arms: Sequence[Mapping[str, Any]], key: str) -> str:

@@ -153,6 +153,26 @@ def acceptability_figure(curve: Sequence[Mapping[str, float]], worth: float) -> 
     return figure
 
 
+def response_figure(
+    curves: Mapping[str, Sequence[tuple[float, Mapping[str, float | None]]]], dose: str, effect: str
+) -> "Figure":
+    """For each set of other components, the estimates by amount. Of many sets, the first are drawn."""
+    figure, axes = panels(1, height=3.4)
+    drawn = [(others, points) for others, points in curves.items() if len(points) > 1]
+    for (others, points), colour in zip(drawn, COLOURS[:4], strict=False):
+        amounts = [amount for amount, _ in points]
+        low, middle, high = (
+            np.array([x[end] for _, x in points], float) for end in ("low", "estimate", "high")
+        )
+        axes.fill_between(amounts, low, high, color=colour, alpha=0.18, linewidth=0)
+        axes.plot(amounts, middle, "o-", color=colour, label=f"with {plain(others)}" if others else "alone")
+    axes.axhline(0, color="black", linewidth=0.8)
+    if len(curves) > 1:
+        _legend(axes, *axes.get_legend_handles_labels())
+    axes.set(xlabel=plain(dose), ylabel=effect)
+    return figure
+
+
 def comparison_figure(comparison: ComparisonRecord) -> "Figure":
     """A row for each run: how far its plan is behind the best, its time and its memory."""
     from matplotlib.patches import Patch

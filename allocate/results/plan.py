@@ -2,20 +2,21 @@
 
 import logging
 import math
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 import solvers
+from allocate.errors import counted, listed
 from allocate.figures import significant
 from allocate.inputs.limits import Limit
 from allocate.inputs.money import effect_of
 from allocate.options.terms import Terms
 from allocate.results.assigned import Assigned, Assignment, InMemory
 from allocate.results.tree import TreeFacts, written
-from effects.labels import text_of
+from effects.labels import key_of, text_of
 
 SCORES = "scores that only rank treatments: totals, bound and shadow price are not in outcome units"
 
@@ -64,11 +65,26 @@ def _limit_uses(limits: Sequence[Limit], solution: solvers.Solution, sign: float
 
 
 class Untried(NamedTuple):
-    """The people whom a plan gives an arm that nobody like them had in the trial."""
+    """The people whom a plan gives an arm that nobody like them had in the trial, or that nobody had."""
 
     people: int = 0
     words: str = ""
     ids: str = ""  # a sentence that names a few, which no page shows
+    treatments: tuple[tuple[str, int], ...] = ()  # the people on each that nobody had
+
+    def joined(self, counts: Mapping[Hashable, int], never_given: Iterable[Hashable]) -> "Untried":
+        """With those of a plan's `counts` who get a treatment that the trial never gave."""
+        keys, people = set(map(key_of, never_given)), sum(counts.values())
+        given = {text_of(label): own for label, own in counts.items() if own and key_of(label) in keys}
+        if not (count := sum(given.values())):
+            return self
+        given = dict(sorted(given.items(), key=lambda item: -item[1]))
+        words = (
+            f"{count:,} of {counted(people, 'person', 'people')} get{'s' * (count == 1)} a treatment that "
+            f"the trial never gave: {listed(list(given), most=5)}. Its effect is the model's guess, which no "
+            "outcome has tested."
+        )
+        return Untried(self.people + count, f"{words} {self.words}".strip(), self.ids, tuple(given.items()))
 
     @property
     def warning(self) -> str:
@@ -154,6 +170,10 @@ class PlanRecord(Assigned):
             logging.getLogger("allocate").warning(warning)
         return plan
 
+    def _marked(self, never_given: Iterable[Hashable]) -> Self:
+        untried = self._context.untried.joined(self.counts, never_given)
+        return replace(self, _context=replace(self._context, untried=untried))
+
     @property
     def net_benefit(self) -> float | None:
         """Worth × total effect − total cost; None with no `worth`."""
@@ -237,6 +257,8 @@ class PlanRecord(Assigned):
             summary["cost_per_effect"] = self.total_cost / gain if gain > 0 else None
         if context.untried.people:
             summary["untried"] = {"people": context.untried.people, "warning": context.untried.warning}
+        if context.untried.treatments:
+            summary["untried"] |= {"treatments": dict(context.untried.treatments)}  # type: ignore[operator]
         if facts := context.tree:
             aim = "net_benefit" if facts.is_net else "total_effect"
             summary |= {

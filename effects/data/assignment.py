@@ -7,21 +7,30 @@ import numpy as np
 import pandas as pd
 
 from effects.data import probabilities
+from effects.data.columns import numbers, refuse
 from effects.data.covariates import Covariate, Covariates
 from effects.data.design import Design
 from effects.data.rows import Rows
 from effects.data.support import find_gaps, untried
+from effects.data.treatments import Treatments
 from effects.data.unstated import find_clusters, warn_of_nested_clusters
-from effects.errors import warn
+from effects.errors import TrialError, warn
+
+_NEARLY_SURE = 0.999  # a probability of 1 would rule out the other arms
 
 
 def with_probabilities(rows: Rows) -> Design:
     design, arm, treatments, given = rows.design, rows.arm, rows.treatments, rows.stated.propensity
     stratum, guessed = rows.stated.stratum(rows.position), None
     if isinstance(given, pd.Series):
-        own = given.iloc[rows.position]
+        own = _of_level(given.iloc[rows.position], rows)
         table, guessed = probabilities.by_own_arm(
             own, arm, treatments, design, _possible(rows, own, stratum), partial(_encoded, rows)
+        )
+    elif given is not None and rows.amounts is not None:
+        raise TrialError(
+            "The dose takes many amounts, so --propensity must be one column: the density of each row's own. "
+            "Leave it out to have that estimated, or name the --strata."
         )
     elif given is not None:
         table = probabilities.by_label(given, rows.position, treatments, arm)
@@ -32,6 +41,27 @@ def with_probabilities(rows: Rows) -> Design:
         return design
     present = None if table.all() else table > 0
     return replace(design, propensity=table, present=present, guessed=guessed, stratum=stratum)
+
+
+def _of_level(given: pd.Series, rows: Rows) -> pd.Series:
+    """With a continuous dose, what is given is a density."""
+    if rows.amounts is None or not (dose := rows.treatments.dose):
+        return given
+    advice = "Give the density of each row's own amount, or for an amount of 0 its probability."
+    density = numbers(given, "propensity", advice)
+    refuse(given, ~(density > 0), "propensity", f"cannot be right. {advice}")
+    chance = density * dose.widths[dose.level_of(rows.amounts)]
+    return pd.Series(np.minimum(chance, _NEARLY_SURE), given.index, name=given.name)
+
+
+def with_kernel(design: Design, rows: Rows) -> tuple[Design, Treatments]:
+    """For a continuous dose, the rows' factors and the levels' centres."""
+    if rows.amounts is None or not (dose := rows.treatments.dose):
+        return design, rows.treatments
+    own = 1.0 if design.propensity is None else design.propensity[np.arange(len(rows.arm)), rows.arm]
+    weight = design.weight * design.observed / (design.response * own)
+    treatments = replace(rows.treatments, dose=dose.centred(rows.amounts, weight))
+    return replace(design, kernel=dose.kernel(rows.amounts, rows.arm, weight)), treatments
 
 
 def _usable(rows: Rows) -> list[Covariate]:

@@ -30,6 +30,7 @@ class Design:
     large: np.ndarray | None = None  # whether that stratum is large enough for a level of its own
     untried: np.ndarray | None = None  # rows by arms: an arm that nobody like this row had
     assigned: np.ndarray | None = None  # the cluster, if every cluster had one arm
+    kernel: np.ndarray | None = None  # with a continuous dose, a factor on the row's residual in its scores
 
     def take(self, rows: np.ndarray) -> "Design":
         return replace(self, **{name: part[rows] for name, part in vars(self).items() if part is not None})

@@ -1,6 +1,7 @@
 """The arguments of a fit as one set of rows, in an order that depends on their content alone."""
 
 from collections.abc import Hashable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,10 +12,11 @@ from effects.data.columns import aligned, codes_of, fingerprint, numbers, one_co
 from effects.data.counts import kind_of_weights, written_out
 from effects.data.covariates import as_frame, has_labels
 from effects.data.design import Design
+from effects.data.doses import Dose, read_amounts
 from effects.data.stated import Stated, name_of
-from effects.data.treatments import Treatments, as_labels, read_arms
+from effects.data.treatments import Treatments, as_labels, dosed_labels, read_arms, warn_of_amounts
 from effects.errors import TrialError, named, warn
-from effects.labels import fold, text_of
+from effects.labels import fold, key_of, text_of
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,7 @@ class Rows:
     event: np.ndarray  # 1 where the outcome is no censored time
     arm: np.ndarray
     treatments: Treatments
+    amounts: np.ndarray | None  # of a continuous dose
     stated: Stated
     design: Design  # with its groups and weights only
     facts: dict[str, Any]
@@ -44,7 +47,10 @@ def read_rows(
     known, lost = ~np.isnan(values) & (weight > 0), np.isnan(values) & (weight > 0)
     if known.sum() < 4:
         raise TrialError(f"y: {known.sum()} of {len(known)} rows have an outcome. A fit needs at least 4.")
-    treatments, arm = _arms(aligned(treatment, table.index, "treatment"), known, control)
+    if treatment is None and stated.dose is None:
+        raise TrialError("No treatment is named. Give its column in --treatment, or an amount's in --dose.")
+    given_arms = None if treatment is None else aligned(treatment, table.index, "treatment")
+    treatments, arm, amounts = _arms(given_arms, stated, known, control)
     if lost.any():
         warn(
             f"{lost.sum():,} of {(known | lost).sum():,} rows have no outcome. Others of the same arm and "
@@ -92,6 +98,7 @@ def read_rows(
         event=event[rows],
         arm=arm[rows],
         treatments=treatments,
+        amounts=None if amounts is None else amounts[rows],
         stated=stated,
         design=design,
         facts=facts,
@@ -126,23 +133,39 @@ def _outcomes(outcome: pd.Series, stated: Stated) -> tuple[np.ndarray, np.ndarra
 
 
 def _arms(
-    treatment: pd.Series | pd.DataFrame, known: np.ndarray, control: Hashable
-) -> tuple[Treatments, np.ndarray]:
-    """The arms are those with an outcome. Any other row's is -1."""
+    treatment: pd.Series | pd.DataFrame | None, stated: Stated, known: np.ndarray, control: Hashable
+) -> tuple[Treatments, np.ndarray, np.ndarray | None]:
+    """The arms are those with an outcome. Any other row's is -1. Also returns any continuous amounts."""
+    labels, dose, amounts = None if treatment is None else _labels(treatment, known), None, None
+    if stated.dose is not None:
+        amounts = read_amounts(stated.dose, known)
+        dose = Dose.of(name_of(stated.dose, "dose").strip(), amounts[known], stated.doses, stated.monotone)
+        is_other = labels is not None and key_of(control) in map(key_of, labels.dropna().unique())
+        labels = pd.Series(dosed_labels(dose, amounts, labels, control), stated.dose.index)
+        control = None if is_other else control
+    assert labels is not None
     arm = np.full(len(known), -1)
-    treatments, arm[known] = read_arms(as_labels(treatment[known]), control)
-    rest = ~known & pd.DataFrame(treatment).notna().all(axis=1).to_numpy()
-    try:
-        codes, labels = pd.factorize(as_labels(treatment[rest]) if rest.any() else np.empty(0))
-    except TrialError:  # a row with neither an outcome nor a proper treatment says nothing
-        return treatments, arm
-    found = [treatments.find(label) for label in labels]
+    treatments, arm[known] = read_arms(labels[known], control, dose)
+    warn_of_amounts(treatments, getattr(treatment, "name", None))
+    codes, others = pd.factorize(labels[~known])
+    found = [treatments.find(label) for label in others]
     if lost := [
-        label for label, own in zip(labels, found, strict=True) if own is None and text_of(label).strip()
+        label for label, own in zip(others, found, strict=True) if own is None and text_of(label).strip()
     ]:
         warn(f"Nobody on {named(lost)} has an outcome, so that is not an arm.")
-    arm[rest] = np.array([-1 if own is None else own for own in found], int)[codes]
-    return treatments, arm
+    arm[~known] = np.array([-1 if own is None else own for own in [*found, None]])[codes]
+    return treatments, arm, amounts if dose and dose.is_continuous else None
+
+
+def _labels(treatment: pd.Series | pd.DataFrame, known: np.ndarray) -> pd.Series:
+    """A row with neither an outcome nor a proper treatment says nothing, and is left blank."""
+    if isinstance(treatment, pd.Series):
+        return treatment
+    labels, rest = np.full(len(known), None), ~known & treatment.notna().all(axis=1).to_numpy()
+    labels[known] = as_labels(treatment[known])
+    with suppress(TrialError):
+        labels[rest] = as_labels(treatment[rest]) if rest.any() else None
+    return pd.Series(labels, treatment.index, object)
 
 
 def _units(

@@ -1,7 +1,7 @@
 """The design as the user states it, checked against the trial's rows."""
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -34,6 +34,9 @@ class Stated:
     against: pd.Series | None  # the treatment that today's rule gives
     assignment: pd.Series | None  # and that of an assignment to judge
     scores: dict[Hashable, pd.Series]  # to judge, by treatment
+    dose: pd.Series | None
+    doses: list[float]  # the amounts that will be offered, if those are known
+    monotone: bool
 
     @classmethod
     def read(
@@ -54,6 +57,9 @@ class Stated:
         against: Any = None,
         assignment: Any = None,
         scores: Any = None,
+        dose: Any = None,
+        doses: Iterable[float] = (),
+        monotone: bool = False,
     ) -> "Stated":
         """Each is a value for every row, or the name of a column of `frame`."""
         withheld = [_find(frame, name, "ignore") for name in _names(ignore)]
@@ -80,6 +86,8 @@ class Stated:
                 "Or give each row's probability of the arm that it got."
             )
         _check_kind(weights, weights_kind)
+        if monotone and dose is None:
+            raise TrialError("--monotone is about amounts. Name their column with --dose, or leave it out.")
         cost, further = column(measured_cost, "measured_cost"), {}
         if cost is not None:
             further[name_of(cost, "cost")] = cost
@@ -111,6 +119,9 @@ class Stated:
                 label: pd.Series(column(data, "scores"))
                 for label, data in ({} if scores is None else scores).items()
             },
+            column(dose, "dose"),
+            list(doses),
+            bool(monotone),
         )
 
     @property
@@ -118,7 +129,7 @@ class Stated:
         """What goes by row, but has no part in the design."""
         return [
             *self.measured.values(),
-            *(part for part in (self.against, self.assignment) if part is not None),
+            *(part for part in (self.against, self.assignment, self.dose) if part is not None),
             *(self.scores[label] for label in sorted(self.scores, key=key_of)),
         ]
 

@@ -1,19 +1,42 @@
 """A trial's arms, and the components that each is made of."""
 
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from effects.data import response
 from effects.data.columns import numbers, refuse
 from effects.data.covariates import as_frame
-from effects.errors import TrialError, named
-from effects.labels import NONE, YES_NO, Key, canonical_order, fold, key_of, one_spelling, parts_of, text_of
+from effects.data.doses import Dose
+from effects.errors import TrialError, named, warn
+from effects.labels import (
+    NONE,
+    YES_NO,
+    Key,
+    amount_in,
+    canonical_order,
+    fold,
+    key_of,
+    number_in,
+    one_spelling,
+    parts_of,
+    text_of,
+)
 
 MOST_ARMS = 2000
+_MOST_SHAPES = 8
+
+
+class Codes(NamedTuple):
+    """Some treatments, as a model that shares what it learns among them reads them."""
+
+    design: np.ndarray  # a 0/1 column for each component, and then the shapes of a dose response
+    combined: np.ndarray  # whether it has several components
+    arms: np.ndarray  # its arm of the trial, or -1
 
 
 @dataclass(frozen=True)
@@ -22,6 +45,7 @@ class Treatments:
 
     labels: list[Any]
     control: int | None
+    dose: Dose | None = None
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -43,13 +67,83 @@ class Treatments:
     @cached_property
     def design(self) -> np.ndarray:
         """The paper's A: a row for each arm, and a 0/1 column for each component."""
-        return self.design_of(self.keys)
+        return np.array([[name in key for name in self.components] for key in self.keys], float)
 
-    def design_of(self, keys: list[Key]) -> np.ndarray:
-        return np.array([[name in key for name in self.components] for key in keys], float)
+    @cached_property
+    def plain(self) -> list[str]:
+        """The folded components that have no amount."""
+        return [name for name in self.components if self.split((name,))[1]]
+
+    def split(self, key: Key) -> tuple[float, Key]:
+        """A treatment's amount of the dose, and its other components."""
+        for part in key if self.dose else ():
+            name, amount = amount_in(part)
+            if amount is not None and self.dose and name == fold(self.dose.name):
+                return float(amount), tuple(other for other in key if other != part)
+        return 0.0, key
+
+    @cached_property
+    def split_arms(self) -> list[tuple[float, Key]]:
+        """The control keeps its amount, though it counts as no treatment."""
+        keys = list(map(parts_of, self.labels)) if self.dose else self.keys
+        return list(map(self.split, keys))
+
+    @cached_property
+    def amounts(self) -> np.ndarray:
+        return np.array([amount for amount, _ in self.split_arms])
+
+    @cached_property
+    def lines(self) -> dict[Key, np.ndarray]:
+        """For each set of other components, its arms in order of amount."""
+        found: dict[Key, list[int]] = {}
+        for arm in np.argsort(self.amounts, kind="stable"):
+            found.setdefault(self.split_arms[arm][1], []).append(arm)
+        return {others: np.array(arms) for others, arms in found.items()}
+
+    def levels_of(self, amounts: np.ndarray) -> np.ndarray:
+        return np.searchsorted(self.dose.levels if self.dose else [], amounts)
+
+    def codes(self, more: Iterable[tuple[float, Key]] = ()) -> Codes:
+        """Those of the arms, and then of `more` treatments: each a level, and other components."""
+        treatments = [*self.split_arms, *more]
+        amounts = np.array([amount for amount, _ in treatments])
+        design = np.array([[name in others for name in self.plain] for _, others in treatments], float)
+        parts = design.sum(axis=1)
+        if self.dose:
+            shapes = response.basis(self.dose.shares)[self.levels_of(amounts), :_MOST_SHAPES]
+            design, parts = np.hstack([design, shapes]), parts + (amounts > self.dose.levels[0])
+        arms = np.arange(len(treatments))
+        return Codes(design, parts > 1, np.where(arms < len(self), arms, -1))
+
+    def smoothed(self, means: np.ndarray, variances: np.ndarray) -> np.ndarray:
+        """The arms' means, once near amounts have shared what they teach. One that is not finite stays."""
+        known = np.isfinite(means) & np.isfinite(variances)
+        if not self.dose or known.sum() < 3:
+            return means
+        line, found = np.empty(len(self), int), means.copy()
+        for number, arms in enumerate(self.lines.values()):
+            line[arms] = number
+        level = self.levels_of(self.amounts)[known]
+        found[known] = response.smoothed(means[known], variances[known], self.dose.shares, level, line[known])
+        return found
+
+    def shaped(self, table: np.ndarray) -> np.ndarray:
+        """From what a model learned of each arm's rows, its outcomes at the arms' own amounts."""
+        if self.dose and (self.dose.is_continuous or self.dose.monotone):
+            table = table.copy()
+            for arms in self.lines.values():
+                table[:, arms] = self.dose.shaped(table[:, arms], self.levels_of(self.amounts[arms]))
+        return table
+
+    @property
+    def unordered(self) -> "Treatments":
+        """For a cost or a harm, which --monotone says nothing of."""
+        return replace(self, dose=self.dose and replace(self.dose, monotone=False))
 
     def find(self, label: Hashable) -> int | None:
         """An older model may have both 1.1 and 1.10, so the number as written goes first."""
+        if self.dose and (number := number_in(fold(text_of(label)))) is not None:
+            label = self.dose.label(float(number))
         if self.control is not None and key_of(label) == NONE:
             return self.control
         return self._arms_by_key[0].get(parts_of(label), self._arms_by_key[1].get(key_of(label)))
@@ -107,6 +201,33 @@ def as_labels(treatment: pd.Series | pd.DataFrame) -> pd.Series:
     return pd.Series(labels[codes.ravel()], treatment.index)
 
 
+def dosed_labels(dose: Dose, amounts: np.ndarray, others: pd.Series | None, control: Hashable) -> np.ndarray:
+    """Each row's label, from its amount and the label of its `others`; None where either is blank."""
+    codes, texts = (np.zeros(len(amounts), int), ["none"]) if others is None else pd.factorize(others)
+    is_other = [key_of(text) not in (NONE, key_of(control)) for text in texts]
+    parts = [[own.strip() for own in text_of(text).split("+")] for text in texts]
+    if any(amount_in(fold(own))[0] == fold(dose.name) for part in parts for own in part):
+        raise TrialError(f"{named([dose.name])} is both the --dose and a component of --treatment. Keep one.")
+    table = np.full((len(dose.levels), len(texts) + 1), None)
+    for j, part in enumerate(parts):
+        if text_of(texts[j]).strip():
+            table[:, j] = [dose.label(level, part * is_other[j]) for level in dose.levels]
+    is_given = np.abs(amounts - amounts.clip(*dose.ends)) <= 1e-6 * dose.ends[1]
+    return table[dose.level_of(np.nan_to_num(amounts)), np.where(is_given, codes, -1)]
+
+
+def warn_of_amounts(treatments: Treatments, name: Hashable) -> None:
+    """Numbers with a 0 are most often amounts, but may be codes."""
+    amounts = [number_in(fold(text_of(label))) for label in treatments.labels]
+    if treatments.control is None and 0 in amounts and None not in amounts and set(amounts) != {0, 1}:
+        warn(
+            "The treatments are numbers, and are read as labels with no control. So effects are against each "
+            "person's mean over the arms, and a plan that does good may show a negative one. If they are "
+            f"amounts, pass --dose {named([name or 'COLUMN'])} in place of --treatment. If they are codes, "
+            "pass --control 0."
+        )
+
+
 def scores_by_arm(given: Mapping[Hashable, pd.Series] | pd.DataFrame, treatments: Treatments) -> np.ndarray:
     """Rows by arms. The control's is 0 unless given. A blank, or an arm with no score, is NaN."""
     if not (columns := dict(given.items())):
@@ -162,7 +283,9 @@ def arms_in(treatment: Any) -> list[Any]:
     return [labels[position] for position in canonical_order(labels)]
 
 
-def read_arms(labels: pd.Series, control: Hashable) -> tuple[Treatments, np.ndarray]:
+def read_arms(
+    labels: pd.Series, control: Hashable, dose: Dose | None = None
+) -> tuple[Treatments, np.ndarray]:
     """The trial's arms, and each row's."""
     codes, typed = pd.factorize(labels)
     values = [value.item() if isinstance(value, np.generic) else value for value in typed]
@@ -188,17 +311,17 @@ def read_arms(labels: pd.Series, control: Hashable) -> tuple[Treatments, np.ndar
         raise TrialError(
             f"treatment: there are {len(names):,} arms in {len(labels):,} rows; the limit is "
             f"{MOST_ARMS:,}, and "
-            "half the rows. Check that this is the right column, and group doses into a few levels."
+            "half the rows. Check that this is the right column. If it holds amounts, name it in --dose."
         )
     names = [names[position] for position in canonical_order(names)]
     arms = {key_of(name): arm for arm, name in enumerate(names)}
     untreated = arms.get(NONE)
     if control is not None:
-        (chosen,) = Treatments(names, untreated).require([control], "control")
+        (chosen,) = Treatments(names, untreated, dose).require([control], "control")
         if untreated not in (None, chosen):
             raise TrialError(
                 f"control is {named([control])}, but {named([names[untreated]])} is no treatment too. "
                 "Keep one."
             )
         untreated = chosen
-    return Treatments(names, untreated), np.array([arms[key_of(value)] for value in values])[codes]
+    return Treatments(names, untreated, dose), np.array([arms[key_of(value)] for value in values])[codes]

@@ -44,6 +44,7 @@ class Trial:
     assigned: np.ndarray | None = None  # and that of an assignment to judge
     scores: np.ndarray | None = None  # rows by arms, from outside, to judge; NaN where not eligible
     constants: dict[str, float] = field(default_factory=dict)  # the columns of one number, which are left out
+    levels: np.ndarray | None = None  # what was taken off y for the row's stratum; NaN if it has to stay off
 
     def __len__(self) -> int:
         return len(self.y)
@@ -104,6 +105,7 @@ class Trial:
             arm=self.arm[rows],
             position=self.position[rows],
             design=self.design.take(rows),
+            levels=None if self.levels is None else self.levels[rows],
             measured={},
             current=None,
             assigned=None,

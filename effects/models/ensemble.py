@@ -81,6 +81,10 @@ class Ensemble(EffectModel):
     def _knows_outcomes(self) -> bool:
         return all(isinstance(model, EffectModel) and model._knows_outcomes for model in self._candidates())
 
+    @property
+    def _reads_amounts(self) -> bool:  # type: ignore[override]
+        return any(getattr(model, "_reads_amounts", False) for model in self._candidates())
+
     def _candidates(self) -> list[Any]:
         if self.models is None:
             return [DoubleEncoder(), L1PLS(), XGBTLearner(), XGBSLearner()]

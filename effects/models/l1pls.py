@@ -15,6 +15,7 @@ from sklearn.linear_model import lasso_path
 
 from effects.base import EffectModel
 from effects.data.trial import Trial
+from effects.models.averages import to_curve
 from effects.models.settings import positive, whole
 from effects.nuisance.propensity import Propensities
 from effects.progress import steps
@@ -30,7 +31,8 @@ _CHUNK = 16_384
 class L1PLS(EffectModel):
     """A lasso on the covariates, the treatments and their products.
 
-    Treatments enter twice, as components and as arms, so that arms share what they have in common.
+    Treatments enter twice, as components and as arms, so that arms share what they have in common. A
+    dose enters through a smooth basis.
 
     Parameters
     ----------
@@ -49,6 +51,8 @@ class L1PLS(EffectModel):
     ['none', 'a', 'b', 'c', 'b+c', 'a+b+c']
     """
 
+    _reads_amounts = True
+
     def __init__(self, penalty: float | None = None, folds: int = 5, random_state: Any = None) -> None:
         self.penalty = penalty
         self.folds = folds
@@ -66,6 +70,12 @@ class L1PLS(EffectModel):
             else:
                 penalties = positive("penalty", self.penalty) * np.array([9.0, 3.0, 1.0])
             coefficients = problem.path(penalties)[-1]
+        if trial.treatments.dose:
+            table = _with_ones(trial.X) @ coefficients.T
+            errors = trial.y - table[np.arange(len(trial)), trial.arm]
+            coefficients[:, 0] += to_curve(
+                trial.treatments, trial.arm, trial.weight, trial.design.mean(table), errors
+            )
         return {
             "coefficients": coefficients.copy("K"),  # laid out as when loaded, for the same bits
             "penalty": float(penalties[-1]),
@@ -85,10 +95,15 @@ def _with_ones(X: np.ndarray) -> np.ndarray:
 def _terms(trial: Trial) -> sparse.csr_array:
     """The map from the lasso's coefficients to each arm's intercept and slopes."""
     arms, width = len(trial.treatments), trial.X.shape[1] + 1
-    shared = np.column_stack([np.ones(arms), trial.treatments.design])
+    codes = trial.treatments.codes()
+    # Of a dose response only the plain rise is free, and its bends pay as a slope does.
+    shared, bends = np.hsplit(
+        np.column_stack([np.ones(arms), codes.design]), [len(trial.treatments.plain) + 2]
+    )
     repeated = shared[:, shared.sum(axis=0) == 1].any(axis=1)  # arms with a component of their own
+    own = np.hstack([bends, np.eye(arms)[:, codes.combined if trial.treatments.dose else ~repeated]])
     scale = sparse.diags_array(np.r_[_FREE, np.ones(width - 1)])
-    blocks = [sparse.kron(shared, scale), sparse.kron(np.eye(arms)[:, ~repeated], sparse.eye_array(width))]
+    blocks = [sparse.kron(shared, scale), sparse.kron(own, sparse.eye_array(width))]
     return sparse.csr_array(sparse.hstack(blocks))
 
 

@@ -3,6 +3,7 @@
 The scores' outcome model is a cross-fitted ridge regression: slopes that the arms share, then each arm's own.
 """
 
+import itertools
 from collections.abc import Callable
 
 import numpy as np
@@ -10,7 +11,9 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from effects.data.design import means_by
+from effects.data.treatments import Treatments
 from effects.data.trial import Trial
+from effects.errors import named, warn
 from effects.nuisance.few_events import Events
 from effects.nuisance.propensity import Propensities
 from effects.nuisance.scores import Scores, aipw, inverse_weights
@@ -19,6 +22,7 @@ from effects.threads import in_chunks, in_threads
 
 _FOLDS, _MOST_STEPS, _MOST_ROWS = 5, 90, 50_000
 _GROUPS_A_SLOPE = 8
+_CLEAR = 3  # standard errors
 _PENALTIES = np.append(np.inf, np.logspace(1, -4, 11))  # for each row
 
 
@@ -87,6 +91,19 @@ def average_effects(trial: Trial, scores: Scores) -> pd.DataFrame:
         low, high = events.widened(float(estimate), low, high, contrast[None], scores.inverse)
         rows.append([np.clip(estimate, -most, most), se, *np.clip([low, high], -most, most)])
     return pd.DataFrame(np.array(rows) * trial.unit + 0.0, columns=["estimate", "se", "low", "high"])
+
+
+def warn_of_falls(arms: Treatments, averages: pd.DataFrame) -> None:
+    """Where --monotone says that more never does less, and the `average_effects` clearly say that it does."""
+    effect, error = averages["estimate"].to_numpy(), averages["se"].to_numpy()
+    for line in arms.lines.values() if arms.dose and arms.dose.monotone else ():
+        for less, more in itertools.combinations(line, 2):
+            if effect[less] - effect[more] > _CLEAR * np.hypot(error[less], error[more]):
+                return warn(
+                    f"In the trial {named([arms.labels[more]])} clearly does less than "
+                    f"{named([arms.labels[less]])}, which --monotone rules out. Leave that out."
+                )
+    return None
 
 
 def _learnable(trial: Trial) -> np.ndarray:

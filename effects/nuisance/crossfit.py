@@ -62,6 +62,7 @@ class CrossFit:
 def cross_fit(model: Any, trial: Trial, folds: int | Folds | None = None) -> CrossFit:
     """Fit a copy of an `EffectModel` before each fold. Unless given `Folds`, its seed draws them."""
     split = folds if isinstance(folds, Folds) else Folds.draw(trial, folds, model._generator())
+    model._warn_if_amounts_are_labels(trial)
 
     def learn(earlier: Trial, propensities: Propensities, rng: np.random.Generator) -> Any:
         return clone(model)._learn(*balanced(earlier, propensities, rng), rng)
@@ -144,4 +145,4 @@ def _predict(model: Any, trial: Trial, order: np.ndarray) -> np.ndarray:
         table[rows] = model._outcomes(trial.X[rows], trial.frame.iloc[rows])
     if not np.isfinite(table).all():
         raise TrialError(f"{type(model).__name__} predicted a blank or infinite number. Try another model.")
-    return table
+    return trial.treatments.shaped(table)

@@ -22,7 +22,7 @@ class Scores(NamedTuple):
     table: np.ndarray  # rows by arms
     outcomes: np.ndarray  # μ̂, likewise
     residual: np.ndarray  # y − μ̂ for the row's own arm; 0 with no outcome
-    inverse: np.ndarray  # R / (p̂·r̂): what the residual is multiplied by
+    inverse: np.ndarray  # R / (p̂·r̂), times any kernel: what the residual is multiplied by
 
 
 def inverse_weights(trial: Trial, propensities: Propensities) -> np.ndarray:
@@ -54,6 +54,7 @@ def _scores(trial: Trial, outcomes: np.ndarray, inverse: np.ndarray, learned: np
         )
         outcomes, residual = outcomes + level[:, None], residual - level
     residual = residual * design.observed
+    inverse = inverse if design.kernel is None else inverse * design.kernel
     corrections = np.zeros_like(outcomes)
     corrections[given] = residual * inverse
     if design.present is not None:

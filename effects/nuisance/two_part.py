@@ -3,16 +3,17 @@
 The chance of any amount is a logistic regression. The amount, given any, is a regression of its logarithm,
 which a heavy tail does not upset. Retransforming that is biased where the spread varies (Manning and Mullahy,
 2001), so a Poisson regression of amount over prediction follows, and each arm is scaled to its own mean.
-A column with negative values gets one linear regression instead.
+A column with negative values gets one linear regression instead. Those means are smoothed along a dose.
 """
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
-from scipy.special import expit, ndtr
+from scipy.special import expit, logit, ndtr
 
 from effects.data.design import means_by
+from effects.data.treatments import Treatments
 from effects.data.trial import Trial
 from effects.nuisance.propensity import Propensities
 from effects.nuisance.scores import inverse_weights
@@ -52,6 +53,10 @@ class TwoPartModel:
         some, rows = (y > 0) | signed, _Rows(X, arm, weight, basis)
         chance, odds = _chances(rows, some, arms)
         amount, level, bounds = _amounts(rows.take(some), y[some], arms, signed)
+        if trial.treatments.dose:
+            odds = odds + _to_smooth(rows, some * 1.0, trial.treatments, "logit")
+            change = _to_smooth(rows.take(some), y[some], trial.treatments, "plain" if signed else "log")
+            level = level + change if signed else level * np.exp(change)
         return cls(trial.scale, span, knots, chance, odds, amount, level, bounds, signed)
 
     @classmethod
@@ -100,6 +105,24 @@ class _Rows:
         """By arm, the least and the most."""
         own = [y[self.arm == arm] for arm in range(arms)]
         return np.array([(part.min(), part.max()) if len(part) else (-np.inf, np.inf) for part in own]).T
+
+
+def _to_smooth(
+    rows: _Rows, y: np.ndarray, treatments: Treatments, link: Literal["plain", "log", "logit"]
+) -> np.ndarray:
+    """What takes each arm's mean, on the scale of the link, to a curve that is smooth in the amount."""
+    arms = len(treatments)
+    means = means_by(rows.arm, y, rows.weight, arms)
+    errors = np.bincount(rows.arm, (rows.weight * (y - means[rows.arm])) ** 2, arms)
+    with np.errstate(all="ignore"):
+        links = {
+            "plain": (means, 1),
+            "log": (np.log(means), means),
+            "logit": (logit(means), means - means**2),
+        }
+        values, slope = links[link]
+        variances = errors / (np.bincount(rows.arm, rows.weight, arms) * slope) ** 2
+        return np.nan_to_num(treatments.smoothed(values, variances) - values) * (errors > 0)
 
 
 def _chances(rows: _Rows, some: np.ndarray, arms: int) -> tuple[Selected, np.ndarray]:

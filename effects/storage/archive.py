@@ -13,7 +13,7 @@ import numpy as np
 from effects.errors import ModelFileError
 from effects.storage.nesting import json_depth
 
-FORMAT = 3
+FORMAT = 4
 ARRAY_KINDS = "biufU"
 _KIND = "allocate model"
 # Parts are written unpacked. Someone may have zipped them again, but no model shrinks this much.

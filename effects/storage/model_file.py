@@ -17,6 +17,7 @@ import pandas as pd
 
 from effects.catalog import MODELS, class_named
 from effects.data.covariates import Covariate, Covariates
+from effects.data.doses import Dose
 from effects.data.support import Gap
 from effects.data.treatments import Treatments
 from effects.errors import MissingExtraError, ModelFileError, named
@@ -132,7 +133,7 @@ class _UnknownModelError(Exception):
 def _try_out(model: Any) -> None:
     """Predict for people of whom nothing is known, which touches every array."""
     frame = pd.DataFrame(np.nan, range(2), [column.name for column in model._encoding.columns])
-    outcomes = model._outcomes(model._encoding.encode(frame), frame)
+    outcomes = model._shaped(model._encoding.encode(frame), frame)
     if outcomes.shape != (2, len(model.overlap_)) or not np.isfinite(model._effects(outcomes)).all():
         raise ValueError("its parts do not fit together")
     if not all(np.isfinite(model.predict_measured(frame, name)).all(axis=None) for name in model._measured):
@@ -199,7 +200,8 @@ def _model(parts: dict[str, Any]) -> Any:
     model = class_named(parts["class"])(**parts["settings"])
     if "state" in parts:
         covariates = parts["covariates"]
-        model._arms = Treatments(**parts["treatments"])
+        dose = parts["treatments"].get("dose")  # from format 4
+        model._arms = Treatments(**parts["treatments"] | {"dose": dose and Dose(**dose)})
         model._encoding = Covariates(
             [Covariate(**column) for column in covariates["columns"]], covariates["given"]
         )

@@ -29,8 +29,11 @@ def trial_arguments(table: Table, names: TrialColumns, named_id: Id) -> dict[str
         raise InputError("Give either --covariates or --ignore, not both.")
     outcome = table.require(names.outcome, "--outcome")
     arms = positions(table, names.treatment, "--treatment")
-    if not arms:
-        raise InputError("--treatment names no column. Give one column of labels, or several 0/1 columns.")
+    if not arms and names.dose is None:
+        raise InputError(
+            "--treatment names no column. Give one column of labels, or several 0/1 columns. A column of "
+            "amounts goes in --dose."
+        )
     by_arm = names.propensity.items() if hasattr(names.propensity, "items") else ()
     propensities = {label: _probability(table, label, value) for label, value in by_arm}
     by_row = [value for value in propensities.values() if isinstance(value, int)]
@@ -42,7 +45,7 @@ def trial_arguments(table: Table, names: TrialColumns, named_id: Id) -> dict[str
     flags = {f"--{name.replace('_', '-')}": [column] for name, column in single.items()}
     # What was measured after treatment can be no covariate, even if it is listed as one.
     fixed = {"--outcome": [outcome], "--treatment": arms, "--measured": measured}
-    fixed["--measured-cost"] = flags.get("--measured-cost", [])
+    fixed |= {flag: flags.get(flag, []) for flag in ("--measured-cost", "--dose")}
     judged = {flag: flags.pop(flag, []) for flag in ("--against", "--assignment")}
     judged["--scores"] = list(score_columns(table, names.scores).values())
     _check_distinct(table, fixed | flags | {"--strata": strata})
@@ -70,7 +73,7 @@ def trial_arguments(table: Table, names: TrialColumns, named_id: Id) -> dict[str
             {table.names[column]: values[column] for column in chosen} | others, index, copy=False
         ),
         "y": pd.Series(values[outcome], name=table.names[outcome]),
-        "treatment": _treatment(table, arms, ~np.isnan(values[outcome]), names.control),
+        "treatment": _treatment(table, arms, ~np.isnan(values[outcome]), names) if arms else None,
     }
     for name, column in single.items():
         arguments[name] = pd.Series((values | codes)[column], name=table.names[column])
@@ -94,7 +97,8 @@ def trial_arguments(table: Table, names: TrialColumns, named_id: Id) -> dict[str
 def _design_columns(table: Table, names: TrialColumns) -> dict[str, int]:
     """By keyword, the columns of which the design names one."""
     given = {
-        name: getattr(names, name) for name in (*_WORDS, "weights", "event", "propensity", "measured_cost")
+        name: getattr(names, name)
+        for name in (*_WORDS, "weights", "event", "propensity", "measured_cost", "dose")
     }
     if hasattr(names.propensity, "items"):
         del given["propensity"]
@@ -170,10 +174,11 @@ def other_columns(table: Table, taken: Collection[int | None]) -> list[int]:
 
 
 def _treatment(
-    table: Table, arms: list[int], needed: np.ndarray, control: Hashable
+    table: Table, arms: list[int], needed: np.ndarray, names: TrialColumns
 ) -> pd.Series | pd.DataFrame:
     column = arms[0]
-    is_component = control is None and fold(table.names[column]) not in _NAMES_OF_ARMS
+    is_component = names.control is None and fold(table.names[column]) not in _NAMES_OF_ARMS
+    is_component |= names.dose is not None
     if len(arms) > 1 or (is_component and holds_flags(table, column)):
         return pd.DataFrame({table.names[arm]: read_flags(table, arm, needed) for arm in arms})
     if (row := arrow.first_true(table.columns[column].blank() & needed)) is not None:
@@ -182,7 +187,8 @@ def _treatment(
             "delete the row."
         )
     original = table.columns[column].original
-    return pd.Series(table.text(column).to_pylist() if original is None else original.tolist())
+    labels = table.text(column).to_pylist() if original is None else original.tolist()
+    return pd.Series(labels, name=table.names[column])
 
 
 def _probability(table: Table, label: Hashable, value: Any) -> float | int:

@@ -10,6 +10,8 @@ from allocate.render.document import MOST_ROWS, Block, Card, Cards, Cell, Docume
 from allocate.render.documents import estimates, evidence, trial
 from allocate.render.documents.estimates import Summary, gain_card, point, ranged, span
 from allocate.render.documents.money import money_cards, money_section
+from allocate.render.documents.response import response_section
+from allocate.render.documents.treatments import by_amount
 from allocate.render.numbers import percent
 
 _HEADLINES = {
@@ -41,6 +43,7 @@ def evaluation_document(summary: Summary, inputs: Sequence[str] = (), settings: 
         trial.warnings_section(summary),
         money_section(summary, summary),
         Section("treatments", estimates.WHO_GETS_WHAT, _who_gets_what(summary), brief=True),
+        response_section(summary),
         evidence.rivals_section(summary),
         Section("budgets", "At each budget", _budgets(summary), brief=True),
         evidence.models_section(summary, brief=True),
@@ -104,10 +107,10 @@ def _who_gets_what(summary: Summary) -> Iterator[Block]:
     plans = summary["shares"], summary["uniform_shares"]
     shares = {label: [plan.get(label, 0) for plan in plans] for label in {**plans[0], **plans[1]}}
     rest = sorted(shares, key=lambda label: -max(shares[label]))[MOST_ROWS - 1 :] * (len(shares) > MOST_ROWS)
+    shown = [label for label in sorted(shares, key=shares.__getitem__, reverse=True) if label not in rest]
     rows: list[list[Cell]] = [
         [label, *map(percent, shares[label]), *estimates.effect_cells(summary, label)]
-        for label in sorted(shares, key=shares.__getitem__, reverse=True)
-        if label not in rest
+        for label in sorted(by_amount(shown, str), key=lambda label: not any(shares[label]))
     ]
     if rest:
         pooled = (percent(math.fsum(plan.get(label, 0) for label in rest)) for plan in plans)

@@ -41,8 +41,8 @@ def has_limits(summary: Summary) -> bool:
     return any(limit["amount"] is not None for limit in summary["limits"])
 
 
-def rivals_section(summary: Summary, written: str | None = None) -> Section:
-    """`written` is the plan to mark: "targeted" or "untargeted"."""
+def rivals_section(summary: Summary, written: str | None = None, is_own: bool = True) -> Section:
+    """`written` is the plan to mark: "targeted" or "untargeted". Unless `is_own`, another was made."""
 
     def row(name: str, spend: Summary | None, value: Summary, gain: Summary | None) -> list[Cell]:
         return [
@@ -69,7 +69,11 @@ def rivals_section(summary: Summary, written: str | None = None) -> Section:
     )
     interval = Paragraph(summary["interval"], "note", "What the interval is for.", "interval")
     told, checks = (Paragraph(" ".join(_two_plans(summary))), Paragraph(" ".join(_checks(summary)), "note"))
-    return Section("rivals", "The evidence", [told, table, checks, interval])
+    return Section(
+        "rivals",
+        "The evidence" + ", for plans held to the trial's arms" * (not is_own),
+        [told, table, checks, interval],
+    )
 
 
 def _two_plans(summary: Summary) -> Iterator[str]:

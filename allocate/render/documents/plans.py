@@ -89,6 +89,8 @@ def status(plan: PlanRecord) -> str:
     within = "within the limits" if plan.limits else "within budget"
     if plan._context.seed is not None:
         return f"{within}, and drawn by lot"
+    if plan.status == "optimal" and plan._context.untried.treatments:
+        return "optimal on guessed effects"
     return "proven optimal" if plan.status == "optimal" else f"{within}, not proven optimal"
 
 
@@ -250,13 +252,22 @@ def _opening(plan: PlanRecord) -> Iterator[Block]:
             Card("Total score" if context.scores else "Predicted effect", number(plan.total_effect), units),
             *[Card("Predicted net benefit", number(plan.net_benefit), "its worth less the spend")]
             * bool(price),
-            Card("Proof", "Proven best", f"on {basis}", "helps")
-            if is_proven
-            else Card("Proof", "Not proven", gap, "unclear"),
+            *untried_cards(plan),
+            Card("Proof", "Not proven", gap, "unclear")
+            if not is_proven
+            else Card("Proof", "Best on guesses", f"optimal only if {basis} hold", "unclear")
+            if context.untried.treatments
+            else Card("Proof", "Proven best", f"on {basis}", "helps"),
         ]
     )
     unjudged = "It has not been judged on a trial, so it has no honest gain, no interval and no verdict."
     yield Paragraph(unjudged, "callout", "No evidence stands behind this plan.", "unproven")
+
+
+def untried_cards(plan: PlanRecord) -> Iterator[Card]:
+    if count := sum(people for _, people in plan._context.untried.treatments):
+        note = f"of {counted(plan.people, 'person', 'people')} get what the trial never gave"
+        yield Card("Untried", f"{count:,}", note, "unclear")
 
 
 def _who_gets_what(plan: PlanRecord) -> Iterator[Block]:

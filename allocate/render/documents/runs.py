@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 from functools import partial
 
-from allocate.errors import counted, quoted
+from allocate.errors import counted, listed, quoted
 from allocate.figures import money
 from allocate.render.document import (
     MOST_ROWS,
@@ -24,7 +24,8 @@ from allocate.render.document import (
 from allocate.render.documents import estimates, evidence, plans, trial
 from allocate.render.documents.estimates import Found, Summary, control_name, gain_card, point, span
 from allocate.render.documents.money import money_cards, money_section
-from allocate.render.documents.treatments import FIXED_COSTS, treatment_groups
+from allocate.render.documents.response import response_section
+from allocate.render.documents.treatments import FIXED_COSTS, by_amount, treatment_groups
 from allocate.render.documents.trees import simplicity_section, tree_section
 from allocate.render.numbers import lined_up, percent
 from allocate.results.estimate import Estimate
@@ -34,23 +35,26 @@ from effects.labels import NONE, key_of, text_of
 
 def run_document(plan: PlanRecord, summary: Summary, settings: str) -> Document:
     found, tree, is_targeted = summary["evaluation"], plan._context.tree, summary["chosen"] == "targeted"
+    is_own = "held_to_trial" not in summary  # whether the evidence is for this plan
     # A limit on what the trial measured is told by its estimate, and any other by the plan's own count.
     measured = [one for one in found["limits"] if isinstance(one["use"], dict)]
-    listed = [
+    stated = [
         x for x in plan.limits if all((x.name, x.kind) != (one["name"], one["kind"]) for one in measured)
     ]
     real_uses = evidence.limit_blocks(found, measured, {"use" if is_targeted else "uniform_use": "Real use"})
     caution = f"They come from the trial's outcomes, and not from predictions. They {trial.ASSUMPTION}"
-    signed = Paragraph(caution, strong="Go by the estimates at the top."), Signature()
+    advice = "Go by the estimates at the top" + ", which are not for this plan" * (not is_own)
+    signed = Paragraph(caution, strong=f"{advice}."), Signature()
     sections = [
-        Section("", "", _opening(plan, summary), brief=True),
+        Section("", "", (_opening if is_own else _opening_apart)(plan, summary), brief=True),
         trial.warnings_section(found),
-        money_section(found, summary["written"]),
+        money_section(found, summary["written"] or {}),
         *([tree_section(tree.tree, with_effects=False)] if tree else []),
         Section("treatments", estimates.WHO_GETS_WHAT, _who_gets_what(plan, found), brief=not tree),
-        Section("limits", "Limits", plans.limit_blocks(listed, with_prices=False, in_brief=4), brief=True),
+        Section("limits", "Limits", plans.limit_blocks(stated, with_prices=False, in_brief=4), brief=True),
         Section("trial-limits", "What the trial measured", real_uses, brief=True),
-        evidence.rivals_section(found, summary["chosen"]),
+        response_section(found),
+        evidence.rivals_section(found, summary["chosen"] if is_own else None, is_own),
         evidence.models_section(found, brief=False),
         evidence.curve_section(found),
         *([evidence.profiles_section(summary["groups"])] if is_targeted else []),
@@ -80,7 +84,9 @@ def _headline(plan: PlanRecord, summary: Summary) -> str:
     if plan.sites and others:
         action += _at_sites(plan, others)
     action += ", drawn by lot" * (summary["chosen"] == "untargeted" and len(given) > 1)
-    if "" not in plan._context.expected:
+    if count := sum(people for _, people in plan._context.untried.treatments):
+        action += f", {count:,} of them with something untried" if not what else ", which is untried"
+    if "" not in plan._context.expected or not summary["written"]:
         return plans.headline(plan, action)
     bill = point(_total(summary["written"]["spend"], plan))
     return f"{action[0].upper()}{action[1:]}, for an estimated bill of {bill}"
@@ -143,6 +149,27 @@ def _opening(plan: PlanRecord, summary: Summary) -> Iterator[Block]:
     yield from evidence.outlook(found, brief=False)
 
 
+def _opening_apart(plan: PlanRecord, summary: Summary) -> Iterator[Block]:
+    """Where the trial could judge only another plan than this one."""
+    found, held, stand_ins = summary["evaluation"], summary["held_to_trial"], summary["stand_ins"]
+    offered = f", with {listed(stand_ins)} in place of what it lacks" * bool(stand_ins)
+    apart = f"Every estimate here is for another plan, held to the trial's own arms{offered}."
+    untried = plan._context.untried.words * bool(plan._context.untried.treatments)
+    yield Paragraph(f"{untried} {apart}".strip(), "lead", "The trial cannot judge this plan.", "untried")
+    yield Paragraph(f"Among those arms: {found['verdict']}", "lead", summary["reason"], "verdict")
+    cards = [*plans.untried_cards(plan)]
+    if plans.has_costs(plan):
+        spend = "Expected spend" if "" in plan._context.expected else "Spend"
+        cards.append(Card(spend, money(plan.total_cost), plans.of_budget(plan)))
+    if gain := held["gain_over_none"]:
+        cards.append(gain_card(f"The other plan's gain over {control_name(found)}", gain))
+    else:
+        cards.append(
+            Card("The other plan's mean outcome", point(held["value"]), f"95% interval {span(held['value'])}")
+        )
+    yield from (Cards(cards), estimates.units_note(found))
+
+
 def _who_gets_what(plan: PlanRecord, found: Summary) -> Iterator[Block]:
     """Those that are given come first, and then the best of the arms that nobody gets."""
     groups, has_spend = (
@@ -155,10 +182,11 @@ def _who_gets_what(plan: PlanRecord, found: Summary) -> Iterator[Block]:
         {text_of(label) for label, count in plan.counts.items() if count},
         found["average_effects"],
     )
+    untried = dict(plan._context.untried.treatments)
     unused = sorted((arm for arm in effects if arm not in used), key=lambda arm: -effects[arm]["estimate"])
     arms = [
         *((x.label, x.people, x.sites, own) for x, own in zip(groups, spends, strict=True)),
-        *((x, 0, "0", "0") for x in unused),
+        *((x, 0, "0", "0") for x in by_amount(unused, str)),
     ]
     rows = [
         [
@@ -167,7 +195,7 @@ def _who_gets_what(plan: PlanRecord, found: Summary) -> Iterator[Block]:
             percent(people / plan.people),
             *[where] * has_sites,
             *[spend] * has_spend,
-            *estimates.effect_cells(found, arm),
+            *([None, "untried"] if arm in untried else estimates.effect_cells(found, arm)),
         ]
         for arm, people, where, spend in arms[:MOST_ROWS]
     ]

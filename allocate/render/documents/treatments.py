@@ -13,7 +13,7 @@ from allocate.figures import figure
 from allocate.render.document import MOST_ROWS, Bar, Cell, Table
 from allocate.render.numbers import lined_up, percent
 from allocate.results.assigned import Assigned
-from effects.labels import NONE, key_of, text_of
+from effects.labels import NONE, amount_in, canonical_order, key_of, text_of
 
 T = TypeVar("T")
 
@@ -32,13 +32,22 @@ class Group:
     sites: str = ""  # where anyone gets it
 
 
+def by_amount(items: Sequence[T], label: Callable[[T], Hashable]) -> list[T]:
+    """Amounts are read best in their own order. Other treatments stay as they come."""
+    labels = list(map(label, items))
+    if all(amount_in(part)[1] is None for own in labels for part in key_of(own)):
+        return list(items)
+    return [items[j] for j in canonical_order(labels)]
+
+
 def treatment_groups(plan: Assigned, sites: Mapping[Hashable, int] | None = None) -> list[Group]:
     """Total each treatment that is given, the largest first, and pool the smallest of a long list."""
     labels, counts = list(plan.counts), np.array(list(plan.counts.values()))
     spends, effects = plan._rows.by_treatment()
     given = [int(j) for j in np.argsort(-counts, kind="stable") if counts[j]]
     shown = len(given) if len(given) <= MOST_ROWS else MOST_ROWS - 1
-    pools = [[j] for j in given[:shown]] + ([given[shown:]] if given[shown:] else [])
+    first = by_amount(given[:shown], labels.__getitem__)
+    pools = [[j] for j in first] + ([given[shown:]] if given[shown:] else [])
     return [
         Group(
             label=text_of(labels[pool[0]]) if len(pool) == 1 else counted(len(pool), "other treatment"),

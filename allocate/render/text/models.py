@@ -1,6 +1,7 @@
 """A fitted model and its predictions in words."""
 
 import math
+import os
 from collections.abc import Mapping
 from typing import Any
 
@@ -61,7 +62,7 @@ def _effect(arm: Mapping[str, Any]) -> tuple[str, str]:
     return found.show(found.estimate), found.span() if found.se else ""
 
 
-def describe_effects(model: Any, rows: int, treatments: int, with_costs: bool) -> str:
+def describe_effects(model: Any, rows: int, treatments: int, with_costs: bool, mark: str | None) -> str:
     people = counted(rows, "person", "people")
     title = f"{model.gives.capitalize()} of {counted(treatments, 'treatment')} for {people}"
     lines = [f"{title}, {_reference(model)}."]
@@ -75,6 +76,11 @@ def describe_effects(model: Any, rows: int, treatments: int, with_costs: bool) -
             f"A recommended treatment for {people}. {type(model).__name__} only recommends, so there are no "
             "effects to allocate a budget on."
         ]
+    if mark:
+        lines.append(
+            f"Keep {printable(os.path.basename(mark), 300)} beside them: it tells a plan which treatments "
+            "the trial never gave."
+        )
     if model._measured:
         lines.append(
             IN_EXPECTATION if with_costs else "The model predicts costs too: pass --costs-output FILE."

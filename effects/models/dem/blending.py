@@ -1,16 +1,20 @@
 """Fit the simple paths beside a trained network, and weigh all three on rows that they did not learn from."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from effects.data.design import means_by
+from effects.data.treatments import Treatments
 from effects.data.trial import Trial
+from effects.models.averages import to_curve
 from effects.models.dem.features import broad_basis, expand
 from effects.models.dem.fitted import Fitted
 from effects.models.dem.network import encode_covariates
 from effects.models.dem.paths import Paths, spread_at, widened
 from effects.models.dem.ridge import ridge
 from effects.models.dem.rows import Rows, by_member
-from effects.models.dem.settings import Settings
+from effects.models.dem.settings import LARGE, Settings
 from effects.models.stacking import Judge
 from effects.threads import in_chunks
 
@@ -27,7 +31,17 @@ _HEREDITY = (0.0, 0.45, 0.9)
 _CENTRED_ROWS = 10_000
 
 
-def blended(fitted: Fitted, rows: Rows, trial: Trial, settings: Settings, rng: np.random.Generator) -> Fitted:
+class HeldOut(NamedTuple):
+    """Each row's outcome in two parts, by a model that did not learn from the row."""
+
+    fold: np.ndarray
+    baseline: np.ndarray
+    effect: np.ndarray  # of the row's own arm, over the mean of the arms
+
+
+def blended(
+    fitted: Fitted, rows: Rows, trial: Trial, settings: Settings, rng: np.random.Generator
+) -> tuple[Fitted, HeldOut]:
     centre, baseline, average, network = _held_out(fitted, rows)
     judge = Judge(rows.weight, trial.group)
     baseline = baseline if fitted.joint else trial.y - rows.target
@@ -63,7 +77,7 @@ def blended(fitted: Fitted, rows: Rows, trial: Trial, settings: Settings, rng: n
 
     middle = sum(in_chunks(widen, len(trial))) / rows.weight.sum()
     features -= middle.astype(np.float32)
-    additive, dictionary = _prior_codes(rows.design, settings)
+    additive, dictionary = prior_codes(trial.treatments, settings)
     codes = rows.design @ additive + dictionary
     theta, linear = ridge(
         features, codes - rows.frequency @ codes, rows.arm, target - 0.5 * risk, errors, judge, held_out,
@@ -78,7 +92,28 @@ def blended(fitted: Fitted, rows: Rows, trial: Trial, settings: Settings, rng: n
         basis, (1 - trust) * slopes[:, 0], trust, (1 - trust) * mean, ends, curve, middle, weights[2], beta
     )
     signal = judge.signal(predictions @ weights, target)
-    return fitted._replace(centre=centre, scale=weights[0], paths=paths._asdict(), signal=signal)
+    fitted = fitted._replace(centre=centre, scale=weights[0], paths=paths._asdict(), signal=signal)
+    effect = average + predictions @ weights
+    if trial.treatments.dose or len(trial) >= LARGE:
+        change = _to_averages(rows, trial.treatments, average, trial.y - baseline - effect)
+        fitted.weights["additive"][:, :, -1] += change
+        effect += ((rows.design - rows.frequency @ rows.design) @ change)[rows.arm]
+    return fitted, HeldOut(rows.fold, baseline, effect)
+
+
+def _to_averages(rows: Rows, arms: Treatments, average: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """What the components' average effects lack, by least squares.
+
+    A large trial's training ends on a few of its rows, whose noise those keep. A dose's are smoothed too.
+    """
+    lacking = to_curve(
+        arms, rows.arm, rows.weight, means_by(rows.arm, average, rows.weight, len(arms)), errors
+    )
+    terms, root = (
+        np.column_stack([np.ones(len(arms)), rows.design]),
+        np.bincount(rows.arm, rows.weight, len(arms)) ** 0.5,
+    )
+    return np.linalg.lstsq(root[:, None] * terms, root * lacking, rcond=1e-3)[0][1:]
 
 
 def _held_out(fitted: Fitted, rows: Rows) -> tuple[np.ndarray, ...]:
@@ -111,12 +146,15 @@ def _spread(baseline: np.ndarray, sizes: np.ndarray, weight: np.ndarray) -> tupl
     return ends, np.linalg.solve(triangle, terms)[::-1] + [0, 0, 1]
 
 
-def _prior_codes(design: np.ndarray, settings: Settings) -> tuple[np.ndarray, np.ndarray]:
+def prior_codes(treatments: Treatments, settings: Settings) -> tuple[np.ndarray, np.ndarray]:
     """Codes for the components and the interactions, whose products give the arms' prior covariance."""
-    parts, combined = design.shape[1], design.sum(axis=1) > 1
+    design, combined, _ = treatments.codes()
+    parts = design.shape[1]
+    # Of a dose, only the plain rise counts as one more treatment.
+    counts = (np.arange(parts) <= len(treatments.plain)) * 1.0
     size = _INTERACTION * (settings.interactions != "none") / max(settings.interaction_penalty, 1.0)
     interactions = size * np.eye(len(design))[:, combined]
     # A second treatment adds less of what all share than the first did.
-    overlap = size * (1 - design.sum(axis=1, keepdims=True)) * combined[:, None] / _INTERACTION
-    additive = np.hstack([np.eye(parts), np.full((parts, 1), _SHARED), np.zeros((parts, combined.sum()))])
+    overlap = size * (1 - design @ counts[:, None]) * combined[:, None] / _INTERACTION
+    additive = np.hstack([np.eye(parts), _SHARED * counts[:, None], np.zeros((parts, combined.sum()))])
     return additive, np.hstack([0 * design, _SHARED * overlap, interactions])

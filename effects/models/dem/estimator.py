@@ -1,19 +1,20 @@
 """`DoubleEncoder`, the default estimator."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from sklearn.utils.validation import check_is_fitted
 
 from effects.base import EffectModel
 from effects.data.trial import Trial
 from effects.errors import TrialError, named, optional, warn
-from effects.labels import NONE
+from effects.labels import NONE, Key
 from effects.models.dem.fitted import Fitted
+from effects.models.dem.hurdle import Hurdle
 from effects.models.dem.settings import check
 from effects.nuisance.propensity import Propensities
+from effects.progress import stage
 
 
 class DoubleEncoder(EffectModel):
@@ -68,6 +69,8 @@ class DoubleEncoder(EffectModel):
     >>> list(model.decompose(trial.X, "b+c"))
     ['b', 'c', 'interaction']
     """
+
+    _reads_amounts = _composes = True
 
     def __init__(
         self,
@@ -132,87 +135,78 @@ class DoubleEncoder(EffectModel):
         """The settings that the search chose."""
         return dict(self.state_["searched"])
 
-    def predict(self, X: Any, treatments: Iterable[Hashable] | None = None) -> pd.DataFrame:
-        """Return each person's effect of each treatment, in the outcome's units; larger is better.
-
-        Effects are against no treatment if the trial has such an arm, and otherwise against the person's
-        mean over the arms. `treatments` picks columns. It may name combinations of the trial's components
-        that the trial never gave, which are predicted with a warning.
-        """
-        return super().predict(X, treatments)
-
     def decompose(self, X: Any, treatment: Hashable) -> pd.DataFrame:
         """Split each person's effect of `treatment` into its components' parts and their interaction.
 
         A row adds up to what `predict` gives. If the trial has no untreated arm, a column "centring" holds
         the shift to the person's mean, and only differences between parts rest on data.
         """
-        design, arms = self._design([treatment])
-        present = np.flatnonzero(design[0])
-        names = [list(self._arms.components.values())[k] for k in present]
-        alone = self._arms.design[self._arms.design.sum(axis=1) == 1].any(axis=0)
-        if lonely := [name for name, k in zip(names, present, strict=True) if not alone[k]]:
+        (offer,), arms = self._offers([treatment]), self._arms
+        amount, others = offer.amount, offer.others
+        parts: dict[str, tuple[float, Key]] = {arms.components[name]: (0.0, (name,)) for name in others}
+        if arms.dose and amount:
+            if amount not in arms.dose.levels or arms.dose.levels[0]:
+                raise TrialError("decompose takes only the trial's own amounts, of which one must be 0.")
+            parts[arms.dose.label(amount)] = amount, NONE
+        if not offer.is_tried:
+            warn(f"The trial never gave {named([treatment])}. {self._guess}")
+        if lonely := [name for name in parts if arms.find(name) is None]:
             warn(f"The trial never gave {named(lonely)} alone, so the split is a guess.")
-        codes = [self._fitted.additive[present], self._fitted.interactions(design, arms)]
-        names.append("interaction")
-        if self._arms.control is None:
-            codes.append(-self._reference())
-            names.append("centring")
-        return self._against(X, np.vstack(codes), names)
+        lowest = arms.dose.levels[0] if arms.dose else 0.0
+        more = [(max(own, lowest), key) for own, key in (*parts.values(), (amount, others), (0.0, NONE))]
+        columns = [*parts, "interaction", *["centring"] * (arms.control is None)]
+
+        def compute(matrix: np.ndarray, _: pd.DataFrame) -> np.ndarray:
+            own, alone, whole, nothing = np.split(self._composed(matrix, more), [len(arms), -2, -1], axis=1)
+            own = arms.shaped(own)
+            nothing = nothing if arms.control is None else self._reference(own)
+            whole = whole if offer.arm is None else own[:, [offer.arm]]
+            alone = alone - nothing if len(parts) != 1 else whole - nothing
+            rest = whole - nothing - alone.sum(axis=1, keepdims=True), nothing - self._reference(own)
+            return self._scale * np.hstack([alone, *rest])[:, : len(columns)] + 0.0
+
+        return self._table(X, compute, columns)
+
+    @property
+    def hurdle_share_(self) -> float:
+        """How much of a prediction is a chance times a size, from 0 to 1."""
+        return (self.state_.get("hurdle") or {}).get("share", 0.0)
 
     @property
     def _fitted(self) -> Fitted:
-        return Fitted(**{name: self.state_[name] for name in Fitted._fields if name in self.state_})
+        return Fitted.stored(self.state_)
+
+    @property
+    def _guess(self) -> str:
+        how = "a guess at" if "interaction0" in self._fitted.weights else "nothing for"
+        return f"Components are added up, with {how} the interaction."
 
     def _fit(self, trial: Trial, propensities: Propensities, rng: np.random.Generator) -> dict[str, Any]:
         given, weight = self.get_params(), propensities.weights(trial.arm)
         check(given)
         optional("torch")
         from effects.models.dem.fitting import fit, search
+        from effects.models.dem.hurdle_fitting import fit_hurdle, sizes_of
 
-        fitted, searched = (
-            search(trial, weight, given, rng) if self.search else (fit(trial, weight, given, rng), {})
-        )
-        return fitted._asdict() | {"searched": searched}
+        if self.search:
+            fitted, searched = search(trial, weight, given, rng)
+            return fitted._asdict() | {"searched": searched}
+        sizes, hurdle = sizes_of(trial), None
+        with stage(0, 1 if sizes is None else 0.45):
+            fitted, held = fit(trial, weight, given, rng)
+        if sizes is not None and held:
+            with stage(0.45, 1):
+                hurdle = fit_hurdle(trial, sizes, weight, given, held, rng)
+        if hurdle and hurdle.share >= 0.5:
+            fitted = fitted._replace(signal=hurdle.signal)
+        return fitted._asdict() | {"searched": {}, "hurdle": hurdle and hurdle._asdict()}
 
     def _outcomes(self, X: np.ndarray, frame: pd.DataFrame) -> np.ndarray:
-        return self._fitted.outcomes(X, self._arms.design)
+        return self._composed(X, ())
 
-    def _picked(self, X: Any, table: pd.DataFrame, labels: list[Hashable]) -> pd.DataFrame:
-        design, arms = self._design(labels)
-        values = table.to_numpy()[:, arms]
-        if (new := arms < 0).any():
-            beta = self._fitted.treatment_codes(design[new], arms[new]) - self._reference()
-            most = self._scale * np.ptp(self._bounds) if self._scale else 0.0
-            values[:, new] = self._against(X, beta, list(range(new.sum()))).clip(-most, most)
-        return pd.DataFrame(values, table.index, labels)
-
-    def _reference(self) -> np.ndarray:
-        """The β that effects are measured from."""
-        beta = self._fitted.treatment_codes(self._arms.design)
-        return beta.mean(axis=0, keepdims=True) * (self._arms.control is None)
-
-    def _against(self, X: Any, beta: np.ndarray, columns: list[Any]) -> pd.DataFrame:
-        def compute(matrix: np.ndarray, frame: pd.DataFrame) -> np.ndarray:
-            return self._scale * self._fitted.products(self._fitted.covariate_codes(matrix)[1], beta) + 0.0
-
-        return self._table(X, compute, columns)
-
-    def _design(self, labels: Sequence[Hashable]) -> tuple[np.ndarray, np.ndarray]:
-        """The treatments' components, and their arms in the trial, with -1 for a new combination."""
-        check_is_fitted(self, "state_")
-        found, keys, new = [self._arms.find(label) for label in labels], [], []
-        for label, arm in zip(labels, found, strict=True):
-            key = self._arms.spelled(label) if arm is None else self._arms.keys[arm]
-            if arm is None:
-                if key == NONE or len(set(key)) < len(key) or not set(key) <= set(self._arms.components):
-                    raise TrialError(
-                        f"{named([label])} is not an arm of the trial, nor a combination of its components, "
-                        f"which are {named(self._arms.components.values(), 20)}."
-                    )
-                new.append(label)
-            keys.append(key)
-        if new:
-            how = "a guess at" if "interaction0" in self._fitted.weights else "nothing for"
-            warn(f"The trial never gave {named(new)}. Components are added up, with {how} the interaction.")
-        return self._arms.design_of(keys), np.array([-1 if arm is None else arm for arm in found])
+    def _composed(self, X: np.ndarray, more: Sequence[tuple[float, Key]]) -> np.ndarray:
+        codes, share = self._arms.codes(more), self.hurdle_share_
+        if not share:
+            return self._fitted.outcomes(X, codes)
+        parts = Hurdle(**self.state_["hurdle"]).outcomes(X, codes)
+        return parts if share == 1 else share * parts + (1 - share) * self._fitted.outcomes(X, codes)

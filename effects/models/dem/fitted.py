@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from effects.data.treatments import Codes
 from effects.models.dem.baseline import predict_baseline
 from effects.models.dem.features import Basis, expand
-from effects.models.dem.network import Weights, encode_covariates, encode_interactions
+from effects.models.dem.network import Weights, encode_covariates, encode_treatments
 from effects.models.dem.paths import Paths
 from effects.threads import in_chunks
 
@@ -29,6 +30,10 @@ class Fitted(NamedTuple):
     paths: dict[str, Any] | None = None  # the fields of `Paths`
     signal: float = math.nan
 
+    @classmethod
+    def stored(cls, state: dict[str, Any]) -> "Fitted":
+        return cls(**{name: state[name] for name in cls._fields if name in state})
+
     def covariate_codes(self, X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The baseline m(x), and α(x)."""
         joint, alpha = encode_covariates(self.weights, expand(self.basis, X))
@@ -39,34 +44,14 @@ class Fitted(NamedTuple):
         mixed, factor, ridge = Paths(**self.paths).codes(X, baseline)
         return mixed if self.joint else baseline, np.hstack([*factor * self.centre + varying, ridge])
 
-    @property
-    def additive(self) -> np.ndarray:
-        """W, with a row for each component."""
-        return np.hstack([member for part in self._parts for member in part["additive"]])
-
-    def interactions(self, design: np.ndarray, arms: np.ndarray | None = None) -> np.ndarray:
-        """β₁(a), with a row for each treatment."""
-        return np.hstack(
-            [member for part in self._parts for member in encode_interactions(part, design, arms)]
-        )
-
-    def treatment_codes(self, design: np.ndarray, arms: np.ndarray | None = None) -> np.ndarray:
-        """β(a) = W·a + β₁(a), which is 0 for no treatment."""
-        return design @ self.additive + self.interactions(design, arms)
-
-    def products(self, alpha: np.ndarray, beta: np.ndarray) -> np.ndarray:
-        """αᵀβ for each person and treatment, averaged over the members."""
-        return alpha @ np.ascontiguousarray(beta.T) / len(self.weights["additive"])
-
-    def outcomes(self, X: np.ndarray, design: np.ndarray) -> np.ndarray:
-        beta = self.treatment_codes(design)
+    def outcomes(self, X: np.ndarray, codes: Codes) -> np.ndarray:
+        """Rows by treatments: the trial's arms, and then any others."""
+        parts = [self.weights] if self.paths is None else [self.weights, self.paths["weights"]]
+        beta = np.hstack([member for part in parts for member in encode_treatments(part, codes)])
+        beta = np.ascontiguousarray((beta - self.frequency @ beta[: len(self.frequency)]).T)
 
         def chunk(rows: slice) -> np.ndarray:
             baseline, alpha = self.covariate_codes(X[rows])
-            return baseline[:, None] + self.products(alpha, beta - self.frequency @ beta)
+            return baseline[:, None] + alpha @ beta / len(self.weights["additive"])
 
         return np.vstack(in_chunks(chunk, len(X), _ROWS_IN_CACHE))
-
-    @property
-    def _parts(self) -> list[Weights]:
-        return [self.weights] if self.paths is None else [self.weights, self.paths["weights"]]

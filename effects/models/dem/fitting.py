@@ -9,33 +9,38 @@ import torch
 from effects.data.design import means_by
 from effects.data.trial import Trial
 from effects.models.dem.baseline import fit_baseline, predict_baseline
-from effects.models.dem.blending import blended
+from effects.models.dem.blending import HeldOut, blended
 from effects.models.dem.features import Basis, Sample, learn_basis
 from effects.models.dem.fitted import Fitted
 from effects.models.dem.relevance import Evidence
 from effects.models.dem.rows import Rows, by_member
 from effects.models.dem.rules import add_rules
-from effects.models.dem.settings import Settings, draw
+from effects.models.dem.settings import LARGE, Settings, draw
 from effects.models.dem.training import DivergedError, find_device, train
 from effects.models.stacking import Judge
 from effects.models.threads import one_thread
 from effects.progress import stage, steps
 
 _VALIDATION_FOLDS = 5
-_LARGE = 10_000  # rows, from which a trial is surveyed first
 # With fewer rows the tests miss what the lasso would keep, and with fewer features little time is saved.
 _SCREENED_ROWS, _FEW_FEATURES = 20_000, 200
 _PILOT_STEPS = 150
 
 
 @one_thread()
-def fit(trial: Trial, weight: np.ndarray, given: dict[str, Any], rng: np.random.Generator) -> Fitted:
-    """Train once. `weight` holds the stabilised inverse propensities."""
+def fit(
+    trial: Trial, weight: np.ndarray, given: dict[str, Any], rng: np.random.Generator,
+    fold: np.ndarray | None = None,
+) -> tuple[Fitted, HeldOut | None]:  # fmt: skip
+    """Train once. `weight` holds the stabilised inverse propensities. A lone member holds out no rows."""
     settings, device = Settings.complete(given, len(trial)), find_device(given["device"])
     baseline = fit_baseline(trial, rng) if settings.baseline == "network" else []
     weight = trial.weight * weight**settings.weighting
     # Each member leaves out one fold, which makes members differ and gives every row an unbiased fit.
-    fold = trial.folds(max(settings.members, 5), rng) if settings.members > 1 else np.ones(len(trial), int)
+    if fold is None:
+        fold = (
+            trial.folds(max(settings.members, 5), rng) if settings.members > 1 else np.ones(len(trial), int)
+        )
     rows = Rows(
         X=trial.X,
         sample=(sample := Sample.of(trial.X)),
@@ -44,11 +49,11 @@ def fit(trial: Trial, weight: np.ndarray, given: dict[str, Any], rng: np.random.
         arm=trial.arm,
         weight=weight,
         fold=fold,
-        design=trial.treatments.design,
+        codes=trial.treatments.codes(),
         frequency=trial.counts / len(trial),
         worth=trial.weight.sum() ** 2 / (trial.weight @ trial.weight),
     )
-    if settings.encoder == "sparse" and trial.X.size and len(trial) >= _LARGE:
+    if settings.encoder == "sparse" and trial.X.size and len(trial) >= LARGE:
         with stage(0, 0.2):
             rows, signal = _surveyed(rows, trial, Settings.complete(given, len(trial), 0), device, rng)
         settings = Settings.complete(given, len(trial), signal)
@@ -58,7 +63,7 @@ def fit(trial: Trial, weight: np.ndarray, given: dict[str, Any], rng: np.random.
         weights = train(rows, settings, device, rng)
     is_joint = settings.baseline == "joint"
     fitted = Fitted(rows.basis, weights, baseline, is_joint, rows.frequency, np.zeros(1), 1.0)
-    return blended(fitted, rows, trial, settings, rng) if settings.members > 1 else fitted
+    return blended(fitted, rows, trial, settings, rng) if settings.members > 1 else (fitted, None)
 
 
 def _surveyed(
@@ -105,11 +110,11 @@ def search(
     for _ in steps(range(given["search"])):
         drawn = draw(given, rng)
         try:
-            fitted = fit(training, weight[~out], drawn, rng)
+            fitted = fit(training, weight[~out], drawn, rng)[0]
         except DivergedError:
             continue
         # The paper's value: the mean outcome of those who happened to get what the rule recommends.
-        agree = fitted.outcomes(validation.X, trial.treatments.design).argmax(axis=1) == validation.arm
+        agree = fitted.outcomes(validation.X, trial.treatments.codes()).argmax(axis=1) == validation.arm
         value = np.average(validation.y[agree], weights=inverse[agree]) if agree.any() else -np.inf
         if best is None or value > best[0]:
             best = value, fitted, drawn

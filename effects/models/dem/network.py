@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from effects.data.treatments import Codes
 from effects.models.dem.settings import Settings
 
 Weights = dict[str, Any]
@@ -121,15 +122,15 @@ def encode_covariates(weights: Weights, features: np.ndarray) -> tuple[np.ndarra
     return code[:, 0], np.concatenate([code[:, 1:], np.ones_like(code[:, :1])], axis=1).mT
 
 
-def encode_interactions(weights: Weights, design: Any, arms: np.ndarray | None = None) -> Any:
-    """β₁ as (members, treatments, rank + 1). It is 0 for at most one component, which identifies W.
+def encode_treatments(weights: Weights, codes: Codes) -> np.ndarray:
+    """β(a) = W·a + β₁(a) as (members, treatments, rank + 1), which is 0 for no treatment."""
+    return codes.design @ weights["additive"] + encode_interactions(weights, *codes)
 
-    `arms` gives each treatment's arm of the trial, or -1 for a new one; by default they are all the arms.
-    """
+
+def encode_interactions(weights: Weights, design: Any, combined: Any, arms: Any = None) -> Any:
+    """β₁, from the fields of `Codes`. It is 0 for at most one component, which identifies W."""
     if "dictionary" in weights:
-        code = weights["dictionary"]
-        if arms is not None:
-            code = code[:, arms] * (arms >= 0)[:, None]
+        code = weights["dictionary"][:, arms] * (arms >= 0)[:, None]
     elif "interaction0" in weights:
         code = design
         for layer in range(3):
@@ -137,7 +138,7 @@ def encode_interactions(weights: Weights, design: Any, arms: np.ndarray | None =
             code = _relu(code) if layer < 2 else code
     else:
         code = 0 * weights["additive"][:, :1]
-    return code * (design.sum(1) > 1)[:, None]
+    return code * combined[:, None]
 
 
 def _relu(values: Any) -> Any:

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from effects.data.treatments import Codes
 from effects.models.dem.features import Basis, Sample, expand
-from effects.models.dem.network import Weights, encode_covariates, encode_interactions
+from effects.models.dem.network import Weights, encode_covariates, encode_treatments
 from effects.threads import in_chunks
 
 
@@ -19,16 +20,20 @@ class Rows:
     arm: np.ndarray
     weight: np.ndarray
     fold: np.ndarray  # the member that does not learn from each row, if there is one of that number
-    design: np.ndarray
+    codes: Codes
     frequency: np.ndarray
     worth: float  # the rows' effective number under the design's weights (Kish, 1965)
     reads: np.ndarray | None = None  # (members, features): those that each may use, if not all
     products: Sequence[np.ndarray] = ()  # for each member, pairs of features to start its products from
 
+    @property
+    def design(self) -> np.ndarray:
+        return self.codes.design
+
 
 def by_member(weights: Weights, rows: Rows, member: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each row's m and αᵀβ, as that `member` has them; and every member's centred β."""
-    beta = rows.design @ weights["additive"] + encode_interactions(weights, rows.design)
+    beta = encode_treatments(weights, rows.codes)
     beta -= rows.frequency[None] @ beta
     baseline, effect = np.empty((2, len(member)))
 

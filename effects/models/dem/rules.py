@@ -24,7 +24,8 @@ _BINS = 256
 def add_rules(basis: Basis, trial: Trial, weight: np.ndarray) -> Basis:
     """The basis, with a feature for each rule that the trial clearly shows."""
     used = np.unique(basis["group"] // 2)
-    cells = (len(used) + 1) * max(trial.treatments.design.shape[1] // 4, 1)
+    design = trial.treatments.codes().design
+    cells = (len(used) + 1) * max(design.shape[1] // 4, 1)
     count = min(len(trial), _MOST_ROWS, _MOST_CELLS // cells)
     rows = np.linspace(0, len(trial) - 1, count).astype(int)  # stratified, as rows go by arm and outcome
     if not trial.X.shape[1] or len(rows) < 5 * _LEAST_ROWS:
@@ -32,7 +33,7 @@ def add_rules(basis: Basis, trial: Trial, weight: np.ndarray) -> Basis:
     X, y, weight = trial.X[rows], trial.y[rows], weight[rows] / weight[rows].mean()
     judge, bins = Judge(weight, trial.group[rows]), _Bins(X[:, used], weight)
     # A term is a feature times a code: 1 for the baseline, or whether a component was given.
-    codes = trial.treatments.design[trial.arm[rows]]
+    codes = design[trial.arm[rows]]
     codes = codes - weight @ codes / len(rows)
     codes = np.vstack([np.ones(len(rows)), (codes / codes.std(axis=0).clip(min=0.05)).T])
     splines = expand(basis, X, np.float32).T

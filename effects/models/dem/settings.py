@@ -15,6 +15,7 @@ CHOICES = {
     "baseline": ("joint", "network", "constant"),
     "training": ("joint", "alternating"),
 }
+LARGE = 10_000  # rows, from which a trial is surveyed first, and its training may be short
 _COUNTS = ("rank", "depth", "width", "members", "epochs", "batch_size")
 _LEAST_STEPS, _LEAST_EPOCHS, _MOST_EPOCHS = 600, 1.5, 15
 # The rows that training goes through, repeats counted: for each unit of χ², and at most.

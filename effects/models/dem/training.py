@@ -67,7 +67,7 @@ class _Team:
             if name.startswith(("dictionary", "interaction"))
         }
         self.design = self._tensor(rows.design)
-        self.combined = self._tensor(rows.design.sum(axis=1, keepdims=True) > 1)
+        self.combined = self._tensor(rows.codes.combined[:, None])
         self.interacts = "interaction0" in start or ("dictionary" in start and bool(self.combined.any()))
         # β is centred as the stabilised weights balance the arms: then a wrong baseline does not bias it.
         self.centring = self._tensor(np.eye(len(rows.design)) - rows.frequency)
@@ -146,7 +146,7 @@ class _Team:
             return weights["dictionary"] * self.combined, lambda pull: {"dictionary": pull * self.combined}
         tracked = {name: own.detach().requires_grad_() for name, own in weights.items()}
         with torch.enable_grad():
-            found = encode_interactions(tracked, self.design)
+            found = encode_interactions(tracked, self.design, self.combined[:, 0])
         return found.detach(), lambda pull: dict(
             zip(tracked, torch.autograd.grad(found, list(tracked.values()), pull), strict=True)
         )

@@ -65,6 +65,14 @@ def test_format_3_keeps_measured_costs_and_outcomes():
     assert model.predict_measured(people, "change").to_numpy() == pytest.approx(-10, abs=0.5)
 
 
+def test_format_4_keeps_a_dose_and_a_chance_times_a_size():
+    model = effects.load(FOLDER / "dem-format-4.zip")
+    assert (model.design_["dose"]["name"], model.hurdle_share_) == ("discount", 1)
+    table = model.predict(PEOPLE, "discount+a", doses=[2, 7.5, 19])
+    assert list(table) == ["discount@2+a", "discount@7.5+a", "discount@19+a"]
+    assert (np.diff(table) >= 0).all()
+
+
 def test_a_fresh_process_predicts_the_same_numbers():
     script = (
         "import sys, json, pandas, effects; people = pandas.read_csv(sys.argv[1]); "
