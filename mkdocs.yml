@@ -40,6 +40,7 @@ nav:
       - how-to/limits.md
       - how-to/sites.md
       - how-to/money.md
+      - how-to/amounts.md
       - how-to/curve.md
       - how-to/newcomers.md
       - how-to/tree.md
@@ -62,6 +63,7 @@ nav:
       - method/solver.md
       - method/trees.md
       - method/models.md
+      - method/amounts.md
       - method/comparators.md
       - method/evaluation.md
       - method/measured.md

@@ -40,7 +40,7 @@ from allocate.options.terms import Terms
 from allocate.options.trees import Shape
 from allocate.options.trial import Names, TrialColumns
 from allocate.render.document import Document
-from allocate.render.documents.runs import run_document
+from allocate.render.documents.runs import HELD_TO_TRIAL, run_document
 from allocate.results.evaluation import Choice
 from allocate.results.plan import PlanRecord
 from allocate.streaming.placement import people_to_stream
@@ -112,14 +112,11 @@ class Run(Plan):
         evaluation, found = self.evaluation.summary(), self.evaluation._findings[0]
         written = found.targeted if self.chosen == "targeted" else found.untargeted
         own = asdict(self._choice) | {"written": written and asdict(written), "groups": self._profiles}
+        own |= {key: evaluation[key] for key in _HEADLINES}
         if self._context.untried.treatments or self._stand_ins:
             own |= {"written": None, "held_to_trial": own["written"], "stand_ins": self._stand_ins}
-        return (
-            super().summary()
-            | own
-            | {key: evaluation[key] for key in _HEADLINES}
-            | {"evaluation": evaluation}
-        )
+            own["warnings"] = [HELD_TO_TRIAL, *evaluation["warnings"]]
+        return super().summary() | own | {"evaluation": evaluation}
 
     def _document(self) -> Document:
         return run_document(self, self.summary(), self.evaluation._settings)

@@ -30,7 +30,8 @@ def test_nothing_that_was_released_is_gone():
         f"{path} {part}".strip()
         for path, parts in json.loads(RECORD.read_text()).items()
         for part in parts or [""]
-        if path not in today or (part and not {part, f"{part} (repeatable)"} & set(today[path]))
+        if path not in today
+        or (part and not {part, f"{part} (repeatable)", f"{part}=None"} & set(today[path]))
     ]
     assert gone == []
 

@@ -32,6 +32,8 @@ from allocate.results.estimate import Estimate
 from allocate.results.plan import PlanRecord
 from effects.labels import NONE, key_of, text_of
 
+HELD_TO_TRIAL = "Every estimate here is for another plan, held to the trial's own arms."
+
 
 def run_document(plan: PlanRecord, summary: Summary, settings: str) -> Document:
     found, tree, is_targeted = summary["evaluation"], plan._context.tree, summary["chosen"] == "targeted"
@@ -152,8 +154,9 @@ def _opening(plan: PlanRecord, summary: Summary) -> Iterator[Block]:
 def _opening_apart(plan: PlanRecord, summary: Summary) -> Iterator[Block]:
     """Where the trial could judge only another plan than this one."""
     found, held, stand_ins = summary["evaluation"], summary["held_to_trial"], summary["stand_ins"]
-    offered = f", with {listed(stand_ins)} in place of what it lacks" * bool(stand_ins)
-    apart = f"Every estimate here is for another plan, held to the trial's own arms{offered}."
+    apart = HELD_TO_TRIAL + f" That one gives {listed(stand_ins)} in place of what the trial lacks." * bool(
+        stand_ins
+    )
     untried = plan._context.untried.words * bool(plan._context.untried.treatments)
     yield Paragraph(f"{untried} {apart}".strip(), "lead", "The trial cannot judge this plan.", "untried")
     yield Paragraph(f"Among those arms: {found['verdict']}", "lead", summary["reason"], "verdict")
