@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from scipy.special import expit
+from scipy import special
 from scipy.stats import beta
 
 import allocate
@@ -59,7 +59,7 @@ def customers(rows: int, seed: int | list[int]) -> tuple[pd.DataFrame, np.ndarra
     """A discount sways those who like a deal. Returns a trial, and the mean revenue under each discount."""
     rng = np.random.default_rng(seed)
     basket, loyal, deal = np.exp(rng.normal(4, 0.6, rows)), rng.normal(size=rows), rng.random(rows)
-    chance = expit(-2 + 0.8 * loyal[:, None] + 1.8 * np.outer(deal**2, np.sqrt(DISCOUNTS / 20)))
+    chance = special.expit(-2 + 0.8 * loyal[:, None] + 1.8 * np.outer(deal**2, np.sqrt(DISCOUNTS / 20)))
     arm = rng.integers(len(DISCOUNTS), size=rows)
     revenue = (rng.random(rows) < chance[np.arange(rows), arm]) * basket * rng.lognormal(-0.045, 0.3, rows)
     table = {"basket": basket, "loyal": loyal, "deal": deal, "noise": rng.normal(size=rows)}
@@ -105,7 +105,7 @@ def _levelling(x: pd.DataFrame, share: np.ndarray) -> np.ndarray:
 
 
 def _turning(x: pd.DataFrame, share: np.ndarray) -> np.ndarray:
-    peak = 0.3 + 0.4 * expit(2 * x[["x2"]].to_numpy())
+    peak = 0.3 + 0.4 * special.expit(2 * x[["x2"]].to_numpy())
     return (1 + 0.4 * np.tanh(x[["x1"]].to_numpy())) * share / peak * (2 - share / peak)
 
 

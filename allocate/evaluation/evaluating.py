@@ -104,7 +104,9 @@ def evaluate_plans(study: Study, question: Question) -> EvaluationRecord:
         _findings=findings,
         _curve=curve.points,
         _overlap=overlap.rename(index=text_of).reset_index().to_dict("records"),
-        _groups=describe_groups(trial, trial.frame, plan, judged.weight, people),
+        _groups=describe_groups(
+            trial, trial.frame, plan, judged.weight, dict(zip(trial.treatments.labels, people, strict=True))
+        ),
         _warnings=study.said,
         _facts=Facts(
             people=design["people"],

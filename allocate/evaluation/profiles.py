@@ -16,14 +16,13 @@ _DAYS_A_YEAR = 365.2425
 
 
 def describe_groups(
-    trial: Trial, frame: pd.DataFrame, plan: np.ndarray, weight: np.ndarray, people: np.ndarray
+    trial: Trial, frame: pd.DataFrame, plan: np.ndarray, weight: np.ndarray, people: Mapping[Hashable, float]
 ) -> dict[str, Any]:
     """The `people` on each arm, and the covariates whose variance the arms explain most.
 
     `frame` holds the trial's covariates for some rows, and `plan` their chance of each arm.
     """
-    counts = _whole(people)
-    labels = [text_of(label) for label in trial.treatments.labels]
+    counts, labels = _whole(np.array(list(people.values()), float)), list(map(text_of, people))
     given = np.flatnonzero(counts)
     shares, ranked = np.ascontiguousarray(plan.T[given] * weight), []
     for name, kind, values, known in _measures(trial.covariates, frame) if len(given) > 1 else ():
@@ -49,11 +48,11 @@ def describe_plan(
     trial: Trial, people: pd.DataFrame, given: pd.Series, on_each: Mapping[Hashable, int]
 ) -> dict[str, Any]:
     """The same for a plan, from what some or all of its people are `given`. Very many are sampled."""
-    labels, rows = trial.treatments.labels, spread(len(people), min(len(people), _MOST_ROWS))
-    arms = pd.Index(labels, tupleize_cols=False).get_indexer(given.iloc[rows])
-    by_text = {text_of(label): count for label, count in on_each.items()}
-    counts = np.array([by_text.get(text_of(label), 0) for label in labels], float)
-    return describe_groups(trial, people.iloc[rows], np.eye(len(labels))[arms], np.ones(len(rows)), counts)
+    used = {label: count for label, count in on_each.items() if count}
+    rows, texts = spread(len(people), min(len(people), _MOST_ROWS)), list(map(text_of, used))
+    codes, labels = pd.factorize(given.iloc[rows])
+    plan = np.eye(len(used))[[texts.index(text_of(label)) for label in labels]][codes]
+    return describe_groups(trial, people.iloc[rows], plan, np.ones(len(rows)), used)
 
 
 def _whole(expected: np.ndarray) -> np.ndarray:

@@ -78,6 +78,7 @@ def test_the_evidence_is_not_passed_off_as_that_of_an_untried_amount(tmp_path, c
     assert result.counts == {"none": 500, "off@7.5": 400}
     assert (summary["untried"]["people"], summary["untried"]["treatments"]) == (400, {"off@7.5": 400})
     assert summary["written"] is None
+    assert summary["groups"]["people"] == result.counts
     assert summary["held_to_trial"]["gain_over_none"]["low"] > 0
     assert {arm for arm, share in summary["evaluation"]["shares"].items() if share} <= {
         "none",
