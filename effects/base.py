@@ -2,6 +2,7 @@
 
 import math
 import os
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from itertools import chain
@@ -14,12 +15,12 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
-from effects.data.covariates import warn_of_unseen
+from effects.data.covariates import as_frame, has_labels, warn_of_unseen
 from effects.data.offers import Offer, interpolated, offered, read_offers
 from effects.data.response import along
 from effects.data.support import Gap, describe_untried, untried
 from effects.data.trial import Trial
-from effects.errors import TrialError, named, warn
+from effects.errors import EffectsWarning, TrialError, named, warn
 from effects.intake import read_trial
 from effects.labels import UNTRIED, Key, fold, text_of
 from effects.nuisance.averages import average_effects, ridge_scores, warn_of_falls
@@ -57,6 +58,15 @@ class Estimator(Protocol):
 def output_of(model: Any) -> str:
     """A model's `gives`. One from outside that does not say is taken to give effects."""
     return getattr(model, "gives", "effects")
+
+
+def _names_no_rows(keyword: str, given: object, rows: int) -> bool:
+    """Whether a keyword of `fit` is a setting or names columns, and holds no value for each row."""
+    if isinstance(given, Mapping):
+        return all(map(np.isscalar, given.values()))
+    return np.isscalar(given) or (
+        keyword in ("strata", "ignore", "measured") and isinstance(given, list | tuple) and len(given) < rows
+    )
 
 
 class EffectModel(BaseEstimator, ABC):
@@ -105,6 +115,9 @@ class EffectModel(BaseEstimator, ABC):
     _composes = False  # whether it has `_composed`
     random_state: Any
     state_: dict[str, Any]
+    _stated: Mapping[str, Any] = MappingProxyType({})
+    # With scikit-learn's metadata routing, a search passes these on unasked.
+    __metadata_request__fit = __metadata_request__score = {"treatment": True, "dose": True}  # noqa: RUF012
     # What a model file of format 1 lacks.
     design_: Mapping[str, Any] = MappingProxyType({})
     _bounds: Sequence[float] = (-math.inf, math.inf)  # of an outcome, in the units of `Trial.y`
@@ -142,8 +155,8 @@ class EffectModel(BaseEstimator, ABC):
             What was known before treatment: numbers, dates or text, with blanks allowed.
         y : Series or array
             The outcome. Where it is NaN, rows of the same arm and with like covariates stand in.
-        treatment : Series, array or DataFrame
-            Labels such as ``"a+b"`` and ``"none"``, or a 0/1 column for each component.
+        treatment : Series, array, DataFrame or str
+            Labels such as ``"a+b"`` and ``"none"``, a 0/1 column for each component, or a column of X.
         propensity : dict, DataFrame, Series, array or str, optional
             Known probabilities by label, for everyone or row by row; or each row's probability of the arm
             that it got. Otherwise they come from the strata, or are estimated.
@@ -179,14 +192,14 @@ class EffectModel(BaseEstimator, ABC):
         monotone : bool
             More of the dose never does less for anyone.
         """
+        design = {name: own for name, own in locals().items() if name not in ("self", "X", "y")}
         with progress_lines("Fitting"):
             with stage(0, _READING):
-                trial = read_trial(
-                    X, y, treatment, control, minimize, propensity=propensity, groups=groups, cluster=cluster,
-                    strata=strata, weights=weights, weights_kind=weights_kind, event=event, horizon=horizon,
-                    ignore=ignore, measured_cost=measured_cost, measured=measured, dose=dose,
-                    monotone=monotone,
-                )  # fmt: skip
+                trial = read_trial(X, y, **design)
+            # What holds for any rows of the trial, and so for those that `score` is given.
+            self._stated = {
+                name: own for name, own in design.items() if _names_no_rows(name, own, len(trial))
+            }
             with stage(_READING, 1):
                 return self._fit_read(trial, bool(minimize), getattr(groups, "name", None))
 
@@ -367,6 +380,52 @@ class EffectModel(BaseEstimator, ABC):
                 is_below = one.amount < arms.amounts[line[0]]
                 (np.minimum if is_below else np.maximum)(column, tried[:, line[is_below - 1]], out=column)
         return values
+
+    def score(self, X: Any, y: Any, treatment: Any = None, *, dose: Any = None, **design: Any) -> float:
+        """Return how well the effects fit other rows of a trial. Larger is better, and 0 is no effect at all.
+
+        It is the mean squared error in effects that the model saves, as doubly robust scores measure it. So
+        `GridSearchCV` picks by effects, and not by outcomes. For a model that gives no effects, it is the
+        gain of `recommend` over the trial's own mix of arms.
+
+        The arguments are those of `fit`. Whatever that was given as a column's name need not be repeated,
+        so ``GridSearchCV(model, grid).fit(X, y, treatment="arm")`` works as it is. Values for each row reach
+        this only with scikit-learn's metadata routing switched on.
+        """
+        check_is_fitted(self, "state_")
+        given = {
+            name: own
+            for name, own in (design | {"treatment": treatment, "dose": dose}).items()
+            if own is not None
+        }
+        stated = {"treatment": None, "minimize": self.minimize_, **self._stated, **given}
+        if stated["treatment"] is None and stated.get("dose") is None:
+            raise TrialError(
+                "score needs each row's treatment. In a search, keep it as a column of X and pass its name, "
+                'as in fit(X, y, treatment="arm"); or call sklearn.set_config(enable_metadata_routing=True).'
+            )
+        rng, levels = np.random.default_rng(0), self._arms.dose.levels if self._arms.dose else ()
+        with warnings.catch_warnings(action="ignore", category=EffectsWarning):  # the fit has given them
+            trial = read_trial(X, y, **stated, doses=levels)
+            scores = trial.scale * ridge_scores(trial, find_propensities(trial, rng), rng).table
+            table = self._ranking(
+                as_frame(X).iloc[trial.position] if has_labels(X) else np.asarray(X)[trial.position]
+            )
+        pairs = [
+            (arm, own)
+            for arm, label in enumerate(trial.treatments.labels)
+            if (own := self._arms.find(label)) is not None
+        ]
+        if len(pairs) < 2:
+            raise TrialError(f"score needs rows of two or more of the arms {named(self._arms.labels, 20)}.")
+        arms, columns = map(list, zip(*pairs, strict=True))
+        share = trial.frequency[arms] / trial.frequency[arms].sum()
+        ours, theirs = (
+            own - (own @ share)[:, None] for own in (table.to_numpy()[:, columns], scores[:, arms])
+        )
+        if self.gives != "effects":
+            return float(trial.design.mean(theirs[np.arange(len(ours)), ours.argmax(axis=1)]))
+        return float(trial.design.mean(ours * (2 * theirs - ours)) @ share)
 
     def untried(self, X: Any) -> pd.DataFrame:
         """Return, for each person and arm, whether nobody like them had that arm in the trial."""

@@ -1,12 +1,12 @@
 """`allocate.compare`: the back-ends and the baselines, side by side on one problem."""
 
 from collections.abc import Sequence
-from typing import Any, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
-from allocate.api.records import published
+from allocate.api.records import drawn, published
 from allocate.comparison.comparing import compare_methods, wanted_solvers
 from allocate.inputs.matching import read_matched
-from allocate.io.files.destinations import Pathlike, write_file
+from allocate.io.files.destinations import Pathlike
 from allocate.io.files.writing import save_table
 from allocate.options.amounts import Amount
 from allocate.options.keywords import public
@@ -14,10 +14,13 @@ from allocate.options.reading import Reading
 from allocate.options.signatures import ProblemKeywords
 from allocate.options.solving import Solving
 from allocate.options.terms import Terms
-from allocate.render.plots import comparison_figure, picture
+from allocate.render.plots import comparison_figure
 from allocate.render.text.comparisons import describe_comparison
 from allocate.results.comparison import ComparisonRecord
 from solvers import Backend
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Comparison(ComparisonRecord):
@@ -39,9 +42,9 @@ class Comparison(ComparisonRecord):
         """Write the table: CSV, TSV or Parquet by the name, whole or not at all."""
         save_table(path, self.to_arrow(), self._inputs)
 
-    def plot(self, path: Pathlike) -> None:
-        """Draw each run's shortfall, time and memory: PNG, SVG or PDF by the name."""
-        write_file(path, picture(comparison_figure(self), path), self._inputs)
+    def plot(self, path: Pathlike | None = None) -> "Figure | None":
+        """Draw each run's shortfall, time and memory: to PNG, SVG or PDF by the name, or else as a figure."""
+        return drawn(comparison_figure(self), path, self._inputs)
 
     def __str__(self) -> str:
         return describe_comparison(self)

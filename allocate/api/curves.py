@@ -2,12 +2,12 @@
 
 import logging
 from collections.abc import Sequence
-from typing import Any, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
-from allocate.api.records import published
+from allocate.api.records import Shown, drawn, published
 from allocate.errors import listed
 from allocate.inputs.matching import read_matched
-from allocate.io.files.destinations import Pathlike, write_file
+from allocate.io.files.destinations import Pathlike
 from allocate.io.files.marks import read_mark
 from allocate.io.files.writing import save_table
 from allocate.options.amounts import Amount
@@ -16,13 +16,17 @@ from allocate.options.reading import Reading
 from allocate.options.signatures import ProblemKeywords
 from allocate.options.terms import Terms
 from allocate.planning.curves import trace_curve, wanted_points
-from allocate.render.plots import curve_figure, picture
-from allocate.render.text.curves import describe_curve
+from allocate.render.document import Document
+from allocate.render.documents.curves import curve_document
+from allocate.render.plots import curve_figure
 from allocate.results.curve import CurveRecord
 from effects.labels import key_of
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
-class Curve(CurveRecord):
+
+class Curve(Shown, CurveRecord):
     """Effect against budget, as `allocate.curve` returns it. Printing it gives the summary.
 
     Attributes
@@ -59,12 +63,12 @@ class Curve(CurveRecord):
         """Write the table: CSV, TSV or Parquet by the name, whole or not at all."""
         save_table(path, self.to_arrow(), self._inputs)
 
-    def plot(self, path: Pathlike) -> None:
-        """Draw the curve over the treatments' shares: PNG, SVG or PDF by the name."""
-        write_file(path, picture(curve_figure(self), path), self._inputs)
+    def plot(self, path: Pathlike | None = None) -> "Figure | None":
+        """Draw the curve over the treatments' shares: to PNG, SVG or PDF by the name, or else as a figure."""
+        return drawn(curve_figure(self), path, self._inputs)
 
-    def __str__(self) -> str:
-        return describe_curve(self)
+    def _document(self) -> Document:
+        return curve_document(self)
 
 
 @public

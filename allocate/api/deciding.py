@@ -12,6 +12,7 @@ from allocate.api.predicting import without_untried
 from allocate.errors import TimeLimitError
 from allocate.evaluation.choice import choose_plan
 from allocate.evaluation.evaluating import Question
+from allocate.evaluation.explaining import MOST_COMPARED, covariate_groups
 from allocate.evaluation.menu import Menu
 from allocate.evaluation.population import Population
 from allocate.evaluation.profiles import describe_plan
@@ -28,12 +29,15 @@ from allocate.planning.solving import solve_matched
 from allocate.planning.trees import solve_tree
 from allocate.planning.untargeted import draw_plan
 from allocate.policies.expected import expected_costs
+from allocate.results.assigned import InMemory
 from allocate.results.evaluation import Choice, EvaluationRecord
+from allocate.results.groups import by_group, disparities
 from allocate.results.plan import PlanRecord, Untried
 from allocate.trees.questions import columns_of
 from effects.base import EffectModel
 from effects.labels import text_of
 from effects.progress import stage
+from solvers.numeric.tables import spread
 
 
 class Decided(NamedTuple):
@@ -91,10 +95,35 @@ class Planning:
             plan._context,
             scores=is_scored and choice.chosen == "targeted" and not self.terms.money_flag,
             untried=untried,
+            **self._groups(plan, given, found, choice.chosen == "targeted"),  # type: ignore[arg-type]
             expected=tuple(measured_columns(self.study.trial.facts)),
         )
         profiles = describe_plan(self.study.trial, self.population.X, given, plan.counts)
         return Decided(replace(plan, _context=context)._marked(self.menu.never_given), choice, profiles)
+
+    def _groups(
+        self, plan: PlanRecord, given: pd.Series, found: EvaluationRecord, is_targeted: bool
+    ) -> dict[str, object]:
+        """The plan's `by`, with the trial's estimates for the same groups, and its `disparities`."""
+        people, arms, by = self.population, self.study.trial.treatments, []
+        treated = ~given.isin(
+            [one.label for one in self.menu.offers if one.arm == arms.control is not None]
+        ).to_numpy()
+        judged = {
+            (row.column, row.group): (row.gain if is_targeted else gain, row.effects)
+            for row, gain in zip(found._explanation.by, found._untargeted_gains, strict=True)
+        }
+        others = [text_of(label) for arm, label in enumerate(arms.labels) if arm != arms.control]
+        for row in by_group(people.by, treated, plan._rows.costs) if isinstance(plan._rows, InMemory) else ():
+            gain, effects = judged.get((row.column, row.group), (None, dict.fromkeys(others)))
+            by.append(replace(row, gain=gain, effects=effects))
+        rows = spread(len(treated), min(len(treated), MOST_COMPARED))
+        by_covariate = (
+            by_group(covariate_groups(self.study, people.X.iloc[rows]), treated[rows], 0 * rows)
+            if is_targeted
+            else []
+        )
+        return {"by": by, "disparities": disparities([*by, *by_covariate])}
 
     def _drawn(self, model: EffectModel | None, averages: dict[str, float]) -> PlanRecord:
         matched = self._matched(*self._predicted(model, self.population))

@@ -3,17 +3,17 @@
 import inspect
 from collections.abc import Callable, Iterable
 from functools import wraps
-from typing import Any, Unpack
+from typing import TYPE_CHECKING, Any, Literal, Unpack
 
 import effects
-from allocate.api.records import Documented, published
-from allocate.errors import KeywordError
+from allocate.api.records import Documented, drawn, published
+from allocate.errors import InputError, KeywordError, listed, quoted
 from allocate.evaluation.evaluating import Question, evaluate_plans
 from allocate.evaluation.feasibility import read_terms
 from allocate.evaluation.study import READING, Study
 from allocate.inputs.models import Models
 from allocate.inputs.trials.costs import arm_prices
-from allocate.io.files.destinations import Pathlike, write_file
+from allocate.io.files.destinations import Pathlike
 from allocate.io.files.paths import input_paths
 from allocate.options.amounts import Amount
 from allocate.options.judging import Judging
@@ -27,10 +27,16 @@ from allocate.options.trees import Shape
 from allocate.options.trial import TrialColumns
 from allocate.render.document import Document
 from allocate.render.documents.evaluations import evaluation_document
-from allocate.render.plots import picture, qini_figure
+from allocate.render.effect_plots import calibration_figure, drivers_figure
+from allocate.render.plots import qini_figure
 from allocate.results.evaluation import EvaluationRecord
 from effects.flags import for_the_caller
 from effects.progress import progress_lines, stage
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+PlotKind = Literal["curve", "calibration", "importance"]
 
 
 class Evaluation(Documented, EvaluationRecord):
@@ -50,9 +56,12 @@ class Evaluation(Documented, EvaluationRecord):
     ([0.5, 0.0], {'none': 1.0, 'a': 0.0, 'b': 0.0})
     """
 
-    def plot(self, path: Pathlike) -> None:
-        """Draw the curve with its band, in the format that the file's name ends in."""
-        write_file(path, picture(qini_figure(self.summary()), path), self._inputs)
+    def plot(self, path: Pathlike | None = None, *, kind: PlotKind = "curve") -> "Figure | None":
+        """Draw the curve, the calibration or the leading covariates: to a file, or else as a figure."""
+        figures = {"curve": qini_figure, "calibration": calibration_figure, "importance": drivers_figure}
+        if kind not in figures:
+            raise InputError(f"kind is {quoted(kind)}. Give one of {listed(list(figures))}.")
+        return drawn(figures[kind](self.summary()), path, self._inputs)
 
     def __repr__(self) -> str:
         return f"<Evaluation: {self.verdict}>"
@@ -184,6 +193,9 @@ def evaluate(
     limit, at_most, at_least, group_budget, group_limit, group_at_most, group_at_least : optional
         As in `solve`, but as shares or amounts per person, such as ``"20%"`` or ``"0.5/person"``. A total is
         refused, as a trial is not the size of the population. The uniform spend keeps to them too.
+    by : str or list of str, optional
+        Columns of the trial, which need not be covariates. `Evaluation.by` tells who is treated and who gains
+        in each of their groups.
     group_column : optional
         The column of X that holds each row's group, for the limits by group.
     groups : Series or array, optional

@@ -10,6 +10,7 @@ from allocate.options.keywords import public
 from allocate.options.reading import Reading
 from allocate.options.signatures import TrialKeywords
 from allocate.options.trial import Names, TrialColumns
+from effects.base import EffectModel
 
 
 @public
@@ -22,7 +23,7 @@ def fit(
     minimize: bool = False,
     seed: int | None = None,
     **keywords: Unpack[TrialKeywords],
-) -> Any:
+) -> EffectModel:
     """Fit a model of effects to a trial in one table.
 
     Parameters

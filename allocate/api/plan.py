@@ -1,6 +1,6 @@
 """`Plan`, and its page."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from allocate.api.records import Documented, WithRows, published
 from allocate.errors import AllocateError
@@ -10,6 +10,8 @@ from allocate.results.plan import PlanRecord
 
 if TYPE_CHECKING:
     from allocate.api.curves import Curve
+    from allocate.api.rules import Rule
+    from allocate.api.tree_rules import Tree
 
 
 class Plan(Documented, PlanRecord, WithRows):
@@ -47,7 +49,7 @@ class Plan(Documented, PlanRecord, WithRows):
     ({'none': 1, 'call': 1}, 3.0, 'optimal')
     """
 
-    def rule(self) -> Any:
+    def rule(self) -> "Rule | Tree":
         """Return the rule that decides for new people, one at a time, as this plan did for these.
 
         That is a `Rule`, or a `Tree` if the plan is a tree's. Beyond memory, it is made from a random sample.

@@ -31,6 +31,7 @@ from effects.base import output_of
 from effects.data.treatments import arms_in
 from effects.errors import warn
 from effects.labels import key_of
+from effects.polars_data import collected
 
 
 class Policy:
@@ -107,12 +108,15 @@ class Policy:
     ) -> Plan:
         """Return the best plan for these people. The `keywords` are those of `solve`.
 
-        `group_column`, `together`, `site` and `costs_by_person` name columns of X, unless `groups` is given.
-        The plan counts and names anyone whom it gives an arm that nobody like them had in the trial; with
-        `blank_untried` they are not eligible for it.
+        `by`, `group_column`, `together`, `site` and `costs_by_person` name columns of X, unless `groups` is
+        given. The plan counts and names anyone whom it gives an arm that nobody like them had in the trial;
+        with `blank_untried` they are not eligible for it.
         """
         check_keywords("Policy.allocate", keywords, solve)
-        has_columns = keywords.get("group_column") is not None or Siting.among(keywords).columns
+        X = collected(X)
+        has_columns = (
+            keywords.get("group_column") is not None or Siting.among(keywords).columns or keywords.get("by")
+        )
         if has_columns and keywords.get("groups") is None:
             keywords["groups"] = X
         model = getattr(self, "model_", self.model)

@@ -2,6 +2,7 @@
 
 import os
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import fields
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -11,11 +12,13 @@ import pyarrow as pa
 from allocate.io.files.destinations import Pathlike, write_file
 from allocate.io.files.writing import check_format, save_table
 from allocate.render.document import Document
+from allocate.render.plots import picture
 from allocate.render.terminal import as_text
 from allocate.results.assigned import Assigned
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
 T = TypeVar("T")
 
@@ -25,30 +28,42 @@ def published(kind: type[T], record: Any, **more: Any) -> T:
     return kind(**{field.name: getattr(record, field.name) for field in fields(record)} | more)
 
 
-class Documented(ABC):
-    """A result that is one document: in brief when printed, and whole on its page and in a notebook."""
+def drawn(figure: "Figure", path: Pathlike | None, inputs: Sequence[str]) -> "Figure | None":
+    """With no path, the figure. With one, nothing, or a notebook would show what was only to be saved."""
+    if path is None:
+        return figure
+    write_file(path, picture(figure, path), inputs)
+    return None
 
-    _inputs: tuple[str, ...]
+
+class Shown(ABC):
+    """A result that is one document: in brief when printed, and whole in a notebook."""
 
     @abstractmethod
     def _document(self) -> Document: ...
 
-    def report(self, path: Pathlike) -> None:
-        """Write the page that ``--report`` writes: one self-contained HTML file."""
-        write_file(path, self._page(), self._inputs)
-
     def __str__(self) -> str:
         return as_text(self._document())
-
-    def _page(self) -> str:
-        from allocate.render.pages.page import as_page
-
-        return as_page(self._document())
 
     def _repr_html_(self) -> str:
         from allocate.render.pages.page import framed
 
         return framed(self._document())
+
+
+class Documented(Shown):
+    """One that has a page to sign."""
+
+    _inputs: tuple[str, ...]
+
+    def report(self, path: Pathlike) -> None:
+        """Write the page that ``--report`` writes: one self-contained HTML file."""
+        write_file(path, self._page(), self._inputs)
+
+    def _page(self) -> str:
+        from allocate.render.pages.page import as_page
+
+        return as_page(self._document())
 
 
 class WithRows(Assigned):

@@ -171,7 +171,7 @@ class Rule(RuleRecord):
         return cls(**document.fields(documents.read_file(path, document.RULE)))
 
 
-def rule_of(plan: PlanRecord) -> Any:
+def rule_of(plan: PlanRecord) -> Rule | Tree:
     """Return a plan's tree, or else its rule, which rests on the relaxation and so on no back-end."""
     if plan._context.tree:
         return published(Tree, plan._context.tree.tree)

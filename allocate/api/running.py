@@ -1,9 +1,10 @@
 """`allocate.run`: from a trial and the people to a plan and its evidence."""
 
 import logging
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import asdict, dataclass, field, fields, replace
-from typing import Any, Unpack
+from functools import partial
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ import pandas as pd
 from allocate.api.crowd import Crowd
 from allocate.api.deciding import Planning
 from allocate.api.deciding_streamed import StreamedPlanning
-from allocate.api.evaluating import Evaluation
+from allocate.api.evaluating import Evaluation, PlotKind
 from allocate.api.plan import Plan
 from allocate.api.records import published
 from allocate.errors import InputError
@@ -25,6 +26,7 @@ from allocate.inputs.matching import check_group_options
 from allocate.inputs.models import DEFAULT_MODEL, Models, as_input_errors
 from allocate.inputs.trials.costs import arm_prices, measured_columns
 from allocate.inputs.trials.scores import for_trial_and_people
+from allocate.io.files.destinations import Pathlike
 from allocate.io.files.paths import input_paths
 from allocate.io.files.reading import check_sheet
 from allocate.io.tables.table import Table
@@ -32,23 +34,28 @@ from allocate.options.amounts import Amount
 from allocate.options.judging import Choose, Judging
 from allocate.options.keywords import public, stated, with_settings
 from allocate.options.reading import Id, Reading
-from allocate.options.refusals import check_features
+from allocate.options.refusals import check_features, refusal
 from allocate.options.settings import settings_text
 from allocate.options.signatures import RunKeywords
 from allocate.options.solving import Solving
 from allocate.options.terms import Terms
 from allocate.options.trees import Shape
 from allocate.options.trial import Names, TrialColumns
+from allocate.planning.reasons import reasons
 from allocate.render.document import Document
 from allocate.render.documents.runs import HELD_TO_TRIAL, run_document
-from allocate.results.evaluation import Choice
+from allocate.results.evaluation import Choice, groups_frame
 from allocate.results.plan import PlanRecord
 from allocate.streaming.placement import people_to_stream
 from allocate.streaming.quiet import warnings_once
 from effects.base import EffectModel
+from effects.data.offers import Offer
 from effects.flags import for_the_caller
 from effects.labels import NONE, key_of, text_of
 from effects.progress import progress_lines, stage
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 log = logging.getLogger("allocate")
 
@@ -60,6 +67,7 @@ _HEADLINES = (
     "conclusion", "verdict", "value", "uniform_value", "gain_over_uniform", "gain_over_none", "spend",
     "gain_over_current", "current_spend", "current_verdict", "average_effects", "warnings",
     "heterogeneity", "detectable_gain", "rows_needed", "cost_per_effect", "acceptability",
+    "calibration", "importance",
 )  # fmt: skip
 
 
@@ -91,6 +99,7 @@ class Run(Plan):
     _choice: Choice = field(repr=False)
     _profiles: dict[str, object] = field(repr=False)  # how the people on each treatment differ
     _stand_ins: list[str] = field(repr=False)  # the arms that the judged plan gives, and were not offered
+    _reasons: Callable[[PlanRecord], pd.DataFrame] = field(repr=False)
 
     @property
     def chosen(self) -> str:
@@ -107,6 +116,22 @@ class Run(Plan):
         """The plan alone."""
         return Plan(**{one.name: getattr(self, one.name) for one in fields(PlanRecord)})
 
+    @property
+    def by(self) -> pd.DataFrame:
+        """For each group: the plan's `share_treated` and `spend`, and the trial's `gain` and effects."""
+        return groups_frame(self._context.by)
+
+    def plot(self, path: Pathlike | None = None, *, kind: PlotKind = "curve") -> "Figure | None":
+        """Draw what the trial says, as `Evaluation.plot` does."""
+        return self.evaluation.plot(path, kind=kind)
+
+    def reasons(self) -> pd.DataFrame:
+        """Return what ``--reasons`` writes: why each person got their treatment, and not the runner-up.
+
+        The `margin` between the two is the sum of `average`, `price`, the three contributions and `other`.
+        """
+        return self._reasons(self)
+
     def summary(self) -> dict[str, Any]:
         """Return what ``--summary`` writes: a plan's keys, the choice, and the evidence."""
         evaluation, found = self.evaluation.summary(), self.evaluation._findings[0]
@@ -120,6 +145,14 @@ class Run(Plan):
 
     def _document(self) -> Document:
         return run_document(self, self.summary(), self.evaluation._settings)
+
+
+def _reasons(
+    refused: str, X: pd.DataFrame | None, model: EffectModel | None, offers: list[Offer], plan: PlanRecord
+) -> pd.DataFrame:
+    if X is None or model is None:
+        raise InputError(refused)
+    return reasons(plan, X, partial(model._offered, offers=offers))
 
 
 @with_settings
@@ -182,6 +215,8 @@ def run(
         Read the people from Parquet in batches, and never hold them all. By default, if they would not fit.
     worth, min_return, together, site, fixed_cost, costs_by_person : optional
         As in `solve`, with columns that the trial and the people both have.
+    by : str or list of str, optional
+        Columns that the trial and the people both have. `Run.by` tells who is treated and who gains in each.
     group_column : optional
         For limits by group: a column of the trial, and of the people or of `groups`.
     sheet, people_sheet, costs_sheet : str, optional
@@ -210,7 +245,8 @@ def run(
         features.append("scores as frames")
     dataset = people_to_stream(people, solving)
     check_features(given | {"stream": dataset}, terms, features)
-    check_group_options(terms, groups, reading.group_column)
+    refused = refusal(given | {"stream": dataset}, terms, ["reasons"])
+    check_group_options(terms, groups, reading)
     with warnings_once(), progress_lines("Running"):
         (table, of_trial), (others, of_people) = for_each_table(
             trial, people if dataset is None else dataset.head, reading, keywords.get("people_sheet")
@@ -278,8 +314,12 @@ def run(
                 fitted = model._fit_read(study.trial, terms.minimize, study.id_name) if can_fit else None
             with stage(learned, 1):
                 plan, choice, profiles = planning.decide(fitted, found)
-    inputs, shares = input_paths(trial, people, costs, groups), found.summary()
-    given_to = shares["shares" if choice.chosen == "targeted" else "uniform_shares"]
+    inputs, first = input_paths(trial, people, costs, groups), found._findings[0]
+    given_to = first.shares if choice.chosen == "targeted" else first.uniform_shares
+    stand_ins = [arm for arm in map(text_of, menu.stand_ins) if given_to.get(arm)]
+    if stand_ins or plan._context.untried.treatments:  # the groups' gains are another plan's too
+        by = [replace(row, gain=None) for row in plan._context.by]
+        plan = replace(plan, _context=replace(plan._context, by=by))
     return published(
         Run,
         plan,
@@ -288,5 +328,6 @@ def run(
         model=fitted if scores is None else None,
         _choice=choice,
         _profiles=profiles,
-        _stand_ins=[arm for arm in map(text_of, menu.stand_ins) if given_to.get(arm)],
+        _reasons=partial(_reasons, refused, None if refused else population.X, fitted, menu.offers),
+        _stand_ins=stand_ins,
     )

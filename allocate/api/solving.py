@@ -13,6 +13,7 @@ from allocate.options.reading import Reading
 from allocate.options.signatures import ProblemKeywords
 from allocate.options.solving import Solving
 from allocate.options.terms import Terms
+from allocate.options.trial import Names
 from allocate.planning.solving import solve_matched
 from allocate.streaming.placement import where_to_solve
 
@@ -25,6 +26,7 @@ def solve(
     *,
     budget_per_person: Amount | None = None,
     groups: Any = None,
+    by: Names | None = None,
     solver: "str | solvers.Backend" = "auto",
     presolve: bool = True,
     time_limit: float | None = None,
@@ -75,6 +77,8 @@ def solve(
         The budget of each group, as in ``1000``, ``"2/person"`` or ``{"north": 1000, "*": 500}``.
     group_limit, group_at_most, group_at_least : dict, optional
         Limits within each group, as in ``{"call": "10%"}`` or ``{"call": {"north": 10, "*": 5}}``.
+    by : str or list of str, optional
+        Columns of the effects or of `groups`. The summary gives each group's share treated and spend.
     solver : {"auto", "dp", "cpsat", "milp", "lp"} or solvers.Backend
     presolve : bool
         With False, the back-end gets the whole problem, as an independent check.
@@ -120,10 +124,13 @@ def solve(
     solving, terms, reading = (
         Solving.among(locals()),
         Terms.among(locals() | keywords),
-        Reading.among(keywords),
+        Reading.among(locals() | keywords),
     )
     untried = read_mark(effects)
-    if where_to_solve(effects, solving, terms.siting.unstreamed) == "memory":
+    if (
+        where_to_solve(effects, solving, terms.siting.unstreamed or "--by" * bool(reading.by_columns))
+        == "memory"
+    ):
         plan = solve_matched(read_matched(effects, costs, groups, terms, reading), solving)
     else:
         from allocate.streaming.solving import solve_streamed

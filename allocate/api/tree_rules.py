@@ -2,7 +2,7 @@
 
 from typing import Any, Unpack
 
-from allocate.api.records import WithRows, published
+from allocate.api.records import Shown, WithRows, published
 from allocate.io.files import documents
 from allocate.io.files.destinations import Pathlike, write_file
 from allocate.io.files.paths import input_paths
@@ -36,7 +36,7 @@ class TreeDecisions(TreeDecisionsRecord, WithRows):
         return as_text(tree_decisions_document(self))
 
 
-class Tree(TreeRecord):
+class Tree(Shown, TreeRecord):
     """A few questions that settle anyone's treatment. `allocate.tree` finds one. Printing it shows it.
 
     Attributes
@@ -96,5 +96,5 @@ class Tree(TreeRecord):
         """Open a tree's file. One that is damaged, edited or from a later release is an `InputError`."""
         return cls(**tree_file.fields(documents.read_file(path, tree_file.TREE)))
 
-    def __str__(self) -> str:
-        return as_text(Document("", [tree_section(self)]))
+    def _document(self) -> Document:
+        return Document("", [tree_section(self)], "Decision tree", "Who gets what")

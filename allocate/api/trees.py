@@ -1,11 +1,11 @@
 """`allocate.tree` and `Tree`: a rule that fits on a page."""
 
 from dataclasses import replace
-from typing import Any, Unpack
+from typing import Any, Unpack, cast
 
 from allocate.api.plan import Plan
 from allocate.api.records import published
-from allocate.api.tree_rules import TreeDecisions
+from allocate.api.tree_rules import Tree, TreeDecisions
 from allocate.errors import InputError
 from allocate.inputs.matching import read_matched
 from allocate.inputs.trials.covariates import chosen_covariates, people_table
@@ -37,6 +37,10 @@ class TreePlan(Plan):
     >>> plan.summary()["share_kept"], plan.apply({"age": [20, 90]}).assignment.tolist()
     (1.0, ['none', 'call'])
     """
+
+    def rule(self) -> Tree:
+        """Return the tree alone."""
+        return cast(Tree, super().rule())
 
     def save(self, path: Pathlike) -> None:
         """Write the tree's file, as ``-o`` does. `write` writes each person's row."""

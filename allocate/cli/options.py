@@ -161,6 +161,14 @@ _site_and_money_options = together(
 terms_options = together(_limit_options("TOTAL", "N|P%"), _site_and_money_options)
 per_person_terms_options = together(_limit_options("X/person", "P%"), _site_and_money_options)
 
+by_option = click.option(
+    "--by",
+    metavar="COLUMNS",
+    multiple=True,
+    callback=lambda _, __, given: ",".join(given) or None,
+    help="Tell who is treated, and from a trial who gains, in each group of these columns.",
+)
+
 groups_option = click.option(
     "--groups", metavar="FILE", help="The ids and groups or sites, if not in the effects."
 )

@@ -1,7 +1,7 @@
 """`allocate run`."""
 
 import io
-from typing import Any
+from typing import Any, cast
 
 import click
 
@@ -43,6 +43,7 @@ from allocate.cli.trial_options import evaluation_options, offer_options, trial_
 @report_option
 @summary_option
 @click.option("--save-model", metavar="FILE", help="Write the model here, for allocate predict.")
+@click.option("--reasons", metavar="FILE", help="Write why each person got their treatment here.")
 @save_rule_option
 @sql_option
 @trial_options
@@ -65,6 +66,7 @@ def run_command(
     save_model: str | None,
     save_rule: str | None,
     sql: str | None,
+    reasons: str | None,
     **options: Any,
 ) -> None:
     """Judge a plan on a trial, learn from the whole trial, and plan for these people.
@@ -77,8 +79,12 @@ def run_command(
     """
     limit_threads()
     from allocate.cli.output import Output
+    from allocate.io.files.writing import check_format
+    from allocate.io.tables.frames import frame_to_arrow
     from allocate.options.refusals import check_features
+    from allocate.options.solving import Solving
     from allocate.options.trees import Shape
+    from allocate.streaming.placement import people_to_stream
 
     if sql is not None and Shape.if_asked(options) is None:
         raise click.UsageError("--sql writes a tree. Pass --tree too.")
@@ -86,8 +92,15 @@ def run_command(
     may_draw = ["untargeted"] * (options["choose"] != "targeted")
     asked = {name: options[name] for name in ("scores", "together", "site", "fixed_cost")}
     check_features(asked | {"sql": sql, "save_model": save_model, "save_rule": save_rule}, more=may_draw)
+    if reasons is not None:
+        check_format(reasons)
+        check_features(
+            options | {"stream": people_to_stream(people, Solving.among(options))}, more=["reasons"]
+        )
     inputs = [trial, people, costs, options["groups"]]
-    destination = Output(output, summary, inputs, report=report, model=save_model, rule=save_rule, sql=sql)
+    destination = Output(
+        output, summary, inputs, report=report, model=save_model, rule=save_rule, sql=sql, reasons=reasons
+    )
     with shown_progress("Running"):
         result = allocate.run(trial, people, costs, **options)
 
@@ -103,6 +116,7 @@ def run_command(
         report=result._page,
         model=model_file,
         rule=lambda: result.rule().to_json(),
-        sql=lambda: result.rule().to_sql() + "\n",
+        reasons=lambda: frame_to_arrow(result.reasons()),
+        sql=lambda: cast(allocate.Tree, result.rule()).to_sql() + "\n",
     )
     click.echo(str(result), err=True)

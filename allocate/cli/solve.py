@@ -7,6 +7,7 @@ import click
 import allocate
 from allocate.cli.options import (
     budget_options,
+    by_option,
     groups_option,
     output_option,
     report_option,
@@ -30,6 +31,7 @@ from allocate.cli.subcommand import Subcommand
 @solver_options
 @terms_options
 @groups_option
+@by_option
 @table_options
 def solve_command(
     effects: str,

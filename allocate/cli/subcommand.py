@@ -9,7 +9,7 @@ from allocate.errors import InputError, printable, quoted
 _USUAL = "Usual options"
 # By keyword. A flag that stands in none of these is one of the usual ones, which come first.
 _PURPOSES = {
-    "Further files to write": "summary save_model save_rule sql plot costs_output",
+    "Further files to write": "summary save_model save_rule sql plot costs_output reasons",
     "Amounts and combinations": "dose doses monotone treatments",
     "What to judge": "scores assignment against blank_untried folds repeats unit",
     "The trial's columns": "covariates ignore categorical control minimize measured_cost measured",

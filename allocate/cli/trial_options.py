@@ -2,7 +2,7 @@
 
 import click
 
-from allocate.cli.options import blank_untried_option, id_options, together
+from allocate.cli.options import blank_untried_option, by_option, id_options, together
 from effects import MODELS
 
 
@@ -149,6 +149,7 @@ evaluation_options = together(
         ),
     ),
     blank_untried_option,
+    by_option,
     click.option("--against", metavar="COLUMN", help="The treatment that today's rule gives each row."),
     click.option(
         "--folds",

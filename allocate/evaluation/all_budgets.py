@@ -13,7 +13,7 @@ import numpy as np
 
 from allocate.evaluation.evaluator import Evaluator
 from allocate.evaluation.findings import Reporter
-from allocate.evaluation.inference import Mean
+from allocate.evaluation.inference import Mean, sup_t
 from allocate.evaluation.policy_value import PolicyValue
 from allocate.evaluation.verdicts import order_verdict
 from allocate.learners.cohort import by_row
@@ -22,7 +22,6 @@ from allocate.results.evaluation import Point
 from effects.progress import steps
 from effects.threads import in_threads
 
-_DRAWS = 20_000
 _AT_ONCE = 4  # budgets, each of which holds several tables of rows by arms
 
 
@@ -63,7 +62,7 @@ def trace(reporter: Reporter, budgets: Sequence[float | None], models: int, may_
             area += mean * (shares[len(found_at)] / shares.sum())
             found_at.append(own)
     points, shuffled, is_supported, errors = map(list, zip(*found_at, strict=True))
-    wider, wider_shuffled = (_sup_t(np.array(own), models) / Z for own in zip(*errors, strict=True))
+    wider, wider_shuffled = (sup_t(np.array(own), models) / Z for own in zip(*errors, strict=True))
     for n, point in enumerate(points):
         band = reporter.possible(point.gain_over_uniform.stretched(wider))
         helps = is_supported[n] and min(band.low, shuffled[n].stretched(wider_shuffled).low) > 0
@@ -75,19 +74,6 @@ def trace(reporter: Reporter, budgets: Sequence[float | None], models: int, may_
         found = replace(found, low=0.0 - reach, high=reach)
     found = found.among(models)
     return Curve(points, found, order_verdict(found, points, all(is_supported)))
-
-
-def _sup_t(errors: np.ndarray, models: int) -> float:
-    """The 95th percentile of the largest |z| over budgets (Montiel Olea and Plagborg-Møller, 2019)."""
-    covariance = (errors @ errors.T).astype(float)
-    sizes = np.sqrt(covariance.diagonal())
-    live = np.flatnonzero(sizes > 1e-9)
-    if len(live) * models < 2:
-        return Z
-    correlation = (covariance / np.maximum(np.outer(sizes, sizes), 1e-300))[np.ix_(live, live)]
-    scales, axes = np.linalg.eigh(correlation)
-    draws = np.random.default_rng(0).standard_normal((_DRAWS, len(live))) * np.sqrt(scales.clip(0)) @ axes.T
-    return max(float(np.quantile(np.abs(draws).max(axis=1, initial=0), 1 - 0.05 / models)), Z)
 
 
 def curve_budgets(evaluator: Evaluator, points: int, asked: list[float | None]) -> list[float | None]:

@@ -12,6 +12,7 @@ from allocate.errors import InputError, listed
 from allocate.evaluation.all_budgets import curve_budgets, trace
 from allocate.evaluation.constraints import Constraints
 from allocate.evaluation.evaluator import Evaluator
+from allocate.evaluation.explaining import explain
 from allocate.evaluation.feasibility import check_affordable, check_feasible
 from allocate.evaluation.findings import Reporter
 from allocate.evaluation.model_selection import Pick, on_common_scores
@@ -94,8 +95,10 @@ def evaluate_plans(study: Study, question: Question) -> EvaluationRecord:
             warn_of_split_clusters(trial, study.cluster_name or "", plans, by_person)
         may_claim = findings[0].conclusion != "cannot_tell"
         contenders = Pick.among(first, picked, evaluator.inference).contenders if len(first) > 1 else 1
-        with stage(0.85, 1):
+        with stage(0.85, 0.95):
             curve = trace(reporter, curve_budgets(evaluator, points, budgets), contenders, may_claim)
+        gives_effects = question.models.copies[names[picked]].gives == "effects"
+        explanation, untargeted = explain(study, evaluator, first[picked], question.shape, gives_effects)
     design, plan, control = trial.facts, first[picked].plan, trial.treatments.control
     is_share, shape = trial.bounded and not design["event"], question.shape
     judged = evaluator.fit.judged
@@ -108,6 +111,8 @@ def evaluate_plans(study: Study, question: Question) -> EvaluationRecord:
             trial, trial.frame, plan, judged.weight, dict(zip(trial.treatments.labels, people, strict=True))
         ),
         _warnings=study.said,
+        _explanation=explanation,
+        _untargeted_gains=untargeted,
         _facts=Facts(
             people=design["people"],
             rows=design["rows"],
@@ -226,7 +231,7 @@ def cross_fitted(
     fits = [cross_fit(model, trial, split) for model in steps(list(models.copies.values()))]
     for name, fit in zip(models.copies, fits, strict=True):
         models.warn_if_fitted(name, trial, fit.models[1])
-    fits = on_common_scores(fits)
+    fits = learned = on_common_scores(fits)
     if trial.scores is not None or trial.assigned is not None:
         given = np.zeros_like(fits[0].predictions) if trial.scores is None else np.nan_to_num(trial.scores)
         fits = [fits[0].deciding_by(given / trial.unit if question.terms.money_flag else given)]
@@ -234,7 +239,8 @@ def cross_fitted(
         learner = AtSites(set_ups) if study.sites.site else set_ups.around(learner)
     if study.sites.together:
         fits = [replace(fit, predictions=constraints.cost.pool(fit.predictions)) for fit in fits]
-    return [Evaluator(fit, constraints.returning(fit), learner) for fit in fits], uses
+    pairs = zip(fits, learned, strict=True)
+    return [Evaluator(fit, constraints.returning(fit), learner, own) for fit, own in pairs], uses
 
 
 def _constraints(study: Study, question: Question, split: Folds) -> tuple[Constraints, dict[str, Use]]:

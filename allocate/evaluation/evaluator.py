@@ -39,6 +39,7 @@ class Evaluator:
     fit: CrossFit
     constraints: Constraints
     learner: Learner = field(default_factory=Prices)
+    learned: CrossFit | None = None  # the model's own fit, before anything took the place of its predictions
     _rules: dict[float, list[Rule]] = field(default_factory=dict)
 
     def rules(self, budget: float) -> list[Rule]:

@@ -16,6 +16,7 @@ from allocate.inputs.faults import Conflict
 from allocate.inputs.groups import Groups
 from allocate.inputs.matching import check_group_options
 from allocate.options.amounts import Budget
+from allocate.options.reading import Reading
 from allocate.options.terms import EVERY, StatedLimit, Terms
 from effects.data.trial import Trial
 from effects.labels import fold
@@ -34,7 +35,7 @@ def read_terms(arguments: Mapping[str, Any]) -> tuple[list[float], Terms]:
         raise InputError(f"{flag} needs each row's group. Name a column of the trial with --group-column.")
     if group_column is not None and not limits:
         raise InputError("--group-column is given, but no limit is by group. Add one, or leave it out.")
-    check_group_options(terms, None, group_column)
+    check_group_options(terms, None, Reading(group_column=group_column))
     return budgets, terms
 
 

@@ -17,6 +17,7 @@ from allocate.evaluation.inference import Inference
 from allocate.evaluation.model_selection import Pick
 from allocate.evaluation.next_step import next_step
 from allocate.evaluation.policy_value import PolicyValue, Valued
+from allocate.evaluation.subgroups import in_outcome, possible, reference_of
 from allocate.evaluation.uses import Use
 from allocate.figures import significant
 from allocate.learners.cohort import by_row
@@ -117,8 +118,7 @@ class Reporter:
     def average_effects(self) -> dict[str, Estimate]:
         """Each arm's, among the people who may get it, or among all if nobody may."""
         fit, inference = self.evaluator.fit, self.evaluator.on_all_rows
-        arms, control = len(self.overlap), fit.trial.treatments.control
-        contrasts = np.eye(arms) - (1 / arms if control is None else np.eye(arms)[control])
+        contrasts = np.eye(len(self.overlap)) - reference_of(fit.trial)
         effects = {}
         for label, contrast, allowed in zip(
             self.overlap.index, contrasts, ~np.isnan(self.evaluator.scored.gains).T, strict=True
@@ -258,15 +258,10 @@ class Reporter:
 
     def possible(self, gain: Estimate) -> Estimate:
         """No larger than the outcome allows. A net benefit has no such limit."""
-        return gain if self.evaluator.constraints.worth else self._within_outcome(gain)
+        return gain if self.evaluator.constraints.worth else possible(self.evaluator.fit.trial, gain)
 
     def _in_outcome(self, effect: Estimate) -> Estimate:
-        return self._within_outcome(effect.rescaled(self.evaluator.fit.trial.unit))
-
-    def _within_outcome(self, effect: Estimate) -> Estimate:
-        trial = self.evaluator.fit.trial
-        most = (trial.facts["horizon"] or 1.0) if trial.bounded else math.inf
-        return effect.within(-most, most)
+        return in_outcome(self.evaluator.fit.trial, effect)
 
     def _shares(self, policy: np.ndarray, trial: Trial) -> dict[str, float]:
         shares = trial.design.mean(policy).round(12)

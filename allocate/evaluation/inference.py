@@ -12,10 +12,12 @@ import numpy as np
 
 from allocate.learners.cohort import by_row
 from allocate.results.estimate import Estimate, Z
-from effects.data.design import Design
+from effects.data.design import Design, means_by
 from effects.nuisance.crossfit import CrossFit
 from effects.nuisance.few_events import Events
 from solvers.numeric.tables import taken
+
+_DRAWS = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +42,22 @@ class Mean:
 
     def __sub__(self, other: "Mean") -> "Mean":
         return self + other * -1
+
+
+def sup_t(errors: np.ndarray, models: int = 1) -> float:
+    """The 95th percentile of the largest |z| of some estimates (Montiel Olea and Plagborg-Møller, 2019).
+
+    `errors` has each one's `Inference.by_unit`. Bonferroni's factor allows for picking among `models`.
+    """
+    covariance = (errors @ errors.T).astype(float)
+    sizes = np.sqrt(covariance.diagonal())
+    live = np.flatnonzero(sizes > 1e-9)
+    if len(live) * models < 2:
+        return Z
+    correlation = (covariance / np.maximum(np.outer(sizes, sizes), 1e-300))[np.ix_(live, live)]
+    scales, axes = np.linalg.eigh(correlation)
+    draws = np.random.default_rng(0).standard_normal((_DRAWS, len(live))) * np.sqrt(scales.clip(0)) @ axes.T
+    return max(float(np.quantile(np.abs(draws).max(axis=1, initial=0), 1 - 0.05 / models)), Z)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,13 +90,16 @@ class Inference:
 
     def interval(self, mean: Mean) -> Estimate:
         """Student's. It is wider only where it rests on next to no rows, or on few events."""
+        return self.interval_and_freedom(mean)[0]
+
+    def interval_and_freedom(self, mean: Mean) -> tuple[Estimate, float]:
         fit = self.fit
         reliance = taken(mean.weights, fit.trial.arm) * fit.inverse
         variance, freedom = self.design.variance(mean.influence, reliance, fit.residual)
         found = Estimate.from_error(mean.estimate, math.sqrt(variance), freedom)
         wide = Estimate.from_error(mean.estimate, math.sqrt(max(variance, self._one_row(mean))), freedom)
         low, high = self._events.widened(found.estimate, wide.low, wide.high, mean.weights, fit.inverse)
-        return replace(found, low=low, high=high)
+        return replace(found, low=low, high=high), freedom
 
     def skewed(self, mean: Mean) -> Estimate:
         """For a cost or a rare harm. The interval also holds that of Hall's (1992) cubic transformation.
@@ -113,9 +134,8 @@ class Inference:
     def _propensities(self) -> np.ndarray:
         """Rows by arms: the chance of getting the arm and having an outcome."""
         trial = self.fit.trial
-        return self.fit.propensities.clipped * (
-            trial.by_arm(trial.design.observed) / trial.by_arm(np.ones(len(trial)))
-        )
+        seen = means_by(trial.arm, trial.design.observed, trial.weight, len(trial.treatments))
+        return self.fit.propensities.clipped * np.where(seen > 0, seen, 1)
 
     def _one_row(self, mean: Mean) -> float:
         """The variance that one typical row would bring, had it got a treatment that the mean depends on.

@@ -8,8 +8,7 @@ import numpy as np
 from allocate.errors import InputError, listed
 from allocate.inputs.models import Models, as_input_errors
 from allocate.inputs.trials.costs import measured_columns
-from allocate.inputs.trials.reading import as_list
-from allocate.options.trial import Doses, Names
+from allocate.options.trial import Doses, Names, as_list
 from effects.data.doses import listed_amounts
 from effects.data.offers import Offer, interpolated, offered, read_offers, stand_ins
 from effects.data.treatments import Treatments

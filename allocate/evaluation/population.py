@@ -10,6 +10,7 @@ import pandas as pd
 
 from allocate.errors import InputError, quoted
 from allocate.evaluation.study import Study
+from allocate.inputs.bands import column_values
 from allocate.inputs.further_costs import OwnCosts
 from allocate.inputs.grid import stand_in
 from allocate.inputs.groups import Groups, column_groups, given_groups
@@ -35,6 +36,7 @@ class Population:
     rows: np.ndarray | slice = field(default_factory=lambda: slice(None))
     sites: Sites = field(default_factory=Sites)
     own_costs: OwnCosts | None = None
+    by: dict[str, Groups] = field(default_factory=dict)  # in the trial's bands
 
     @classmethod
     def read(
@@ -72,6 +74,10 @@ class Population:
             scores,
             sites=Sites.in_table(terms.siting, table).take(rows),
             own_costs=own_costs and own_costs.take(rows),
+            by={
+                name: bands.groups(column_values(table, name, bands.kind)[2].iloc[rows])
+                for name, (bands, _) in study.by.items()
+            },
         )
         if not terms.by_group:
             return found

@@ -12,18 +12,20 @@ import pandas as pd
 import effects
 from allocate.errors import InputError, listed, quoted
 from allocate.evaluation.sites import with_whole_sites
+from allocate.inputs.bands import Bands, column_values
 from allocate.inputs.further_costs import OwnCosts
 from allocate.inputs.groups import Groups, column_groups
 from allocate.inputs.loading import load_table
 from allocate.inputs.models import as_input_errors
 from allocate.inputs.sites import Sites
-from allocate.inputs.trials.reading import as_list, positions, trial_arguments
+from allocate.inputs.trials.reading import positions, trial_arguments
 from allocate.io.files.paths import is_path
+from allocate.io.tables.frames import is_labelled
 from allocate.io.tables.table import Table
 from allocate.options.reading import Reading
 from allocate.options.sites import NO_SITES, Siting
 from allocate.options.trees import Shape
-from allocate.options.trial import TrialColumns
+from allocate.options.trial import TrialColumns, as_list
 from effects.data.trial import Trial
 from effects.intake import read_trial
 from effects.labels import fold, text_of
@@ -42,6 +44,7 @@ class Study:
     sites: Sites = field(default_factory=Sites)  # these two are in the trial's order too
     own_costs: OwnCosts | None = None
     cluster_name: str | None = None  # of the trial's own clusters, before any were joined by site
+    by: dict[str, tuple[Bands, Groups]] = field(default_factory=dict)  # the columns by which plans are told
 
     @classmethod
     def read(
@@ -70,7 +73,7 @@ class Study:
             getattr(arguments.get("groups"), "name", None),
             own_costs and own_costs.take(rows),
         )
-        return cls(
+        study = cls(
             trial,
             id_name,
             members and members.take(rows),
@@ -80,6 +83,15 @@ class Study:
             own_costs,
             read.facts["cluster"],
         )
+        kinds = {fold(name): kind for name, kind in study.covariates.items()}
+        kinds |= {fold(text_of(name)): "category" for name in as_list(columns.categorical)}
+        for name in reading.by_columns:
+            table = table or load_table(X, "X", reading)
+            column, kind, values = column_values(table, name, kinds.get(fold(text_of(name))))
+            _check_known_before(column, outcome, columns)
+            bands = Bands.of(column, kind, values := values.iloc[rows])
+            study.by[column] = bands, bands.groups(values)
+        return study
 
     def tree_covariates(self, shape: Shape) -> dict[str, str]:
         """Those of `covariates` that a tree may ask about."""
@@ -103,6 +115,16 @@ class Study:
         return {name: kinds[name] for name in self.trial.covariates.given if name in kinds}
 
 
+def _check_known_before(name: str, outcome: str | None, columns: TrialColumns) -> None:
+    later = [outcome, columns.treatment, columns.dose, columns.event, columns.measured_cost, columns.measured]
+    names = [own for part in later if isinstance(part, str | list | tuple) for own in as_list(part)]
+    if fold(name) in {fold(own) for own in names if isinstance(own, str)}:
+        raise InputError(
+            f"--by names {quoted(name)}, which was settled by the treatment or after it, so effects within "
+            "its groups would be wrong. Name a column that was known before."
+        )
+
+
 def _arguments(
     X: Any, columns: TrialColumns, groups: Any, reading: Reading, siting: Siting
 ) -> tuple[Table | None, dict[str, Any], Groups | None]:
@@ -114,7 +136,7 @@ def _arguments(
                 "With a whole trial in one table, name the people's column in id_column, not groups."
             )
         given: Any = columns.treatment
-        if getattr(given, "ndim", 0) and not isinstance(given, pd.Index):
+        if getattr(given, "shape", ()) and not isinstance(given, pd.Index):
             raise InputError(
                 "The outcome names a column, so treatment must too. Give both as names, or both as values."
             )
@@ -137,7 +159,7 @@ def _arguments(
         data["ignore"] = siting.columns
     if group_column is None:
         return None, data, None
-    if not isinstance(X, pd.DataFrame):
+    if not is_labelled(X):
         raise InputError(f"group_column names a column of X, so X must be a frame, not a {type(X).__name__}.")
     return None, data, _groups(load_table(X, "X", reading), group_column)
 

@@ -19,6 +19,7 @@ from allocate.inputs.groups import (
     long_groups,
     rows_for,
 )
+from allocate.inputs.people import People, first_rows
 from allocate.inputs.resources import kept_columns, without
 from allocate.inputs.sites import Sites
 from allocate.io.files.paths import is_path
@@ -38,11 +39,11 @@ class Beside:
     reading: Reading
 
     def members(self) -> Groups | None:
-        """Each person's group. A table of groups may have been given for its sites alone."""
+        """Each person's group. A table of groups may have been given for its other columns."""
         name = self.reading.group_column
         if self.groups is None:
             return None if name is None else self._in_effects(name, "--group-column", is_site=False)
-        if self.terms.siting.columns and not self.terms.by_group:
+        if (self.terms.siting.columns or self.reading.by_columns) and not self.terms.by_group:
             return None
         return given_groups(self._given, self.grid, self.reading)
 
@@ -64,8 +65,7 @@ class Beside:
             return None
         if isinstance(table := self._given, Table) and not self._is_among_effects(name):
             table.require(name, "--costs-by-person")
-            id_column = group_columns(table, self.grid.people, replace(self.reading, group_column=name))[1]
-            found, rows = OwnCosts.read(siting, table), rows_for(self.grid, table, id_column)
+            found, rows = OwnCosts.read(siting, table), self._rows_in(table, name)
             return found if found is None or rows is None else found.take(rows)
         if not isinstance(self.effects, Table) or is_long(
             without(self.effects, self.terms, self.reading), self.reading
@@ -75,6 +75,31 @@ class Beside:
                 "--groups, or give the costs themselves by person, laid out like the effects."
             )
         return OwnCosts.read(siting, self.effects)
+
+    def by(self) -> dict[str, Groups]:
+        found = {}
+        for name in self.reading.by_columns:
+            from allocate.inputs.bands import Bands, column_values  # which loads pandas
+
+            table = self.effects if self._is_among_effects(name) else self._given
+            if not isinstance(table, Table):
+                raise InputError(
+                    "--by names columns, but arrays have none. Give a table of them in --groups."
+                )
+            column, kind, values = column_values(table, name)
+            if (rows := self._rows_in(table, name)) is not None:
+                values = values.iloc[rows]
+            found[column] = Bands.of(column, kind, values).groups(values)
+        return found
+
+    def _rows_in(self, table: Table, name: Hashable) -> np.ndarray | None:
+        """Each person's first row in a table with this column; None if they are all of them, in order."""
+        if table is not self.effects:
+            reading = replace(self.reading, group_column=name)
+            return rows_for(self.grid, table, group_columns(table, self.grid.people, reading)[1])
+        if (layout := long_layout(bare := without(table, self.terms, self.reading), self.reading)) is None:
+            return None
+        return first_rows(People.from_table(bare, layout.id).distinct()[0], len(self.grid.people))
 
     @cached_property
     def _given(self) -> object:

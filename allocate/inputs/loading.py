@@ -13,6 +13,7 @@ from allocate.io.files.reading import read_table
 from allocate.io.tables.frames import frame_table, is_labelled
 from allocate.io.tables.table import Table
 from allocate.options.reading import Reading
+from effects.polars_data import collected, is_polars_series
 
 Input = Table | np.ndarray | None
 
@@ -23,7 +24,10 @@ def load_both(effects: Any, costs: Any, reading: Reading) -> tuple[Table | np.nd
 
 def load(data: Any, role: str, reading: Reading) -> Table | np.ndarray:
     """Read the effects or the costs; `role` is "effect" or "cost"."""
-    source = f"{role}s"
+    source, data = (
+        f"{role}s",
+        data.to_frame() if is_polars_series(data) and role == "effect" else collected(data),
+    )
     if isinstance(data, Table):
         return data
     if not is_path(data) and not is_labelled(data):
@@ -35,6 +39,7 @@ def load_table(data: Any, source: str, reading: Reading) -> Table:
     """Read a file, or a frame that messages call `source`, and refuse one with no rows."""
     if isinstance(data, Table):
         return data
+    data = data.to_frame() if is_polars_series(data) else collected(data)
     if is_path(data):
         table = read_table(data, reading, source)
     elif not is_labelled(data):

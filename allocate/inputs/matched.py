@@ -43,6 +43,7 @@ class Matched:
     seed: int | None = None  # of the lot among tied people. If given, it is drawn however many they are
     sites: Sites = field(default_factory=Sites)
     fixed: FixedPrices | None = None
+    by: Mapping[str, Groups] = field(default_factory=dict)  # the columns by which the plan is told
 
     @property
     def keeps_order(self) -> bool:

@@ -38,7 +38,7 @@ def read_matched(effects: Any, costs: Any, groups: Any, terms: Terms, reading: R
         # Arrow reads without the interpreter's lock, so the solver's slow import can pass meanwhile.
         with suppress(RuntimeError):  # no thread may start
             Thread(target=import_module, args=["numba"]).start()
-    check_group_options(terms, groups, reading.group_column)
+    check_group_options(terms, groups, reading)
     return replace(match_tables(*load_both(effects, costs, reading), groups, terms, reading), inputs=inputs)
 
 
@@ -76,7 +76,9 @@ def match_tables(
             own.added_to(priced.values, grid.labels, ~np.isnan(grid.values)), warning=priced.warning
         )
     fixed = read_fixed(costs, terms, reading, grid)
-    return Matched(grid, priced, terms, resources, beside.members(), sites=beside.sites(), fixed=fixed)
+    return Matched(
+        grid, priced, terms, resources, beside.members(), sites=beside.sites(), fixed=fixed, by=beside.by()
+    )
 
 
 def read_prices(
@@ -100,14 +102,15 @@ def shared_prices(
     return prices
 
 
-def check_group_options(terms: Terms, groups: Any, group_column: Hashable) -> None:
+def check_group_options(terms: Terms, groups: Any, reading: Reading) -> None:
+    group_column, has_other_use = reading.group_column, terms.siting.columns or reading.by_columns
     if terms.by_group and groups is None and group_column is None:
         flag = next(limit.flag for limit in terms.limits if limit.by_group)
         raise InputError(
             f"{flag} needs each person's group. Name a column of the effects with --group-column, or a table "
             "with --groups."
         )
-    is_given = group_column is not None or (groups is not None and not terms.siting.columns)
+    is_given = group_column is not None or (groups is not None and not has_other_use)
     if terms.limits and not terms.by_group and is_given:
         raise InputError(
             "Groups are given, but no limit is by group: --limit, --at-most and --at-least hold for everyone "

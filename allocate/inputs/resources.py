@@ -32,6 +32,7 @@ def without(table: Any, terms: Terms, reading: Reading) -> Any:
 
 def _aside(terms: Terms, reading: Reading) -> list[Hashable]:
     names = *terms.resources, reading.group_column, terms.siting.fixed_cost, *terms.siting.columns
+    names += tuple(reading.by_columns)
     return [name for name in names if name is not None]
 
 

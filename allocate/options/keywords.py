@@ -9,6 +9,7 @@ from typing import Any, ParamSpec, Self, TypeVar, get_args
 
 from allocate.errors import KeywordError, listed, quoted
 from allocate.options.settings import OUTPUTS, read_settings
+from effects.polars_data import collected
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -43,7 +44,10 @@ def check_keywords(caller: str, given: Iterable[str], function: Callable[..., An
 
 
 def public(function: Callable[P, T]) -> Callable[P, T]:
-    """Show the names behind ``**keywords: Unpack[...]`` in the signature, and refuse any other."""
+    """Show the names behind ``**keywords: Unpack[...]`` in the signature, and refuse any other.
+
+    A lazy frame is collected here, once.
+    """
     signature = inspect.signature(function)
     *named, rest = signature.parameters.values()
     for name, kind in get_args(rest.annotation)[0].__annotations__.items():
@@ -54,7 +58,8 @@ def public(function: Callable[P, T]) -> Callable[P, T]:
     def checked(*arguments: P.args, **keywords: P.kwargs) -> T:
         if not known.issuperset(keywords):
             check_keywords(function.__qualname__.removesuffix(".__init__"), keywords, checked)
-        return function(*arguments, **keywords)
+        eager = {name: collected(own) for name, own in keywords.items()}
+        return function(*map(collected, arguments), **eager)  # type: ignore[arg-type]
 
     checked.__signature__ = signature.replace(parameters=named)  # type: ignore[attr-defined]
     return checked

@@ -7,6 +7,7 @@ from typing import Literal
 
 from allocate.errors import InputError, quoted
 from allocate.options.keywords import Group
+from allocate.options.trial import Names, as_list
 
 Id = Hashable | Literal[False]
 
@@ -32,6 +33,7 @@ class Reading(Group):
     effect_column: Hashable = None
     cost_column: Hashable = None
     group_column: Hashable = None
+    by: Names | None = None  # the columns by which a plan is told
     sheet: str | None = None
     costs_sheet: str | None = None
     encoding: str | None = None
@@ -39,6 +41,10 @@ class Reading(Group):
     decimal: str | None = None
 
     def __post_init__(self) -> None:
+        if self.by is not None and (
+            hasattr(self.by, "dtype") or not all(isinstance(own, str | int) for own in as_list(self.by))
+        ):
+            raise InputError("--by takes the names of columns, and not their values.")
         if self.encoding is not None:
             try:
                 "".encode(codecs.lookup(self.encoding).name)
@@ -55,6 +61,10 @@ class Reading(Group):
             if self.decimal not in _DECIMALS:
                 raise InputError(f"--decimal must be point or comma, not {quoted(self.decimal)}.")
             object.__setattr__(self, "decimal", _DECIMALS[self.decimal])
+
+    @property
+    def by_columns(self) -> list[Hashable]:
+        return list(dict.fromkeys(as_list(self.by)))
 
     def column(self, role: str) -> Hashable:
         """The name given for "id", "treatment", "effect" or "cost"."""

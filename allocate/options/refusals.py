@@ -29,8 +29,16 @@ REFUSED: Mapping[tuple[str, str], str] = {
     ("stream", "scores as frames"): "Streamed people hold their own scores. Name those columns in --scores.",
     ("stream", "min_return"): "run keeps to --min-return only in memory. Pass --no-stream, or fewer people.",
     ("stream", "costs_by_person"): NOT_STREAMED.format(sites="--costs-by-person"),
+    ("stream", "by"): NOT_STREAMED.format(sites="--by"),
     ("stream", "sites"): NOT_STREAMED,
     ("tree", "sites"): "A tree asks one person at a time. Leave out {sites}, or the tree.",
+    ("reasons", "stream"): NOT_STREAMED.format(sites="--reasons"),
+    ("reasons", "tree"): "A tree's questions are its reasons. Leave out --reasons.",
+    ("reasons", "scores"): "With --scores there is no model to give --reasons. Leave out one of them.",
+    (
+        "reasons",
+        "sites",
+    ): "With {sites}, no person's own effects settle their treatment. Leave out --reasons.",
     ("save_rule", "sites"): (
         "A rule decides for one person at a time, so a plan with {sites} has none. Leave out --save-rule, "
         "and solve again for new sites."
@@ -41,14 +49,16 @@ REFUSED: Mapping[tuple[str, str], str] = {
 def check_features(
     given: Mapping[str, object], terms: Terms | None = None, more: Collection[str] = ()
 ) -> None:
-    """`given` are a call's keywords, and `more` the features that those do not show."""
+    if message := refusal(given, terms, more):
+        raise InputError(message)
+
+
+def refusal(given: Mapping[str, object], terms: Terms | None, more: Collection[str]) -> str:
+    """Or "". `given` are a call's keywords, and `more` the features that those do not show."""
     asked = {name for name, value in given.items() if value is not None and value is not False} | set(more)
     asked |= {"tree"} if Shape.if_asked(given) else set()
     asked |= {"limits"} if terms and terms.limits else set()
     sites = (terms.siting if terms else Siting.among(given)).flag
     asked |= {"sites"} if sites else set()
-    for pair, message in REFUSED.items():
-        if asked.issuperset(pair):
-            raise InputError(
-                message.format(limit=terms.limits[0].flag if terms and terms.limits else "", sites=sites)
-            )
+    message = next((message for pair, message in REFUSED.items() if asked.issuperset(pair)), "")
+    return message.format(limit=terms.limits[0].flag if terms and terms.limits else "", sites=sites)

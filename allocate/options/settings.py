@@ -12,7 +12,18 @@ from numbers import Integral, Real
 from allocate.errors import InputError, listed, printable, quoted
 
 # What a command writes. Python writes nothing until it is asked to, and a report does not repeat these.
-OUTPUTS = ("output", "report", "summary", "plot", "save_model", "save_rule", "sql", "plan", "costs_output")
+OUTPUTS = (
+    "output",
+    "report",
+    "summary",
+    "plot",
+    "save_model",
+    "save_rule",
+    "sql",
+    "plan",
+    "costs_output",
+    "reasons",
+)
 _FILES = ("trial", "people", "costs", "groups")
 _ALIASES = {"id": "id_column", "group": "group_column"}
 _SWITCHES_OFF = {"no_id": "id_column", "no_presolve": "presolve", "no_stream": "stream"}

@@ -72,6 +72,7 @@ class TrialKeywords(TableKeywords, total=False):
 
 class EvaluationKeywords(TrialKeywords, CostsKeywords, _TermsKeywords, total=False):
     group_column: Hashable
+    by: Names | None
     against: Any
     scores: Any
     unit: str | None

@@ -6,11 +6,19 @@ from typing import Any
 
 from allocate.errors import InputError, quoted
 from allocate.options.keywords import Group
+from effects.polars_data import in_pandas
 
 Names = str | Iterable[Hashable]
 Doses = str | float | Iterable[float] | None
 # The keywords for what is judged on a trial. A model is not fitted with them.
 _JUDGED = ("against", "assignment", "scores")
+
+
+def as_list(names: Names | None) -> list[Hashable]:
+    """Names as a list, or as one text with commas."""
+    if isinstance(names, str):
+        return [name.strip() for name in names.split(",") if name.strip()]
+    return [] if names is None else list(names) if isinstance(names, Iterable) else [names]
 
 
 def by_label(given: str | Iterable[object], flag: str, example: str) -> dict[str, str]:
@@ -50,6 +58,7 @@ class TrialColumns(Group):
     amounts: Sequence[float] = ()  # those of the dose that a plan will offer
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "scores", in_pandas(self.scores))
         if isinstance(self.scores, str | list | tuple) and not any(hasattr(x, "items") for x in self.scores):
             object.__setattr__(
                 self, "scores", by_label(self.scores, "--scores", "email=email_score,call=call_score")

@@ -11,6 +11,7 @@ from allocate.inputs.matched import Matched
 from allocate.inputs.money import effect_of
 from allocate.options.solving import Solving
 from allocate.results.assigned import InMemory
+from allocate.results.groups import by_group, disparities
 from allocate.results.plan import Context, PlanRecord
 from effects.labels import NONE
 from solvers.model.solution import Taken
@@ -41,7 +42,12 @@ def recorded(matched: Matched, problem: solvers.Problem, solution: solvers.Solut
     paid = paid[back] if problem._by_person else problem.costs + 0.0
     rows = InMemory(grid.people, grid.labels, choice, gained, paid, not problem._by_person)
     survey, free, sites = problem._survey, solution._free or problem._free, matched.sites
+    untreated = grid.keys.index(NONE) if NONE in grid.keys else -1
+    by = by_group(matched.by, choice != untreated, rows.costs) if matched.by else []
     context = Context(
+        by=by,
+        disparities=disparities(by),
+        order=order,
         terms=terms,
         limits=matched.limits,
         unlimited_effect=effect_of(terms, *free),

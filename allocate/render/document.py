@@ -62,7 +62,7 @@ class Table:
     total: Sequence[Cell] = ()
     chosen: int | None = None  # the row to mark
     words: int = 1  # the leading columns that hold text, and not figures
-    in_brief: int = MOST_ROWS  # the most rows on a terminal
+    in_brief: int = MOST_ROWS  # the most rows on a terminal, which leaves out a table of 0
     hidden: int = 0  # further rows, which only the summary has
 
 

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+Summary = Mapping[str, Any]  # as in JSON
+
 # Okabe and Ito's colours, which people with colour blindness can tell apart.
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442")
 GREY, PALE = "#6b7280", "#d9dde3"
@@ -45,9 +47,9 @@ def picture(figure: "Figure", path: Pathlike) -> bytes:
 
 def panels(rows: int, columns: int = 1, *, height: float = 5.2, **shared: Any) -> tuple["Figure", Any]:
     """Return a figure and its axes, in the style that all the plots share."""
-    from matplotlib.figure import Figure
+    from allocate.render.notebook import NotebookFigure
 
-    figure = Figure(figsize=(7.6, height), layout="constrained")
+    figure = NotebookFigure(figsize=(7.6, height), layout="constrained")
     axes = figure.subplots(rows, columns, **shared)
     for panel in figure.axes:
         panel.spines[["top", "right"]].set_visible(False)
@@ -84,7 +86,7 @@ def curve_figure(curve: CurveRecord, marked: tuple[float, float] | None = None) 
         top.plot(*marked, "o", color=COLOURS[5], markersize=8, label="this plan")
         bottom.axvline(marked[0], color="black", linewidth=0.8)
     if top.get_legend_handles_labels()[0]:
-        _legend(top, *top.get_legend_handles_labels())
+        legend_beside(top, *top.get_legend_handles_labels())
     top.set_ylabel(curve._aim_name.capitalize() + " (lower is better)" * curve._is_falling)
     _draw_shares(bottom, curve)
     return figure
@@ -100,7 +102,7 @@ def _draw_shares(axes: "Axes", curve: CurveRecord) -> None:
     layers += [(plain(curve.treatments[j]), [j], PALE) for j in untreated]
     names, members, colours = zip(*layers, strict=True)
     areas = axes.stackplot(curve.budget, [curve.shares[:, m].sum(axis=1) for m in members], colors=colours)
-    _legend(axes, areas[::-1], names[::-1])
+    legend_beside(axes, areas[::-1], names[::-1])
     axes.set(
         xlabel="Budget, other limits held" if curve.limited else "Budget",
         ylabel="Share of people",
@@ -109,7 +111,7 @@ def _draw_shares(axes: "Axes", curve: CurveRecord) -> None:
     axes.yaxis.set_major_formatter(lambda value, _: f"{value:.0%}")
 
 
-def qini_figure(summary: Mapping[str, Any]) -> "Figure":
+def qini_figure(summary: Summary) -> "Figure":
     """From an evaluation's summary: the value with and without targeting, over the gain, with their bands."""
     figure, (top, bottom) = panels(2, sharex=True, height_ratios=(3, 2))
     budgets = [point["budget_per_person"] for point in summary["curve"]]
@@ -131,7 +133,7 @@ def qini_figure(summary: Mapping[str, Any]) -> "Figure":
     for axes in (top, bottom):
         if asked is not None and budgets and budgets[0] <= asked <= budgets[-1]:
             axes.axvline(asked, color=COLOURS[5], linestyle=":", label="this budget" if axes is top else None)
-        _legend(axes, *axes.get_legend_handles_labels())
+        legend_beside(axes, *axes.get_legend_handles_labels())
     outcome = "Mean outcome" + " (lower is better)" * summary["minimize"]
     top.set_ylabel(outcome if shown == "value" else "Net benefit a person")
     held = (
@@ -147,29 +149,9 @@ def acceptability_figure(curve: Sequence[Mapping[str, float]], worth: float) -> 
         *([point[key] for point in curve] for key in ("worth", "chance")), color=COLOURS[0], linewidth=2
     )
     axes.axvline(worth, color=COLOURS[5], linestyle=":", label="this worth")
-    _legend(axes, *axes.get_legend_handles_labels())
+    legend_beside(axes, *axes.get_legend_handles_labels())
     axes.set(xlabel="Worth of a unit of effect", ylabel="Chance that it pays", ylim=(-0.02, 1.02))
     axes.yaxis.set_major_formatter(lambda value, _: f"{value:.0%}")
-    return figure
-
-
-def response_figure(
-    curves: Mapping[str, Sequence[tuple[float, Mapping[str, float | None]]]], dose: str, effect: str
-) -> "Figure":
-    """For each set of other components, the estimates by amount. Of many sets, the first are drawn."""
-    figure, axes = panels(1, height=3.4)
-    drawn = [(others, points) for others, points in curves.items() if len(points) > 1]
-    for (others, points), colour in zip(drawn, COLOURS[:4], strict=False):
-        amounts = [amount for amount, _ in points]
-        low, middle, high = (
-            np.array([x[end] for _, x in points], float) for end in ("low", "estimate", "high")
-        )
-        axes.fill_between(amounts, low, high, color=colour, alpha=0.18, linewidth=0)
-        axes.plot(amounts, middle, "o-", color=colour, label=f"with {plain(others)}" if others else "alone")
-    axes.axhline(0, color="black", linewidth=0.8)
-    if len(curves) > 1:
-        _legend(axes, *axes.get_legend_handles_labels())
-    axes.set(xlabel=plain(dose), ylabel=effect)
     return figure
 
 
@@ -207,7 +189,7 @@ def comparison_figure(comparison: ComparisonRecord) -> "Figure":
     return figure
 
 
-def _legend(axes: "Axes", handles: Any, names: Any) -> None:
+def legend_beside(axes: "Axes", handles: Any, names: Any) -> None:
     legend = axes.legend(
         handles, ["x"] * len(names), loc="center left", bbox_to_anchor=(1.01, 0.5), frameon=False, fontsize=9
     )

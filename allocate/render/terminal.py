@@ -69,7 +69,7 @@ def _lines(block: Block) -> list[str]:
                 for row in _outlined(node, len(block.header))
             ]
             return indented([["who", *map(str.lower, block.header)], *rows], 2)
-        case Table():
+        case Table() if block.in_brief:
             return _table(block)
     return []
 

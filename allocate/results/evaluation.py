@@ -1,5 +1,6 @@
 """What an evaluation found."""
 
+from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any, Literal
@@ -7,6 +8,7 @@ from typing import Any, Literal
 import pandas as pd
 
 from allocate.results.estimate import Estimate
+from allocate.results.groups import Disparity, GroupResult
 
 INTERVAL = (
     "The trial is put in a random order, and each fold is judged by plans made from the earlier folds. Each "
@@ -167,6 +169,49 @@ class Point:
 
 
 @dataclass(frozen=True)
+class Check:
+    """An effect in one group of held-out rows. `measured` is None where too few had the treatment."""
+
+    group: str
+    people: int
+    treatment: str | None  # None for each person's own best
+    predicted: float
+    measured: Estimate | None
+
+
+@dataclass(frozen=True)
+class Driver:
+    """How the effect of one treatment goes with a covariate."""
+
+    covariate: str
+    groups: list[Check]
+
+
+@dataclass(frozen=True)
+class HonestTree:
+    """A tree from a part of the trial, and its leaves on the rest."""
+
+    share_learned: float
+    leaves: list[Check]  # for a leaf that is not treated, the treatment that it goes without
+    gets: list[str]
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """Who gains under the plan for the first budget, and why."""
+
+    by: list[GroupResult]
+    disparities: list[Disparity]
+    group_limits_cost: Estimate | None
+    calibration: list[Check]
+    predicted_in_units: bool  # False for scores that only rank
+    importance: dict[str, float]
+    importance_verdict: str
+    drivers: list[Driver]
+    honest_tree: HonestTree | None
+
+
+@dataclass(frozen=True)
 class Facts:
     """What was evaluated, and what holds for all budgets."""
 
@@ -203,6 +248,8 @@ class EvaluationRecord:
     _groups: dict[str, Any]
     _warnings: list[str]
     _facts: Facts
+    _explanation: Explanation
+    _untargeted_gains: list[Estimate | None]  # for each row of its `by`
     _inputs: tuple[str, ...]  # the files read, which no output may replace
     _settings: str = ""  # the TOML that would repeat it
 
@@ -264,6 +311,21 @@ class EvaluationRecord:
         """Each arm's `effect` over the control, with ``_se``, ``_low`` and ``_high``. Positive is better."""
         rows = {label: _flat({"effect": found}) for label, found in self._facts.average_effects.items()}
         return pd.DataFrame.from_dict(rows, "index").rename_axis("treatment")
+
+    @property
+    def by(self) -> pd.DataFrame:
+        """For each group of `by`: its `share_treated`, `spend`, `gain`, and an ``effect_`` of each arm."""
+        return groups_frame(self._explanation.by)
+
+    @property
+    def calibration(self) -> pd.DataFrame:
+        """The `predicted` and `measured` effect in each fifth of the held-out rows, by prediction."""
+        return _frame(self._explanation.calibration, Check).drop(columns="treatment").set_index("group")
+
+    @property
+    def importance(self) -> pd.Series:
+        """Each covariate's share of the differences in effect. It is empty unless the trial confirms some."""
+        return pd.Series(self._explanation.importance, name="importance", dtype=float)
 
     @property
     def spend(self) -> Estimate:
@@ -351,6 +413,7 @@ class EvaluationRecord:
             **asdict(self._findings[0]),
             "interval": INTERVAL if self._facts.judged == "model" else GIVEN_INTERVAL,
             **asdict(self._facts),
+            **asdict(self._explanation),
             "budgets": [asdict(finding) for finding in self._findings],
             "curve": [asdict(point) for point in self._curve],
             "overlap": deepcopy(self._overlap),
@@ -376,6 +439,14 @@ def _flat(figures: dict[str, Any]) -> dict[str, Any]:
         if isinstance(found, Estimate):
             row |= {f"{name}_{part}": getattr(found, part) for part in ("se", "low", "high")}
     return row
+
+
+def groups_frame(groups: Sequence[GroupResult]) -> pd.DataFrame:
+    rows = []
+    for one in groups:
+        own = {key: value for key, value in vars(one).items() if value is not None and key != "effects"}
+        rows.append(_flat(own | {f"effect_{arm}": found for arm, found in (one.effects or {}).items()}))
+    return pd.DataFrame(rows, columns=None if rows else ["column", "group"]).set_index(["column", "group"])
 
 
 def _frame(records: list[Any], kind: Any) -> pd.DataFrame:

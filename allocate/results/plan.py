@@ -3,7 +3,9 @@
 import logging
 import math
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -15,6 +17,7 @@ from allocate.inputs.limits import Limit
 from allocate.inputs.money import effect_of
 from allocate.options.terms import Terms
 from allocate.results.assigned import Assigned, Assignment, InMemory
+from allocate.results.groups import Disparity, GroupResult
 from allocate.results.tree import TreeFacts, written
 from effects.labels import key_of, text_of
 
@@ -24,6 +27,8 @@ IN_EXPECTATION = (
     "What the trial measured is predicted for each person, so a budget or limit on it holds in expectation. "
     "The real total may come out higher or lower."
 )
+# For the plan that limits by group are measured against.
+_NEAR_ENOUGH, _MOST_SECONDS = 1e-5, 5.0
 
 
 class LimitUse(NamedTuple):
@@ -115,6 +120,9 @@ class Context:
     fixed_cost: float = 0.0
     net_benefit: float | None = None
     unused: str = ""  # a warning about the price list
+    by: Sequence[GroupResult] = ()
+    disparities: Sequence[Disparity] = ()
+    order: np.ndarray | None = None  # the input's row for each of the problem's, if they differ
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -201,6 +209,33 @@ class PlanRecord(Assigned):
             return context.unlimited_effect
         return terms.sign * terms.worth * context.unlimited_effect - context.unlimited_cost
 
+    @cached_property
+    def _group_limits_cost(self) -> float | None:
+        """What a plan with no limit by group gains. Groups' budgets then make one of the same spend."""
+        context, problem = self._context, self._problem
+        if not context.terms.by_group or not self._in_memory or context.seed is not None:
+            return None
+        kept = [
+            own for own, one in zip(problem.limits, context.limits, strict=True) if not one.stated.by_group
+        ]
+        pools = any(one.stated.kind == "budget" for one in context.limits)
+        budget = min(self.budget, self.total_cost + 1e-9 * abs(self.total_cost)) if pools else problem._amount
+        with suppress(solvers.SolverError):
+            free = solvers.Problem(
+                problem._cells,
+                problem._given,
+                budget,
+                kept,
+                together=problem.together,
+                fixed_costs=problem.fixed_costs,
+            )
+            found = solvers.solve(
+                free, gap=_NEAR_ENOUGH * bool(kept or problem.fixed_costs), time_limit=_MOST_SECONDS
+            )
+            more = found.value - context.terms.aim_sign * self._aim
+            return significant(more, 10) if more > 1e-9 * abs(found.value) else 0.0
+        return None
+
     @property
     def _untreated_as_reference(self) -> str:
         """The warning for people who get a `none` that was added to effects against something else, or ""."""
@@ -255,6 +290,12 @@ class PlanRecord(Assigned):
         if context.terms.money_flag:
             gain = context.terms.sign * self.total_effect
             summary["cost_per_effect"] = self.total_cost / gain if gain > 0 else None
+        if context.by:
+            summary["by"] = [row.summary() for row in context.by]
+        if context.by or context.disparities:
+            summary["disparities"] = list(map(asdict, context.disparities))
+        if self._group_limits_cost is not None:
+            summary["group_limits_cost"] = self._group_limits_cost
         if context.untried.people:
             summary["untried"] = {"people": context.untried.people, "warning": context.untried.warning}
         if context.untried.treatments:

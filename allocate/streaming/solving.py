@@ -41,7 +41,7 @@ from solvers.parts import Part, solve_parts
 def solve_streamed(
     effects: Any, costs: Any, groups: Any, terms: Terms, reading: Reading, solving: Solving
 ) -> PlanRecord:
-    check_group_options(terms, groups, reading.group_column)
+    check_group_options(terms, groups, reading)
     check_sheet(effects, reading.sheet_of("effects"))
     check_sheet(costs, reading.sheet_of("costs"))
     inputs = input_paths(effects, costs, groups)

@@ -1,13 +1,13 @@
 """Values with a row for each of X's, matched to those rows and read as numbers or codes."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from effects.data.covariates import as_floats, as_frame, texts_of
+from effects.data.covariates import as_floats, as_frame, has_labels, texts_of
 from effects.errors import RowError, TrialError, named
+from effects.polars_data import is_polars_series
 
 
 def aligned(data: Any, index: pd.Index, name: str) -> pd.Series | pd.DataFrame:
@@ -19,7 +19,11 @@ def aligned(data: Any, index: pd.Index, name: str) -> pd.Series | pd.DataFrame:
         if len(table) != len(index):
             raise TrialError(f"{name} has {len(table):,} rows and X has {len(index):,}. Give one for each.")
         table = table.set_axis(index)
-        return table.iloc[:, 0] if table.shape[1] == 1 and not isinstance(data, Mapping) else table
+        return (
+            table.iloc[:, 0]
+            if table.shape[1] == 1 and (is_polars_series(data) or not has_labels(data))
+            else table
+        )
     if data.index.equals(index):
         return data
     if index.is_unique and data.index.is_unique and len(data) == len(index) and index.isin(data.index).all():

@@ -10,6 +10,7 @@ import pandas as pd
 
 from effects.errors import TrialError, named, warn
 from effects.labels import fold, one_spelling, text_of
+from effects.polars_data import collected, is_polars_series
 from effects.threads import in_chunks
 
 MOST_LEVELS = 100
@@ -167,12 +168,17 @@ def warn_of_unseen(unseen: dict[str, set[str]]) -> None:
 
 
 def has_labels(data: Any) -> bool:
-    return isinstance(data, pd.DataFrame | pd.Series | dict) or hasattr(data, "__arrow_c_stream__")
+    return (
+        isinstance(data, pd.DataFrame | pd.Series | dict)
+        or hasattr(data, "__arrow_c_stream__")
+        or hasattr(data, "collect_schema")
+    )
 
 
 def as_frame(data: Any, name: str = "X") -> pd.DataFrame:
     if isinstance(data, pd.DataFrame):
         return data
+    data = data.to_frame() if is_polars_series(data) else collected(data)
     try:
         if not isinstance(data, pd.Series) and hasattr(data, "__arrow_c_stream__"):
             import pyarrow as pa

@@ -13,7 +13,7 @@ from effects.data.counts import kind_of_weights, written_out
 from effects.data.covariates import as_frame, has_labels
 from effects.data.design import Design
 from effects.data.doses import Dose, read_amounts
-from effects.data.stated import Stated, name_of
+from effects.data.stated import Stated, find_column, name_of
 from effects.data.treatments import Treatments, as_labels, dosed_labels, read_arms, warn_of_amounts
 from effects.errors import TrialError, named, warn
 from effects.labels import fold, key_of, text_of
@@ -40,6 +40,9 @@ def read_rows(
     X: Any, y: Any, treatment: Any, control: Hashable, minimize: bool, keywords: dict[str, Any]
 ) -> Rows:
     table, names = _table(X, y, treatment)
+    if isinstance(treatment, str):  # the name of a column, which is then no covariate
+        name, treatment = find_column(table, treatment, "treatment"), None
+        table, names, treatment = table.drop(columns=name), [own for own in names if own != name], table[name]
     stated = Stated.read(table, **keywords)
     given = [name for name in names if name not in stated.withheld]
     frame, outcome = table[sorted(given, key=fold)], one_column(aligned(y, table.index, "y"), "y")

@@ -10,8 +10,10 @@ import numpy as np
 import pandas as pd
 
 from effects.data.columns import aligned, codes_of, numbers, one_column, refuse
+from effects.data.covariates import as_frame, has_labels
 from effects.errors import TrialError, named
 from effects.labels import YES_NO, fold, key_of, text_of
+from effects.polars_data import is_polars_series
 
 WEIGHTS = ("counts", "sampling")
 
@@ -62,19 +64,23 @@ class Stated:
         monotone: bool = False,
     ) -> "Stated":
         """Each is a value for every row, or the name of a column of `frame`."""
-        withheld = [_find(frame, name, "ignore") for name in _names(ignore)]
+        withheld = [find_column(frame, name, "ignore") for name in _names(ignore)]
 
         def column(data: Any, keyword: str) -> pd.Series | None:
             if isinstance(data, str):
-                withheld.append(name := _find(frame, data, keyword))
+                withheld.append(name := find_column(frame, data, keyword))
                 return frame[name]
             return None if data is None else one_column(aligned(data, frame.index, keyword), keyword)
 
         if isinstance(strata, str) or _lists_columns(strata, frame):
-            strata = frame[[_find(frame, name, "strata") for name in _names(strata)]]
+            strata = frame[[find_column(frame, name, "strata") for name in _names(strata)]]
         elif strata is not None:
             strata = pd.DataFrame(aligned(strata, frame.index, "strata"))
-        if isinstance(propensity, pd.DataFrame):
+        if (
+            has_labels(propensity)
+            and not is_polars_series(propensity)
+            and not isinstance(propensity, Mapping | pd.Series)
+        ):
             propensity = aligned(propensity, frame.index, "propensity")
         elif isinstance(propensity, str) or _goes_by_row(propensity, frame):
             propensity = column(propensity, "propensity")
@@ -226,8 +232,10 @@ def _names(names: Any) -> list[Hashable]:
 
 def _named(measured: Any) -> list[tuple[str, Any]]:
     """Names of columns, or values under their names."""
-    if isinstance(measured, pd.Series):
+    if isinstance(measured, pd.Series) or is_polars_series(measured):
         measured = {measured.name: measured}
+    elif has_labels(measured) and not isinstance(measured, Mapping | pd.DataFrame):
+        measured = {name: values.to_numpy() for name, values in as_frame(measured).items()}
     if isinstance(measured, Mapping | pd.DataFrame):
         return [(text_of(name).strip(), values) for name, values in measured.items()]
     names: list[Any] = _names(measured)
@@ -236,7 +244,7 @@ def _named(measured: Any) -> list[tuple[str, Any]]:
     return [(name, name) for name in names]
 
 
-def _find(frame: pd.DataFrame, name: Hashable, keyword: str) -> str:
+def find_column(frame: pd.DataFrame, name: Hashable, keyword: str) -> str:
     for own in frame.columns:
         if fold(own) == fold(text_of(name)):
             return own

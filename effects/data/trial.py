@@ -44,7 +44,8 @@ class Trial:
     assigned: np.ndarray | None = None  # and that of an assignment to judge
     scores: np.ndarray | None = None  # rows by arms, from outside, to judge; NaN where not eligible
     constants: dict[str, float] = field(default_factory=dict)  # the columns of one number, which are left out
-    levels: np.ndarray | None = None  # what was taken off y for the row's stratum; NaN if it has to stay off
+    levels: np.ndarray | None = None  # what was taken off y for the row's stratum
+    lacks_arms: bool = False  # whether some strata did, so that only y without their levels compares arms
 
     def __len__(self) -> int:
         return len(self.y)
@@ -61,6 +62,12 @@ class Trial:
     def unit(self) -> float:
         """The outcome's units in one of y, even where the outcome never varies and `scale` is 0."""
         return self.scale or 1.0
+
+    @property
+    def raw(self) -> np.ndarray:
+        """The outcomes in their own units, negated if lower is better. A 0 is exact."""
+        values = self.offset + self.scale * (self.y + (0 if self.levels is None else self.levels))
+        return values * (np.abs(values) > 1e-9 * self.scale)
 
     @property
     def counts(self) -> np.ndarray:

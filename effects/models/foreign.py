@@ -1,10 +1,11 @@
 """What other libraries' models can be told of a trial's design, and what is done about the rest."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from sklearn.base import clone
 
 from effects.data.trial import Trial
@@ -50,6 +51,20 @@ def design_keywords(model: Any, trial: Trial) -> dict[str, np.ndarray]:
             f"{name} takes no groups, so any tuning of its own may split a cluster. The intervals still hold."
         )
     return keywords
+
+
+def layout_of(trial: Trial) -> dict[str, float | None]:
+    """The columns in the user's order, each with its value if it is constant."""
+    given = trial.covariates.given
+    return {
+        name: trial.constants.get(name) for name in given if name in trial.frame or name in trial.constants
+    }
+
+
+def laid_out(frame: pd.DataFrame, layout: Mapping[str, float | None]) -> pd.DataFrame:
+    """The columns in the user's order, with the constant ones put back, for a model that goes by position."""
+    constants = {name: value for name, value in layout.items() if value is not None}
+    return frame.reset_index(drop=True).assign(**constants)[list(layout)]
 
 
 def is_weighted(trial: Trial) -> bool:

@@ -1,6 +1,5 @@
 """An estimator from outside, behind the same door as ours."""
 
-from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -11,7 +10,7 @@ from effects.base import EffectModel, Estimator, output_of
 from effects.data.treatments import Treatments
 from effects.data.trial import Trial
 from effects.errors import TrialError, named
-from effects.models.foreign import design_keywords, seeded_clone, shift_to_averages
+from effects.models.foreign import design_keywords, laid_out, layout_of, seeded_clone, shift_to_averages
 from effects.nuisance.propensity import Propensities
 
 _FEW_ROWS = 200
@@ -64,7 +63,7 @@ class Outside(EffectModel):
         It had if it could already predict, and a fit changed that. Failing a prediction, it had if it has
         an attribute that ends in an underscore, as in scikit-learn.
         """
-        frame = _laid_out(trial.frame.iloc[:_FEW_ROWS], copy.state_["layout"])
+        frame = laid_out(trial.frame.iloc[:_FEW_ROWS], copy.state_["layout"])
         try:
             return not self.estimator.predict(frame).equals(copy.state_["estimator"].predict(frame))
         except Exception:  # a model that is not fitted may fail in any way
@@ -81,13 +80,9 @@ class Outside(EffectModel):
             )
         estimator = seeded_clone(self.estimator, rng)
         labels = pd.Series(trial.treatments.labels).iloc[trial.arm].reset_index(drop=True)
-        layout = {
-            name: trial.constants.get(name)
-            for name in trial.covariates.given
-            if name in trial.frame or name in trial.constants
-        }
+        layout = layout_of(trial)
         estimator.fit(
-            _laid_out(trial.frame, layout),
+            laid_out(trial.frame, layout),
             pd.Series(trial.offset + trial.scale * trial.y),
             treatment=labels,
             **design_keywords(estimator, trial),
@@ -95,7 +90,7 @@ class Outside(EffectModel):
         if self.gives != "effects":
             return {"estimator": estimator, "layout": layout, "shift": 0.0}
         own = partial(
-            self._differences, estimator, trial.treatments, trial.scale, _laid_out(trial.frame, layout)
+            self._differences, estimator, trial.treatments, trial.scale, laid_out(trial.frame, layout)
         )
         return {
             "estimator": estimator,
@@ -106,7 +101,7 @@ class Outside(EffectModel):
     def _outcomes(self, X: np.ndarray, frame: pd.DataFrame) -> np.ndarray:
         """Right up to a shift for each person."""
         # One that was pickled by an earlier release was fitted on the columns in order of name.
-        frame = _laid_out(frame, self.state_.get("layout", dict.fromkeys(frame)))
+        frame = laid_out(frame, self.state_.get("layout", dict.fromkeys(frame)))
         return (
             self._differences(self.state_["estimator"], self._arms, self._scale, frame) + self.state_["shift"]
         )
@@ -134,9 +129,3 @@ class Outside(EffectModel):
         outcomes[:, found] = values
         scale = scale if self.gives == "effects" else 1.0
         return (outcomes - outcomes.mean(axis=1, keepdims=True)) / (scale or 1.0)
-
-
-def _laid_out(frame: pd.DataFrame, layout: Mapping[str, float | None]) -> pd.DataFrame:
-    """The columns in the user's order, with the constant ones put back, for a model that goes by position."""
-    constants = {name: value for name, value in layout.items() if value is not None}
-    return frame.reset_index(drop=True).assign(**constants)[list(layout)]

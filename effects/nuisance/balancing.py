@@ -24,12 +24,17 @@ def balanced(
         return trial, propensities
     weight = design.weight * (inverse_weights(trial, propensities) if known else 1 / design.response)
     y = trial.y - (levels := _levels(trial, propensities, weight, rng))
-    levels = levels + np.full(len(y), 0 if design.present is None else np.nan)
     rows = np.flatnonzero(design.observed)
     arm, weight = trial.arm[rows], weight[rows]
     weight = (weight / means_by(arm, weight, np.ones(len(arm)))[arm]).round(12)
     plain = Design(design.group[rows], weight, design.size[rows], design.observed[rows], np.ones(len(rows)))
-    seen = replace(trial.take(rows), y=y[rows], design=plain, levels=levels[rows])
+    seen = replace(
+        trial.take(rows),
+        y=y[rows],
+        design=plain,
+        levels=(levels + 0 * y)[rows],
+        lacks_arms=design.present is not None,
+    )
     raw = seen.frequency * (
         np.ones((len(rows), 1)) if known else propensities.raw[rows] / propensities.frequency
     )

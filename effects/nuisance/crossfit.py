@@ -11,6 +11,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from sklearn.base import clone
 
 from effects.data.trial import Trial
@@ -44,6 +45,17 @@ class CrossFit:
     def deciding_by(self, given: np.ndarray) -> "CrossFit":
         """The same scores, to judge on all rows alike what came from outside and from no fold's model."""
         return replace(self, models={}, predictions=given, emphasis=np.ones(len(given)))
+
+    def take(self, rows: np.ndarray) -> "CrossFit":
+        """Some rows' scores, to be judged on their own. They have no covariates, and no folds."""
+        bare = replace(self.trial, X=self.trial.X[:, :0], frame=pd.DataFrame(index=range(len(self.trial))))
+        tables = {
+            name: getattr(self, name)[rows]
+            for name in ("predictions", "scores", "residual", "inverse", "emphasis")
+        }
+        return replace(
+            self, trial=bare.take(rows), propensities=self.propensities.take(rows), models={}, **tables
+        )
 
     def predicted(self, fold: int | None, rows: np.ndarray) -> np.ndarray:
         """What one fold's model says of any rows. With no fold, each row has its own fold's prediction."""

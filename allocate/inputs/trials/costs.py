@@ -62,7 +62,7 @@ def arm_prices(
                 "trial has a column for it, name that in --measured-cost or --measured."
             )
         return ArmPrices(free, read_fixed(None, terms, reading, arms))
-    reading = replace(reading, id_column=None, group_column=None)  # those are the trial's
+    reading = replace(reading, id_column=None, group_column=None, by=None)  # those are the trial's
     table = load(costs, "cost", reading)
     if isinstance(table, np.ndarray):
         raise InputError(f"costs must name the treatments, as a trial's arms have no order. {_ADVICE}")

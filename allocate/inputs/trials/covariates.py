@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from allocate.errors import InputError, listed, quoted
+from allocate.inputs.columns import BLANK_ADVICE, kind_of, read_columns
 from allocate.inputs.grid import Grid
 from allocate.inputs.loading import load_table
 from allocate.inputs.people import People
-from allocate.inputs.trials.columns import BLANK_ADVICE, kind_of, read_columns
 from allocate.inputs.trials.ids import people_id_column
 from allocate.inputs.trials.people import read_covariates
 from allocate.inputs.trials.reading import other_columns, positions

@@ -2,8 +2,8 @@
 
 from collections.abc import Collection, Iterable
 
+from allocate.inputs.columns import kind_of
 from allocate.inputs.roles import is_id_name, is_index_name
-from allocate.inputs.trials.columns import kind_of
 from allocate.io.tables.table import Table
 from allocate.options.reading import Id
 from effects.labels import fold

@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 
 from allocate.errors import InputError, listed, quoted
+from allocate.inputs.columns import BLANK_ADVICE, kind_of, read_columns
 from allocate.inputs.people import People
-from allocate.inputs.trials.columns import BLANK_ADVICE, kind_of, read_columns
 from allocate.inputs.trials.ids import people_id_column
 from allocate.io.tables.numbers import AmbiguousMarkError
 from allocate.io.tables.table import Table

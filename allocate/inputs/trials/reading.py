@@ -1,6 +1,6 @@
 """Which columns of a trial play which part."""
 
-from collections.abc import Collection, Hashable, Iterable, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from fractions import Fraction
 from typing import Any
 
@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from allocate.errors import InputError, quoted
+from allocate.inputs.columns import BLANK_ADVICE, holds_flags, kind_of, read_columns, read_flags
 from allocate.inputs.people import People
-from allocate.inputs.trials.columns import BLANK_ADVICE, holds_flags, kind_of, read_columns, read_flags
 from allocate.inputs.trials.ids import find_id_column, row_numbers
 from allocate.inputs.trials.scores import read_scores, score_columns
 from allocate.io.tables import arrow
 from allocate.io.tables.table import Table
 from allocate.options.reading import Id
-from allocate.options.trial import Names, TrialColumns
+from allocate.options.trial import Names, TrialColumns, as_list
 from effects.labels import fold, text_of
 
 # A 0/1 column with one of these names holds two labels. Under any other name it is a component.
@@ -137,13 +137,6 @@ def _looked_at(table: Table, used: Collection[int | None]) -> dict[str, np.ndarr
                 numbers = pd.to_numeric(texts, errors="coerce")
                 found[name] = (numbers if numbers.nunique() == texts.nunique() else texts).to_numpy()[codes]
     return found
-
-
-def as_list(names: Names | None) -> list[Hashable]:
-    """Names as a list, or as one text with commas."""
-    if isinstance(names, str):
-        return [name.strip() for name in names.split(",") if name.strip()]
-    return [] if names is None else list(names) if isinstance(names, Iterable) else [names]
 
 
 def positions(table: Table, names: Names | None, flag: str) -> list[int]:

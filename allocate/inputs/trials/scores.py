@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 from allocate.errors import InputError, listed
+from allocate.inputs.columns import read_columns
 from allocate.inputs.grid import NOT_ELIGIBLE
 from allocate.inputs.people import has_plain_index
-from allocate.inputs.trials.columns import read_columns
 from allocate.io.tables.table import Table
 from allocate.options.trial import TrialColumns
 from effects.data.covariates import as_frame
 from effects.labels import text_of
+from effects.polars_data import in_pandas
 
 # For each treatment, a column's name or its values.
 Scores: TypeAlias = Mapping[Hashable, object] | pd.DataFrame
@@ -71,6 +72,7 @@ def _matched(table: Table, values: object, ids: pd.Series | None) -> np.ndarray:
 
 def for_trial_and_people(scores: object, same_table: bool) -> tuple[object, Scores | None]:
     """The scores of `run`, as those for its trial and those for its people."""
+    scores = list(map(in_pandas, scores)) if isinstance(scores, list | tuple) else scores
     if isinstance(scores, list | tuple) and len(scores) == 2 and all(hasattr(own, "items") for own in scores):
         return scores[0], scores[1]
     read = TrialColumns(None, (), scores=scores).scores

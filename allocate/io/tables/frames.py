@@ -11,13 +11,15 @@ from allocate.errors import InputError, quoted
 from allocate.io.tables.meanings import is_extension, is_plain
 from allocate.io.tables.table import Column, Floats, Table
 from effects.labels import text_of
+from effects.polars_data import is_polars_series
 
 _FLOATS = ("float64", "float32")
 
 
 def is_labelled(data: object) -> bool:
     """Whether `frame_table` takes this object; if not, it can only be an array."""
-    return isinstance(data, Mapping) or hasattr(data, "iloc") or hasattr(data, "__arrow_c_stream__")
+    speaks_arrow = hasattr(data, "__arrow_c_stream__") and not is_polars_series(data)
+    return isinstance(data, Mapping) or hasattr(data, "iloc") or speaks_arrow
 
 
 def frame_table(data: Any, source: str) -> Table:

@@ -1,16 +1,15 @@
 """The estimates of an evaluation's summary, as the figures, cells and cards of a document."""
 
 from collections.abc import Mapping
-from typing import Any
 
 from allocate.errors import quoted
 from allocate.figures import in_full, money
 from allocate.render.document import Card, Cell, Paragraph, Ranged, Whisker
 from allocate.render.numbers import number
+from allocate.render.plots import Summary as Summary
 from allocate.results.estimate import decimals_for
 from effects.labels import NONE, key_of
 
-Summary = Mapping[str, Any]  # as in JSON
 Found = Mapping[str, float | None]  # an estimate in one
 
 IN_BRIEF = 7  # rows of a table on a terminal

@@ -7,8 +7,9 @@ from functools import partial
 from allocate.errors import counted
 from allocate.figures import money
 from allocate.render.document import MOST_ROWS, Block, Card, Cards, Cell, Document, Paragraph, Section, Table
-from allocate.render.documents import estimates, evidence, trial
+from allocate.render.documents import checks, estimates, evidence, trial
 from allocate.render.documents.estimates import Summary, gain_card, point, ranged, span
+from allocate.render.documents.groups import groups_section, measured_cost
 from allocate.render.documents.money import money_cards, money_section
 from allocate.render.documents.response import response_section
 from allocate.render.documents.treatments import by_amount
@@ -43,11 +44,15 @@ def evaluation_document(summary: Summary, inputs: Sequence[str] = (), settings: 
         trial.warnings_section(summary),
         money_section(summary, summary),
         Section("treatments", estimates.WHO_GETS_WHAT, _who_gets_what(summary), brief=True),
+        groups_section(summary, summary["shares"], measured_cost(summary), "Spend a person"),
+        checks.leaves_section(summary),
         response_section(summary),
+        checks.importance_section(summary),
         evidence.rivals_section(summary),
         Section("budgets", "At each budget", _budgets(summary), brief=True),
         evidence.models_section(summary, brief=True),
         Section("limits", "Limits", limits, brief=True),
+        checks.calibration_section(summary),
         evidence.curve_section(summary),
         evidence.profiles_section(summary["groups"]),
         *trial.trial_sections(summary, inputs, settings, "evaluate"),

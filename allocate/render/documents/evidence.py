@@ -12,9 +12,9 @@ from allocate.render.documents.estimates import Summary, gain_cells, gain_word, 
 from allocate.render.documents.treatments import shortlist
 from allocate.render.numbers import number, percent, places
 from allocate.render.plots import qini_figure
+from allocate.results.groups import SMALLEST_GROUP
 
 _MOST_GROUPS = 6
-_SMALLEST_GROUP = 10  # the averages of fewer people are noise, and come close to describing a person
 _TARGETED = {
     "model": "chooses each person's treatment from what is known about them",
     "scores": "goes by the scores that were given",
@@ -196,7 +196,7 @@ def curve_section(summary: Summary) -> Section:
 def profiles_section(groups: Summary) -> Section:
     people = groups["people"]
     given = sorted((label for label in people if people[label]), key=lambda label: -people[label])
-    shown = [label for label in given if people[label] >= _SMALLEST_GROUP][:_MOST_GROUPS]
+    shown = [label for label in given if people[label] >= SMALLEST_GROUP][:_MOST_GROUPS]
     rows = [["People", f"{sum(people.values()):,}", *(f"{people[label]:,}" for label in shown)]]
     for covariate in groups["covariates"][:MOST_ROWS]:
         cells = [covariate["overall"], *(covariate["by_treatment"].get(label) for label in shown)]
@@ -214,6 +214,6 @@ def profiles_section(groups: Summary) -> Section:
     if hidden := len(given) - len(shown):
         left_out = f"{counted(hidden, 'smaller group is', 'smaller groups are')} left out"
         blocks.append(
-            Paragraph(f"{left_out}; none of fewer than {_SMALLEST_GROUP} people is ever shown.", "note")
+            Paragraph(f"{left_out}; none of fewer than {SMALLEST_GROUP} people is ever shown.", "note")
         )
     return Section("groups", "How the groups differ", blocks if len(shown) > 1 and rows[1:] else [])

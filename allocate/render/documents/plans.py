@@ -23,6 +23,7 @@ from allocate.render.document import (
     Section,
     Table,
 )
+from allocate.render.documents.groups import groups_section, predicted_cost
 from allocate.render.documents.treatments import (
     effect_fact,
     files,
@@ -70,6 +71,7 @@ def plan_document(plan: PlanRecord, curve: Callable[[], CurveRecord | None]) -> 
             Section("treatments", "Who gets what", _who_gets_what(plan), brief=True),
             *([simplicity_section(tree)] if tree else []),
             Section("limits", "Limits", limit_blocks(plan.limits, with_prices=True), brief=True),
+            groups_section(summary := plan.summary(), cost=predicted_cost(summary, _aim(plan))),
             Section("spend", "What it comes to", [Facts(_facts(plan), _naming_people(plan))], brief=True),
             proof_section(plan),
             Section("curve", f"What {another} would buy", _other_budgets(plan, curve)),

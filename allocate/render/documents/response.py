@@ -6,7 +6,7 @@ from functools import partial
 from allocate.errors import quoted
 from allocate.render.document import Block, Paragraph, Picture, Section
 from allocate.render.documents.estimates import Found, Summary, control_name
-from allocate.render.plots import response_figure
+from allocate.render.effect_plots import response_figure
 from effects.labels import amount_in, fold
 
 

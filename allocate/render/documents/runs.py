@@ -21,8 +21,9 @@ from allocate.render.document import (
     Signature,
     Table,
 )
-from allocate.render.documents import estimates, evidence, plans, trial
+from allocate.render.documents import checks, estimates, evidence, plans, trial
 from allocate.render.documents.estimates import Found, Summary, control_name, gain_card, point, span
+from allocate.render.documents.groups import groups_section, measured_cost
 from allocate.render.documents.money import money_cards, money_section
 from allocate.render.documents.response import response_section
 from allocate.render.documents.treatments import FIXED_COSTS, by_amount, treatment_groups
@@ -55,9 +56,13 @@ def run_document(plan: PlanRecord, summary: Summary, settings: str) -> Document:
         Section("treatments", estimates.WHO_GETS_WHAT, _who_gets_what(plan, found), brief=not tree),
         Section("limits", "Limits", plans.limit_blocks(stated, with_prices=False, in_brief=4), brief=True),
         Section("trial-limits", "What the trial measured", real_uses, brief=True),
+        groups_section(summary, summary["counts"], measured_cost(found) * is_targeted),
+        *([checks.leaves_section(found)] if tree else []),
         response_section(found),
+        checks.importance_section(found),
         evidence.rivals_section(found, summary["chosen"] if is_own else None, is_own),
         evidence.models_section(found, brief=False),
+        checks.calibration_section(found),
         evidence.curve_section(found),
         *([evidence.profiles_section(summary["groups"])] if is_targeted else []),
         *([simplicity_section(tree, brief=False)] if tree else []),

@@ -32,13 +32,13 @@ _LEAST_SHARE = 0.2  # with less it is not kept, and with that much short of all 
 
 def sizes_of(trial: Trial) -> np.ndarray | None:
     """How far each outcome is from 0, in the units of y; None unless the outcome is of this kind."""
-    if trial.bounded or not trial.scale:
+    if trial.bounded or trial.lacks_arms or not trial.scale:
         return None
-    sizes = trial.y + trial.offset / trial.scale + (0 if trial.levels is None else trial.levels)
-    some = sizes[np.abs(sizes) > 1e-9]
+    sizes = trial.raw / trial.scale
+    some = sizes[sizes != 0]
     if not _LEAST_SIZES <= len(some) <= len(sizes) / 2 or some.min() * some.max() < 0:
         return None
-    return sizes * (np.abs(sizes) > 1e-9) if some.std() >= _LEAST_VARIATION * abs(some.mean()) else None
+    return sizes if some.std() >= _LEAST_VARIATION * abs(some.mean()) else None
 
 
 @one_thread()
