@@ -106,9 +106,8 @@ class Planning:
     ) -> dict[str, object]:
         """The plan's `by`, with the trial's estimates for the same groups, and its `disparities`."""
         people, arms, by = self.population, self.study.trial.treatments, []
-        treated = ~given.isin(
-            [one.label for one in self.menu.offers if one.arm == arms.control is not None]
-        ).to_numpy()
+        untreated = [one.label for one in self.menu.offers if one.arm is not None and one.arm == arms.control]
+        treated = ~given.isin(untreated).to_numpy()
         judged = {
             (row.column, row.group): (row.gain if is_targeted else gain, row.effects)
             for row, gain in zip(found._explanation.by, found._untargeted_gains, strict=True)

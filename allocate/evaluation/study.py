@@ -142,7 +142,7 @@ def _arguments(
             )
         table = load_table(X, "trial", reading)
         members = None if group_column is None else _groups(table, group_column)
-        for flag, name in siting.named:
+        for flag, name in [*siting.named, *(("--by", name) for name in reading.by_columns)]:
             table.require(name, flag)
         if siting.columns and columns.covariates is None:
             ignored = [table.names[column] for column in positions(table, columns.ignore, "--ignore")]

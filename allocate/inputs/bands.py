@@ -10,12 +10,11 @@ import numpy as np
 import pandas as pd
 
 from allocate.inputs.columns import BLANK_ADVICE, kind_of, read_columns
-from allocate.inputs.groups import Groups
+from allocate.inputs.groups import BLANK, OTHER, Groups
 from allocate.io.tables.table import Table
 from effects.data.covariates import Covariate
 from effects.labels import fold, number_in, one_spelling, text_of
 
-OTHER, BLANK = "(other)", "(blank)"
 _FEW_NUMBERS, _MOST_CATEGORIES = 8, 50
 # Numbers are cut at the roundest value within this reach of each quartile.
 _QUARTILES, _REACH = np.array([0.25, 0.5, 0.75]), 0.07

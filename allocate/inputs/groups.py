@@ -19,6 +19,9 @@ from allocate.io.tables.table import Column, Table
 from allocate.options.reading import Reading
 from effects.labels import fold, text_of
 
+# The groups of --by for those with a rare value, and with none.
+OTHER, BLANK = "(other)", "(blank)"
+
 
 @dataclass(frozen=True)
 class Groups:

@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from allocate.inputs.bands import BLANK
+from allocate.inputs.groups import BLANK
 from allocate.inputs.limits import Limit
 from allocate.learners.cohort import Cohort, Limits
 from allocate.learners.prices import Prices

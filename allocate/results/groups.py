@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from allocate.inputs.groups import Groups
+from allocate.inputs.groups import BLANK, OTHER, Groups
 
 if TYPE_CHECKING:
     from allocate.results.estimate import Estimate
@@ -69,7 +69,7 @@ def by_group(
 
 
 def disparities(rows: Iterable[GroupResult]) -> list[Disparity]:
-    """The widest first."""
+    """The widest first. Blanks count only where no two real groups are left to compare."""
     columns: dict[str, list[GroupResult]] = {}
     for row in rows:
         columns.setdefault(row.column, []).append(row)
@@ -78,6 +78,9 @@ def disparities(rows: Iterable[GroupResult]) -> list[Disparity]:
         everyone = sum(row.people for row in own)
         least_people = max(SMALLEST_GROUP, min(_LEAST_PART, 0.5 / len(own)) * everyone)
         ranked = sorted((row for row in own if row.people >= least_people), key=lambda row: row.share_treated)
+        ranked = (
+            real if len(real := [row for row in ranked if row.group not in (BLANK, OTHER)]) > 1 else ranked
+        )
         if ranked and (most := ranked[-1]).share_treated - (least := ranked[0]).share_treated >= _LEAST_GAP:
             found.append(Disparity(column, least.group, least.share_treated, most.group, most.share_treated))
     return sorted(found, key=lambda one: one.least_share - one.most_share)[:_MOST_GAPS]

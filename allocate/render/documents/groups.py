@@ -16,6 +16,9 @@ _TOGETHER = (
     "groups and treatments together, so they are wider than one group's alone. Groups differ in other ways "
     "too, so a difference is not shown to be caused by the column."
 )
+_OF_FOLDS = (
+    " A gain is that of the plans which the trial judged, and those may treat other shares than this one."
+)
 
 
 def groups_section(
@@ -55,7 +58,9 @@ def _blocks(summary: Summary, shares: Summary, cost: str, spend: str) -> Iterato
     for column, rows in groupby(by, lambda row: row["column"]):
         yield from _tables(column, list(rows), shares, spend)
     if any(row.get("effects") for row in by):
-        yield Paragraph(_TOGETHER + " A blank has too few people on those treatments.", "note")
+        yield Paragraph(
+            _TOGETHER + _OF_FOLDS * ("evaluation" in summary and summary["chosen"] == "targeted"), "note"
+        )
     if small := sum(row["people"] < SMALLEST_GROUP for row in by):
         left_out = f"{counted(small, 'group')} of fewer than {SMALLEST_GROUP} people"
         yield Paragraph(f"Only the summary file has the {left_out}.")
@@ -74,7 +79,7 @@ def _tables(column: str, rows: Sequence[Summary], shares: Summary, spend: str) -
     has_gain = any(row.get("gain") for row in shown)
 
     def effects(row: Summary) -> list[Cell]:
-        return [ranged(own, True) if (own := row["effects"][arm]) else "" for arm in arms]
+        return [ranged(own, True) if (own := row["effects"][arm]) else "too few" for arm in arms]
 
     header, is_apart = (
         [column, "People", "Treated", spend, *[None, "The plan's gain"] * has_gain],
@@ -82,7 +87,7 @@ def _tables(column: str, rows: Sequence[Summary], shares: Summary, spend: str) -
     )
     cells = [
         [row["group"], f"{row['people']:,}", percent(row["share_treated"]), money(row["spend"])]
-        + (gain_cells(row["gain"]) if row.get("gain") else [None, ""]) * has_gain
+        + (gain_cells(row["gain"]) if row.get("gain") else [None, "too few"]) * has_gain
         + effects(row) * (not is_apart)
         for row in shown
     ]

@@ -33,6 +33,7 @@ from allocate.results.estimate import Estimate
 from allocate.results.plan import PlanRecord
 from effects.labels import NONE, key_of, text_of
 
+_CARDS_A_ROW = 5
 HELD_TO_TRIAL = "Every estimate here is for another plan, held to the trial's own arms."
 
 
@@ -134,7 +135,7 @@ def _opening(plan: PlanRecord, summary: Summary) -> Iterator[Block]:
         )
     elif plans.has_costs(plan):
         cards.append(Card("Spend", money(plan.total_cost), plans.of_budget(plan)))
-    if is_targeted:
+    if is_targeted and (len(cards) < _CARDS_A_ROW or plan.status != "optimal"):
         basis = f"for the {'scores' if plan._context.scores else 'predictions'}"
         cards.append(Card("Solver", "Optimal" if plan.status == "optimal" else "Not proven", basis))
     yield from (Cards(cards), estimates.units_note(found))

@@ -197,7 +197,7 @@ def test_a_group_that_lacks_an_arm_has_no_estimate():
         trial, {"a": 2}, budget_per_person=1, by="ward", **HOW | {"ignore": "effect,ward"}
     )
     assert found.summary()["by"][1]["effects"] == {"a": None}
-    assert "A blank has too few people" in found._page()
+    assert "too few" in found._page()
 
 
 @pytest.mark.parametrize(
