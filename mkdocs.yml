@@ -32,11 +32,13 @@ plugins:
 nav:
   - Home: index.md
   - Tutorial: tutorial.md
+  - Case study: case-study.md
   - How-to:
       - how-to/run.md
       - how-to/fit.md
       - how-to/design.md
       - how-to/evaluate.md
+      - how-to/explain.md
       - how-to/limits.md
       - how-to/sites.md
       - how-to/money.md
@@ -69,6 +71,7 @@ nav:
       - method/measured.md
       - method/money.md
       - method/design.md
+      - method/explanations.md
       - method/studies.md
       - method/speed.md
   - Contributing: contributing.md

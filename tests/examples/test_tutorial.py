@@ -45,6 +45,17 @@ def test_the_commands_make_a_good_plan(page):
     assert share_of_the_best(plan["treatment"]) > 0.9
 
 
+def test_the_case_study_holds_and_draws_its_pictures():
+    exec("".join(blocks("docs/case-study.md", "python")), {})
+    assert "Approved by" in Path("report.html").read_text("utf-8")
+    assert {"calibration.png", "drivers.png"} <= {path.name for path in Path().iterdir()}
+
+
+def test_the_search_in_the_manual_picks_the_model_that_sees_differences():
+    exec(*blocks("docs/how-to/explain.md", "python"), names := {})
+    assert names["search"].best_params_ == {"penalty": 0.003}
+
+
 def test_the_python_makes_a_good_plan():
     names = {}
     exec(*blocks("docs/tutorial.md", "python"), names)
