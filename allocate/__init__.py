@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from allocate.api.curves import Curve, curve
     from allocate.api.evaluating import Evaluation, evaluate
     from allocate.api.fitting import fit
+    from allocate.api.pacing import Pacer
     from allocate.api.plan import Plan
     from allocate.api.policy import Policy
     from allocate.api.predicting import predict, predict_costs, write_effects
@@ -38,6 +39,7 @@ __all__ = [
     "Evaluation",
     "InfeasibleError",
     "InputError",
+    "Pacer",
     "Plan",
     "Policy",
     "Rule",
@@ -67,6 +69,7 @@ _find = from_api(
         "Comparison": "comparing",
         "Curve": "curves",
         "Evaluation": "evaluating",
+        "Pacer": "pacing",
         "Plan": "plan",
         "Policy": "policy",
         "Rule": "rules",

@@ -1,8 +1,9 @@
 """The people's side of a run: predict for them, and make the plan that was chosen."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,17 +22,20 @@ from allocate.inputs.matched import Matched
 from allocate.inputs.matching import COST, read_matched
 from allocate.inputs.trials.costs import measured_columns
 from allocate.learners.cohort import NoRuleError
+from allocate.options.launch import Launch
 from allocate.options.reading import Reading
 from allocate.options.sites import NO_SITES
 from allocate.options.solving import Solving
 from allocate.options.terms import Terms
+from allocate.planning.launching import launched
 from allocate.planning.solving import solve_matched
 from allocate.planning.trees import solve_tree
-from allocate.planning.untargeted import draw_plan
+from allocate.planning.untargeted import draw_plan, with_averages
 from allocate.policies.expected import expected_costs
 from allocate.results.assigned import InMemory
 from allocate.results.evaluation import Choice, EvaluationRecord
 from allocate.results.groups import by_group, disparities
+from allocate.results.launch import Noise
 from allocate.results.plan import PlanRecord, Untried
 from allocate.trees.questions import columns_of
 from effects.base import EffectModel
@@ -58,6 +62,8 @@ class Planning:
     question: Question
     solving: Solving
     seed: int  # of the lot
+    launch: Launch | None
+    noise: Noise | None = field(default=None, kw_only=True)  # of the trial, once it is judged
 
     def check_some_plan(self) -> None:
         """Solve with no effects and the least that was ever measured, so that wrong limits fail at once."""
@@ -83,7 +89,8 @@ class Planning:
                 {arm: own.estimate for arm, own in found._facts.average_effects.items()}
             )
             try:
-                plan = self._drawn(model, dict(zip(map(text_of, self.menu.labels), averages, strict=True)))
+                by_label = dict(zip(map(text_of, self.menu.labels), averages, strict=True))
+                plan = self._drawn(model, by_label)
             except NoRuleError:  # these people's own uses rule out what the trial's allowed
                 choice = choose_plan(how, found._findings[0], has_lottery=False)
         plan = plan or self._targeted(model)
@@ -126,16 +133,20 @@ class Planning:
 
     def _drawn(self, model: EffectModel | None, averages: dict[str, float]) -> PlanRecord:
         matched = self._matched(*self._predicted(model, self.population))
-        return draw_plan(
-            matched, np.array([averages[text_of(one)] for one in matched.grid.labels]), self.seed
-        )
+        own = np.array([averages[text_of(one)] for one in matched.grid.labels])
+        return self._made(with_averages(matched, own, self.seed), draw_plan)
 
     def _targeted(self, model: EffectModel | None) -> PlanRecord:
         matched = self._matched(*self._predicted(model, self.population))
         if shape := self.question.shape:
             columns = columns_of(self.study.tree_covariates(shape), self.population.X)
             return solve_tree(matched, columns, shape, self.solving.time_limit)
-        return solve_matched(matched, self.solving)
+        return self._made(matched, partial(solve_matched, solving=self.solving))
+
+    def _made(self, matched: Matched, make: Callable[[Matched], PlanRecord]) -> PlanRecord:
+        return (
+            launched(matched, self.launch, make, self.solving, self.noise) if self.launch else make(matched)
+        )
 
     def _given(self, plan: PlanRecord) -> tuple[pd.Series, Iterator[tuple[pd.DataFrame, pd.Series]]]:
         """The treatments of the `population`; and in parts, everyone's covariates and treatments."""

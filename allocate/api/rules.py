@@ -5,6 +5,7 @@ from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from typing import Any, Unpack
 
+from allocate.api.pacing import Pacer, pacer_of
 from allocate.api.records import WithRows, published
 from allocate.api.tree_rules import Tree
 from allocate.errors import InputError
@@ -14,7 +15,9 @@ from allocate.io.files.marks import read_mark
 from allocate.io.files.paths import input_paths
 from allocate.options.amounts import Amount
 from allocate.options.keywords import check_keywords, public
+from allocate.options.launch import Launch, Share
 from allocate.options.reading import Reading
+from allocate.options.refusals import check_features
 from allocate.options.signatures import EffectsKeywords
 from allocate.render.documents.decisions import decisions_document
 from allocate.render.terminal import as_text
@@ -106,6 +109,9 @@ class Rule(RuleRecord):
         group: Hashable = None,
         resources: Mapping[str, Any] | None = None,
         cap: Amount | None = None,
+        holdout: Share = None,
+        explore: Share = None,
+        seed: int | None = None,
     ) -> Decision:
         """Decide for one person, exactly as `apply` would.
 
@@ -124,11 +130,14 @@ class Rule(RuleRecord):
         cap : float, Decimal or Fraction, optional
             The money that is left. If the rule's treatment costs more, they get the best one that fits,
             at the prices of the other limits. It caps nothing but money.
+        holdout, explore, seed : optional
+            As in `apply`.
 
         Returns
         -------
         Decision
-            With `treatment`, `effect`, `cost`, `limits`, and `left`: the exact rest of the cap.
+            With `treatment`, `effect`, `cost`, `limits`, `planned`, `propensity`, and `left`: the exact rest
+            of the cap.
 
         Raises
         ------
@@ -145,7 +154,24 @@ class Rule(RuleRecord):
         >>> rule.decide({"call": 9}, "bo", cap=first.left).treatment
         'none'
         """
-        return decide(self, effects, id, costs, group, resources, cap)
+        return decide(
+            self, effects, id, costs, group, resources, cap, Launch.if_asked(locals(), self._launch)
+        )
+
+    def paced(
+        self,
+        budget: Amount,
+        people: float,
+        *,
+        holdout: Share = None,
+        explore: Share = None,
+        seed: int | None = None,
+    ) -> Pacer:
+        """Return a pacer, which makes this `budget` last a period in which about so many `people` arrive.
+
+        `holdout`, `explore` and `seed` are as in `apply`, and the pacer leaves room for the lots.
+        """
+        return pacer_of(replace(self, _launch=Launch.if_asked(locals(), self._launch)), budget, people)
 
     def apply(self, effects: Any, costs: Any = None, **keywords: Any) -> Decisions:
         """Decide for a table of people. The arguments are those of `allocate.apply`."""
@@ -186,6 +212,9 @@ def apply(
     *,
     cap: Amount | None = None,
     groups: Any = None,
+    holdout: Share = None,
+    explore: Share = None,
+    seed: int | None = None,
     **keywords: Unpack[EffectsKeywords],
 ) -> Any:
     """Decide for new people by a rule. Unless a cap binds, each decision rests on that person's row alone.
@@ -204,6 +233,9 @@ def apply(
         tree cuts nobody back: over the cap, it is an error.
     groups, group_column : optional
         As in `solve`, where the rule has limits by group.
+    holdout, explore, seed : optional
+        As in `solve`. By default, those of the rule's plan, for which its prices leave room. A cap cuts back
+        nobody who was drawn.
     id_column, treatment_column, effect_column, cost_column : optional
     encoding, separator, decimal, sheet, costs_sheet : str, optional
         As in `solve`.
@@ -237,10 +269,12 @@ def apply(
         root = documents.read_file(rule, document.RULE, tree_file.TREE)
         rule = Rule(**document.fields(root)) if root.kind is document.RULE else Tree(**tree_file.fields(root))
     if isinstance(rule, Rule):
-        decisions = apply_rule(rule, effects, costs, groups, reading, most, inputs)
+        launch = Launch.if_asked(locals(), rule._launch)
+        decisions = apply_rule(rule, effects, costs, groups, reading, most, launch, inputs)
         if untried := Untried().joined(decisions.counts, read_mark(effects)).words:
             logging.getLogger("allocate").warning("%s", untried)
         return published(Decisions, decisions)
+    check_features({"holdout": holdout, "explore": explore}, more=["tree"])
     unused: Any = {
         "--groups": groups,
         "--group-column": reading.group_column,

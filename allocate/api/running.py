@@ -33,6 +33,7 @@ from allocate.io.tables.table import Table
 from allocate.options.amounts import Amount
 from allocate.options.judging import Choose, Judging
 from allocate.options.keywords import public, stated, with_settings
+from allocate.options.launch import Launch, Share
 from allocate.options.reading import Id, Reading
 from allocate.options.refusals import check_features, refusal
 from allocate.options.settings import settings_text
@@ -181,6 +182,8 @@ def run(
     stream: bool | None = None,
     spark: Any = None,
     allow_none: bool = False,
+    holdout: Share = None,
+    explore: Share = None,
     **keywords: Unpack[RunKeywords],
 ) -> Run:
     """Judge a plan on a trial, learn from the whole trial, and plan for these people.
@@ -207,6 +210,8 @@ def run(
     treatments, doses : optional
         What to offer, as in `predict`. Plans are judged among the trial's own arms, so if anyone gets
         something else, the summary has no estimate under ``written``.
+    holdout, explore : float, optional
+        As in `solve`. The summary says how precisely the launch will measure the plan's gain.
     settings : path, optional
         A TOML file of keywords, such as a report gives. Those given in the call win.
     tree, depth, min_leaf, thresholds, tree_covariates : optional
@@ -293,7 +298,17 @@ def run(
             population.site_size,
             ~menu.judged,
         )
-        parts = study, population, menu, listing, own_terms, question, solving, seed or 0
+        parts = (
+            study,
+            population,
+            menu,
+            listing,
+            own_terms,
+            question,
+            solving,
+            seed or 0,
+            Launch.if_asked(given),
+        )
         planning = Planning(*parts) if crowd is None else StreamedPlanning(*parts, crowd)
         planning.check_some_plan()
 
@@ -313,7 +328,7 @@ def run(
                 model = models.copies[picked]
                 fitted = model._fit_read(study.trial, terms.minimize, study.id_name) if can_fit else None
             with stage(learned, 1):
-                plan, choice, profiles = planning.decide(fitted, found)
+                plan, choice, profiles = replace(planning, noise=found._noise).decide(fitted, found)
     inputs, first = input_paths(trial, people, costs, groups), found._findings[0]
     given_to = first.shares if choice.chosen == "targeted" else first.uniform_shares
     stand_ins = [arm for arm in map(text_of, menu.stand_ins) if given_to.get(arm)]

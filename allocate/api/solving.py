@@ -1,5 +1,6 @@
 """`allocate.solve`: gather the keywords, match the inputs, and solve where the people fit."""
 
+from functools import partial
 from typing import Any, Unpack
 
 import solvers
@@ -9,7 +10,9 @@ from allocate.inputs.matching import read_matched
 from allocate.io.files.marks import read_mark
 from allocate.options.amounts import Amount
 from allocate.options.keywords import public
+from allocate.options.launch import Launch, Share
 from allocate.options.reading import Reading
+from allocate.options.refusals import check_features
 from allocate.options.signatures import ProblemKeywords
 from allocate.options.solving import Solving
 from allocate.options.terms import Terms
@@ -35,6 +38,9 @@ def solve(
     spark: Any = None,
     allow_none: bool = False,
     minimize: bool = False,
+    holdout: Share = None,
+    explore: Share = None,
+    seed: int | None = None,
     **keywords: Unpack[ProblemKeywords],
 ) -> Plan:
     """Give each person one treatment, for the largest total effect within a budget and other limits.
@@ -94,6 +100,11 @@ def solve(
         Let everyone go untreated, with effect 0.
     minimize : bool
         Seek the smallest total, for outcomes such as risk.
+    holdout, explore : float, optional
+        The shares of the people who, by lot, get no treatment, or any treatment that they may get. The rest
+        is the best plan within what that leaves. The plan gains the columns planned and propensity.
+    seed : int, optional
+        With the ids, it settles those lots; 0 unless given. Take a new one for each launch.
     id_column, treatment_column, effect_column, cost_column : optional
         The columns' names, where they are not the usual ones. ``id_column=False`` says there are no ids.
     encoding, separator, decimal, sheet, costs_sheet : str, optional
@@ -126,11 +137,18 @@ def solve(
         Terms.among(locals() | keywords),
         Reading.among(locals() | keywords),
     )
-    untried = read_mark(effects)
-    if (
-        where_to_solve(effects, solving, terms.siting.unstreamed or "--by" * bool(reading.by_columns))
-        == "memory"
-    ):
+    untried, launch = read_mark(effects), Launch.if_asked(locals())
+    unstreamed = (
+        terms.siting.unstreamed or "--by" * bool(reading.by_columns) or (launch.flag if launch else "")
+    )
+    place = where_to_solve(effects, solving, unstreamed)
+    if launch:
+        from allocate.planning.launching import launched
+
+        check_features({"holdout": holdout, "explore": explore}, terms)
+        matched = read_matched(effects, costs, groups, terms, reading)
+        plan = launched(matched, launch, partial(solve_matched, solving=solving), solving)
+    elif place == "memory":
         plan = solve_matched(read_matched(effects, costs, groups, terms, reading), solving)
     else:
         from allocate.streaming.solving import solve_streamed

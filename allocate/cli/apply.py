@@ -10,7 +10,9 @@ from allocate.cli.options import (
     costs_sheet_option,
     dialect_options,
     groups_option,
+    launch_options,
     output_option,
+    seed_option,
     summary_option,
 )
 from allocate.cli.subcommand import Subcommand
@@ -25,6 +27,8 @@ from allocate.cli.subcommand import Subcommand
 @click.option("--cap", metavar="TOTAL", help="A hard cap: the most to spend on these people in all.")
 @click.option("--group-column", "--group", metavar="NAME", help="The column of each person's group.")
 @groups_option
+@launch_options
+@seed_option
 @column_options
 @dialect_options
 @costs_sheet_option

@@ -161,6 +161,14 @@ _site_and_money_options = together(
 terms_options = together(_limit_options("TOTAL", "N|P%"), _site_and_money_options)
 per_person_terms_options = together(_limit_options("X/person", "P%"), _site_and_money_options)
 
+launch_options = together(
+    click.option("--holdout", metavar="SHARE", help="By lot, this share gets no treatment: 0.1 or 10%."),
+    click.option("--explore", metavar="SHARE", help="This share gets a treatment by lot."),
+)
+seed_option = click.option(
+    "--seed", metavar="N", type=click.IntRange(0, 2**32 - 1), help="The seed: 0 unless given."
+)
+
 by_option = click.option(
     "--by",
     metavar="COLUMNS",

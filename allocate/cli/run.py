@@ -10,6 +10,7 @@ from allocate.cli.options import (
     budget_options,
     dialect_options,
     groups_option,
+    launch_options,
     output_option,
     people_sheet_option,
     price_list_options,
@@ -51,6 +52,7 @@ from allocate.cli.trial_options import evaluation_options, offer_options, trial_
 @evaluation_options
 @terms_options
 @groups_option
+@launch_options
 @solver_options
 @click.option("--allow-none", is_flag=True, help="As in solve. The trial's arm none is always allowed.")
 @dialect_options

@@ -9,9 +9,11 @@ from allocate.cli.options import (
     budget_options,
     by_option,
     groups_option,
+    launch_options,
     output_option,
     report_option,
     save_rule_option,
+    seed_option,
     solver_options,
     summary_option,
     table_options,
@@ -32,6 +34,8 @@ from allocate.cli.subcommand import Subcommand
 @terms_options
 @groups_option
 @by_option
+@launch_options
+@seed_option
 @table_options
 def solve_command(
     effects: str,

@@ -2,7 +2,7 @@
 
 import click
 
-from allocate.cli.options import blank_untried_option, by_option, id_options, together
+from allocate.cli.options import blank_untried_option, by_option, id_options, seed_option, together
 from effects import MODELS
 
 
@@ -134,7 +134,7 @@ trial_options = together(
         is_flag=True,
         help="A lower outcome is better. Effects become reductions: do not pass it again when allocating.",
     ),
-    click.option("--seed", metavar="N", type=click.IntRange(0, 2**32 - 1), help="The seed: 0 unless given."),
+    seed_option,
 )
 
 evaluation_options = together(

@@ -103,6 +103,14 @@ class Cautions:
                 return f"for {max(share, 0.01):.0%} of people that rests on an arm that {fault}"
         return ""
 
+    def never_dealt(self, policy: np.ndarray) -> str:
+        """Why a log cannot show what the policy's own treatments would do if dealt by lot; "" if it can."""
+        design, ruled_out = self.evaluator.fit.judged.design, self.evaluator.fit.propensities.ruled_out
+        may_get = ~np.isnan(self.evaluator.scored.gains)
+        if (share := design.mean((ruled_out & may_get) @ design.mean(policy))) <= _MUCH:
+            return ""
+        return f"a lottery would give {share:.0%} of people an arm that they had no chance of getting"
+
     def _share_resting_on(self, cells: np.ndarray, difference: np.ndarray, gain: Estimate) -> float:
         """The share of people for whom two policies differ in these cells, or 0 if that does not matter.
 

@@ -34,7 +34,9 @@ from allocate.options.judging import Judging
 from allocate.options.terms import Terms
 from allocate.options.trees import MOST_DEPTH, Shape
 from allocate.results.evaluation import EvaluationRecord, Facts, Finding
+from allocate.results.launch import Noise
 from allocate.trees.questions import columns_of
+from effects.data.design import means_by
 from effects.data.trial import Trial
 from effects.errors import warn
 from effects.labels import fold, text_of
@@ -146,6 +148,22 @@ def evaluate_plans(study: Study, question: Question) -> EvaluationRecord:
             **_site_facts(study, question, plan, judged),
         ),
         _inputs=(),
+        _noise=_noise(evaluator),
+    )
+
+
+def _noise(evaluator: Evaluator) -> Noise | None:
+    """What a cluster shares is the mean product of two of its people's residuals."""
+    trial, residual = evaluator.fit.trial, evaluator.fit.residual * evaluator.fit.trial.unit
+    if trial.treatments.control is None:
+        return None
+    seen, group = trial.design.observed, trial.design.group
+    own = means_by(trial.arm, residual**2, trial.design.weight * seen, len(trial.treatments))
+    sizes = np.bincount(group, seen)
+    shared = ((np.bincount(group, residual) ** 2).sum() - residual @ residual) / max(sizes @ (sizes - 1), 1)
+    arms = list(map(text_of, trial.treatments.labels))
+    return Noise(
+        dict(zip(arms, own.tolist(), strict=True)), max(float(shared), 0.0), arms[trial.treatments.control]
     )
 
 

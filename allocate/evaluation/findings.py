@@ -77,7 +77,8 @@ class Reporter:
             self.minimize,
             self._terms(valued),
             cautions.overuse(valued)
-            or cautions.doubt(valued, valued.plan, rival, "the untargeted plan", point.gain_over_uniform),
+            or cautions.doubt(valued, valued.plan, rival, "the untargeted plan", point.gain_over_uniform)
+            or cautions.never_dealt(valued.plan),
             cautions.name,
             bool(self.evaluator.constraints.worth),
         )
@@ -105,6 +106,8 @@ class Reporter:
             arms=list(self._arms(valued, pick)),
             untargeted=untargeted if valued.uniform.final.keeps_limits else None,
         )
+        if conclusion == "cannot_tell" and trial.assigned is not None and targeted.gain_over_none:
+            found = replace(found, control_verdict=self._control_verdict(valued, targeted.gain_over_none))
         if current is not None:
             found = replace(
                 found,
@@ -115,14 +118,22 @@ class Reporter:
         cautions.warn(valued, found, current)
         return found
 
+    def _control_verdict(self, valued: PolicyValue, gain: Estimate) -> str | None:
+        """A holdout compares each planned treatment with the control, and with nothing else."""
+        cautions, plan, control = self._cautions, valued.plan, self.evaluator.fit.trial.treatments.control
+        untreated = np.broadcast_to(np.arange(plan.shape[1]) == control, plan.shape).astype(float)
+        if cautions.unmeasured(plan, untreated) or cautions.doubt(
+            valued, plan, untreated, "the control", gain
+        ):
+            return None
+        return verdicts.control_verdict(gain, text_of(self.overlap.index[control]), self.minimize)
+
     def average_effects(self) -> dict[str, Estimate]:
         """Each arm's, among the people who may get it, or among all if nobody may."""
         fit, inference = self.evaluator.fit, self.evaluator.on_all_rows
         contrasts = np.eye(len(self.overlap)) - reference_of(fit.trial)
-        effects = {}
-        for label, contrast, allowed in zip(
-            self.overlap.index, contrasts, ~np.isnan(self.evaluator.scored.gains).T, strict=True
-        ):
+        effects, may_get = {}, ~np.isnan(self.evaluator.scored.gains) & ~fit.propensities.ruled_out
+        for label, contrast, allowed in zip(self.overlap.index, contrasts, may_get.T, strict=True):
             part = allowed / fit.trial.design.mean(allowed) if allowed.any() else np.ones(len(allowed))
             mean = inference.mean(np.outer(part, contrast), fit.scores)
             effects[text_of(label)] = self._in_outcome(inference.interval(mean.plus(-mean.estimate * part)))

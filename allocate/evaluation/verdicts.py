@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from itertools import groupby
 
-from allocate.errors import listed
+from allocate.errors import listed, quoted
 from allocate.figures import money, significant
 from allocate.results.estimate import Estimate
 from allocate.results.evaluation import Conclusion, Point
+from effects.labels import NONE, key_of
 
 BUDGET, LIMITS, REAL_SPEND = "spend the same budget", "keep to the same limits", "spend as much"
 FREE = "treat people"
@@ -60,6 +61,14 @@ def current_verdict(
     if gain.high < 0:
         return "worse", f"The plan does worse than today's rule, with a gain of {size}.{spend}"
     return "unclear", f"{unclear} is {size}.{spend}"
+
+
+def control_verdict(gain: Estimate, control: str, minimize: bool) -> str:
+    against = f"Against {'no treatment' if key_of(control) == NONE else quoted(control)} for all"
+    if gain.low > 0:
+        return f"{against}, the assignment {_moves(minimize, False)} by {_size(gain)}."
+    found = "does worse, with a gain of" if gain.high < 0 else "shows no clear gain:"
+    return f"{against}, the assignment {found} {_size(gain)}."
 
 
 def order_verdict(heterogeneity: Estimate, curve: Sequence[Point], is_supported: bool) -> str:

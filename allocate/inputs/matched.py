@@ -44,6 +44,7 @@ class Matched:
     sites: Sites = field(default_factory=Sites)
     fixed: FixedPrices | None = None
     by: Mapping[str, Groups] = field(default_factory=dict)  # the columns by which the plan is told
+    drawn: np.ndarray | None = None  # the treatment that each person must get; negative where it is open
 
     @property
     def keeps_order(self) -> bool:
@@ -63,6 +64,16 @@ class Matched:
         if many_tie(self.grid.cells, by_id):
             return np.argsort(lots_of(people.ids, self.seed or 0))
         return by_id
+
+    @cached_property
+    def lots(self) -> np.ndarray:
+        """A number in [0, 1) for each row that the solvers see.
+
+        Whole units are drawn together, and so are the people of a site that pays fixed costs.
+        """
+        sites, seed = self.sites.paying if self.fixed else self.sites.together, self.seed or 0
+        own = lots_of(self.grid.people.ids, seed) if sites is None else lots(sites, seed)[sites.codes]
+        return own if self.order is None else own[self.order]
 
     @cached_property
     def reference(self) -> str | None:
@@ -98,6 +109,8 @@ class Matched:
             self.check_cells()  # or a missing cost would pass for a blank effect
         if terms.worth or terms.minimize:
             gains = gains_of(terms, self.grid.values, self.costs.values if terms.worth else np.empty(0))
+        if self.drawn is not None:
+            gains = only(np.asarray(gains), self.drawn)
         if (ratio := terms.min_return) is not None:
             resources[RETURN] = ordered(shortfalls(terms, ratio, self.grid.values, self.costs.values))
         fixed, amounts, together = None, None, by_lot(self.sites.together)
@@ -151,6 +164,12 @@ class Matched:
                 or (NONE in grid.keys and not np.isnan(grid.values[:, grid.keys.index(NONE)]).any())
             ),
         )
+
+
+def only(gains: np.ndarray, drawn: np.ndarray) -> np.ndarray:
+    """The gains, with blanks for all but what each person drew, unless that is negative."""
+    own = np.where(drawn[:, None] == np.arange(gains.shape[1]), np.nan_to_num(gains), np.nan)
+    return np.where(drawn[:, None] < 0, gains, own)
 
 
 def many_tie(effects: Table, order: np.ndarray | None = None) -> bool:

@@ -115,6 +115,16 @@ class Cohort:
         room = (limits.allowed - used) / self.largest_uses[:, None]
         return np.where(limits.by_group[:, None] & is_empty, math.inf, room)
 
+    def no_room(self, limits: Limits) -> np.ndarray:
+        """Limits by groups: the amounts, such as a cap of 0, that are met only if all use the least."""
+        least = np.array(
+            [
+                self.means(np.where(np.isnan(self.gains), np.inf, use).min(axis=1), limits, limit)
+                for limit, use in enumerate(self.uses)
+            ]
+        )
+        return limits.allowed <= least + 1e-12 * np.abs(least)
+
     @cached_property
     def largest_uses(self) -> np.ndarray:
         """The scale of each limit: the largest use in size, or 1 if nothing uses it."""

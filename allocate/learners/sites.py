@@ -5,7 +5,7 @@ gets one treatment, so any learner does for whole units and for a lottery of who
 paid once in all is not spread, since no lottery can share it out.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,6 +14,7 @@ from itertools import product
 import numpy as np
 
 import solvers
+from allocate.inputs.limits import Limit
 from allocate.learners.cohort import Cohort, Learner, Limits, NoRuleError, Rule, by_row
 from allocate.learners.prices import problem_of
 
@@ -56,6 +57,14 @@ class SetUps:
     def around(self, learner: Learner) -> Learner:
         """For a learner that treats whole sites, or where there are none."""
         return _Opening(learner, self) if self.is_once else learner
+
+
+def set_ups_in(problem: solvers.Problem, stated: Sequence[Limit], worth: float | None) -> SetUps | None:
+    if (given := problem._set_ups) is None:
+        return None
+    share = given.costs / np.bincount(given.site)[given.site, None]
+    in_limits = np.array([limit.stated.of_cost for limit in stated])
+    return SetUps(given.needs, share, given.site, given.sites == 1, in_limits, float(bool(worth)))
 
 
 @dataclass(frozen=True, eq=False)

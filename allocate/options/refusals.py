@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping
 
 from allocate.errors import InputError
+from allocate.options.launch import Launch
 from allocate.options.sites import Siting
 from allocate.options.terms import Terms
 from allocate.options.trees import Shape
@@ -39,6 +40,13 @@ REFUSED: Mapping[tuple[str, str], str] = {
         "reasons",
         "sites",
     ): "With {sites}, no person's own effects settle their treatment. Leave out --reasons.",
+    ("launch", "stream"): NOT_STREAMED.format(sites="{launch}"),
+    ("launch", "tree"): "A tree draws no lots. Leave out {launch}, or the tree.",
+    ("launch", "reasons"): "A lot has no reasons. Ask for --reasons in a run with no {launch}.",
+    ("launch", "set-ups"): (
+        "Where people share a --fixed-cost and are treated one by one, one person's lot could open a site, "
+        "so their chances are not known. Leave out {launch}, or treat whole sites with --together."
+    ),
     ("save_rule", "sites"): (
         "A rule decides for one person at a time, so a plan with {sites} has none. Leave out --save-rule, "
         "and solve again for new sites."
@@ -58,7 +66,11 @@ def refusal(given: Mapping[str, object], terms: Terms | None, more: Collection[s
     asked = {name for name, value in given.items() if value is not None and value is not False} | set(more)
     asked |= {"tree"} if Shape.if_asked(given) else set()
     asked |= {"limits"} if terms and terms.limits else set()
-    sites = (terms.siting if terms else Siting.among(given)).flag
-    asked |= {"sites"} if sites else set()
+    siting, launch = terms.siting if terms else Siting.among(given), Launch.if_asked(given)
+    asked |= {"sites"} if (sites := siting.flag) else set()
+    asked |= {"launch"} if launch else set()
+    is_shared = siting.together is None or siting.site is not None
+    asked |= {"set-ups"} if siting.fixed_cost is not None and is_shared else set()
     message = next((message for pair, message in REFUSED.items() if asked.issuperset(pair)), "")
-    return message.format(limit=terms.limits[0].flag if terms and terms.limits else "", sites=sites)
+    limit = terms.limits[0].flag if terms and terms.limits else ""
+    return message.format(limit=limit, sites=sites, launch=launch and launch.flag)

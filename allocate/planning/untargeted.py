@@ -7,11 +7,9 @@ import numpy as np
 import solvers
 from allocate.inputs.limits import Limit
 from allocate.inputs.matched import Matched
-from allocate.inputs.sites import lots as site_lots
-from allocate.io.tables.hashing import lots_of
 from allocate.learners.cohort import Cohort, Limits
 from allocate.learners.lottery import Lottery, members
-from allocate.learners.sites import Opened, SetUps, among
+from allocate.learners.sites import Opened, among, set_ups_in
 from allocate.learners.untargeted import Untargeted
 from allocate.planning.solving import recorded
 from allocate.results.plan import PlanRecord
@@ -28,15 +26,15 @@ _NOT_DRAWN, _HARMFUL = 2.0, 1e3
 DEALT_GAP = 1e-6
 
 
-def draw_plan(matched: Matched, averages: np.ndarray, seed: int) -> PlanRecord:
+def with_averages(matched: Matched, averages: np.ndarray, seed: int) -> Matched:
     """`averages` are the treatments' effects, alike for everyone. The grid only says who may get what."""
-    started, grid = clock(), matched.grid
-    grid = replace(grid, cells=np.where(np.isnan(grid.values), np.nan, averages))
-    matched = replace(matched, grid=grid, seed=seed)
-    # Whole units are drawn together, and so are the people of a site that pays fixed costs.
-    sites = matched.sites.paying if matched.fixed else matched.sites.together
-    lots = lots_of(grid.people.ids, seed) if sites is None else site_lots(sites, seed)[sites.codes]
-    lots = lots[slice(None) if matched.order is None else matched.order]
+    grid = replace(matched.grid, cells=np.where(np.isnan(matched.grid.values), np.nan, averages))
+    return replace(matched, grid=grid, seed=seed)
+
+
+def draw_plan(matched: Matched) -> PlanRecord:
+    """For people `with_averages`."""
+    started, lots = clock(), matched.lots
     with matched.in_users_terms():
         problem = matched.problem(matched.budget)
         relaxed = solvers.solve(problem, gap=1.0)  # for its bound and prices, or to name a conflict
@@ -51,7 +49,7 @@ def draw_plan(matched: Matched, averages: np.ndarray, seed: int) -> PlanRecord:
     found = dealt_solution(relaxed, dealt, totals(problem, dealt.choice).value, clock() - started)
     vars(found).update(fixed_cost=dealt.fixed_cost, _free=relaxed._free)
     plan = recorded(matched, problem, found)
-    return replace(plan, _context=replace(plan._context, seed=seed))
+    return replace(plan, _context=replace(plan._context, seed=matched.seed))
 
 
 def _lottery(problem: solvers.Problem, stated: list[Limit], worth: float | None) -> tuple[Cohort, Lottery]:
@@ -60,15 +58,8 @@ def _lottery(problem: solvers.Problem, stated: list[Limit], worth: float | None)
     if (unit := problem.together) is not None:
         barred = sums_by(unit, np.isnan(people.gains).astype(float))[unit] > 0
         people = among(people, ~barred)
-    if (given := problem._set_ups) is None:
+    if (set_ups := set_ups_in(problem, stated, worth)) is None:
         return people, Untargeted().learn(people, limits)
-    share, in_limits = (
-        given.costs / np.bincount(given.site)[given.site, None],
-        [x.stated.of_cost for x in stated],
-    )
-    set_ups = SetUps(
-        given.needs, share, given.site, given.sites == 1, np.array(in_limits), float(bool(worth))
-    )
     rule = set_ups.around(Untargeted()).learn(people := set_ups.spread_over(people), limits)
     if isinstance(rule, Opened):
         people, rule = among(people, rule.is_open), rule.rule

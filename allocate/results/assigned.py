@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -45,6 +45,8 @@ class InMemory(Assignment):
     gained: np.ndarray  # of any width
     paid: np.ndarray
     listed: bool = False  # whether `paid` is by treatment, not by person
+    planned: np.ndarray | None = None  # of a launch: the choice with no lot, and the chance of the real one
+    propensity: np.ndarray | None = None
 
     @property
     def effects(self) -> np.ndarray:
@@ -65,10 +67,18 @@ class InMemory(Assignment):
 
         series = self.series()
         ids, treatments = series.index.to_flat_index(), series.array
-        return pd.DataFrame({"id": ids, "treatment": treatments, "effect": self.effects, "cost": self.costs})
+        columns = {"id": ids, "treatment": treatments, "effect": self.effects, "cost": self.costs}
+        if self.planned is not None:
+            planned = replace(self, choice=self.planned).series().array
+            columns |= {"planned": planned, "propensity": self.propensity}
+        return pd.DataFrame(columns)
 
     def tables(self) -> Iterator[pa.Table]:
-        yield rows_table(self.people.ids, self.labels, self.choice, self.effects, self.costs)
+        table = rows_table(self.people.ids, self.labels, self.choice, self.effects, self.costs)
+        if self.planned is not None and self.propensity is not None:
+            table = table.append_column("planned", _named(self.labels, self.planned))
+            table = table.append_column("propensity", arrow.from_numpy(self.propensity))
+        yield table
 
     def by_treatment(self) -> tuple[np.ndarray, np.ndarray]:
         size = len(self.labels)
@@ -78,11 +88,14 @@ class InMemory(Assignment):
 def rows_table(
     ids: pa.Array, labels: Sequence[Hashable], choice: np.ndarray, effects: np.ndarray, costs: np.ndarray
 ) -> pa.Table:
+    columns = [ids, _named(labels, choice), arrow.from_numpy(effects), arrow.from_numpy(costs)]
+    return pa.Table.from_arrays(columns, ["id", "treatment", "effect", "cost"])
+
+
+def _named(labels: Sequence[Hashable], choice: np.ndarray) -> pa.Array:
     texts = arrow.strings([text_of(label) for label in labels])
     codes = arrow.from_numpy(choice.astype(np.int32, copy=False))
-    treatments = pa.DictionaryArray.from_arrays(codes, texts, safe=False)
-    columns = [ids, treatments, arrow.from_numpy(effects), arrow.from_numpy(costs)]
-    return pa.Table.from_arrays(columns, ["id", "treatment", "effect", "cost"])
+    return pa.DictionaryArray.from_arrays(codes, texts, safe=False)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -7,6 +7,7 @@ from decimal import Decimal
 from typing import Any, NamedTuple
 
 from allocate.results.assigned import Assigned
+from allocate.results.launch import LaunchFacts
 from allocate.results.plan import SCORES
 from allocate.results.rule import RuleRecord
 from allocate.results.tree import TreeRecord
@@ -46,6 +47,10 @@ class RuleUse(NamedTuple):
         return (self.low + self.high) / 2
 
     @property
+    def is_passed(self) -> bool:
+        return self.use < self.amount if self.kind == "at_least" else self.use > self.amount
+
+    @property
     def broken_by_cap(self) -> bool:
         """Whether a cap's cuts took the use past the amount, or further past it."""
         if self.kind == "at_least":
@@ -58,6 +63,7 @@ class Decision:
     """One person's treatment, as `Rule.decide` returns it.
 
     `left` is the rest of the cap, if there is one. `limits` has their `use` of each limit beside the budget.
+    `planned` is what they would get were they not drawn, and `propensity` the chance of their treatment.
     """
 
     treatment: Hashable
@@ -65,6 +71,8 @@ class Decision:
     cost: float
     left: Decimal | None
     limits: tuple[RuleUse, ...] = field(repr=False)
+    planned: Hashable = field(default=None, repr=False)
+    propensity: float = field(default=1.0, repr=False)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -81,6 +89,8 @@ class DecisionsRecord(Assigned):
     _allowance: float = field(repr=False)  # how far chance can move the cost per person
     _spend_drifted: bool = field(repr=False)
     _drawn: int = field(repr=False)  # people for whom the draw mattered
+    _launch: LaunchFacts | None = field(repr=False)
+    _usual_cost: float = field(repr=False)  # for each person, with no cap and the rule's own shares
 
     @property
     def cost_per_person(self) -> float:
@@ -122,6 +132,8 @@ class DecisionsRecord(Assigned):
         }
         if self.limits:
             summary["limits"] = [limit._asdict() for limit in self.limits]
+        if self._launch:
+            summary["launch"] = self._launch.summary()
         if rule.worth:
             summary |= {"worth": rule.worth, "net_benefit": self.net_benefit}
         return summary | ({"units": SCORES} if rule._scores else {})

@@ -9,6 +9,7 @@ import pandas as pd
 
 from allocate.results.estimate import Estimate
 from allocate.results.groups import Disparity, GroupResult
+from allocate.results.launch import Noise
 
 INTERVAL = (
     "The trial is put in a random order, and each fold is judged by plans made from the earlier folds. Each "
@@ -133,6 +134,7 @@ class Finding:
     current_shares: dict[str, float] | None = None
     current_conclusion: Conclusion | None = None
     current_verdict: str | None = None
+    control_verdict: str | None = None  # where the gain over the control stands, though targeting is in doubt
     models: list[ModelResult] = field(default_factory=list)
     fixed_cost: float | None = None
     net_benefit: Estimate | None = None
@@ -252,6 +254,7 @@ class EvaluationRecord:
     _untargeted_gains: list[Estimate | None]  # for each row of its `by`
     _inputs: tuple[str, ...]  # the files read, which no output may replace
     _settings: str = ""  # the TOML that would repeat it
+    _noise: Noise | None = None  # with no control, there is no gain for a launch to measure
 
     @property
     def value(self) -> Estimate:

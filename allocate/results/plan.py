@@ -18,6 +18,7 @@ from allocate.inputs.money import effect_of
 from allocate.options.terms import Terms
 from allocate.results.assigned import Assigned, Assignment, InMemory
 from allocate.results.groups import Disparity, GroupResult
+from allocate.results.launch import LaunchFacts
 from allocate.results.tree import TreeFacts, written
 from effects.labels import key_of, text_of
 
@@ -123,6 +124,7 @@ class Context:
     by: Sequence[GroupResult] = ()
     disparities: Sequence[Disparity] = ()
     order: np.ndarray | None = None  # the input's row for each of the problem's, if they differ
+    launch: LaunchFacts | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -232,7 +234,9 @@ class PlanRecord(Assigned):
             found = solvers.solve(
                 free, gap=_NEAR_ENOUGH * bool(kept or problem.fixed_costs), time_limit=_MOST_SECONDS
             )
-            more = found.value - context.terms.aim_sign * self._aim
+            more = found.value - context.terms.aim_sign * (
+                context.launch.whole if context.launch else self._aim
+            )
             return significant(more, 10) if more > 1e-9 * abs(found.value) else 0.0
         return None
 
@@ -290,6 +294,8 @@ class PlanRecord(Assigned):
         if context.terms.money_flag:
             gain = context.terms.sign * self.total_effect
             summary["cost_per_effect"] = self.total_cost / gain if gain > 0 else None
+        if context.launch:
+            summary["launch"] = context.launch.summary("net_benefit" if context.terms.worth else "effect")
         if context.by:
             summary["by"] = [row.summary() for row in context.by]
         if context.by or context.disparities:

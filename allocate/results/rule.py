@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from allocate.options.launch import Launch
 from effects.labels import fold
 
 BUDGET = "budget"
@@ -83,6 +84,7 @@ class RuleRecord:
     _lotteries: tuple[tuple[Entry, ...], ...] = field(repr=False)  # for each of `_sizes`
     _lot: Lot | None = field(default=None, repr=False)
     worth: float | None = None
+    _launch: Launch | None = field(default=None, repr=False)  # whose lots the prices leave room for
 
     @property
     def budget_per_person(self) -> float:

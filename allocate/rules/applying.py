@@ -1,6 +1,7 @@
 """Read the newcomers, play the rule's lottery, hold the cap, and watch for drift."""
 
 import logging
+import math
 from collections.abc import Hashable
 from dataclasses import replace
 from fractions import Fraction
@@ -13,19 +14,18 @@ from allocate.figures import figure, limit_title
 from allocate.inputs.grid import Grid
 from allocate.inputs.loading import load_both
 from allocate.inputs.matched import Matched
-from allocate.io.tables.hashing import lots_of
-from allocate.learners.cohort import Cohort
-from allocate.learners.lottery import Lottery
+from allocate.learners.launch import NOT_DRAWN
 from allocate.options.amounts import Amount
+from allocate.options.launch import Launch
 from allocate.options.reading import Reading
 from allocate.results.assigned import InMemory
 from allocate.results.decisions import Decision, DecisionsRecord
-from allocate.results.rule import BUDGET, Entry, PricedLimit, RuleRecord
-from allocate.rules.draws import draws_of
+from allocate.results.launch import LaunchFacts
+from allocate.results.rule import RuleRecord
+from allocate.rules.arrivals import Arrivals
 from allocate.rules.limits import uses_of
-from allocate.rules.newcomers import check_grouping, group_codes, match_person, match_table
+from allocate.rules.newcomers import check_grouping, match_person, match_table
 from allocate.rules.spending import cut_back, left_of, read_cap
-from effects.labels import fold, key_of
 from solvers.numeric.money import exact_total
 from solvers.numeric.tables import taken
 
@@ -41,6 +41,7 @@ def apply_rule(
     groups: Any,
     reading: Reading,
     cap: Fraction | None,
+    launch: Launch | None,
     inputs: tuple[str, ...],
 ) -> DecisionsRecord:
     check_grouping(
@@ -49,8 +50,10 @@ def apply_rule(
         "Name a column of the effects with --group-column, or a table with --groups.",
     )
     matched = match_table(rule, *load_both(effects, costs, reading), groups, reading)
-    decisions = _decisions(rule, matched, cap, inputs)
+    decisions = _decisions(rule, matched, cap, launch, inputs)
     _warn(decisions, matched.grid)
+    if launch:
+        _warn_of_lots(decisions, launch, matched.grid)
     return decisions
 
 
@@ -62,35 +65,53 @@ def decide(
     group: Hashable,
     resources: Any,
     cap: Amount | None,
+    launch: Launch | None,
 ) -> Decision:
     """`Rule.decide`: a table of one."""
     check_grouping(rule, group is not None, "Pass group=.")
-    one = _decisions(rule, match_person(rule, effects, id, costs, group, resources), read_cap(cap), ())
-    treatment = next(label for label, count in one.counts.items() if count)
-    return Decision(treatment, one.total_effect, one.total_cost, one.left, one.limits)
+    one = _decisions(
+        rule, match_person(rule, effects, id, costs, group, resources), read_cap(cap), launch, ()
+    )
+    row = one._rows
+    assert isinstance(row, InMemory)
+    treatment = row.labels[row.choice[0]]
+    planned = treatment if row.planned is None else row.labels[row.planned[0]]
+    propensity = 1.0 if row.propensity is None else float(row.propensity[0])
+    return Decision(treatment, one.total_effect, one.total_cost, one.left, one.limits, planned, propensity)
 
 
 def _decisions(
-    rule: RuleRecord, matched: Matched, cap: Fraction | None, inputs: tuple[str, ...]
+    rule: RuleRecord, matched: Matched, cap: Fraction | None, launch: Launch | None, inputs: tuple[str, ...]
 ) -> DecisionsRecord:
-    grid, groups = matched.grid, group_codes(rule, matched)
-    labels, effects, uses, lottery = _in_rules_order(rule, matched)
-    signed = [-use if limit.sign < 0 else use for limit, use in zip(rule._limits, uses, strict=True)]
-    people, costs = Cohort.alike(-effects if rule.minimize else effects, signed, groups), uses[0]
-    draws = lots_of(grid.people.ids, rule._lot.seed) if rule._lot else draws_of(grid.people.ids)
-    uncapped, drawn = lottery.play(people, draws)
-    wanted = taken(costs, uncapped)
-    choice, asked = uncapped, exact_total(wanted)
-    spent = asked
-    if cap is not None and asked > cap:
-        net = lottery.net_of_limits(people, draws)
-        choice = cut_back(uncapped, net - costs / rule.worth if rule.worth else net, costs, draws, cap)
+    new = Arrivals.of(rule, matched)
+    labels, effects, costs = new.labels, new.effects, new.uses[0]
+    at_prices, split = new.lottery.play(new.people, new.draws)
+    lots = launch and new.lots(launch, math.inf if cap is None else max(float(cap), 0.0))
+    drawn = lots.arm if lots else np.full(len(at_prices), NOT_DRAWN)
+    planned, choice = at_prices, (uncapped := _given(at_prices, drawn))
+    spent = asked = exact_total(wanted := taken(costs, uncapped))
+    # A cap that would bind had someone not been drawn has a say in what was planned for them.
+    spared = max(float((taken(costs, at_prices) - wanted).max()), 0.0) if lots else 0
+    if cap is not None and asked + spared > cap:
+        net = new.lottery.net_of_limits(new.people, new.draws)
+        planned = cut_back(
+            at_prices, drawn, net - costs / rule.worth if rule.worth else net, costs, new.draws, cap
+        )
+        planned = planned if asked > cap else np.where(drawn == NOT_DRAWN, at_prices, planned)
+        choice = _given(planned, drawn)
         spent = min(exact_total(taken(costs, choice)), cap)  # costs with no decimal scale can round past it
-    allowance = rule._budget.allowance(wanted, rule._people)
-    spend_drifted = abs(float(asked) / len(choice) - rule._budget.mean) > allowance
-    used = [(taken(use, choice), taken(use, uncapped)) for use in uses[1:]]
-    limits = uses_of(rule, groups, used)
-    gained = taken(effects, choice) + 0.0
+    # Drift is judged on the rule as it was saved.
+    usual = _given(at_prices, new.lots(rule._launch).arm) if rule._launch else at_prices
+    allowance = rule._budget.allowance(usually := taken(costs, usual), rule._people)
+    spend_drifted = abs(float(usually.mean()) - rule._budget.mean) > allowance
+    limits = uses_of(rule, new.groups, [(taken(use, choice), taken(use, usual)) for use in new.uses[1:]])
+    gained, facts = taken(effects, choice) + 0.0, None
+    rows = InMemory(new.named, labels, choice, gained, taken(costs, choice) + 0.0)
+    if lots:
+        rows = replace(rows, planned=planned, propensity=lots.propensity(planned, choice))
+        whole = float(taken(effects, planned).sum())
+        facts = LaunchFacts.of(lots.launch, labels[lots.control], lots.held_out, drawn != NOT_DRAWN)
+        facts = replace(facts, cost=(whole - float(gained.sum())) * (-1 if rule.minimize else 1), whole=whole)
     return DecisionsRecord(
         total_effect=float(gained.sum()),
         total_cost=float(spent),
@@ -102,46 +123,43 @@ def _decisions(
         _rule=rule,
         _cap=None if cap is None else float(cap),
         _uncapped_cost=float(asked),
+        _usual_cost=float(usually.mean()),
         _allowance=allowance,
         _spend_drifted=spend_drifted,
-        _drawn=int(np.count_nonzero(drawn)),
-        _rows=InMemory(grid.people, labels, choice, gained, taken(costs, choice) + 0.0),
+        _drawn=int(np.count_nonzero(split)),
+        _launch=facts,
+        _rows=rows,
         _inputs=inputs,
     )
 
 
-def _in_rules_order(
-    rule: RuleRecord, matched: Matched
-) -> tuple[list[Hashable], np.ndarray, list[np.ndarray], Lottery]:
-    """Return the labels as typed, the effects, each limit's use, and the lottery on those treatments.
+def _given(planned: np.ndarray, drawn: np.ndarray) -> np.ndarray:
+    return np.where(drawn == NOT_DRAWN, planned, drawn)
 
-    The rule's order settles last ties. For an untargeted rule the effects are its own averages, and the
-    table only says who may get what.
-    """
-    grid = matched.grid
-    positions = {key: position for position, key in enumerate(grid.keys)}
-    keys = [key_of(label) for label in rule.treatments]
-    present = [arm for arm, key in enumerate(keys) if key in positions]
-    order = [positions[keys[arm]] for arm in present]
 
-    def ordered(table: np.ndarray) -> np.ndarray:
-        return table if order == sorted(order) else table[..., order]
-
-    def use(limit: PricedLimit) -> np.ndarray:
-        if limit.kind == BUDGET:
-            return ordered(matched.costs.values)
-        if limit.kind == "limit":
-            return ordered(matched.resources[fold(limit.name)].values)
-        return np.array(limit.use)[present]
-
-    def among_present(entry: Entry) -> Entry:
-        return replace(entry, order=tuple(present.index(arm) for arm in entry.order if arm in present))
-
-    effects, entries = ordered(grid.values), rule._lotteries
-    if rule._lot:
-        effects = np.where(np.isnan(effects), np.nan, np.array(rule._lot.effects)[present])
-        entries = tuple(tuple(map(among_present, own)) for own in entries)
-    return [grid.labels[j] for j in order], effects, [use(limit) for limit in rule._limits], Lottery(entries)
+def _warn_of_lots(decisions: DecisionsRecord, launch: Launch, grid: Grid) -> None:
+    """Prices leave room only for the shares that a rule was saved with."""
+    rule = decisions._rule
+    if grid.people.numbered:
+        log.warning(
+            "%s has no ids, so row numbers settle the lots. Keep the rows in this order.", grid.source
+        )
+    if rule._launch and replace(rule._launch, seed=launch.seed) == launch:
+        return
+    passed = [
+        f"{limit_title(x)}, {figure(x.use)} against {figure(x.amount)}"
+        for x in decisions.limits
+        if x.is_passed
+    ]
+    if decisions._cap is None and decisions.cost_per_person > rule.budget_per_person:
+        spend, budget = figure(decisions.cost_per_person), figure(rule.budget_per_person)
+        passed.insert(0, f"the budget, {spend} a person against {budget}")
+    if passed:
+        log.warning(
+            "The rule's prices leave no room for these lots, and these people go past %s. Save the rule from "
+            "a plan with the same --holdout and --explore. For the budget alone, --cap will do.",
+            _some(passed),
+        )
 
 
 def _warn(decisions: DecisionsRecord, grid: Grid) -> None:
@@ -154,7 +172,7 @@ def _warn(decisions: DecisionsRecord, grid: Grid) -> None:
             counted(decisions._drawn, "person", "people"),
         )
     if decisions._spend_drifted:
-        spend = decisions._uncapped_cost / decisions.people
+        spend = decisions._usual_cost
         expected = decisions._rule.expected_cost_per_person
         log.warning(
             "The rule's spend has drifted: %s a person on %s, against the %s that it expects, which is "
@@ -177,7 +195,7 @@ def _warn(decisions: DecisionsRecord, grid: Grid) -> None:
                 ]
             ),
         )
-    if broken := [limit for limit in decisions.limits if limit.broken_by_cap]:
+    if decisions.cut_back and (broken := [limit for limit in decisions.limits if limit.broken_by_cap]):
         log.warning(
             "--cap limits only money, and its cuts go against other limits: %s. To keep to all of them "
             "exactly, use allocate solve on these people.",

@@ -6,11 +6,12 @@ from typing import Any
 
 from allocate.errors import listed
 from allocate.io.files.documents import Kind, Part
+from allocate.options.launch import Launch
 from allocate.results.rule import BUDGET, KINDS, Entry, Lot, PricedLimit, Quota, RuleRecord
 from effects.labels import fold, parts_of
 
-# Format 2 adds the untargeted rule, and 3 the worth. A rule is written in the first that holds it.
-FORMAT = 3
+# Format 2 adds the untargeted rule, 3 the worth and 4 the launch. A rule takes the first that holds it.
+FORMAT = 4
 RULE = Kind("rule", FORMAT, "--save-rule")
 _TIES = "the id's draw picks an entry of the group's lottery; then the cheaper treatment, then the first"
 _BY_LOT = "the lot of the id and the seed picks an entry; then the first in its order that the person may get"
@@ -57,9 +58,12 @@ def write(rule: RuleRecord) -> str:
                 "all_eligible": rule._lot.for_all,
             },
         )
-    if rule.worth is None:
+    if rule.worth is None and rule._launch is None:
         return replace(RULE, format=1 if rule._lot is None else 2).written(content)
-    return RULE.written(content | {"untargeted": content.get("untargeted"), "worth": rule.worth})
+    content |= {"untargeted": content.get("untargeted"), "worth": rule.worth}
+    if rule._launch is None:
+        return replace(RULE, format=3).written(content)
+    return RULE.written(content | {"launch": vars(rule._launch)})
 
 
 def _written(limit: PricedLimit) -> dict[str, Any]:
@@ -93,8 +97,9 @@ def fields(root: Part) -> dict[str, Any]:
         ),
         "_lot": _lot(root["untargeted"], len(names)) if names else None,
         "worth": root["worth"].number("a number above 0", lambda x: 0 < x < math.inf)
-        if version > 2
+        if version == 3 or (version > 3 and root["worth"].value is not None)
         else None,
+        "_launch": _launch(root["launch"]) if version > 3 else None,
     }
     root.check_sum()
     return found
@@ -147,11 +152,19 @@ def _limit(part: Part, treatments: int, groups: int) -> PricedLimit:
     return PricedLimit(part["name"].text(), kind, by_group, use, quotas)
 
 
+def _seed(part: Part) -> int:
+    return int(part.number("a whole number from 0", lambda x: 0 <= x < 2**32 and x.is_integer()))
+
+
 def _lot(part: Part, treatments: int) -> Lot:
-    seed = part["seed"].number("a whole number from 0", lambda x: 0 <= x < 2**32 and x.is_integer())
-    return Lot(
-        int(seed), tuple(map(_amount, part["average_effects"].items(treatments))), part["all_eligible"].flag()
-    )
+    averages = tuple(map(_amount, part["average_effects"].items(treatments)))
+    return Lot(_seed(part["seed"]), averages, part["all_eligible"].flag())
+
+
+def _launch(part: Part) -> Launch:
+    holdout = part["holdout"].number("a share from 0 to 1", lambda x: 0 <= x <= 1)
+    explore = part["explore"].number("a share of those not held out", lambda x: 0 <= x <= 1 + 1e-12 - holdout)
+    return Launch(holdout, explore, _seed(part["seed"]))
 
 
 def _order(part: Part, names: tuple[str, ...]) -> tuple[int, ...]:

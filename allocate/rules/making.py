@@ -10,7 +10,8 @@ from allocate.errors import InputError
 from allocate.figures import significant
 from allocate.inputs.limits import Limit
 from allocate.inputs.money import effects_of
-from allocate.learners.cohort import Cohort, Limits
+from allocate.learners.cohort import Cohort, Limits, by_row
+from allocate.learners.launch import Lots, open_arms
 from allocate.learners.lottery import Lottery, members
 from allocate.learners.prices import Prices
 from allocate.options.refusals import check_features
@@ -35,12 +36,18 @@ def make_rule(plan: PlanRecord) -> RuleRecord:
         )
     stated = [Limit.budget(context.terms, plan.people), *context.limits]
     people, limits, lot = Cohort.of(problem), Limits.of(stated), None
+    labels = tuple(text_of(label) for label in plan.counts)
+    rest, left, by_lot = people, limits, None
+    if facts := context.launch:
+        is_open = open_arms(people, people.no_room(limits))
+        by_lot = Lots(facts.launch, is_open, labels.index(facts.control), np.empty(0)).chances
+        rest, left = _beside_lots(people, limits, by_lot)
     if context.seed is None:
-        lottery = Prices().learn(people, limits)
+        lottery = Prices().learn(rest, left)
     else:
         from allocate.learners.untargeted import Untargeted  # which loads SciPy
 
-        lottery = Untargeted().learn(people, limits)
+        lottery = Untargeted().learn(rest, left)
         averages = np.fmax.reduce(effects_of(context.terms, people.gains, people.uses[0]))
         lot = Lot(context.seed, tuple(np.nan_to_num(averages).tolist()), not context.ineligible)
     lottery = _held_where_no_room(lottery, people, limits)
@@ -48,7 +55,7 @@ def make_rule(plan: PlanRecord) -> RuleRecord:
         next((one.groups for one in stated if one.stated.by_group), [None]),
         np.bincount(people.group),
     )
-    means, variances = _moments(people, lottery)
+    means, variances = _moments(people, lottery, by_lot)
     prices = {(one.kind, one.name, one.group): one.price for one in plan.limits}
     prices[BUDGET, BUDGET, None] = plan.shadow_price
 
@@ -66,7 +73,6 @@ def make_rule(plan: PlanRecord) -> RuleRecord:
         listed = tuple((sign * use + 0.0).tolist()) if use.ndim == 1 and kind != BUDGET else None
         return PricedLimit(limit.name, kind, by_group, listed, quotas)
 
-    labels = tuple(text_of(label) for label in plan.counts)
     return RuleRecord(
         treatments=labels,
         costs=dict(zip(labels, problem.costs.tolist(), strict=True)) if problem.costs.ndim == 1 else None,
@@ -80,7 +86,23 @@ def make_rule(plan: PlanRecord) -> RuleRecord:
         ),
         _lot=lot,
         worth=context.terms.worth,
+        _launch=facts.launch if facts else None,
     )
+
+
+def _beside_lots(people: Cohort, limits: Limits, by_lot: np.ndarray) -> tuple[Cohort, Limits]:
+    """The people, each weighed by their chance of not being drawn, and what the lots leave for them."""
+    undrawn, allowed = np.maximum(1 - by_lot.sum(axis=1), 1e-9), limits.allowed.copy()
+    for limit, use in enumerate(people.uses):
+        allowed[limit] -= people.means(by_row(by_lot, use), limits, limit)
+        allowed[limit] /= np.maximum(people.means(undrawn, limits, limit), 1e-9)
+    rest, left = replace(people, weight=undrawn), replace(limits, allowed=allowed)
+    if (rest.no_room(left) & ~people.no_room(limits)).any():
+        raise InputError(
+            "On average the lots alone use up the budget or a limit, so no rule can keep to it. Lower "
+            "--explore or --holdout."
+        )
+    return rest, left
 
 
 def _on_effects(entry: Entry, terms: Terms) -> Entry:
@@ -101,14 +123,7 @@ def _on_effects(entry: Entry, terms: Terms) -> Entry:
 
 def _held_where_no_room(lottery: Lottery, people: Cohort, limits: Limits) -> Lottery:
     """Entries for each group, in which a limit with no room, such as a cap of 0, holds for newcomers too."""
-    barred, groups = np.isnan(people.gains), limits.allowed.shape[1]
-    least = np.array(
-        [
-            people.means(np.where(barred, np.inf, use).min(axis=1), limits, n)
-            for n, use in enumerate(people.uses)
-        ]
-    )
-    is_full = limits.allowed <= least + 1e-12 * np.abs(least)
+    is_full, groups = people.no_room(limits), limits.allowed.shape[1]
 
     def held(entries: Sequence[Entry], full: np.ndarray) -> tuple[Entry, ...]:
         return tuple(
@@ -118,17 +133,19 @@ def _held_where_no_room(lottery: Lottery, people: Cohort, limits: Limits) -> Lot
     return Lottery(tuple(map(held, lottery.entries * (groups // len(lottery.entries)), is_full.T)))
 
 
-def _moments(people: Cohort, lottery: Lottery) -> tuple[np.ndarray, np.ndarray]:
+def _moments(people: Cohort, lottery: Lottery, by_lot: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
     """The mean and the variance of a person's use under the lottery, each of shape (limits, groups)."""
     means, variances = np.zeros((2, len(people.uses), len(lottery.entries)))
     for (group, _), (entries, rows, options) in zip(
         members(people.group), lottery.options(people), strict=True
     ):
+        undrawn = 1.0 if by_lot is None else 1 - by_lot[rows].sum(axis=1)
         for limit, use in enumerate(people.uses):
+            table = rows_of(use, rows)
             used = [
-                (one.weight, taken(rows_of(use, rows), own))
-                for one, own in zip(entries, options, strict=True)
+                (one.weight * undrawn, taken(table, own)) for one, own in zip(entries, options, strict=True)
             ]
-            means[limit, group] = mean = math.fsum(weight * each.mean() for weight, each in used)
-            variances[limit, group] = sum(weight * np.mean((each - mean) ** 2) for weight, each in used)
+            used += [] if by_lot is None else zip(by_lot[rows].T, table.T, strict=True)
+            means[limit, group] = mean = math.fsum(np.mean(weight * each) for weight, each in used)
+            variances[limit, group] = sum(np.mean(weight * (each - mean) ** 2) for weight, each in used)
     return means, variances

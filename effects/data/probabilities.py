@@ -17,7 +17,9 @@ _WEIGHTED_ROWS = 50
 _MOST_BINS, _ROWS_A_BIN = 20, 50
 # Where an arm seems open, its weighted rows must make up this share of the people, and of all its rows.
 _CLEAR = 0.75
-_NEXT_TO_NONE = 1e-9  # not 0, as only the design itself can rule an arm out
+# The chance of an arm that a log's rule never gave such people, and what tells it from a real chance. It is
+# not 0, which would let the comparisons in other strata stand in for theirs.
+NEXT_TO_NONE, RULED_OUT = 1e-9, 1e-6
 
 
 def by_label(propensity: Any, rows: np.ndarray, treatments: Treatments, arm: np.ndarray) -> np.ndarray:
@@ -91,7 +93,7 @@ def by_own_arm(
                 "holds each row's probability of the arm that it got, and that no rows were dropped by arm."
             )
         else:
-            shares = shares * np.where(open_to, 1, _NEXT_TO_NONE)
+            shares = shares * np.where(open_to, 1, NEXT_TO_NONE)
             guessed = np.broadcast_to(short, possible.shape)
     elif level - 1 > max(4 * (error**-2).sum() ** -0.5, 0.02):  # the table lacks some of the trial's arms
         own = np.minimum(own * level, 1)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from effects.data.covariates import Covariate
 from effects.data.design import Design, units_in
+from effects.data.probabilities import RULED_OUT
 from effects.errors import named
 from effects.labels import text_of
 from effects.threads import in_threads
@@ -35,7 +36,17 @@ def find_gaps(
     miss = np.log1p(-np.bincount(arm, minlength=arms) / len(arm))
     least = math.log(_FALSE_ALARMS / (arms * max(len(columns), 1)))
     found = in_threads(lambda column: list(_gaps(*column, arm, design, miss, least)), columns, len(arm))
-    return [gap for own in found for gap in own]
+
+    def is_beyond_chance(gap: Gap) -> bool:
+        """Where a design gave these rows a small chance of the arm, it takes more of them to show a gap."""
+        if design.propensity is None:
+            return True
+        rows = untried([gap], columns, design.propensity.shape)[:, gap.arm]
+        chance = design.propensity[rows, gap.arm]
+        rarely = np.where(chance < RULED_OUT, miss[gap.arm], np.log1p(-np.minimum(chance, 0.5))).mean()
+        return bool(rarely <= miss[gap.arm] or len(np.unique(design.group[rows])) * rarely < least)
+
+    return [gap for own in found for gap in own if is_beyond_chance(gap)]
 
 
 def untried(

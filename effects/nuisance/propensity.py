@@ -13,6 +13,7 @@ from scipy.special import chdtri, log_softmax, ndtri, softmax
 
 from effects.data.balance import Balance
 from effects.data.design import means_by
+from effects.data.probabilities import RULED_OUT
 from effects.data.trial import Trial
 from effects.errors import named, warn
 from effects.nuisance.double_selection import leading_terms
@@ -20,6 +21,7 @@ from effects.nuisance.interactions import MOST_TERMS, Misfit, Term, TermSearch, 
 
 # A probability is raised to this share of its arm's frequency, so that no stabilised weight exceeds 20.
 FLOOR = 0.05
+_KNOWN_ROWS = 20  # but a known one stands if it would give the arm to so many of the trial's units
 _ROWS = 20_000
 _FOLDS = 3
 _FALSE_ALARMS = 0.002  # of imbalance, for a whole trial
@@ -34,24 +36,32 @@ class Propensities:
     frequency: np.ndarray
     # None unless they were estimated from covariates that sway the arms. Then, the logit's further terms.
     terms: tuple[Term, ...] | None = None
+    enough: float = 1.0  # a probability that is never clipped
+
+    @property
+    def floor(self) -> np.ndarray:
+        return np.minimum(FLOOR * self.frequency, self.enough)
 
     @property
     def clipped(self) -> np.ndarray:
-        return np.maximum(self.raw, FLOOR * self.frequency)
+        return np.maximum(self.raw, self.floor)
 
     @property
     def unlikely(self) -> np.ndarray:
         """The cells that were clipped, of which the trial says little or nothing."""
-        return self.raw < FLOOR * self.frequency
+        return self.raw < self.floor
+
+    @property
+    def ruled_out(self) -> np.ndarray:
+        """The cells that the rule behind a log gave no chance."""
+        return (self.raw > 0) & (self.raw < RULED_OUT) & (self.terms is None)
 
     def take(self, rows: np.ndarray) -> "Propensities":
         return replace(self, raw=self.raw[rows])
 
     def weights(self, arm: np.ndarray) -> np.ndarray:
         """Stabilised weights: the frequency of each row's arm over its probability."""
-        return self.frequency[arm] / np.maximum(
-            self.raw[np.arange(len(arm)), arm], FLOOR * self.frequency[arm]
-        )
+        return self.frequency[arm] / np.maximum(self.raw[np.arange(len(arm)), arm], self.floor[arm])
 
     def overlap(self, trial: Trial) -> pd.DataFrame:
         """By arm: its rows, what they are worth once weighted, how unlikely it is for some, its losses."""
@@ -111,7 +121,9 @@ def warn_of_remaining_imbalance(trial: Trial, propensities: Propensities) -> Non
 def design_propensities(trial: Trial, frequency: np.ndarray | None = None) -> Propensities:
     """Those that the design gives, or else the arms' frequency for everyone."""
     if (known := trial.design.propensity) is not None:
-        return Propensities(known, trial.design.mean(known))
+        return Propensities(
+            known, trial.design.mean(known), enough=_KNOWN_ROWS / (trial.design.group.max() + 1)
+        )
     frequency = trial.frequency if frequency is None else frequency
     return Propensities(np.broadcast_to(frequency, (len(trial), len(frequency))), frequency)
 

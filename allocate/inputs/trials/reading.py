@@ -1,6 +1,7 @@
 """Which columns of a trial play which part."""
 
 from collections.abc import Collection, Hashable, Mapping
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -11,6 +12,7 @@ from allocate.errors import InputError, quoted
 from allocate.inputs.columns import BLANK_ADVICE, holds_flags, kind_of, read_columns, read_flags
 from allocate.inputs.people import People
 from allocate.inputs.trials.ids import find_id_column, row_numbers
+from allocate.inputs.trials.launch_log import LaunchLog
 from allocate.inputs.trials.scores import read_scores, score_columns
 from allocate.io.tables import arrow
 from allocate.io.tables.table import Table
@@ -34,6 +36,8 @@ def trial_arguments(table: Table, names: TrialColumns, named_id: Id) -> dict[str
             "--treatment names no column. Give one column of labels, or several 0/1 columns. A column of "
             "amounts goes in --dose."
         )
+    if log := LaunchLog.find(table, names, arms):
+        names = replace(names, propensity=None)
     by_arm = names.propensity.items() if hasattr(names.propensity, "items") else ()
     propensities = {label: _probability(table, label, value) for label, value in by_arm}
     by_row = [value for value in propensities.values() if isinstance(value, int)]
@@ -56,6 +60,7 @@ def trial_arguments(table: Table, names: TrialColumns, named_id: Id) -> dict[str
         *(column for columns in parts.values() for column in columns),
         *single.values(),
         *judged["--scores"],
+        *(log.own_columns if log else ()),
     ]
     id_column = find_id_column(table, named_id, taken + ignored + categorical)
     _check_distinct(table, parts | {"--id": [] if id_column is None else [id_column]})
@@ -91,6 +96,8 @@ def trial_arguments(table: Table, names: TrialColumns, named_id: Id) -> dict[str
     if propensities:
         columns = {label: values[p] if isinstance(p, int) else p for label, p in propensities.items()}
         arguments["propensity"] = pd.DataFrame(columns, index)
+    if log:
+        arguments["propensity"] = log.chances(arguments.get("cluster"))
     return arguments
 
 

@@ -97,14 +97,7 @@ def read(data: str | bytes, source: str, *kinds: Kind) -> "Part":
             f"{source} is {f'not a {kinds[0].noun}' if text.strip() else 'empty'}. Give the file that "
             f"{' or '.join(kind.maker for kind in kinds)} wrote, ahead of any table."
         )
-    root = Part(content, source, "", kind := named[0])
-    version = root["format"].number("a whole number from 1", lambda value: value >= 1 and value.is_integer())
-    if version > kind.format:
-        raise InputError(
-            f"{source} is a {kind.noun} of format {version:g}, and this release reads up to {kind.format}. "
-            f"Upgrade allocate, or make the {kind.noun} again with this release."
-        )
-    return root
+    return Part(content, source, "", named[0]).of_known_format()
 
 
 def _parse(text: str, source: str, kind: Kind) -> Any:
@@ -172,6 +165,19 @@ class Part:
         if self.value not in choices:
             raise self.fault(f"one of {listed(choices)}")
         return str(self.value)
+
+    def of_known_format(self) -> "Part":
+        """A whole document, unless a later release wrote it."""
+        kind, version = (
+            self.kind,
+            self["format"].number("a whole number from 1", lambda x: x >= 1 and x.is_integer()),
+        )
+        if version > kind.format:
+            raise InputError(
+                f"{self.source} is a {kind.noun} of format {version:g}, and this release reads up to "
+                f"{kind.format}. Upgrade allocate, or make the {kind.noun} again with this release."
+            )
+        return self
 
     def check_sum(self) -> None:
         """Of a whole document. Call it last, since a damaged part has a better message."""

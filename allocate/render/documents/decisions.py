@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from allocate.errors import counted
 from allocate.figures import allowance, figure, in_full, limit_title, money, rounded
 from allocate.render.document import Block, Document, Facts, Section, Table
+from allocate.render.documents.launch import launch_facts
 from allocate.render.documents.treatments import effect_fact, shortlist, treatment_groups, treatments_table
 from allocate.results.decisions import DecisionsRecord, RuleUse, TreeDecisionsRecord
 from allocate.results.plan import SCORES
@@ -99,5 +100,7 @@ def _facts(decisions: DecisionsRecord) -> Iterator[tuple[str, str]]:
             "At the margin",
             f"{counted(decisions._drawn, 'person', 'people')}, split by a draw from their ids",
         )
+    if decisions._launch:
+        yield from launch_facts(decisions._launch, "effect")
     if rule._scores:
         yield "Units", SCORES

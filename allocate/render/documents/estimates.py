@@ -49,7 +49,7 @@ def gain_word(summary: Summary) -> str:
 
 def doubted(summary: Summary) -> str:
     """The tone of a gain with no verdict of its own. What casts doubt on the plan's value does so on that."""
-    return "cannot_tell" * (summary.get("conclusion") == "cannot_tell")
+    return "cannot_tell" * (summary.get("conclusion") == "cannot_tell" and not summary.get("control_verdict"))
 
 
 def control_name(summary: Summary) -> str:

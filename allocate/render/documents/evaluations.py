@@ -79,6 +79,8 @@ def _conclusion(found: Summary, warnings: Sequence[str]) -> str:
 
 
 def _opening(summary: Summary) -> Iterator[Block]:
+    if over_control := summary.get("control_verdict"):
+        yield Paragraph(over_control, "lead")
     yield Paragraph(summary["verdict"], "lead", id="verdict")
     conclusion, value = _conclusion(summary, summary["warnings"]), summary["value"]
     word = estimates.gain_word(summary)

@@ -24,6 +24,7 @@ from allocate.render.document import (
     Table,
 )
 from allocate.render.documents.groups import groups_section, predicted_cost
+from allocate.render.documents.launch import launch_section
 from allocate.render.documents.treatments import (
     effect_fact,
     files,
@@ -71,8 +72,9 @@ def plan_document(plan: PlanRecord, curve: Callable[[], CurveRecord | None]) -> 
             Section("treatments", "Who gets what", _who_gets_what(plan), brief=True),
             *([simplicity_section(tree)] if tree else []),
             Section("limits", "Limits", limit_blocks(plan.limits, with_prices=True), brief=True),
-            groups_section(summary := plan.summary(), cost=predicted_cost(summary, _aim(plan))),
+            groups_section(summary := plan.summary(), cost=predicted_cost(summary, aim_of(plan))),
             Section("spend", "What it comes to", [Facts(_facts(plan), _naming_people(plan))], brief=True),
+            launch_section(plan._context.launch, aim_of(plan)),
             proof_section(plan),
             Section("curve", f"What {another} would buy", _other_budgets(plan, curve)),
             Section("caution", "Before you sign", [_caution(plan)], style="callout"),
@@ -93,7 +95,8 @@ def status(plan: PlanRecord) -> str:
         return f"{within}, and drawn by lot"
     if plan.status == "optimal" and plan._context.untried.treatments:
         return "optimal on guessed effects"
-    return "proven optimal" if plan.status == "optimal" else f"{within}, not proven optimal"
+    proven = "proven optimal" + " given the lots" * bool(plan._context.launch)
+    return proven if plan.status == "optimal" else f"{within}, not proven optimal"
 
 
 def has_costs(plan: PlanRecord) -> bool:
@@ -155,7 +158,7 @@ def limit_blocks(limits: Sequence[LimitUse], with_prices: bool, in_brief: int = 
 
 
 def proof_section(plan: PlanRecord) -> Section:
-    context, effect, aim, within = plan._context, _noun(plan), _aim(plan), _within(plan)
+    context, effect, aim, within = plan._context, _noun(plan), aim_of(plan), _within(plan)
     if context.seed is not None:
         source = "each site's name" if context.site_count else "each person's id"
         text = (
@@ -199,7 +202,7 @@ def _noun(plan: PlanRecord) -> str:
     return "score" if plan._context.scores else "effect"
 
 
-def _aim(plan: PlanRecord) -> str:
+def aim_of(plan: PlanRecord) -> str:
     return "net benefit" if plan._context.terms.worth else _noun(plan)
 
 
@@ -213,6 +216,7 @@ def _in_common(plan: PlanRecord) -> str:
 
 def _within(plan: PlanRecord) -> str:
     terms = ["the budget"] * (plan._left is not None) + ["the limits"] * bool(plan.limits)
+    terms += ["the lots"] * bool(plan._context.launch)
     return f" within {' and '.join(terms)}" if terms else ""
 
 
@@ -346,10 +350,10 @@ def _margins(plan: PlanRecord) -> Iterator[tuple[str, str]]:
     change = "raises the net benefit by" if context.terms.worth else change
     further = f"each further unit {change} about {rounded(abs(plan.shadow_price))} (the shadow price)"
     free = (
-        f"{_aim(plan) if context.terms.worth else 'total'} {figure(plan._unlimited_aim)}"
+        f"{aim_of(plan) if context.terms.worth else 'total'} {figure(plan._unlimited_aim)}"
         + f" for a spend of {money(context.unlimited_cost)}" * has_costs(plan)
     )
-    forgone = f"{figure(abs(plan._unlimited_aim - plan._aim))} of {_aim(plan)}"
+    forgone = f"{figure(abs(plan._unlimited_aim - plan._aim))} of {aim_of(plan)}"
     if plan.limits:
         if math.isfinite(plan.budget):
             yield (
@@ -392,7 +396,7 @@ def _other_budgets(plan: PlanRecord, find: Callable[[], CurveRecord | None]) -> 
     else:
         yield Picture(
             partial(_curve_figure, plan, curve),
-            f"The total {_aim(plan)} and each treatment's share, against the budget. The table below gives "
+            f"The total {aim_of(plan)} and each treatment's share, against the budget. The table below gives "
             "points on the curve.",
             f"{'The other limits are held as they are. ' * bool(plan.limits)}The least possible spend is "
             f"{money(curve.least_spend)}, and past {money(curve.saturation)} more budget buys nothing. A "
@@ -431,7 +435,9 @@ def _budgets_table(plan: PlanRecord, curve: CurveRecord) -> Table:
         for spend, total in points
     ]
     style = "short roomy" if max(map(len, rows[-1][:2])) > 9 else "short"
-    return Table(["Spend", f"Total {_aim(plan)}", "Against this plan"], rows, style, chosen=points.index(own))
+    return Table(
+        ["Spend", f"Total {aim_of(plan)}", "Against this plan"], rows, style, chosen=points.index(own)
+    )
 
 
 def _caution(plan: PlanRecord) -> Paragraph:

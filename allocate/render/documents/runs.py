@@ -24,6 +24,7 @@ from allocate.render.document import (
 from allocate.render.documents import checks, estimates, evidence, plans, trial
 from allocate.render.documents.estimates import Found, Summary, control_name, gain_card, point, span
 from allocate.render.documents.groups import groups_section, measured_cost
+from allocate.render.documents.launch import launch_section
 from allocate.render.documents.money import money_cards, money_section
 from allocate.render.documents.response import response_section
 from allocate.render.documents.treatments import FIXED_COSTS, by_amount, treatment_groups
@@ -57,6 +58,7 @@ def run_document(plan: PlanRecord, summary: Summary, settings: str) -> Document:
         Section("treatments", estimates.WHO_GETS_WHAT, _who_gets_what(plan, found), brief=not tree),
         Section("limits", "Limits", plans.limit_blocks(stated, with_prices=False, in_brief=4), brief=True),
         Section("trial-limits", "What the trial measured", real_uses, brief=True),
+        launch_section(plan._context.launch, plans.aim_of(plan), is_judged=True),
         groups_section(summary, summary["counts"], measured_cost(found) * is_targeted),
         *([checks.leaves_section(found)] if tree else []),
         response_section(found),

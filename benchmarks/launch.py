@@ -1,0 +1,236 @@
+"""Whether a launch's chances and intervals hold, what exploring teaches, and how well a budget is paced.
+
+Each part writes results/launch-PART.md.
+"""
+
+import argparse
+import timeit
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+import allocate
+from benchmarks.amounts import means, over_seeds
+from benchmarks.measure import header, row
+from benchmarks.recording import recorded
+
+COSTS = {"none": 0.0, "email": 1.0, "call": 4.0}
+NAMED = {"outcome": "y", "treatment": "treatment"}
+
+
+def crowd(size: int, rng: np.random.Generator, first: int = 0) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Covariates and true effects. Those with a high `c` need a call, which a small trial tends to miss."""
+    ids = pd.Index(first + np.arange(size), name="id")
+    X = pd.DataFrame(rng.normal(size=(size, 6)), ids, list("abcdef"))
+    effects = {"none": 0.0, "email": 0.4 + 0.5 * X.a, "call": 1 + X.b + 3 * (X.c > 1)}
+    return X, pd.DataFrame(effects)
+
+
+def gained(effects: pd.DataFrame, given: pd.Series) -> np.ndarray:
+    return effects.to_numpy()[np.arange(len(effects)), effects.columns.get_indexer(pd.Index(given))]
+
+
+def outcomes(
+    X: pd.DataFrame, effects: pd.DataFrame, given: pd.Series, rng: np.random.Generator
+) -> np.ndarray:
+    return (2 * X.a + X.b**2 + 2 * X.d).to_numpy() + gained(effects, given) + 4 * rng.normal(size=len(X))
+
+
+def randomised(X: pd.DataFrame, effects: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
+    given = pd.Series(rng.choice(list(COSTS), len(X)))
+    return X.reset_index().assign(treatment=given, propensity=1 / 3, y=outcomes(X, effects, given, rng))
+
+
+def log_of(
+    plan: pd.DataFrame, X: pd.DataFrame, effects: pd.DataFrame, rng: np.random.Generator
+) -> pd.DataFrame:
+    return plan.merge(X.reset_index()).assign(y=outcomes(X, effects, plan["treatment"], rng))
+
+
+def _launches(name: str) -> Callable[[int], pd.DataFrame]:
+    size = 2000 if name.startswith("2,000") else 60
+    effects, lots = crowd(size, np.random.default_rng(0))[1], {"holdout": 0.15, "explore": 0.15}
+    terms: dict[str, object] = {"budget_per_person": 1.2}
+    if "ties" in name:
+        effects = effects.round()
+    if "cap on calls" in name:
+        terms["at_most"] = {"call": "20%"}
+    if "units" in name:
+        terms |= {"together": np.arange(size) // 3, "budget_per_person": 1.6}
+    if "rule" in name:
+        rule = allocate.solve(effects, COSTS, **terms).rule()  # type: ignore[arg-type]
+        return lambda seed: allocate.apply(rule, effects, cap=size, seed=seed, **lots).to_frame()  # type: ignore[arg-type]
+    return lambda seed: allocate.solve(effects, COSTS, seed=seed, **lots, **terms).to_frame()  # type: ignore[arg-type]
+
+
+def _surprises(name: str, seed: int) -> list[float]:
+    """For each person, whether they got what was planned, the chance of that, and what was planned."""
+    try:
+        plan = _launches(name)(seed)
+    except allocate.InfeasibleError:
+        return []
+    codes = [pd.Index(list(COSTS)).get_indexer(plan[column]) for column in ("treatment", "planned")]
+    return np.concatenate([*codes, plan["propensity"]]).tolist()
+
+
+def chances(seeds: int) -> None:
+    print(
+        f"{200 * seeds:,} seeds, with 15% held out and 15% exploring. For each person and treatment, "
+        "1[got it] / propensity has a mean of 1 if the chances are true, and z is that mean's distance from 1 "
+        "in standard errors. True chances give z a standard deviation of about 1. A person is at the margin "
+        "if no treatment is planned for them under 90% of the seeds."
+    )
+    header("Plan", "At the margin", "Their mean", "Their sd of z", "Everyone's sd of z", "Seeds with no plan")
+    for name in (
+        "60 people",
+        "60 people, with ties",
+        "60 people, with a cap on calls",
+        "60 people in units of 3",
+        "60 people, by a rule with a cap",
+        "2,000 people",
+        "2,000 people, with ties",
+    ):
+        runs = over_seeds(partial(_surprises, name), 200 * seeds).dropna()
+        given, planned, chance = np.split(runs.to_numpy(), 3, axis=1)
+        terms = (given[..., None] == np.arange(3)) / chance[..., None]
+        z = (terms.mean(axis=0) - 1) / (terms.std(axis=0) / np.sqrt(len(terms)))
+        margin = (planned[..., None] == np.arange(3)).mean(axis=0).max(axis=1) < 0.9
+        figures = terms[:, margin].mean(), *(np.sqrt(np.mean(own**2)) for own in (z[margin], z))
+        row(name, margin.sum(), *(f"{own:.3f}" for own in figures), 200 * seeds - len(runs))
+
+
+def covered(holdout: float, explore: float, unit: int, seed: int) -> list[float]:
+    """The plan comes from noisy effects. The truth is its gain for these people."""
+    rng, size = np.random.default_rng(seed), 4000
+    X, effects = crowd(size, rng)
+    guessed = (effects + rng.normal(0, 0.5, effects.shape)).assign(none=0.0)
+    X["school"] = np.arange(size) // unit
+    together = {"together": X["school"]} if unit > 1 else {}
+    plan = allocate.solve(guessed, COSTS, size, holdout=holdout, explore=explore, seed=seed, **together)  # type: ignore[arg-type]
+    log = log_of(frame := plan.to_frame(), X, effects, rng)
+    log["y"] += 2 * rng.normal(size=size)[X["school"]] * (unit > 1)
+    design = {"cluster": "school"} if unit > 1 else {"ignore": "school"}
+    found = allocate.evaluate(
+        log, assignment="planned", propensity="propensity", seed=seed, **NAMED, **design
+    )  # type: ignore[arg-type]
+    gain, truth = found.summary()["gain_over_none"], gained(effects, frame["planned"]).mean()
+    return [gain["low"] <= truth <= gain["high"], gain["estimate"] - truth, gain["se"]]
+
+
+def coverage(seeds: int) -> None:
+    print(f"{30 * seeds} launches of 4,000 people each. The interval is for the gain over no treatment.")
+    header("Holdout", "Explore", "People in a unit", "Covered", "Bias", "Standard error")
+    for case in ((0.1, 0.0, 1), (0.03, 0.0, 1), (0.1, 0.1, 1), (0.0, 0.15, 1), (0.2, 0.1, 10)):
+        runs = over_seeds(partial(covered, *case), 30 * seeds)
+        row(
+            f"{case[0]:.0%}",
+            f"{case[1]:.0%}",
+            case[2],
+            f"{runs[0].mean():.1%}",
+            *means(runs[[1]]),
+            f"{runs[2].mean():.3f}",
+        )
+
+
+def _rounds(explore: float | None, seed: int) -> list[float]:
+    """Each month's true gain a person, lots and all. With None, the first model is kept."""
+    trial = randomised(*crowd(1000, rng := np.random.default_rng(seed)), rng)
+    model, gains = allocate.fit(trial, propensity="propensity", seed=seed, **NAMED), []  # type: ignore[arg-type]
+    for month in range(1, 6):
+        X, effects = crowd(8000, rng := np.random.default_rng([seed, month]), 10_000 * month)
+        plan = allocate.solve(model.predict(X), COSTS, len(X), explore=explore or 0, seed=month).to_frame()
+        gains.append(gained(effects, plan["treatment"]).mean())
+        trial = pd.concat([trial, log_of(plan, X, effects, rng)], ignore_index=True)
+        if explore is not None and month < 5:
+            model = allocate.fit(trial, propensity="propensity", seed=seed, **NAMED)  # type: ignore[arg-type]
+    return [*gains, float(np.mean(gains))]
+
+
+def rounds(seeds: int) -> None:
+    print(
+        f"{seeds} seeds. A first trial of 1,000 people, and then 8,000 a month with a budget of 1 each. The "
+        "default model is fitted to all rows so far. Each figure is the true gain a person, net of the lots."
+    )
+    header("Way", *(f"Month {month}" for month in range(1, 6)), "Mean", "Behind 10% exploring")
+    ways = {"The first model": None, "Learning, with no lots": 0.0, "Learning, with 10% exploring": 0.1}
+    runs = {name: over_seeds(partial(_rounds, explore), seeds) for name, explore in ways.items()}
+    for name, own in runs.items():
+        row(name, *means(own), *means(runs["Learning, with 10% exploring"][[5]] - own[[5]]))
+
+
+class Period(NamedTuple):
+    arrivals: float = 1.0  # over those expected
+    drift: Callable[[np.ndarray], np.ndarray] = np.zeros_like  # of a and b, in standard deviations
+    rush: float = 1.0  # times are uniform numbers to this power
+
+
+PERIODS = {
+    "As expected": Period(),
+    "0.7 times the arrivals": Period(0.7),
+    "1.3 times": Period(1.3),
+    "1.5 times": Period(1.5),
+    "Better people come later": Period(drift=lambda time: time),
+    "Worse people come later": Period(drift=lambda time: -time),
+    "A sudden change halfway": Period(drift=lambda time: 0.7 * (time > 0.5)),
+    "1.5 times, and better later": Period(1.5, lambda time: time),
+    "0.7 times, and worse later": Period(0.7, lambda time: -time),
+    "A rush at the start": Period(rush=1.4),
+}
+
+
+def paced(period: Period, seed: int, expected: int = 3000) -> list[float]:
+    """The shares of the best gain in hindsight for a pacer and for a rule with a cap, and of the budget."""
+    rng, budget = np.random.default_rng(seed), 0.8 * expected
+    rule = allocate.solve(crowd(expected, rng)[1], COSTS, budget).rule()
+    assert isinstance(rule, allocate.Rule)
+    times = np.sort(rng.random(rng.poisson(period.arrivals * expected))) ** period.rush
+    effects = crowd(len(times), rng)[1] + np.outer(period.drift(times), [0, 0.5, 1])
+    pacer, best = rule.paced(budget, people=expected), allocate.solve(effects, COSTS, budget).total_effect
+    people = zip(effects.to_dict("records"), times.tolist(), strict=True)
+    gain = sum(pacer.decide(own, id, elapsed=time).effect for id, (own, time) in enumerate(people))
+    plain = rule.apply(effects).to_frame()
+    return [
+        gain / best,
+        plain["effect"][plain["cost"].cumsum() <= budget].sum() / best,
+        1 - float(pacer.left) / budget,
+    ]
+
+
+def pacing(seeds: int) -> None:
+    print(f"{seeds} periods with 3,000 arrivals expected. Gains are shares of the best plan's in hindsight.")
+    header("Period", "Pacer", "Its worst", "Rule, until the money ends", "Least of the budget spent", "Most")
+    for name, period in PERIODS.items():
+        runs = over_seeds(partial(paced, period), seeds)
+        row(
+            name,
+            *(
+                f"{x:.1%}"
+                for x in (runs[0].mean(), runs[0].min(), runs[1].mean(), runs[2].min(), runs[2].max())
+            ),
+        )
+    rule = allocate.solve(crowd(3000, np.random.default_rng(0))[1], COSTS, 2400).rule()
+    assert isinstance(rule, allocate.Rule)
+    pacer, person = rule.paced(10**6, people=10**6), {"none": 0.0, "email": 1.0, "call": 2.0}
+    calls = partial(pacer.decide, person, "ann", elapsed=0.1), partial(rule.decide, person, "ann")
+    ours, plain = np.min(
+        [[timeit.timeit(call, number=200) / 200 for call in calls] for _ in range(20)], axis=0
+    )
+    print(f"\nOne decision takes {ours * 1e6:.0f} µs, which is {ours / plain:.2f} times that of the rule.")
+    print(f"The saved state has {len(pacer.to_json()):,} bytes.")
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (chances, coverage, rounds, pacing)}
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.launch", description=__doc__)
+    parser.add_argument("part", choices=parts)
+    parser.add_argument("--seeds", type=int, default=10)
+    options = parser.parse_args()
+    with recorded(f"launch-{options.part}" if options.seeds == 10 else None, f"{parser.prog} {options.part}"):
+        parts[options.part](options.seeds)
+
+
+if __name__ == "__main__":
+    main()
