@@ -45,6 +45,7 @@ nav:
       - how-to/amounts.md
       - how-to/curve.md
       - how-to/newcomers.md
+      - how-to/launch.md
       - how-to/tree.md
       - how-to/reports.md
       - how-to/scale.md
@@ -72,6 +73,7 @@ nav:
       - method/money.md
       - method/design.md
       - method/explanations.md
+      - method/launch.md
       - method/studies.md
       - method/speed.md
   - Contributing: contributing.md

@@ -4,9 +4,10 @@ Each part writes results/launch-PART.md.
 """
 
 import argparse
+import logging
 import timeit
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -50,6 +51,7 @@ def log_of(
     return plan.merge(X.reset_index()).assign(y=outcomes(X, effects, plan["treatment"], rng))
 
 
+@cache
 def _launches(name: str) -> Callable[[int], pd.DataFrame]:
     size = 2000 if name.startswith("2,000") else 60
     effects, lots = crowd(size, np.random.default_rng(0))[1], {"holdout": 0.15, "explore": 0.15}
@@ -67,7 +69,7 @@ def _launches(name: str) -> Callable[[int], pd.DataFrame]:
 
 
 def _surprises(name: str, seed: int) -> list[float]:
-    """For each person, whether they got what was planned, the chance of that, and what was planned."""
+    """Everyone's treatment, then what was planned for them, and then their propensity."""
     try:
         plan = _launches(name)(seed)
     except allocate.InfeasibleError:
@@ -78,12 +80,12 @@ def _surprises(name: str, seed: int) -> list[float]:
 
 def chances(seeds: int) -> None:
     print(
-        f"{200 * seeds:,} seeds, with 15% held out and 15% exploring. For each person and treatment, "
-        "1[got it] / propensity has a mean of 1 if the chances are true, and z is that mean's distance from 1 "
-        "in standard errors. True chances give z a standard deviation of about 1. A person is at the margin "
-        "if no treatment is planned for them under 90% of the seeds."
+        f"{40 * seeds:,} seeds, with 15% held out and 15% exploring. For each person and treatment, z is how "
+        "many standard errors the frequency lies from the chance that their log implies. True chances give "
+        "it a root mean square of about 1, and weights, 1[got it] / propensity, a mean of 1. A person is at "
+        "the margin if no treatment is planned for them under 90% of the seeds."
     )
-    header("Plan", "At the margin", "Their mean", "Their sd of z", "Everyone's sd of z", "Seeds with no plan")
+    header("Plan", "At the margin", "Their mean weight", "Their z", "Everyone's z", "Seeds with no plan")
     for name in (
         "60 people",
         "60 people, with ties",
@@ -93,13 +95,15 @@ def chances(seeds: int) -> None:
         "2,000 people",
         "2,000 people, with ties",
     ):
-        runs = over_seeds(partial(_surprises, name), 200 * seeds).dropna()
+        runs = over_seeds(partial(_surprises, name), 40 * seeds).dropna()
         given, planned, chance = np.split(runs.to_numpy(), 3, axis=1)
         terms = (given[..., None] == np.arange(3)) / chance[..., None]
-        z = (terms.mean(axis=0) - 1) / (terms.std(axis=0) / np.sqrt(len(terms)))
+        implied = 0.05 + 0.15 * (np.arange(3) == 0) + 0.7 * (planned[..., None] == np.arange(3))
+        assert np.allclose(np.take_along_axis(implied, given[..., None].astype(int), 2)[..., 0], chance)
+        z = (terms - 1).sum(axis=0) / np.sqrt((1 / implied - 1).sum(axis=0))
         margin = (planned[..., None] == np.arange(3)).mean(axis=0).max(axis=1) < 0.9
         figures = terms[:, margin].mean(), *(np.sqrt(np.mean(own**2)) for own in (z[margin], z))
-        row(name, margin.sum(), *(f"{own:.3f}" for own in figures), 200 * seeds - len(runs))
+        row(name, margin.sum(), *(f"{own:.3f}" for own in figures), 40 * seeds - len(runs))
 
 
 def covered(holdout: float, explore: float, unit: int, seed: int) -> list[float]:
@@ -121,10 +125,10 @@ def covered(holdout: float, explore: float, unit: int, seed: int) -> list[float]
 
 
 def coverage(seeds: int) -> None:
-    print(f"{30 * seeds} launches of 4,000 people each. The interval is for the gain over no treatment.")
+    print(f"{25 * seeds} launches of 4,000 people each. The interval is for the gain over no treatment.")
     header("Holdout", "Explore", "People in a unit", "Covered", "Bias", "Standard error")
-    for case in ((0.1, 0.0, 1), (0.03, 0.0, 1), (0.1, 0.1, 1), (0.0, 0.15, 1), (0.2, 0.1, 10)):
-        runs = over_seeds(partial(covered, *case), 30 * seeds)
+    for case in ((0.05, 0.0, 1), (0.1, 0.1, 1), (0.0, 0.15, 1), (0.2, 0.1, 10)):
+        runs = over_seeds(partial(covered, *case), 25 * seeds)
         row(
             f"{case[0]:.0%}",
             f"{case[1]:.0%}",
@@ -191,7 +195,9 @@ def paced(period: Period, seed: int, expected: int = 3000) -> list[float]:
     pacer, best = rule.paced(budget, people=expected), allocate.solve(effects, COSTS, budget).total_effect
     people = zip(effects.to_dict("records"), times.tolist(), strict=True)
     gain = sum(pacer.decide(own, id, elapsed=time).effect for id, (own, time) in enumerate(people))
+    logging.disable()  # its warning of drift
     plain = rule.apply(effects).to_frame()
+    logging.disable(logging.NOTSET)
     return [
         gain / best,
         plain["effect"][plain["cost"].cumsum() <= budget].sum() / best,

@@ -1,4 +1,5 @@
 import csv
+import gc
 import io
 import json
 import os
@@ -30,6 +31,12 @@ def shared_data():
 def pytest_xdist_setupnodes():
     """Each worker has one core. More threads for its linear algebra would only wait for each other."""
     os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+
+def pytest_collection_finish():
+    """Or every full garbage collection would walk through all that torch and the other libraries hold."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 def pytest_make_parametrize_id(val, argname):

@@ -2,12 +2,11 @@
 
 import math
 from dataclasses import dataclass, replace
-
-from scipy.special import ndtri, stdtrit
+from statistics import NormalDist
 
 from allocate.figures import figure
 
-Z = float(ndtri(0.975))
+Z = NormalDist().inv_cdf(0.975)
 # In standard deviations of the outcome, less than this is rounding, and must not pass for a gain.
 _ROUNDING = 1e-10
 
@@ -24,6 +23,8 @@ class Estimate:
     @classmethod
     def from_error(cls, estimate: float, se: float, freedom: float) -> "Estimate":
         """With Student's interval, for an estimate in standard deviations of the outcome."""
+        from scipy.special import stdtrit  # which a plain solve does not wait for
+
         estimate, se = (float(number) if abs(number) > _ROUNDING else 0.0 for number in (estimate, se))
         reach = float(stdtrit(freedom, 0.975)) * se
         return cls(estimate, se, estimate - reach, estimate + reach)
@@ -40,7 +41,7 @@ class Estimate:
 
     def among(self, tests: int) -> "Estimate":
         """With Bonferroni's interval, which holds for so many estimates together."""
-        return self.stretched(float(ndtri(1 - 0.025 / tests)) / Z)
+        return self.stretched(NormalDist().inv_cdf(1 - 0.025 / tests) / Z)
 
     def within(self, least: float, most: float) -> "Estimate":
         estimate, low, high = (

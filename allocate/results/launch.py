@@ -10,10 +10,11 @@ import numpy as np
 
 from allocate.inputs.groups import Groups
 from allocate.options.launch import Launch
+from allocate.results.estimate import Z
 from effects.labels import key_of, text_of
 from solvers.numeric.tables import taken
 
-_Z, _POWER = NormalDist().inv_cdf(0.975), NormalDist().inv_cdf(0.8)
+_POWER = NormalDist().inv_cdf(0.8)
 
 
 class Noise(NamedTuple):
@@ -42,12 +43,12 @@ class LaunchFacts:
 
     @property
     def half_width(self) -> float | None:
-        return None if self.error is None else _Z * self.error
+        return None if self.error is None else Z * self.error
 
     @property
     def detectable_gain(self) -> float | None:
         """The gain that is found four times in five."""
-        return None if self.error is None else (_Z + _POWER) * self.error
+        return None if self.error is None else (Z + _POWER) * self.error
 
     def summary(self, aim: str = "effect") -> dict[str, object]:
         summary: dict[str, object] = vars(self.launch) | {

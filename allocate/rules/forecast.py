@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-_MEMORY = 0.5  # the share of the period over which an arrival's weight falls by a factor of e
+_MEMORY = 0.25  # the share of the period over which an arrival's weight falls by a factor of e
 _PRIOR_PEOPLE = 10.0  # the arrivals that the expected number, and the rule's own spend, count for
-_PRIOR_TREND = 1.0  # the standard deviation of a change in spend over the period, as a share of the spend
+_PRIOR_TREND = 0.5  # the standard deviation of a change in spend over the period, as a share of the spend
 
 
 @dataclass(eq=False)

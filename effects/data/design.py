@@ -44,9 +44,10 @@ class Design:
     ) -> tuple[float, float]:
         """The cluster-robust variance of `mean(influence)`, and its degrees of freedom.
 
-        Each group's total is corrected for its leverage, and the degrees of freedom are Satterthwaite's, as
-        in Bell and McCaffrey (2002). They fall where a few groups carry most of `reliance`: how much the
-        mean rests on each row's `residual`.
+        Each group's total is corrected for its leverage (Bell and McCaffrey, 2002),
+        and the degrees of freedom are Satterthwaite's
+        under a random effect for each group, as in Imbens and Kolesár (2016). They fall where a few groups
+        carry most of `reliance`: how much the mean rests on each row's `residual`.
         """
         total = self.weight.sum()
         sums = np.bincount(self.group, self.weight * (influence - self.mean(influence)))

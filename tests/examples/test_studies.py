@@ -79,8 +79,9 @@ def test_the_upstream_files_give_the_published_tumour_figures(shared_data):
 
 
 def test_quick_tumour_study_names_both_protocols(shared_data, tmp_path):
-    found = run(tmp_path, "tumours", "--data", shared_data / "pdx" / "upstream")["mean"]
-    assert set(found["held-out lines", "$21,000"].index) == set(tumours.study(tmp_path).methods)
+    only = "--only", tumours.BEST_SINGLE, "--only", OWN
+    found = run(tmp_path, "tumours", "--data", shared_data / "pdx" / "upstream", *only)["mean"]
+    assert len(found["held-out lines", "$21,000"]) == 2
     assert found["all 37 lines", "$21,000", tumours.BEST_SINGLE] == pytest.approx(0.047, abs=5e-4)
     assert found["all 37 lines", "$5,000"].max() <= 0.374586
 

@@ -56,6 +56,15 @@ def test_the_search_in_the_manual_picks_the_model_that_sees_differences():
     assert names["search"].best_params_ == {"penalty": 0.003}
 
 
+def test_the_loop_in_the_manual_measures_its_launch_and_learns():
+    exec("".join(blocks("docs/how-to/launch.md", "python")), names := {})
+    truth = names["true_effects"](names["people"].set_index("id"))
+    real = truth.to_numpy()[np.arange(len(truth)), truth.columns.get_indexer(names["log"]["planned"])].mean()
+    gain = names["judged"].summary()["gain_over_none"]
+    assert abs(gain["estimate"] - real) < 3 * gain["se"]
+    assert 0 <= names["pacer"].left < 100
+
+
 def test_the_python_makes_a_good_plan():
     names = {}
     exec(*blocks("docs/tutorial.md", "python"), names)

@@ -49,7 +49,7 @@ class LaunchLog:
         return [self.planned, self.propensity, *(column for column in found if column is not None)]
 
     def chances(self, cluster: np.ndarray | None) -> pd.DataFrame:
-        """Rows by arms. A row's own is as logged, and the rest is shared as among those with the same plan."""
+        """Rows by arms. A row's own is as logged. The rest is shared as among those with the same plan."""
         labels, arm, plan = self._arms()
         own, rows = self._logged(arm), np.arange(len(arm))
         _check_whole(labels, own, arm, plan, rows if cluster is None else pd.factorize(cluster)[0] + 1)
@@ -87,8 +87,8 @@ class LaunchLog:
         if earlier.any():
             own[earlier] = (np.bincount(arm[earlier]) / earlier.sum())[arm[earlier]]
             warn(
-                f"{earlier.sum():,} rows have no plan and no propensity, and are taken for one trial in which "
-                "everyone had the same chances. If they did not, fill in each row's chance of its treatment."
+                f"{earlier.sum():,} rows have no plan and no propensity, and are taken for one trial in "
+                "which everyone had the same chances. If not, fill in each row's chance of its treatment."
             )
         return own
 

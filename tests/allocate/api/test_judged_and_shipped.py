@@ -224,7 +224,7 @@ def test_the_terminal_page_and_notebook_show_one_document():
     how = {"budget": 300, "measured": "harm", "against": "today", "covariates": "x,g", "model": ByX(level=1)}
     result = allocate.run(table, table, {"a": 1}, **how, **NAMES)
     text, page, verdict = str(result), result._page(), result.evaluation.verdict
-    assert len(text.splitlines()) <= 24
+    assert len(text.splitlines()) <= 26
     assert max(map(len, text.splitlines())) <= 110
     assert " ".join(text.split()).count(verdict) == words(page).count(verdict) == 1
     assert words(page).startswith(

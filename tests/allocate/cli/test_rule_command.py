@@ -111,7 +111,7 @@ def test_another_file_is_not_taken_for_a_rule(apply, rule, phrase):
 @pytest.mark.parametrize(
     ("old", "new", "phrase"),
     [
-        ('"format": 1', '"format": 4', "format 4, and this release reads up to 3"),
+        ('"format": 1', '"format": 5', "format 5, and this release reads up to 4"),
         ('"format": 1', '"format": "1"', 'format is "1"'),
         ('"cost": 2.5', '"cost": 2.6', "changed after it was saved"),
         ('"cost": 2.5', '"cost": NaN', r"treatments\[1\].cost is NaN"),

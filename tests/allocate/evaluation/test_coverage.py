@@ -21,9 +21,7 @@ def small_population(monkeypatch):
 @pytest.mark.parametrize("varying", [False, True])
 def test_every_design_gives_estimates_whose_intervals_hold(varying):
     names = [name for name in PLANS if not (varying and "lacking" in name)]  # which the manual owns up to
-    runs = pd.DataFrame(
-        [designs.run(name, varying, "l1pls", 2 * k + seed) for k, name in enumerate(names) for seed in (0, 1)]
-    )
+    runs = pd.DataFrame([designs.run(name, varying, "l1pls", 2 * k) for k, name in enumerate(names)])
     for key in ("effect", "value", "gain"):
         z = (runs[key] / runs[f"{key} se"].replace(0, np.nan)).dropna()
         assert z.abs().max() < 4

@@ -11,8 +11,7 @@ import pytest
 from scipy.stats import norm
 
 import allocate
-from allocate.evaluation.all_budgets import _sup_t
-from allocate.evaluation.inference import Inference
+from allocate.evaluation.inference import Inference, sup_t
 from allocate.evaluation.next_step import next_step
 from allocate.evaluation.policy_value import PolicyValue
 from allocate.results.estimate import Estimate
@@ -110,8 +109,8 @@ def test_the_band_is_wider_than_one_budgets_interval_and_narrower_than_bonferron
 
 
 def test_the_bands_factor_is_sidaks_for_independent_errors_and_plain_for_equal_ones():
-    assert _sup_t(np.eye(8), 1) == pytest.approx(norm.isf((1 - 0.95 ** (1 / 8)) / 2), abs=0.03)
-    assert _sup_t(np.ones((8, 3)), 1) == pytest.approx(1.96, abs=0.03)
+    assert sup_t(np.eye(8), 1) == pytest.approx(norm.isf((1 - 0.95 ** (1 / 8)) / 2), abs=0.03)
+    assert sup_t(np.ones((8, 3)), 1) == pytest.approx(1.96, abs=0.03)
 
 
 def test_no_budget_is_said_to_help_where_the_verdict_is_in_doubt():

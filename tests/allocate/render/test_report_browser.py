@@ -135,8 +135,9 @@ def test_a_page_needs_nothing_else_fits_any_screen_and_prints(tab, files, name):
         spilling = "cells => cells.filter(c => c.scrollWidth > c.clientWidth + 1).map(c => c.outerHTML)"
         assert tab.locator("th, td, .card, .who, .leaf").evaluate_all(spilling) == []
         assert tab.evaluate(BROKEN_WORDS) == []
-        assert tab.locator("img:visible").evaluate("image => image.naturalWidth") > 0
-        pictures.add(tab.locator("img:visible").evaluate("image => image.currentSrc"))
+        shown = tab.locator("img:visible")
+        assert min(shown.evaluate_all("images => images.map(image => image.naturalWidth)")) > 0
+        pictures.add(shown.last.evaluate("image => image.currentSrc"))
     assert len(pictures) == 2  # one of them for phones
     assert tab.locator("script, iframe, object, embed, form, a").count() == 0
     assert {url for url in requests if not url.startswith("data:")} == {files[name]}

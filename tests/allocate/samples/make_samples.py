@@ -3,25 +3,27 @@
 from itertools import product
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 import allocate
 import effects
 from allocate.policies import file as policy_file
 from allocate.rules import document
+from allocate.rules.pacer_file import PACER
 from allocate.trees import file as tree_file
 
 HERE = Path(__file__).parent
 
 
 def untargeted_rule(costs: object, **limits: object) -> allocate.Rule:
-    """Only a rule that is untargeted and has a worth has all of the newest format."""
+    """Only a rule that is untargeted and has a worth and lots has all of the newest format."""
     people = pd.read_csv(HERE / "newcomers.csv").merge(pd.read_csv(HERE / "regions.csv"))
     trial = pd.concat([people.drop(columns="id")] * 12, ignore_index=True)
     trial["arm"] = ["none", "e-mail", "café", "none"] * (len(trial) // 4)
     trial["y"] = trial["arm"].map({"none": 0, "e-mail": 1, "café": 4}) + trial.index % 7 / 7
     how = {"scores": {"e-mail": "e-mail", "café": "café"}, "choose": "untargeted", "seed": 7}
-    how |= {"worth": 3, **limits}
+    how |= {"worth": 3, "holdout": 0.2, "explore": 0.1, **limits}
     return allocate.run(trial, people, costs, outcome="y", treatment="arm", budget=20, **how).rule()
 
 
@@ -58,7 +60,23 @@ def write_tree(stem: Path) -> None:
     people.assign(treatment=plan.assignment).to_csv(stem.with_suffix(".csv"), index=False)
 
 
+def write_pacer(stem: Path) -> None:
+    """Its state halfway through a period, and its decisions in the other half."""
+    people = pd.DataFrame(np.random.default_rng(0).normal(1, 1, (60, 2)).round(2), columns=["a", "b"])
+    rule = allocate.solve(people, {"a": 1, "b": 2.5}, 40, allow_none=True, explore=0.2).rule()
+    pacer, rows = rule.paced(40, people=50), []
+    for id, own in enumerate(people.to_dict("records")):
+        if id == 30:
+            pacer.paid(0.5, instead_of=1)
+            pacer.save(stem.with_suffix(".json"))
+        one = pacer.decide(own, id, elapsed=id / 64)
+        rows.append({"id": id, "elapsed": id / 64, "treatment": one.treatment, "propensity": one.propensity})
+    people.join(pd.DataFrame(rows))[30:].to_csv(stem.with_suffix(".csv"), index=False)
+
+
 if __name__ == "__main__":
+    if not (stem := HERE / f"pacer-format-{PACER.format}").with_suffix(".json").exists():
+        write_pacer(stem)
     if not (stem := HERE / f"tree-format-{tree_file.FORMAT}").with_suffix(".json").exists():
         write_tree(stem)
     if not (stem := HERE / f"rule-format-{document.FORMAT}").with_suffix(".json").exists():
