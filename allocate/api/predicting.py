@@ -17,6 +17,7 @@ from allocate.inputs.loading import load_table
 from allocate.inputs.models import as_input_errors, fitted_model
 from allocate.inputs.trials.ids import people_id_column
 from allocate.inputs.trials.people import may_repeat, read_people
+from allocate.inputs.unknowns import without_declared
 from allocate.io.files.dataset import Dataset
 from allocate.io.files.destinations import Pathlike, check_destinations, write_all, writer_of
 from allocate.io.files.marks import drop_mark, mark_beside, mark_text, read_mark
@@ -222,7 +223,13 @@ def in_pieces(
 
     def on_batch(table: Table, id_column: Id) -> pd.DataFrame:
         with repeats.dropped():
-            return _predict(model, labels, blank_untried, replace(table, decimal=reading.decimal), id_column)
+            return _predict(
+                model,
+                labels,
+                blank_untried,
+                without_declared(replace(table, decimal=reading.decimal), reading),
+                id_column,
+            )
 
     head = on_batch(dataset.head, False)  # a missing covariate shows before the ids are checked
     first = next(tables := predicted_batches(dataset, position, on_batch))

@@ -26,6 +26,7 @@ from allocate.inputs.matching import check_group_options
 from allocate.inputs.models import DEFAULT_MODEL, Models, as_input_errors
 from allocate.inputs.trials.costs import arm_prices, measured_columns
 from allocate.inputs.trials.scores import for_trial_and_people
+from allocate.inputs.unknowns import without_declared
 from allocate.io.files.destinations import Pathlike
 from allocate.io.files.paths import input_paths
 from allocate.io.files.reading import check_sheet
@@ -49,6 +50,7 @@ from allocate.results.evaluation import Choice, groups_frame
 from allocate.results.plan import PlanRecord
 from allocate.streaming.placement import people_to_stream
 from allocate.streaming.quiet import warnings_once
+from allocate.trees.storage import noting_storage
 from effects.base import EffectModel
 from effects.data.offers import Offer
 from effects.flags import for_the_caller
@@ -274,7 +276,13 @@ def run(
 
         def read(some: Table, id_column: Id) -> Population:
             return Population.read(
-                some, study, groups, replace(of_people, id_column=id_column), terms, scores, needed
+                some if dataset is None else without_declared(some, reading),
+                study,
+                groups,
+                replace(of_people, id_column=id_column),
+                terms,
+                scores,
+                needed,
             )
 
         with as_input_errors(), noting_warnings(study.said), stage(READING, 2 * READING):
@@ -337,7 +345,7 @@ def run(
         plan = replace(plan, _context=replace(plan._context, by=by))
     return published(
         Run,
-        plan,
+        noting_storage(plan, others),
         _inputs=inputs,
         evaluation=published(Evaluation, found, _inputs=inputs, _settings=settings_text(stated(run, given))),
         model=fitted if scores is None else None,

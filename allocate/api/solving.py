@@ -109,6 +109,8 @@ def solve(
         The columns' names, where they are not the usual ones. ``id_column=False`` says there are no ids.
     encoding, separator, decimal, sheet, costs_sheet : str, optional
         Settle what a file leaves open. `decimal` is "point" or "comma".
+    missing : list or dict, optional
+        Codes to read as blank: in every column but the ids, as in ``[-9, -8]``, or as in ``{"age": 999}``.
 
     Returns
     -------
@@ -141,7 +143,7 @@ def solve(
     unstreamed = (
         terms.siting.unstreamed or "--by" * bool(reading.by_columns) or (launch.flag if launch else "")
     )
-    place = where_to_solve(effects, solving, unstreamed)
+    place = where_to_solve(effects, solving, unstreamed or "--missing" * (reading.missing is not None))
     if launch:
         from allocate.planning.launching import launched
 

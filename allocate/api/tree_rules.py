@@ -1,5 +1,6 @@
 """`Tree`: a small decision tree, apart from the people for whom it was made."""
 
+import logging
 from typing import Any, Unpack
 
 from allocate.api.records import Shown, WithRows, published
@@ -74,9 +75,19 @@ class Tree(Shown, TreeRecord):
         )
         return published(TreeDecisions, found)
 
-    def to_sql(self) -> str:
-        """Return a CASE expression in standard SQL, whose value is the treatment."""
-        return case_expression(self._root)
+    def to_sql(self, dialect: str | None = None) -> str:
+        """Return an SQL expression whose value is the treatment.
+
+        Name the engine, such as "postgres", "spark", "duckdb" or "sqlite", for one that reads every type of
+        column as `apply` does. With none, it is a short one in standard SQL.
+        """
+        for caution in self._cautions:
+            logging.getLogger("allocate").warning("%s", caution)
+        if dialect is None:
+            return case_expression(self._root)
+        from allocate.render.sql import in_dialect
+
+        return in_dialect(self._root, dialect)
 
     def to_json(self) -> str:
         """Return the text that `save` writes."""

@@ -22,6 +22,7 @@ from allocate.options.trees import Shape
 from allocate.options.trial import Names
 from allocate.planning.trees import solve_tree
 from allocate.trees.questions import columns_of
+from allocate.trees.storage import noting_storage
 
 
 class TreePlan(Plan):
@@ -46,9 +47,9 @@ class TreePlan(Plan):
         """Write the tree's file, as ``-o`` does. `write` writes each person's row."""
         write_file(path, self.rule().to_json(), self._inputs)
 
-    def to_sql(self) -> str:
-        """Return the tree as an SQL CASE expression."""
-        return self.rule().to_sql()
+    def to_sql(self, dialect: str | None = None) -> str:
+        """Return the tree in SQL, as `Tree.to_sql` does."""
+        return self.rule().to_sql(dialect)
 
     def apply(self, people: Any, costs: Any = None, **keywords: Any) -> TreeDecisions:
         """Decide for new people, as `Tree.apply` does."""
@@ -92,7 +93,8 @@ def tree(
     covariates, ignore, categorical : list of str, optional
         The columns that the tree may ask about, or may not; and those whose numbers are codes.
     thresholds : int, optional
-        The most to try for one covariate. By default all of up to 64 distinct values, or else 32 quantiles.
+        The most to try for one covariate. By default all of up to 64 distinct values, or else 32 quantiles
+        and as far into the tails as the budget reaches.
     time_limit : float, optional
         Seconds for the search; 60 unless given.
     people_sheet : str, optional
@@ -126,7 +128,5 @@ def tree(
     matched = replace(read_matched(effects, costs, None, terms, reading), inputs=inputs)
     table = people_table(people, replace(reading, sheet=keywords.get("people_sheet")))
     kinds, values = chosen_covariates(table, matched.grid, covariates, ignore, categorical, reading.id_column)
-    untried = read_mark(effects)
-    return published(
-        TreePlan, solve_tree(matched, columns_of(kinds, values), shape, time_limit)._marked(untried)
-    )
+    untried, plan = read_mark(effects), solve_tree(matched, columns_of(kinds, values), shape, time_limit)
+    return published(TreePlan, noting_storage(plan, table)._marked(untried))

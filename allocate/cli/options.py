@@ -60,7 +60,26 @@ time_limit_option = click.option(
 people_sheet_option = click.option(
     "--people-sheet", metavar="NAME", help="The sheet to read in the workbook of people."
 )
-sql_option = click.option("--sql", metavar="FILE", help="Write the tree here as an SQL CASE expression.")
+
+
+def _dialect(_: click.Context, __: click.Parameter, given: str | None) -> str | None:
+    if given is None:
+        return None
+    from allocate.render.sql import dialect_of
+
+    return dialect_of(given)
+
+
+sql_option = together(
+    click.option("--sql", metavar="FILE", help="Write the tree here as an SQL CASE expression."),
+    click.option(
+        "--sql-dialect",
+        "--dialect",
+        metavar="ENGINE",
+        callback=_dialect,
+        help="The engine that will run it: postgres, spark, duckdb, sqlite, bigquery, snowflake and others.",
+    ),
+)
 
 price_list_options = together(
     click.option("--treatment-column", metavar="NAME", help="The treatments in COSTS."),
@@ -108,6 +127,13 @@ dialect_options = together(
     ),
     click.option("--separator", metavar="CHAR", help="The character between cells, or tab."),
     click.option("--decimal", metavar="point|comma", help="The decimal mark, which settles 1,234 and 1.234."),
+    click.option(
+        "--missing",
+        metavar="[COLUMN=]CODES",
+        multiple=True,
+        callback=lambda _, __, given: given or None,
+        help="Read these as blank, such as -9,-8 in every column or age=999 in one.",
+    ),
     click.option("--sheet", metavar="NAME", help="The sheet to read in a workbook."),
 )
 

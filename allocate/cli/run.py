@@ -68,6 +68,7 @@ def run_command(
     save_model: str | None,
     save_rule: str | None,
     sql: str | None,
+    sql_dialect: str | None,
     reasons: str | None,
     **options: Any,
 ) -> None:
@@ -88,6 +89,8 @@ def run_command(
     from allocate.options.trees import Shape
     from allocate.streaming.placement import people_to_stream
 
+    if sql_dialect and sql is None:
+        raise click.UsageError("--sql-dialect says how to write --sql. Pass that too.")
     if sql is not None and Shape.if_asked(options) is None:
         raise click.UsageError("--sql writes a tree. Pass --tree too.")
     options["choose"] = options["choose"] or ("estimate" if sql is None else "targeted")
@@ -119,6 +122,6 @@ def run_command(
         model=model_file,
         rule=lambda: result.rule().to_json(),
         reasons=lambda: frame_to_arrow(result.reasons()),
-        sql=lambda: cast(allocate.Tree, result.rule()).to_sql() + "\n",
+        sql=lambda: cast(allocate.Tree, result.rule()).to_sql(sql_dialect) + "\n",
     )
     click.echo(str(result), err=True)

@@ -13,6 +13,7 @@ from typing import Any
 import click
 
 from allocate.errors import AllocateError, InfeasibleError, InputError, TimeLimitError, printable
+from allocate.signals import unwinding
 from effects import EffectsWarning
 from effects.flags import naming_flags
 
@@ -40,7 +41,7 @@ class Commands(click.Group):
         # Otherwise Python spends a tenth of a small run on a last look at numba's objects for garbage.
         atexit.register(gc.freeze)
         try:
-            with _notices(), naming_flags():
+            with unwinding(), _notices(), naming_flags():
                 return super().invoke(ctx)
         except AllocateError as error:
             with naming_flags():

@@ -9,7 +9,7 @@ from allocate.errors import InputError, printable, quoted
 _USUAL = "Usual options"
 # By keyword. A flag that stands in none of these is one of the usual ones, which come first.
 _PURPOSES = {
-    "Further files to write": "summary save_model save_rule sql plot costs_output reasons",
+    "Further files to write": "summary save_model save_rule sql sql_dialect plot costs_output reasons",
     "Amounts and combinations": "dose doses monotone treatments",
     "What to judge": "scores assignment against blank_untried folds repeats unit",
     "The trial's columns": "covariates ignore categorical control minimize measured_cost measured",
@@ -18,11 +18,12 @@ _PURPOSES = {
         "limit at_most at_least group_column groups group_budget group_limit group_at_most group_at_least"
     ),
     "Sites and money": "worth min_return together site fixed_cost costs_by_person",
+    "Launching": "holdout explore",
     "A small tree": "tree depth min_leaf thresholds tree_covariates",
     "The solver": "solver presolve time_limit gap stream spark",
     "Reading files": (
-        "id_column no_id treatment_column effect_column cost_column encoding separator decimal sheet "
-        "people_sheet costs_sheet"
+        "id_column no_id treatment_column effect_column cost_column encoding separator decimal missing "
+        "sheet people_sheet costs_sheet"
     ),
 }
 # Where a command has no trial, these are no details of one. Those of a tree are the usual ones of `tree`.

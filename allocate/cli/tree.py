@@ -42,6 +42,7 @@ def tree_command(
     output: str,
     plan: str | None,
     sql: str | None,
+    sql_dialect: str | None,
     summary: str | None,
     report: str | None,
     **options: Any,
@@ -53,6 +54,8 @@ def tree_command(
     """
     from allocate.cli.output import Output
 
+    if sql_dialect and sql is None:
+        raise click.UsageError("--sql-dialect says how to write --sql. Pass that too.")
     if output == "-" and ("-" in (plan, sql, summary, report) or sys.stdout.isatty()):
         output = ""
     inputs = [effects, costs, options["people"]]
@@ -65,7 +68,7 @@ def tree_command(
         found.summary(),
         rows=found.people,
         tree=found.rule().to_json,
-        sql=lambda: found.to_sql() + "\n",
+        sql=lambda: found.to_sql(sql_dialect) + "\n",
         report=found._page,
     )
     click.echo(str(found), err=True)

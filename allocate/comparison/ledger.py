@@ -40,15 +40,21 @@ class Ledger:
     def room(self, choice: np.ndarray) -> np.ndarray:
         """What the plan leaves in each account; below 0 where it breaks a limit."""
         people = np.arange(len(choice))
-        # Extended precision keeps the rounding of a million additions within the leeway.
-        used = np.zeros(len(self._amounts), np.longdouble)
-        for use, account in zip(self._uses, self._accounts, strict=True):
-            np.add.at(used, account, use[people, choice].astype(np.longdouble))
+        accounts, uses = self.accounts(people), self.uses(people, choice)
         if self.set_ups:
             site, component = np.nonzero(self.set_ups.opened(choice))
             payers = np.unique(self.set_ups.site, return_index=True)[1][site]
-            np.add.at(used, self.accounts(payers), self.fixed[component])
-        return (self._amounts - used).astype(float)
+            accounts, uses = (
+                np.vstack([accounts, self.accounts(payers)]),
+                np.vstack([uses, self.fixed[component]]),
+            )
+        # So that a million additions do not round past the leeway, each use is split into a part on a grid,
+        # which adds up exactly, and a rest that is tiny.
+        step = np.ldexp(1.0, np.maximum(np.frexp(np.abs(uses).sum(axis=0))[1] - 51, -1074))
+        coarse, room = np.rint(uses / step) * step, self._amounts
+        for part in (coarse, uses - coarse):
+            room = room - np.bincount(accounts.ravel(), part.ravel(), len(room))
+        return room
 
 
 def audit(problem: solvers.Problem, choice: np.ndarray) -> Outcome | None:

@@ -57,8 +57,9 @@ class Study:
         siting: Siting = NO_SITES,
     ) -> "Study":
         """`columns` holds the outcome and the treatment as they were given: as names, or as values."""
-        table, arguments, members = _arguments(X, columns, groups, reading, siting)
         y, said = columns.outcome, list[str]()
+        with noting_warnings(said):
+            table, arguments, members = _arguments(X, columns, groups, reading, siting)
         outcome = y if isinstance(y, str) else getattr(y, "name", None)
         sites, own_costs = Sites(), None
         if siting.together is not None or siting.site is not None or siting.by_person:
@@ -149,6 +150,7 @@ def _arguments(
             columns = replace(columns, ignore=[*ignored, *siting.columns])
         return table, trial_arguments(table, columns, reading.id_column), members
     unused = {name: getattr(columns, name) for name in ("covariates", "ignore", "categorical")}
+    unused |= {"missing": reading.missing}
     unused |= {"id_column": reading.id_column, "sheet": reading.sheet, "a path": X if is_path(X) else None}
     if name := next((name for name, value in unused.items() if value is not None), None):
         raise InputError(

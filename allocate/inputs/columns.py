@@ -6,14 +6,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from allocate.errors import InputError, quoted
+from allocate.inputs.unknowns import is_unknown_label, read_as_amounts, undeclared
 from allocate.io.tables import arrow
 from allocate.io.tables.dates import is_date, parse_dates
 from allocate.io.tables.numbers import Cells
 from allocate.io.tables.spelling import spell_cell
-from allocate.io.tables.table import Table
+from allocate.io.tables.table import Column, Floats, Table
+from effects.errors import warn
 from effects.labels import YES_NO, fold
+from effects.widths import as_printed
 
 _SAMPLE = 500
 BLANK_ADVICE = "Leave the cell blank if the value is unknown."
@@ -26,6 +30,9 @@ def kind_of(table: Table, column: int) -> str:
         return "category"
     if arrow.is_number(source.cells.type):
         return "number"
+    if source.labels and source.stored is not None and not holds_flags(table, column):
+        labelled, bare = split_by_labels(source)
+        return "category" if len(labelled) >= len(bare) and np.all(bare % 1 == 0) else "number"
     codes, distinct = arrow.encode(table.text(column))
     # The commonest texts and a sample of the rest, in an order that does not depend on the rows'.
     counts = pd.Series(np.bincount(codes), distinct.to_pylist()).sort_index()
@@ -36,6 +43,35 @@ def kind_of(table: Table, column: int) -> str:
         if not (spelling and spelling.blank):
             votes["number" if spelling else "date" if is_date(text) else "category"] += count
     return max(votes, key=lambda kind: votes[kind]) if any(votes.values()) else "number"
+
+
+def split_by_labels(column: Column) -> tuple[np.ndarray, np.ndarray]:
+    """The values whose labels suggest a category, and those with none.
+
+    An amount may have labels too: on its ends, as in "90 or older", and on codes for unknown.
+    """
+    assert column.labels is not None
+    assert column.stored is not None
+    values = np.unique(column.stored[~np.isnan(column.stored)])
+    values = values[[not is_unknown_label(column.labels.get(value, "")) for value in values.tolist()]]
+    has_label = np.isin(values, list(column.labels))
+    bare = values[~has_label]
+    if len(bare) > 2:
+        has_label[[0, -1]] = False
+    return values[has_label], bare
+
+
+def warn_of_partial_labels(table: Table, kinds: Mapping[int, str]) -> None:
+    """Where neither the labelled values nor the others are rare, the file does not say what it holds."""
+    for column, kind in kinds.items():
+        if (own := table.columns[column]).labels and own.stored is not None:
+            labelled, bare = map(len, split_by_labels(own))
+            if min(labelled, bare) >= max(0.1 * (labelled + bare), 2):
+                read = "a category. If it is an amount, drop its labels"
+                read = (
+                    read if kind == "category" else "an amount. If it holds codes, name it in --categorical"
+                )
+                warn(f"{table.place(column=column)} has labels for only some values, and is read as {read}.")
 
 
 def read_columns(table: Table, kinds: Mapping[int, str], advice: str) -> dict[int, Any]:
@@ -55,10 +91,19 @@ def read_columns(table: Table, kinds: Mapping[int, str], advice: str) -> dict[in
     found = table.in_place(numeric, advice)
     for place, column in enumerate(numeric):
         numbers = found[:, place].astype(np.float64, copy=False)
+        if _is_narrow(table.columns[column]):
+            numbers = as_printed(numbers.astype(np.float32))
+        for caution in (undeclared(table, column, numbers), read_as_amounts(table, column, numbers)):
+            if caution:
+                warn(caution)
         if (row := arrow.first_true(np.isinf(numbers))) is not None:
             raise InputError(f"{table.place(row, column)}: the number is infinite. {advice}")
         values[column] = numbers
     return values
+
+
+def _is_narrow(column: Column) -> bool:
+    return column.narrow if isinstance(column, Floats) else column.cells.type == pa.float32()
 
 
 def holds_flags(table: Table, column: int) -> bool:
@@ -110,6 +155,6 @@ def _yes_or_no(table: Table, column: int) -> np.ndarray | None:
             raise InputError(
                 f"{table.place(int(row), column)}: "
                 f"{quoted(cell)} is not yes or no, like the rest of its column. "
-                "Leave the cell blank if the answer is unknown."
+                "If the answer is unknown, leave the cell blank or name it in --missing."
             )
     return flags

@@ -13,6 +13,7 @@ import numpy as np
 from allocate.errors import InputError, listed, quoted
 from allocate.inputs.grid import Grid
 from allocate.inputs.labels import positions_by_key, recipe
+from allocate.inputs.unknowns import warn_of_codes_in_money
 from allocate.io.tables.table import Table
 from effects.labels import NONE, Key, fold, key_of, text_of
 from solvers.numeric.columns import Columns
@@ -55,6 +56,7 @@ class PriceList:
                 raise InputError(f"{table.place(row)}: the treatment is blank. Name it, or delete the row.")
         positions_by_key(labels, table.place)
         values = table.numbers([cost_column], _PRICE_ADVICE, money=True)[:, 0]
+        warn_of_codes_in_money(table, [cost_column], values[:, None])
         return cls(table.source, list(labels), values, lambda row: table.place(row, cost_column))
 
     @classmethod

@@ -9,6 +9,7 @@ from allocate.errors import InputError, listed, quoted
 from allocate.inputs.costs import Costs, PriceList, terms_of
 from allocate.inputs.grid import Grid
 from allocate.inputs.labels import components, positions_by_key, recipe, vocabulary
+from allocate.inputs.unknowns import warn_of_codes_in_money
 from allocate.io.tables.table import Table
 from allocate.options.sites import Siting
 from effects.labels import NONE, Key, includes, key_of
@@ -69,6 +70,7 @@ class OwnCosts:
         positions_by_key(list(named), lambda _: "--costs-by-person")
         columns = [table.require(name, "--costs-by-person") for name in named.values()]
         values = table.numbers(columns, _BY_PERSON_ADVICE, money=True)
+        warn_of_codes_in_money(table, columns, values)
         return cls(list(named), values, table, columns, np.arange(len(table)))
 
     def take(self, rows: np.ndarray) -> "OwnCosts":

@@ -10,6 +10,7 @@ import numpy as np
 from allocate.errors import InputError, quoted
 from allocate.inputs.labels import distinct_labels, positions_by_key
 from allocate.inputs.people import People, first_rows
+from allocate.inputs.unknowns import warn_of_codes_in_money
 from allocate.io import sizes
 from allocate.io.tables import arrow
 from allocate.io.tables.table import Column, Table
@@ -65,6 +66,8 @@ def wide_grid(table: Table, id_column: int | None, columns: Sequence[int], *, mo
     order = canonical_order(labels)
     labels, columns = [labels[j] for j in order], [columns[j] for j in order]
     values = table.in_place(columns, NOT_ELIGIBLE, money=money)
+    if money:
+        warn_of_codes_in_money(table, columns, values)
     people = People.from_table(table, id_column)
     people.check_unique(table, f"If there are no ids, pass --no-id. {LONG_FORM}")
 
@@ -98,6 +101,8 @@ def long_grids(
             f"{table.locate(int((cells == cells[row]).argmax()))}. Keep one row."
         )
     numbers = table.numbers(columns, NOT_ELIGIBLE, money=money)
+    for place in np.flatnonzero(money).tolist():
+        warn_of_codes_in_money(table, [columns[place]], numbers[:, place : place + 1])
 
     def grid(position: int) -> Grid:
         def place(person: int, treatment: int | None) -> str:
@@ -151,8 +156,12 @@ def stand_in(source: str, labels: Sequence[Hashable], id_name: str | None = None
     return replace(grid, labels=list(labels), people=replace(grid.people, name=id_name))
 
 
+# Up to so many cells, an array is copied, so that it may be reused. A plan notices a change in a larger one.
+_MOST_COPIED = 500_000
+
+
 def as_array(data: Any, source: str, *, money: bool = False) -> np.ndarray:
-    """Return floats, without a copy if they are that already. A masked cell is blank."""
+    """Return floats. A large array of them is not copied. A masked cell is blank."""
     try:
         values = np.asarray(data)
     except ValueError:
@@ -174,6 +183,8 @@ def as_array(data: Any, source: str, *, money: bool = False) -> np.ndarray:
         values = table.numbers(range(len(columns)), "Use NaN for a blank cell.", money=money).reshape(
             values.shape
         )
+    if values.size <= _MOST_COPIED:
+        values = values.copy()
     values = (
         values if values.dtype == np.float32 and values.ndim == 2 else values.astype(np.float64, copy=False)
     )

@@ -8,6 +8,7 @@ import numpy as np
 
 from allocate.errors import InputError, listed
 from allocate.inputs.grid import as_array
+from allocate.inputs.unknowns import without_declared
 from allocate.io.files.paths import is_path
 from allocate.io.files.reading import read_table
 from allocate.io.tables.frames import frame_table, is_labelled
@@ -51,7 +52,7 @@ def load_table(data: Any, source: str, reading: Reading) -> Table:
     if not len(table):
         header = f" below its header {listed(table.names)}" if table.columns else ""
         raise InputError(f"{table.source} has no rows{header}. It needs a header and at least one row.")
-    return table
+    return without_declared(table, reading)
 
 
 def _as_columns(data: Any, role: str) -> Any:

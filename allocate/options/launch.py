@@ -29,7 +29,7 @@ class Launch:
         launch = cls(
             saved.holdout if holdout is None else _share(holdout, "--holdout"),
             saved.explore if explore is None else _share(explore, "--explore"),
-            saved.seed if seed is None else int(seed),  # type: ignore[call-overload]
+            saved.seed if seed is None else int(seed),
         )
         if launch.holdout + launch.explore > 1 + 1e-12:
             raise InputError(

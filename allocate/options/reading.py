@@ -7,6 +7,7 @@ from typing import Literal
 
 from allocate.errors import InputError, quoted
 from allocate.options.keywords import Group
+from allocate.options.missing import Missing, missing_codes
 from allocate.options.trial import Names, as_list
 
 Id = Hashable | Literal[False]
@@ -39,8 +40,10 @@ class Reading(Group):
     encoding: str | None = None
     separator: str | None = None
     decimal: str | None = None
+    missing: Missing = None  # codes for unknown
 
     def __post_init__(self) -> None:
+        missing_codes(self.missing)
         if self.by is not None and (
             hasattr(self.by, "dtype") or not all(isinstance(own, str | int) for own in as_list(self.by))
         ):

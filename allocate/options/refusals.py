@@ -43,7 +43,7 @@ REFUSED: Mapping[tuple[str, str], str] = {
     ("launch", "stream"): NOT_STREAMED.format(sites="{launch}"),
     ("launch", "tree"): "A tree draws no lots. Leave out {launch}, or the tree.",
     ("launch", "reasons"): "A lot has no reasons. Ask for --reasons in a run with no {launch}.",
-    ("launch", "set-ups"): (
+    ("launch", "set_ups"): (
         "Where people share a --fixed-cost and are treated one by one, one person's lot could open a site, "
         "so their chances are not known. Leave out {launch}, or treat whole sites with --together."
     ),
@@ -70,7 +70,7 @@ def refusal(given: Mapping[str, object], terms: Terms | None, more: Collection[s
     asked |= {"sites"} if (sites := siting.flag) else set()
     asked |= {"launch"} if launch else set()
     is_shared = siting.together is None or siting.site is not None
-    asked |= {"set-ups"} if siting.fixed_cost is not None and is_shared else set()
+    asked |= {"set_ups"} if siting.fixed_cost is not None and is_shared else set()
     message = next((message for pair, message in REFUSED.items() if asked.issuperset(pair)), "")
     limit = terms.limits[0].flag if terms and terms.limits else ""
     return message.format(limit=limit, sites=sites, launch=launch and launch.flag)

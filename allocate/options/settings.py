@@ -20,6 +20,7 @@ OUTPUTS = (
     "save_model",
     "save_rule",
     "sql",
+    "sql_dialect",
     "plan",
     "costs_output",
     "reasons",

@@ -4,6 +4,7 @@ from collections.abc import Hashable
 from typing import Any, TypedDict
 
 from allocate.options.amounts import Amount
+from allocate.options.missing import Missing
 from allocate.options.reading import Id
 from allocate.options.sites import ByLabel, Column
 from allocate.options.terms import Given
@@ -15,6 +16,7 @@ class _FileKeywords(TypedDict, total=False):
     encoding: str | None
     separator: str | None
     decimal: str | None
+    missing: Missing
 
 
 class TableKeywords(_FileKeywords, total=False):

@@ -39,7 +39,7 @@ def curve_of(plan: PlanRecord) -> CurveRecord:
             "stream=False if they fit."
         )
     try:
-        traced = _trace(plan._problem, None, _PLAN_SECONDS)
+        traced = _trace(plan._solved, None, _PLAN_SECONDS)
     except solvers.TimeLimitError:
         raise TimeLimitError(
             "For this plan the curve takes a solve for each budget, and they did not finish in time. "

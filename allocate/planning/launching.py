@@ -72,7 +72,7 @@ def launched(
         facts = replace(facts, error=gain_error(noise, grid.labels, chances, planned, gains, units))
     context = replace(plan._context, ineligible=whole._context.ineligible, launch=facts)
     rows = replace(rows, planned=planned, propensity=lots.propensity(planned, rows.choice))
-    return replace(plan, _context=context, _rows=rows, _problem=problem)
+    return replace(plan, _context=context, _rows=rows, _problem=problem, _sampled=whole._sampled)
 
 
 def _for_all(problem: solvers.Problem, is_open: np.ndarray) -> np.ndarray:

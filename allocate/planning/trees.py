@@ -17,7 +17,7 @@ from allocate.planning.solving import recorded
 from allocate.results.plan import PlanRecord
 from allocate.results.tree import Depth, TreeFacts, TreeRecord
 from allocate.trees.growing import in_users_terms
-from allocate.trees.questions import Column
+from allocate.trees.questions import Candidates, Column
 from effects.labels import NONE, text_of
 from solvers.numeric.money import exact_total
 from solvers.numeric.tables import taken
@@ -29,12 +29,11 @@ def solve_tree(
 ) -> PlanRecord:
     grid, sign, order = matched.grid, matched.terms.aim_sign, matched.order
     learner = SmallTree.on(columns, len(grid.labels), shape, len(grid.people), time_limit)
-    options = learner.questions
     with matched.in_users_terms():
         problem = matched.problem(matched.budget)
-        found = learner.search(problem, order)
+        found = learner.search(problem, order, options := learner.questions(problem, order))
         if found.root is None or (best := found.by_depth[-1]) is None:
-            raise _no_tree(problem, learner, order)
+            raise _no_tree(problem, learner, order, options)
     cost = min(float(exact_total(taken(problem._table, found.choice))), problem.budget)
     solution = solvers.Solution(
         found.choice, best.value, cost, best.bound, _status(best), math.nan, "tree", found.seconds
@@ -68,6 +67,7 @@ def solve_tree(
         {one.name: one.thresholds for one in options},
         {one.name: one.rule for one in options},
         is_net=bool(matched.terms.worth),
+        barred=bool(plan._context.ineligible),
     )
     return replace(plan, _context=replace(plan._context, tree=facts))
 
@@ -76,9 +76,11 @@ def _status(best: Best) -> Literal["optimal", "feasible"]:
     return "optimal" if best.value == best.bound else "feasible"
 
 
-def _no_tree(problem: solvers.Problem, learner: SmallTree, order: np.ndarray | None) -> InfeasibleError:
+def _no_tree(
+    problem: solvers.Problem, learner: SmallTree, order: np.ndarray | None, options: list[Candidates]
+) -> InfeasibleError:
     """Some plan fits, or the solvers would have said so. Find what the cheapest tree would cost."""
-    found = learner.search(problem._cheapest(), order)
+    found = learner.search(problem._cheapest(), order, options)
     if (cheapest := found.by_depth[-1]) is None:
         return InfeasibleError(
             f"No tree of depth {learner.depth} gives everyone a treatment that they may get, since a leaf "

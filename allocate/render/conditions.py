@@ -74,6 +74,10 @@ def _test(question: Question) -> str:
 
 
 def _literal(text: str, mark: str = "'") -> str:
+    return mark + checked_text(text).replace(mark, mark * 2) + mark
+
+
+def checked_text(text: str) -> str:
     if "\0" in text:
         raise InputError(f"{quoted(text)} holds a NUL character, which SQL cannot. Take it out of the input.")
-    return mark + text.replace(mark, mark * 2) + mark
+    return text

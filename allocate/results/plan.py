@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 import solvers
-from allocate.errors import counted, listed
+from allocate.errors import InputError, counted, listed
 from allocate.figures import significant
 from allocate.inputs.limits import Limit
 from allocate.inputs.money import effect_of
@@ -21,6 +21,7 @@ from allocate.results.groups import Disparity, GroupResult
 from allocate.results.launch import LaunchFacts
 from allocate.results.tree import TreeFacts, written
 from effects.labels import key_of, text_of
+from solvers.numeric.tables import spread
 
 SCORES = "scores that only rank treatments: totals, bound and shadow price are not in outcome units"
 
@@ -30,6 +31,7 @@ IN_EXPECTATION = (
 )
 # For the plan that limits by group are measured against.
 _NEAR_ENOUGH, _MOST_SECONDS = 1e-5, 5.0
+_SAMPLED_ROWS = 500
 
 
 class LimitUse(NamedTuple):
@@ -143,6 +145,7 @@ class PlanRecord(Assigned):
     # For the curve and the rule: gains, where larger is better, with the rows in the solvers' order. Of a
     # plan beyond memory, a random sample of the people.
     _problem: solvers.Problem = field(repr=False)
+    _sampled: bytes = field(default=b"", repr=False)  # some of its cells, as they were
 
     @classmethod
     def of(
@@ -174,11 +177,22 @@ class PlanRecord(Assigned):
             counts=counts,
             _rows=rows,
             _problem=problem,
+            _sampled=sampled(problem),
             _inputs=inputs,
         )
         if warning := plan._untreated_as_reference:
             logging.getLogger("allocate").warning(warning)
         return plan
+
+    @property
+    def _solved(self) -> solvers.Problem:
+        """The problem, for what is worked out later. It may rest on the user's own arrays."""
+        if self._sampled and sampled(self._problem) != self._sampled:
+            raise InputError(
+                "The array of effects or costs has been changed since this plan was made from it. Solve "
+                "again, and pass a copy of any array that you will reuse."
+            )
+        return self._problem
 
     def _marked(self, never_given: Iterable[Hashable]) -> Self:
         untried = self._context.untried.joined(self.counts, never_given)
@@ -214,9 +228,10 @@ class PlanRecord(Assigned):
     @cached_property
     def _group_limits_cost(self) -> float | None:
         """What a plan with no limit by group gains. Groups' budgets then make one of the same spend."""
-        context, problem = self._context, self._problem
+        context = self._context
         if not context.terms.by_group or not self._in_memory or context.seed is not None:
             return None
+        problem = self._solved
         kept = [
             own for own, one in zip(problem.limits, context.limits, strict=True) if not one.stated.by_group
         ]
@@ -332,6 +347,13 @@ class PlanRecord(Assigned):
                 for person, label, share in context.splits
             ]
         return _finite(summary)
+
+
+def sampled(problem: solvers.Problem) -> bytes:
+    rows = spread(len(problem._cells), min(len(problem._cells), _SAMPLED_ROWS))
+    return b"".join(
+        np.asarray(x[rows] if x.ndim == 2 else x).tobytes() for x in (problem._cells, problem._given)
+    )
 
 
 def _finite(figures: Mapping[str, object]) -> dict[str, object]:

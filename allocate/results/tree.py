@@ -63,6 +63,7 @@ class TreeRecord:
     budget_per_person: float
     minimize: bool
     _root: Branch | Leaf = field(repr=False)
+    _cautions: tuple[str, ...] = field(default=(), repr=False, compare=False)  # for its SQL; no file has them
 
     @property
     def depth(self) -> int:
@@ -100,6 +101,7 @@ class TreeFacts:
     thresholds: dict[str, list[Any]]
     rules: dict[str, str]  # how each covariate's were chosen
     is_net: bool = False  # whether the totals here are net benefits, and not effects
+    barred: bool = False  # whether anyone may not get some treatment
 
 
 def written(node: Branch | Leaf) -> dict[str, Any]:

@@ -27,7 +27,7 @@ _TO_THE_CHEAPER, _HIGHEST_PRICE = 1 + 1e-12, 1e30
 
 def make_rule(plan: PlanRecord) -> RuleRecord:
     """Of a plan beyond memory, the rule is learned from the sample that it kept."""
-    problem, context = plan._problem, plan._context
+    problem, context = plan._solved, plan._context
     check_features({"save_rule": True}, context.terms)
     if context.terms.by_group and not plan._in_memory:
         raise InputError(

@@ -1,7 +1,7 @@
 """The questions that a tree may ask of a covariate, and people's answers to one."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import ROUND_CEILING, Decimal
 from functools import cached_property
@@ -11,13 +11,16 @@ import numpy as np
 import pandas as pd
 
 from allocate.results.tree import Question
+from allocate.trees.focus import Focus
 from effects.data.covariates import Covariate
 from effects.labels import fold, one_spelling, text_of
+from effects.widths import as_printed
 from solvers.numeric.threads import in_threads
 from solvers.trees.table import Feature
 
 FEW_VALUES, QUANTILES = 64, 32
 _FEW_LEVELS = 6  # up to here, a question may name any set of categories
+_MOST_RANKED = 128  # categories, in all their orders together
 _SHORT = 6  # digits
 
 
@@ -31,9 +34,10 @@ class Column:
 
     @cached_property
     def numbers(self) -> np.ndarray:
-        values = Covariate(self.name, is_date=self.kind == "date").plain(
-            pd.Series(self.given, name=self.name)
-        )
+        given = pd.Series(self.given, name=self.name)
+        values = Covariate(self.name, is_date=self.kind == "date").plain(given)
+        if str(given.dtype).lower() in ("float32", "float[pyarrow]"):
+            values = as_printed(values.astype(np.float32))
         return np.floor(values) if self.kind == "date" else values
 
     @cached_property
@@ -70,11 +74,14 @@ class Candidates:
     rule: str
 
 
-def candidates(columns: Mapping[str, Column], most: int | None) -> list[Candidates]:
+def candidates(columns: Mapping[str, Column], most: int | None, focus: Focus) -> list[Candidates]:
     """For the covariates that tell anyone apart, in order of name, so that their order breaks no tie."""
+    tails = focus.tails(1 / (QUANTILES + 1)) if most is None else []
 
     def of(column: Column) -> Candidates:
-        return _categories(column, most or QUANTILES) if column.kind == "category" else _numbers(column, most)
+        return (
+            _categories(column, most, focus) if column.kind == "category" else _numbers(column, most, tails)
+        )
 
     return [
         one
@@ -83,7 +90,7 @@ def candidates(columns: Mapping[str, Column], most: int | None) -> list[Candidat
     ]
 
 
-def _numbers(column: Column, most: int | None) -> Candidates:
+def _numbers(column: Column, most: int | None, tails: Sequence[float]) -> Candidates:
     """The last bin holds the blanks. Each threshold is tried with them on either side."""
     values = column.numbers
     known = np.sort(values)[: np.count_nonzero(~np.isnan(values))]
@@ -92,7 +99,12 @@ def _numbers(column: Column, most: int | None) -> Candidates:
         spans = list(zip(distinct[:-1], distinct[:-1], strict=True))
     else:
         steps = (np.arange(1, (most or QUANTILES) + 1)[:, None] + [-0.3, 0.3]) / ((most or QUANTILES) + 1)
-        spans = [tuple(pair) for pair in known[(steps * len(known)).astype(int)]]
+        places = (steps * len(known)).astype(int).tolist()
+        # A tail holds at most so many people, and rounding its threshold leaves out few of them.
+        for size in (size for share in tails if 1 <= (size := int(share * len(values) + 1e-6)) < len(known)):
+            least = math.ceil(0.98 * size)
+            places += [[least - 1, size - 1], [len(known) - size - 1, len(known) - least - 1]]
+        spans = [tuple(pair) for pair in known[places]]
     rounded = {
         _round(low, high, distinct, column.kind == "date") for low, high in spans if low < distinct[-1]
     }
@@ -110,7 +122,7 @@ def _numbers(column: Column, most: int | None) -> Candidates:
         bins[np.isnan(values)], last = len(cuts) + 1, np.arange(len(cuts) + 2) > len(cuts)
         passes = np.vstack([passes, passes | last, last])
         questions += [replace(question, blank=True) for question in (*questions, base)]
-    rule = "all distinct values" if few else "round quantiles"
+    rule = "all distinct values" if few else "round quantiles" + " and the tails" * bool(tails)
     return Candidates(column.name, Feature(bins.astype(np.uint16), passes), questions, thresholds, rule)
 
 
@@ -126,21 +138,30 @@ def _round(low: float, high: float, distinct: np.ndarray, whole: bool) -> float:
     return float(low)
 
 
-def _categories(column: Column, most: int) -> Candidates:
-    """Each set of a few categories, or else each of the commonest against the rest. A blank is one."""
+def _categories(column: Column, most: int | None, focus: Focus) -> Candidates:
+    """Each set of a few categories. Of more, each of the commonest, and those that lead by effect.
+
+    A blank is one of them.
+    """
     codes, texts = column.spellings
     counts, spelled = np.bincount(codes, minlength=len(texts)), dict[str, list[int]]()
     for code in sorted(map(int, np.flatnonzero(counts)), key=lambda code: (-counts[code], texts[code])):
         spelled.setdefault(level_of(texts[code]), []).append(code)
     sizes = {level: int(counts[own].sum()) for level, own in spelled.items()}
-    levels = sorted(sizes, key=lambda level: (-sizes[level], level))[::-1][-max(most, _FEW_LEVELS) :]
+    levels = sorted(sizes, key=lambda level: (-sizes[level], level))[::-1][
+        -max(most or _MOST_RANKED, _FEW_LEVELS) :
+    ]
     bins, pooled = np.full(len(texts), len(levels), np.uint16), len(levels) < len(sizes)
     for place, level in enumerate(levels):
         bins[spelled[level]] = place
     if few := len(sizes) <= _FEW_LEVELS:  # the commonest is in no set, so whatever is unseen goes with it
         passes = np.arange(1, 2 ** (len(levels) - 1))[:, None] >> np.arange(len(levels)) & 1 > 0
     else:
-        passes = np.eye(len(levels), len(levels) + pooled, dtype=bool)
+        tests = [*np.eye(len(levels), dtype=bool)[-max(most or QUANTILES, _FEW_LEVELS) :]]
+        for order in focus.rankings(bins[codes], len(levels))[: max(_MOST_RANKED // len(levels), 1)]:
+            tests += [*(np.argsort(order) <= np.arange(len(levels) - 1 + pooled)[:, None])]
+        distinct = np.array(list({test.tobytes(): test for test in tests}.values()))
+        passes = np.pad(distinct, ((0, 0), (0, int(pooled))))
 
     def named(chosen: np.ndarray) -> tuple[str, ...]:
         own = sorted(levels[place] for place in np.flatnonzero(chosen[: len(levels)]) if levels[place])
@@ -158,6 +179,7 @@ def _categories(column: Column, most: int) -> Candidates:
         )
         for test in passes
     ]
+    common = "common " * (len(sizes) > QUANTILES or pooled)
     shown = [texts[spelled[level][0]] for level in sorted(levels)]
-    rule = "every set of categories" if few else f"each {'common ' * pooled}category against the rest"
+    rule = "every set of categories" if few else f"each {common}category, and the sets that lead by effect,"
     return Candidates(column.name, Feature(bins[codes], passes), questions, shown, rule)

@@ -1,6 +1,7 @@
 """The design as the user states it, checked against the trial's rows."""
 
 import math
+import re
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Real
@@ -11,11 +12,14 @@ import pandas as pd
 
 from effects.data.columns import aligned, codes_of, numbers, one_column, refuse
 from effects.data.covariates import as_frame, has_labels
-from effects.errors import TrialError, named
+from effects.errors import TrialError, named, warn
 from effects.labels import YES_NO, fold, key_of, text_of
 from effects.polars_data import is_polars_series
 
 WEIGHTS = ("counts", "sampling")
+_CENSORED = re.compile(
+    r"(?i)(?<!un)(?<!not_)(?<!not )(?<!li)(censor|cnsr|alive|event_?free|no_?event|survived)"
+)
 
 
 @dataclass(frozen=True)
@@ -152,6 +156,11 @@ class Stated:
         flags = np.array([*(YES_NO.get(fold(text_of(value)), -1) for value in values), np.nan])[codes]
         advice = "Write 1 where the event was seen, and 0 where follow-up ended without it."
         refuse(self.event, flags < 0, "event", f"is not 0 or 1. {advice}")
+        if _CENSORED.search(name := text_of(self.event.name)):
+            warn(
+                f"{named([name])} is read as 1 where the event was seen, but its name suggests the opposite. "
+                "If it is 1 where follow-up ended first, every effect is wrong: give --event 1 less it."
+            )
         return flags
 
     def weight(self, needed: np.ndarray) -> np.ndarray:

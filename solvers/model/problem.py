@@ -30,6 +30,7 @@ from solvers.numeric.units import (
     effect_step,
     first_scale,
     price_cap,
+    without_noise,
 )
 
 
@@ -148,6 +149,8 @@ class Problem:
         found = whole = validation.check(effects, costs, scale if scale < math.inf else 1.0, only_costs)
         sure = found.whole and found.largest * scale < SHORT
         units = Units.decimal(scale, found.largest, most) if sure else decimal_units(table, most)
+        if (mended := without_noise(table, units)) is not None:
+            return self._read(effects, mended if costs.ndim == 2 else mended[0], budget, only_costs)
         if units is None and (cap := price_cap(found.lowest, found.largest, len(effects), exact)) < math.inf:
             table = np.minimum(table, cap)
             units, found = decimal_units(table, most), survey(effects, table if costs.ndim == 2 else table[0])

@@ -3,6 +3,7 @@
 import gc
 import logging
 import math
+import os
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -29,7 +30,12 @@ _MOST_INTERPRETING, _SMALL_TABLE, _SMALL_ARRAY = 0.5, 6000, 1 << 15
 
 _ARRAYS = (np.ndarray, Columns)
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
-_loading = threading.Lock()
+_loading = threading.RLock()
+# A fork waits for a kernel that is loading, or the child would hold locks that no thread of its own frees.
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_loading.acquire, after_in_parent=_loading.release, after_in_child=_loading.release
+    )
 _spent = {"loading": 0.0, "compiling": 0.0, "interpreting": 0.0}  # seconds; the first includes the second
 _misses: list[None] = []
 _unregistered: list[Callable[..., Any]] = []

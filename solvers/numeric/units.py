@@ -24,6 +24,8 @@ from solvers.numeric.simd import (
 # 0.1 + 0.2 is read as 0.3: a value this close to a decimal of at most SHORT units is that decimal.
 NOISE = 1e-15
 SHORT = 1e12
+# Amounts with no such unit are still read as decimals of so many places, if all are this close to them.
+_SHORT_PLACES, _CANCELLED = 4, 1e-11
 # Doubles hold every decimal of 15 digits, and every whole number up to 2**53, which differences must stay in.
 LARGEST_DECIMAL = 1e15
 LARGEST_WHOLE = 2.0**52
@@ -95,6 +97,19 @@ def decimal_units(table: Table, most: float, noise: float = NOISE) -> Units | No
     if len(table) > 1 and (scale := parts[0][0]) < math.inf:
         parts = in_chunks(lambda rows: _scale(table[rows], scale, most, noise), *table.shape)
     return Units.decimal(max(part[0] for part in parts), max(part[1] for part in parts), most)
+
+
+def without_noise(table: Table, units: Units | None) -> np.ndarray | None:
+    """The short decimals that a subtraction such as 20.10 − 19.90 has just missed; None if it is not so."""
+    if units is not None and units.scale < 1e13:
+        return None
+    for part in (_first_rows(table), table):
+        values = np.asarray(part, np.float64)
+        with np.errstate(all="ignore"):
+            rounded = values.round(_SHORT_PLACES)
+            if (np.abs(values - rounded) > _CANCELLED * np.abs(values)).any():
+                return None
+    return None if np.array_equal(values, rounded, equal_nan=True) else rounded
 
 
 def price_cap(lowest: float, largest: float, people: int, budget: Fraction | None) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from allocate.errors import InputError, listed, quoted
-from allocate.inputs.columns import BLANK_ADVICE, kind_of, read_columns
+from allocate.inputs.columns import BLANK_ADVICE, kind_of, read_columns, warn_of_partial_labels
 from allocate.inputs.grid import Grid
 from allocate.inputs.loading import load_table
 from allocate.inputs.people import People
@@ -62,6 +62,7 @@ def chosen_covariates(
         raise InputError(
             f"{table.source} has no covariate for a tree to ask about; its columns are {listed(table.names)}."
         )
+    warn_of_partial_labels(table, {j: kind for j, kind in kinds.items() if j not in codes})
     advice = f"{BLANK_ADVICE} If the column holds codes, name it in --categorical."
     values = read_columns(table, kinds, advice)
     order = slice(None) if rows is None else rows

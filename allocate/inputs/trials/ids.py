@@ -13,8 +13,12 @@ def people_id_column(
     table: Table, covariates: Iterable[str], id_column: Id, usual_id: str | None
 ) -> int | None:
     taken = [column for name in covariates if (column := table.find(name)) is not None]
-    if id_column is None and usual_id and table.find(usual_id) is not None:
-        id_column = usual_id
+    if id_column is None and usual_id and (usual := table.find(usual_id)) is not None:
+        own = table.find("id")  # which goes first where the trial's ids were households
+        has_own = own not in (None, usual, *taken) and _count(table, usual) < len(table) == _count(
+            table, own or 0
+        )
+        id_column = None if has_own else usual_id
     position = find_id_column(table, id_column, taken)
     if position is None and id_column is None and table.index is None:
         position = _stand_in_for_ids(table, taken)

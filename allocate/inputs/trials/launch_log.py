@@ -16,6 +16,7 @@ from effects.errors import warn
 from effects.labels import key_of
 
 _BEYOND_CHANCE = 4.0  # standard errors
+_BY_CHANCE = 7  # rows that were expected
 
 
 @dataclass(frozen=True)
@@ -54,13 +55,22 @@ class LaunchLog:
         own, rows = self._logged(arm), np.arange(len(arm))
         _check_whole(labels, own, arm, plan, rows if cluster is None else pd.factorize(cluster)[0] + 1)
         usual = pd.Series(own).groupby([plan, arm]).median().unstack()
-        others = usual.reindex(index=plan, columns=range(len(labels))).fillna(0.0).to_numpy(copy=True)
+        usual = usual.reindex(columns=range(len(labels)))
+        # Where few explored, an arm may be absent by chance.
+        least = usual.min(axis=1).where(usual.count(axis=1) > 2, 0.0)
+        least = least.where(least * pd.Series(plan).value_counts() < _BY_CHANCE, 0.0)
+        others = usual.T.fillna(least).T.reindex(plan).to_numpy(copy=True)
         others[rows, arm] = 0
         others[(others == 0).all(axis=1)] = 1  # nobody with this plan drew anything else
         others[rows, arm] = 0
         table = others * ((1 - own) / np.maximum(others.sum(axis=1), 1e-300))[:, None]
         table[rows, arm] = own
         return pd.DataFrame(np.maximum(table, NEXT_TO_NONE), columns=pd.Index(labels, tupleize_cols=False))
+
+    def strata(self) -> pd.DataFrame:
+        """Those with the same plan had the same chances, or nearly."""
+        labels, _, plan = self._arms()
+        return pd.DataFrame({self.table.names[self.planned]: np.array([*labels, "no plan"], object)[plan]})
 
     def _arms(self) -> tuple[list[Hashable], np.ndarray, np.ndarray]:
         """The arms' labels, and each row's arm and planned arm. That is −1 if it is blank or no arm."""

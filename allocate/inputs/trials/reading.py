@@ -9,7 +9,14 @@ import numpy as np
 import pandas as pd
 
 from allocate.errors import InputError, quoted
-from allocate.inputs.columns import BLANK_ADVICE, holds_flags, kind_of, read_columns, read_flags
+from allocate.inputs.columns import (
+    BLANK_ADVICE,
+    holds_flags,
+    kind_of,
+    read_columns,
+    read_flags,
+    warn_of_partial_labels,
+)
 from allocate.inputs.people import People
 from allocate.inputs.trials.ids import find_id_column, row_numbers
 from allocate.inputs.trials.launch_log import LaunchLog
@@ -18,6 +25,7 @@ from allocate.io.tables import arrow
 from allocate.io.tables.table import Table
 from allocate.options.reading import Id
 from allocate.options.trial import Names, TrialColumns, as_list
+from effects.errors import warn
 from effects.labels import fold, text_of
 
 # A 0/1 column with one of these names holds two labels. Under any other name it is a component.
@@ -68,6 +76,9 @@ def trial_arguments(table: Table, names: TrialColumns, named_id: Id) -> dict[str
         chosen = other_columns(table, {*taken, *ignored, id_column})
 
     kinds = {column: "category" if column in categorical else kind_of(table, column) for column in chosen}
+    warn_of_partial_labels(
+        table, {column: kind for column, kind in kinds.items() if column not in categorical}
+    )
     numeric = [outcome, *by_row, *measured, *(j for name, j in single.items() if name not in _WORDS)]
     advice = f"{BLANK_ADVICE} If the column is a covariate that holds codes, name it in --categorical."
     values = read_columns(table, kinds | dict.fromkeys(numeric, "number"), advice)
@@ -98,6 +109,7 @@ def trial_arguments(table: Table, names: TrialColumns, named_id: Id) -> dict[str
         arguments["propensity"] = pd.DataFrame(columns, index)
     if log:
         arguments["propensity"] = log.chances(arguments.get("cluster"))
+        arguments.setdefault("strata", log.strata())
     return arguments
 
 
@@ -164,7 +176,14 @@ def _check_distinct(table: Table, parts: Mapping[str, list[int]]) -> None:
 
 
 def other_columns(table: Table, taken: Collection[int | None]) -> list[int]:
-    skipped = row_numbers(table)
+    skipped = [column for column in row_numbers(table) if table.names[column] != "x"]  # R writes X
+    for column in skipped:
+        numbers = table.head(column) if column not in taken and fold(table.names[column]) == "x" else []
+        if numbers != sorted(numbers, key=int):
+            warn(
+                f"{table.place(column=column)} is left out as R's row numbers. To use it, name it in "
+                "--covariates."
+            )
     others = [column for column in range(len(table.columns)) if column not in taken and column not in skipped]
     for column in others:
         if not table.names[column]:

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import IO
 
 from allocate.errors import InputError, printable
+from allocate.signals import unwinding
 
 Pathlike = str | os.PathLike[str]
 Writer = Callable[[IO[bytes]], object]
@@ -44,14 +45,15 @@ def check_destinations(names: Sequence[str], inputs: Sequence[str]) -> list[Dest
     return destinations
 
 
+@unwinding()
 def write_all(outputs: Sequence[tuple[Destination, Writer]]) -> None:
     """Write every file beside its destination, then the streams, and only then move the files into place."""
     staged: list[tuple[Destination, str, str]] = []
     try:
         for destination, write in outputs:
             if destination.file:
-                with _explained(destination.name), open(_draft_name(destination.file), "xb") as file:
-                    staged.append((destination, file.name, destination.file))
+                staged.append((destination, draft := _draft_name(destination.file), destination.file))
+                with _explained(destination.name), open(draft, "xb") as file:
                     with contextlib.suppress(OSError):  # a new file, or a disk with no modes
                         shutil.copymode(destination.file, file.name)
                     write(file)

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from rdata.parser import DEFAULT_ALTREP_MAP, CharFlags, RObject, RObjectType, parse_data
+from rdata.parser import CharFlags, RObject, RObjectType, parse_data
 
 from allocate.errors import InputError, listed, printable, quoted
 from allocate.io import sizes
-from allocate.io.tables.coded import days_column, labelled_column, time_column
+from allocate.io.files.r_vectors import expanders
+from allocate.io.tables.coded import days_column, labelled_column, labelled_texts, time_column
 from allocate.io.tables.frames import series_column
 from allocate.io.tables.table import Column, Table
 from allocate.options.reading import Sheet
@@ -26,19 +27,9 @@ _PLAIN |= {"haven_labelled", "haven_labelled_spss"}
 
 def read_r(data: bytes, source: str, sheet: Sheet, encoding: str | None) -> Table:
     """The only table in the file, or the one that `sheet` names. A matrix counts as a table."""
-
-    def bounded(expand: Any) -> Any:
-        def checked(state: RObject) -> Any:
-            sizes.check_packing(source, len(data), 8 * int(state.value[0]))
-            return expand(state)
-
-        return checked
-
-    # R keeps a run such as 1:n as three numbers.
-    runs = {name: bounded(own) if b"seq" in name else own for name, own in DEFAULT_ALTREP_MAP.items()}
     try:
         with warnings.catch_warnings(action="ignore"):
-            parsed = parse_data(data, altrep_constructor_dict=runs)
+            parsed = parse_data(data, altrep_constructor_dict=expanders(source, len(data)))
         reader = _Reader(source, parsed.extra.encoding, encoding)
         objects = dict(reader.pairs(parsed.object)) if data.startswith(b"RD") else {"": parsed.object}
         return reader.table(objects, sheet)
@@ -105,6 +96,8 @@ class _Reader:
             ]
         if rows is not None and rows.info.type is RObjectType.STR:
             columns.insert(0, Column("", pa.array(self._values(rows), pa.large_string())))
+        elif len(numbers := self._values(rows)) and not np.isnan(numbers[0]):  # as after sorting or filtering
+            columns.insert(0, Column("", pa.array(numbers.astype(np.int64))))
         return columns
 
     def _column(self, name: str, own: RObject, size: int) -> Column:
@@ -138,8 +131,7 @@ class _Reader:
         titles = self._values(dict(self.pairs(given and given.attributes)).get("names"))
         labels = dict(zip(self._values(given), titles, strict=False))
         if isinstance(values, list):
-            texts = [None if text in missing else labels.get(text, text) for text in values]
-            return Column(name, pa.array(texts, pa.large_string()))
+            return labelled_texts(name, [None if text in missing else text for text in values], labels)
         low, high = self._values(about["na_range"]) if "na_range" in about else (np.inf, -np.inf)
         unknown = np.isin(values, missing) | ((values >= low) & (values <= high))
         return labelled_column(name, np.where(unknown, np.nan, values), labels)

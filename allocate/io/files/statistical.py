@@ -5,11 +5,10 @@ import re
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from allocate.errors import InputError, printable
 from allocate.io import sizes
-from allocate.io.tables.coded import days_column, labelled_column, time_column
+from allocate.io.tables.coded import days_column, labelled_column, labelled_texts, time_column
 from allocate.io.tables.table import Column, Table
 
 _SAS_DATE = (
@@ -33,6 +32,8 @@ _CLOCKS: dict[str, dict[str, tuple[str | None, str]]] = {
     "xport": _SAS,
 }
 _PACKAGES = {"dta": "Stata", "sav": "SPSS", "sas7bdat": "SAS", "xport": "SAS transport"}
+# Stata 13 and older state no encoding.
+_BEFORE_UNICODE = rb"<stata_dta><header><release>117|[\x66-\x73]"
 _SECONDS = {"D": 86_400, "s": 1, "ms": 1e-3}
 _MONTHS = {"M": 1, "Q": 3, "H": 6}
 
@@ -55,6 +56,8 @@ def _read(data: bytes, source: str, kind: str, encoding: str | None, **options: 
 
     read = getattr(pyreadstat, f"read_{kind}")
     options |= {"output_format": "dict", "disable_datetime_conversion": True}
+    if encoding is not None and kind == "dta" and re.match(_BEFORE_UNICODE, data):
+        options["encoding"] = encoding
     try:
         try:
             return read(io.BytesIO(data), **options)
@@ -66,7 +69,7 @@ def _read(data: bytes, source: str, kind: str, encoding: str | None, **options: 
                     f"{source} has text in an encoding that it does not state rightly. Pass --encoding with "
                     "a name such as cp1252 or shift_jis."
                 ) from None
-            return read(io.BytesIO(data), encoding=encoding, **options)
+            return read(io.BytesIO(data), **options | {"encoding": encoding})
     except InputError:
         raise
     except Exception as error:  # ReadStat and its wrapper each have their own ways to fail
@@ -88,7 +91,7 @@ def _damaged(source: str, kind: str, cause: object) -> InputError:
 def _column(name: str, values: Any, about: Any, kind: str) -> Column:
     labels, stored = about.variable_value_labels.get(name, {}), about.readstat_variable_types[name]
     if stored == "string":
-        return Column(name, pa.array([labels.get(text, text) or "" for text in values], pa.large_string()))
+        return labelled_texts(name, values, labels)
     numbers = np.array(values, np.float32 if stored == "float" else np.float64)
     style = about.original_variable_types[name] or ""
     style = style if kind == "dta" else style.upper().rstrip("0123456789.")

@@ -1,7 +1,7 @@
 """The one form that every input takes before anything gives its columns a meaning."""
 
 import math
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from decimal import Decimal
@@ -35,6 +35,8 @@ class Column:
     original: Any = None
     # For each cell, None or why it has no value. That is an error only once the column is used.
     faults: np.ndarray | None = None
+    labels: Mapping[float, str] | None = None  # a statistical package's, by code
+    blanked: bool = False  # whether codes that were declared missing have been taken out
 
     @classmethod
     def from_values(cls, label: Hashable, values: Sequence[object]) -> "Column":
@@ -91,6 +93,8 @@ class Column:
             None if self.stored is None else self.stored[rows],
             None if self.original is None else self.original.take(rows),
             None if self.faults is None else self.faults[rows],
+            self.labels,
+            self.blanked,
         )
 
 

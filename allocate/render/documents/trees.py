@@ -1,11 +1,17 @@
 """A tree, and what its simplicity costs."""
 
+from collections.abc import Iterator
+
 from allocate.errors import printable
 from allocate.figures import figure
+from allocate.options.trees import MOST_DEPTH
 from allocate.render.conditions import condition
-from allocate.render.document import Bar, Cell, Node, Outline, Paragraph, Section, Table
+from allocate.render.document import Bar, Block, Cell, Node, Outline, Paragraph, Section, Table
 from allocate.render.numbers import lined_up, percent
 from allocate.results.tree import Branch, Leaf, TreeFacts, TreeRecord
+from effects.flags import for_the_caller
+
+_LITTLE = 0.5
 
 
 def tree_section(tree: TreeRecord, with_effects: bool = True) -> Section:
@@ -44,7 +50,27 @@ def simplicity_section(facts: TreeFacts, brief: bool = True) -> Section:
         rows,
         chosen=len(rows) - 2,
     )
-    return Section("simplicity", "The price of simplicity", [table, Paragraph(note, "note")], brief)
+    blocks: list[Block] = [table, Paragraph(note, "note"), *map(Paragraph, _advice(facts))]
+    return Section("simplicity", "The price of simplicity", blocks, brief)
+
+
+def _advice(facts: TreeFacts) -> Iterator[str]:
+    """For a tree that keeps little of the gain."""
+    if (last := facts.by_depth[-1]).share_kept is None or last.share_kept >= _LITTLE:
+        return
+    ways = {
+        "a longer --time-limit": last.status == "feasible",
+        f"--depth {last.depth + 1}": last.depth < MOST_DEPTH,
+        "a smaller --min-leaf": facts.min_leaf > 1,
+        "more --thresholds": any("quantiles" in rule or "common" in rule for rule in facts.rules.values()),
+        "a covariate that says who is eligible": facts.barred,
+        "more of the covariates that the effects came from": True,
+    }
+    yield for_the_caller(
+        f"This tree keeps only {percent(max(last.share_kept, 0))} of the gain. Try "
+        f"{', or '.join(way for way, helps in ways.items() if helps)}. A rule of prices, from allocate "
+        "solve, keeps nearly all of it."
+    )
 
 
 def searched(facts: TreeFacts) -> str:

@@ -66,7 +66,7 @@ def test_every_keyword_belongs_to_a_group_or_is_used_by_name():
 @pytest.mark.parametrize("command", list(main.commands))
 def test_every_flag_is_a_keyword(command):
     outputs = {"output", "summary", "report", "plot", "save_rule", "no_id", "no_presolve"}
-    outputs |= {"save_model", "costs_output", "sql", "plan", "reasons"}
+    outputs |= {"save_model", "costs_output", "sql", "plan", "reasons", "sql_dialect"}
     flags = {one.name for one in main.commands[command].params if one.opts[0].startswith("-")}
     taken = set(inspect.signature(getattr(allocate, command)).parameters)
     taken |= set(inspect.signature(allocate.predict_costs).parameters) if command == "predict" else set()

@@ -29,3 +29,15 @@ one <- costs
 two <- costs
 save(one, two, file = "two.RData", compress = "bzip2", version = 2)
 saveRDS(data.frame(id = 1:2e9), "endless.rds")
+
+# R saves these vectors unexpanded. Each file has R's own CSV beside it.
+compact <- data.frame(
+  falling = 3:1, below = -1:-3, codes = as.character(99999:100001), gaps = as.character(c(1L, NA, -3L)),
+  reals = as.character(c(1e5, 123456, 0.1 + 0.2)), odd = as.character(c(NA, 1 / 3, -Inf)),
+  small = as.character(c(1e-4, 1e15, 0.00012345)), wide = 3e9:(3e9 - 2), sorted = sort(c(2.5, 1, 9))
+)
+tables <- list(compact = compact, shuffled = compact[c(3, 1, 2), c(1, 3)], filtered = compact[2:3, c(1, 3)])
+for (name in names(tables)) {
+  saveRDS(tables[[name]], paste0(name, ".rds"))
+  write.csv(tables[[name]], paste0(name, ".csv"), na = "", row.names = name != "compact")
+}

@@ -10,11 +10,14 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 import allocate
 from allocate.streaming.passes import Progress
 from solvers.parts import limits, survey
+from tests.allocate.trees.test_sql import COLUMNS, EXPECTED, tree_for
 
 if not os.environ.get("ALLOCATE_REQUIRE_JAVA") and not shutil.which("java"):
     pytest.skip("Spark needs Java", allow_module_level=True)
@@ -220,3 +223,24 @@ def test_a_table_format_is_not_read_as_plain_parquet(spark, tmp_path, log, kind)
     for place in (*local, *(f"file://{path}" for path in (*local, tmp_path / "data/*/*.parquet"))):
         with pytest.raises(allocate.InputError, match=f"{kind} table.*deleted rows"):
             allocate.solve(place, COSTS, 30, spark=spark)
+
+
+def test_a_trees_sql_decides_in_spark_as_apply_does(spark, tmp_path):
+    """In one query, since each takes Spark a moment. Its time zone is not UTC."""
+    table = pa.table({"n": range(5)} | {f"c{j}": own for j, (own, _) in enumerate(COLUMNS.values())})
+    named = (f'(SELECT n, c{j} AS `a "b`` c` FROM people)' for j in range(len(COLUMNS)))
+    parts = [
+        f"SELECT {j} AS j, n, {tree_for(kind).to_sql('spark')} AS given FROM {source}"
+        for j, (kind, source) in enumerate(zip(COLUMNS, named, strict=True))
+    ]
+    zone = spark.conf.get("spark.sql.session.timeZone")
+    spark.conf.set("spark.sql.session.timeZone", "Asia/Tokyo")
+    try:
+        pq.write_table(table, tmp_path / "people.parquet")
+        spark.read.parquet(str(tmp_path / "people.parquet")).createOrReplaceTempView("people")
+        found = [row["given"] for row in sorted(spark.sql(" UNION ALL ".join(parts)).collect())]
+    finally:
+        spark.conf.set("spark.sql.session.timeZone", zone)
+    assert {kind: found[5 * j : 5 * j + 5] for j, kind in enumerate(COLUMNS)} == dict.fromkeys(
+        COLUMNS, EXPECTED
+    )

@@ -188,6 +188,36 @@ def test_wrong_input_writes_nothing(files, options, status, phrase):
     assert not Path("tree.json").exists()
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("treated", [7, 100, 400])
+def test_thresholds_reach_as_far_into_a_tail_as_the_budget_does(sign, treated):
+    spent = np.random.default_rng(treated).lognormal(0, 1, 5000)
+    plan = allocate.tree(
+        {"a": spent}, {"a": 3}, 3 * treated, people={"spent": sign * spent}, depth=1, allow_none=True
+    )
+    assert plan.total_effect > 0.98 * np.sort(spent)[-treated:].sum()
+    assert "round quantiles and the tails of spent" in " ".join(str(plan).split())
+
+
+@pytest.mark.parametrize("levels", [12, 90])
+def test_a_category_of_many_levels_is_split_into_sets_by_effect(levels):
+    region = np.random.default_rng(0).integers(levels, size=900)
+    works, people = region % 2 == 0, {"region": [f"r{own}" for own in region]}
+    plan = allocate.tree({"a": 2 * works - 1}, {"a": 1}, 900, people=people, depth=1, allow_none=True)
+    assert plan.total_effect == works.sum()
+    assert plan.apply(people).assignment.equals(plan.assignment)
+    assert "the sets that lead by effect" in " ".join(str(plan).split())
+    assert "keeps only" not in str(plan)
+
+
+def test_a_tree_that_keeps_little_says_what_to_try():
+    x, effect = np.random.default_rng(0).normal(size=(2, 500))
+    said = " ".join(
+        str(allocate.tree({"a": effect}, {"a": 1}, 200, people={"x": x}, allow_none=True)).split()
+    )
+    assert re.search(r"keeps only \S+ of the gain. Try .*depth.*3.*thresholds", said)
+
+
 def test_where_a_plan_fits_but_no_tree_the_error_says_why():
     effects, people = {"a": [1, np.nan, 1], "b": [np.nan, 1, 1]}, {"x": [1, 1, 2]}
     with pytest.raises(allocate.InfeasibleError, match="No tree of depth 2 gives everyone a treatment"):
