@@ -58,10 +58,19 @@ def test_the_search_in_the_manual_picks_the_model_that_sees_differences():
 
 def test_the_loop_in_the_manual_measures_its_launch_and_learns():
     exec("".join(blocks("docs/how-to/launch.md", "python")), names := {})
-    truth = names["true_effects"](names["people"].set_index("id"))
-    real = truth.to_numpy()[np.arange(len(truth)), truth.columns.get_indexer(names["log"]["planned"])].mean()
-    gain = names["judged"].summary()["gain_over_none"]
-    assert abs(gain["estimate"] - real) < 3 * gain["se"]
+    log, truth = names["log"], names["true_effects"](names["people"])
+    planned, given = (
+        truth.to_numpy()[log.index, truth.columns.get_indexer(log[x])] for x in ("planned", "treatment")
+    )
+    # The estimate of someone who knew every mean outcome, and so had only the noise to put up with.
+    noise = log["spent"] - (100 + 0.7 * log["last_year"] + 5 * log["visits"]) - given
+    sides = (log["treatment"] == log["planned"]).astype(int) - (log["treatment"] == "none")
+    ideal, gain = (
+        (planned + noise * sides / log["propensity"]).mean(),
+        names["judged"].summary()["gain_over_none"],
+    )
+    assert abs(gain["estimate"] - ideal) < gain["se"]
+    assert gain["se"] == pytest.approx(names["first"].summary()["launch"]["se"], rel=0.15)
     assert 0 <= names["pacer"].left < 100
 
 
