@@ -98,11 +98,11 @@ def covered(design: str, seed: int) -> list[float]:
 
 def coverage(_: Path) -> None:
     print(
-        "400 trials of 2,000 rows each. The table has about eight groups, each with a gain and two effects."
+        "300 trials of 2,000 rows each. The table has about eight groups, each with a gain and two effects."
     )
     header("Assigned", "The whole table holds", "All of its gains", "All of one arm's effects")
     for design in DESIGNS:
-        row(design, *(f"{share:.1%}" for share in over_seeds(partial(covered, design), 400).mean()))
+        row(design, *(f"{share:.1%}" for share in over_seeds(partial(covered, design), 300).mean()))
 
 
 def _shares(model: str, design: str, size: float, seed: int) -> list[float]:

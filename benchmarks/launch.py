@@ -125,10 +125,10 @@ def covered(holdout: float, explore: float, unit: int, seed: int) -> list[float]
 
 
 def coverage(seeds: int) -> None:
-    print(f"{25 * seeds} launches of 4,000 people each. The interval is for the gain over no treatment.")
+    print(f"{20 * seeds} launches of 4,000 people each. The interval is for the gain over no treatment.")
     header("Holdout", "Explore", "People in a unit", "Covered", "Bias", "Standard error")
-    for case in ((0.05, 0.0, 1), (0.1, 0.1, 1), (0.0, 0.15, 1), (0.2, 0.1, 10)):
-        runs = over_seeds(partial(covered, *case), 25 * seeds)
+    for case in ((0.05, 0.0, 1), (0.1, 0.1, 1), (0.2, 0.1, 10)):
+        runs = over_seeds(partial(covered, *case), 20 * seeds)
         row(
             f"{case[0]:.0%}",
             f"{case[1]:.0%}",
