@@ -52,7 +52,7 @@ _DAY = {
 def dialect_of(given: str) -> str:
     name = _ALIASES.get(name := fold(str(given)), name)
     if name not in (known := sorted(own.value for own in sqlglot.Dialects if own.value)):
-        raise InputError(f"--sql-dialect is {quoted(given)}. Choose one of {listed(known, most=99)}.")
+        raise InputError(f"There is no SQL dialect {quoted(given)}. Choose one of {listed(known, most=99)}.")
     return name
 
 

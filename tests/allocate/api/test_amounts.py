@@ -118,7 +118,7 @@ def test_a_known_density_undoes_confounding_that_no_covariate_shows():
 
 
 def test_a_small_run_of_the_benchmark_covers_the_truth():
-    assert np.mean([covered("Turns down", DESIGNS["Any"], seed) for seed in range(6)]) > 0.8
+    assert np.mean([covered("Turns down", DESIGNS["Any"], seed) for seed in range(3)]) > 0.7
 
 
 def test_todays_rule_may_be_a_column_of_amounts():

@@ -11,6 +11,7 @@ import effects
 from allocate.api import predicting
 from allocate.cli import main
 from allocate.options.judging import Judging
+from allocate.options.launch import Launch
 from allocate.options.reading import Reading
 from allocate.options.sites import Siting
 from allocate.options.solving import Solving
@@ -39,7 +40,7 @@ def people(tmp_path, monkeypatch):
 def test_every_keyword_belongs_to_a_group_or_is_used_by_name():
     grouped = {
         field.name
-        for group in (Reading, Solving, Siting, TrialColumns, Shape, Judging)
+        for group in (Reading, Solving, Siting, TrialColumns, Shape, Judging, Launch)
         for field in fields(group)
     }
     grouped |= {
