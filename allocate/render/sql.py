@@ -97,7 +97,8 @@ class _Writer:
                 and float(str(narrow := np.float32(bound))) <= bound < float(narrow)
             ):
                 tests.append(value.eq(exp.Literal.number(repr(float(narrow)))))
-        return exp.or_(*tests, *[value.is_(exp.null())] * question.blank or [exp.false()] * (not tests))
+        tests += [value.is_(exp.null())] * question.blank
+        return exp.or_(*tests)
 
     def _among(self, question: Question) -> exp.Expr:
         """Case, spaces and a number's spelling do not count. Some engines lower only ASCII."""

@@ -41,7 +41,7 @@ def evaluation_document(summary: Summary, inputs: Sequence[str] = (), settings: 
     )
     sections = [
         Section("", "", _opening(summary), brief=True),
-        trial.warnings_section(summary),
+        trial.warnings_section(summary, inputs),
         money_section(summary, summary),
         Section("treatments", estimates.WHO_GETS_WHAT, _who_gets_what(summary), brief=True),
         groups_section(summary, summary["shares"], measured_cost(summary), "Spend a person"),

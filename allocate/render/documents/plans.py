@@ -32,6 +32,7 @@ from allocate.render.documents.treatments import (
     stamp,
     treatment_groups,
     treatments_table,
+    without_folders,
 )
 from allocate.render.documents.trees import searched, simplicity_section, tree_section
 from allocate.render.numbers import number, percent, places
@@ -55,7 +56,7 @@ def plan_document(plan: PlanRecord, curve: Callable[[], CurveRecord | None]) -> 
     cautions = [
         plan._context.untried.words,
         plan._untreated_as_reference,
-        plan._context.unused,
+        without_folders(plan._context.unused, plan._inputs),
     ]
     return Document(
         f"{'Tree' if tree else 'Plan'} for {people}: {status(plan)} ({plan.solver}, "

@@ -52,7 +52,7 @@ def run_document(plan: PlanRecord, summary: Summary, settings: str) -> Document:
     signed = Paragraph(caution, strong=f"{advice}."), Signature()
     sections = [
         Section("", "", (_opening if is_own else _opening_apart)(plan, summary), brief=True),
-        trial.warnings_section(found),
+        trial.warnings_section(found, plan._inputs),
         money_section(found, summary["written"] or {}),
         *([tree_section(tree.tree, with_effects=False)] if tree else []),
         Section("treatments", estimates.WHO_GETS_WHAT, _who_gets_what(plan, found), brief=not tree),
@@ -113,6 +113,11 @@ def _at_sites(plan: PlanRecord, treated: Mapping[str, int]) -> str:
 def _opening(plan: PlanRecord, summary: Summary) -> Iterator[Block]:
     found, written, is_targeted = summary["evaluation"], summary["written"], summary["chosen"] == "targeted"
     yield Paragraph(found["verdict"], "lead", summary["reason"], "verdict")
+    if (launch := plan._context.launch) and launch.cost and launch.whole:
+        share = percent(launch.cost / abs(launch.whole))
+        yield Paragraph(
+            f"These gains are before the lots, which are predicted to take {share} of the plan's."
+        )
     if written["current_verdict"]:
         yield Paragraph(written["current_verdict"], "lead", id="today")
     named = (

@@ -108,6 +108,12 @@ def files(inputs: Sequence[str]) -> str:
     return ", ".join(names) or "tables that were not read from files"
 
 
+def without_folders(warning: str, inputs: Sequence[str]) -> str:
+    for path in sorted(inputs, key=len, reverse=True):
+        warning = warning.replace(path, os.path.basename(path) or path)
+    return warning
+
+
 def stamp() -> str:
     from importlib.metadata import PackageNotFoundError, version
 

@@ -6,7 +6,7 @@ from allocate.errors import counted
 from allocate.render.design import trial_facts
 from allocate.render.document import MOST_ROWS, Bullets, Code, Facts, Paragraph, Section, Table
 from allocate.render.documents.estimates import Summary
-from allocate.render.documents.treatments import files, stamp
+from allocate.render.documents.treatments import files, stamp, without_folders
 from allocate.render.numbers import number, percent
 
 ASSUMPTION = (
@@ -24,10 +24,15 @@ _OVERLAP_NOTE = (
 )
 
 
-def warnings_section(summary: Summary) -> Section:
+def warnings_section(summary: Summary, inputs: Sequence[str]) -> Section:
     said, rest = summary["warnings"][:MOST_ROWS], len(summary["warnings"]) - MOST_ROWS
     said += [f"{counted(rest, 'more warning is', 'more warnings are')} in the summary file."] * (rest > 0)
-    return Section("warnings", "Read with care", [Bullets(said)] * bool(said), style="callout")
+    return Section(
+        "warnings",
+        "Read with care",
+        [Bullets([without_folders(text, inputs) for text in said])] * bool(said),
+        style="callout",
+    )
 
 
 def trial_sections(summary: Summary, inputs: Sequence[str], settings: str, command: str) -> list[Section]:

@@ -213,3 +213,4 @@ def test_run_foretells_how_well_the_launch_will_measure(choose):
         plan.eval("(planned == 'none') * 0.1").mean() + 0.8 + 0.1 / 3, abs=0.015
     )
     assert "Will measure" in str(result)
+    assert "These gains are before the lots" in str(result)

@@ -181,3 +181,15 @@ def test_any_float32_widens_to_what_it_prints_as():
     values = np.concatenate([values[np.isfinite(values)], np.arange(-3000, 3000, dtype=np.float32) / 100])
     assert (as_printed(values) == values.astype(str).astype(float)).mean() > 0.999
     assert (as_printed(values).astype(np.float32) == values).all()
+
+
+def test_the_page_names_a_code_but_not_the_files_folder(tmp_path):
+    trial().assign(age=lambda table: table["age"].mask(table.index < 9, -999)).to_csv(
+        path := tmp_path / "t.csv"
+    )
+    with pytest.warns(UserWarning, match="code"):
+        page = allocate.evaluate(
+            path, {"a": 1}, outcome="y", treatment="arm", budget_per_person=1, model="l1pls"
+        )._page()
+    assert "has -999 in 9 rows" in page
+    assert str(tmp_path) not in page

@@ -143,7 +143,7 @@ def test_a_page_needs_nothing_else_fits_any_screen_and_prints(tab, files, name):
     assert {url for url in requests if not url.startswith("data:")} == {files[name]}
     assert complaints == []
     sheets = len(re.findall(rb"/Type /Page\b", tab.pdf(format="A4")))
-    assert 2 <= sheets <= (2 if name == "plan" else 6)
+    assert 2 <= sheets <= (2 if name == "plan" else 7)
 
 
 @pytest.mark.parametrize("name", ["odd plan", "odd evaluation"])
