@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from decimal import ROUND_CEILING, Decimal
 from functools import cached_property
 from typing import Any
@@ -31,6 +31,8 @@ class Column:
     name: str
     kind: str
     given: Any
+    # By the most thresholds: its questions, where those suit any problem.
+    asked: "dict[int | None, Candidates]" = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
     def numbers(self) -> np.ndarray:
@@ -72,6 +74,7 @@ class Candidates:
     questions: list[Question]
     thresholds: list[Any]
     rule: str
+    is_complete: bool  # whether there is no other way to part the people
 
 
 def candidates(columns: Mapping[str, Column], most: int | None, focus: Focus) -> list[Candidates]:
@@ -79,9 +82,16 @@ def candidates(columns: Mapping[str, Column], most: int | None, focus: Focus) ->
     tails = focus.tails(1 / (QUANTILES + 1)) if most is None else []
 
     def of(column: Column) -> Candidates:
-        return (
-            _categories(column, most, focus) if column.kind == "category" else _numbers(column, most, tails)
-        )
+        known = column.asked.get(most)
+        if known and (known.is_complete or not (tails or column.kind == "category")):
+            return known
+        if column.kind == "category":
+            found = _categories(column, most, focus)
+        else:
+            found = _numbers(column, most, tails)
+        if found.is_complete or not tails:
+            column.asked[most] = found
+        return found
 
     return [
         one
@@ -123,7 +133,7 @@ def _numbers(column: Column, most: int | None, tails: Sequence[float]) -> Candid
         passes = np.vstack([passes, passes | last, last])
         questions += [replace(question, blank=True) for question in (*questions, base)]
     rule = "all distinct values" if few else "round quantiles" + " and the tails" * bool(tails)
-    return Candidates(column.name, Feature(bins.astype(np.uint16), passes), questions, thresholds, rule)
+    return Candidates(column.name, Feature(bins.astype(np.uint16), passes), questions, thresholds, rule, few)
 
 
 def _round(low: float, high: float, distinct: np.ndarray, whole: bool) -> float:
@@ -182,4 +192,4 @@ def _categories(column: Column, most: int | None, focus: Focus) -> Candidates:
     common = "common " * (len(sizes) > QUANTILES or pooled)
     shown = [texts[spelled[level][0]] for level in sorted(levels)]
     rule = "every set of categories" if few else f"each {common}category, and the sets that lead by effect,"
-    return Candidates(column.name, Feature(bins[codes], passes), questions, shown, rule)
+    return Candidates(column.name, Feature(bins[codes], passes), questions, shown, rule, few)

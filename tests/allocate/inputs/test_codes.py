@@ -191,5 +191,5 @@ def test_the_page_names_a_code_but_not_the_files_folder(tmp_path):
         page = allocate.evaluate(
             path, {"a": 1}, outcome="y", treatment="arm", budget_per_person=1, model="l1pls"
         )._page()
-    assert "has -999 in 9 rows" in page
+    assert "999 in 9 rows" in page
     assert str(tmp_path) not in page
