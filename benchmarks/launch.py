@@ -17,6 +17,7 @@ import allocate
 from benchmarks.amounts import means, over_seeds
 from benchmarks.measure import header, row
 from benchmarks.recording import recorded
+from effects import simulate
 
 COSTS = {"none": 0.0, "email": 1.0, "call": 4.0}
 NAMED = {"outcome": "y", "treatment": "treatment"}
@@ -138,30 +139,66 @@ def coverage(seeds: int) -> None:
         )
 
 
-def _rounds(explore: float | None, seed: int) -> list[float]:
-    """Each month's true gain a person, lots and all. With None, the first model is kept."""
-    trial = randomised(*crowd(1000, rng := np.random.default_rng(seed)), rng)
-    model, gains = allocate.fit(trial, propensity="propensity", seed=seed, **NAMED), []  # type: ignore[arg-type]
-    for month in range(1, 6):
-        X, effects = crowd(8000, rng := np.random.default_rng([seed, month]), 10_000 * month)
-        plan = allocate.solve(model.predict(X), COSTS, len(X), explore=explore or 0, seed=month).to_frame()
-        gains.append(gained(effects, plan["treatment"]).mean())
-        trial = pd.concat([trial, log_of(plan, X, effects, rng)], ignore_index=True)
-        if explore is not None and month < 5:
-            model = allocate.fit(trial, propensity="propensity", seed=seed, **NAMED)  # type: ignore[arg-type]
-    return [*gains, float(np.mean(gains))]
+WAYS = {"First model": None, "No lots": 0.0, "5% explore": 0.05, "10% explore": 0.1}
+
+
+def _month(world: str, size: int, rng: np.random.Generator) -> tuple[pd.DataFrame, ...]:
+    """Covariates, true effects, and the outcome that each treatment would have."""
+    if world == "crowd":
+        X, effects = crowd(size, rng)
+        return X, effects, effects.add(outcomes(X, effects, pd.Series("none", X.index), rng), axis=0)
+    drawn = simulate(world, size, random_state=rng)
+    noise = 3 * np.sqrt(np.mean(drawn.effects.to_numpy() ** 2)) * rng.normal(size=size)
+    return drawn.X, drawn.effects, drawn.outcomes.add(noise, axis=0)
+
+
+def learned(world: str, seed: int) -> list[float]:
+    """For each way, shares of the best gain: in each month, and then of the last model with no lots."""
+    X, effects, would = _month(world, 1000, rng := np.random.default_rng(seed))
+    costs = COSTS if world == "crowd" else {arm: (arm != "none") + arm.count("+") for arm in effects}
+    solve = partial(allocate.solve, costs=costs, budget_per_person=0.6 * np.mean(list(costs.values())))
+    fit = partial(allocate.fit, outcome="y", treatment="treatment", propensity="propensity", seed=seed)
+    given = pd.Series(rng.choice(list(costs), len(X)), X.index)
+    trial = X.assign(treatment=given, propensity=1 / len(costs), y=gained(would, given))
+    first, months, shares = fit(trial), [_month(world, 8000, rng) for _ in range(5)], []
+    for explore in WAYS.values():
+        model, rows = first, trial
+        for month, (X, effects, would) in enumerate(months, 1):
+            best, predicted = solve(effects).total_effect, model.predict(X).rename_axis("id")
+            plan = solve(predicted, explore=explore or 0, seed=month).to_frame()
+            shares.append(gained(effects, plan["treatment"]).sum() / best)
+            log = X.join(plan[["treatment", "planned", "propensity"]])
+            rows = pd.concat([rows, log.assign(y=gained(would, plan["treatment"]))], ignore_index=True)
+            if explore is not None and month < len(months):
+                model = fit(rows)
+        shares.append(gained(effects, solve(predicted).assignment).sum() / best)
+    return shares
 
 
 def rounds(seeds: int) -> None:
     print(
-        f"{seeds} seeds. A first trial of 1,000 people, and then 8,000 a month with a budget of 1 each. The "
-        "default model is fitted to all rows so far. Each figure is the true gain a person, net of the lots."
+        f"{seeds} seeds. A first trial of 1,000 people, and then 8,000 a month. The default model is fitted "
+        "to all rows so far, or the first one is kept. The noise is about three times the effects, and the "
+        "budget 60% of the treatments' mean price. Each figure is the true gain as a share of the best "
+        "plan's, and the differences are paired."
     )
-    header("Way", *(f"Month {month}" for month in range(1, 6)), "Mean", "Behind 10% exploring")
-    ways = {"The first model": None, "Learning, with no lots": 0.0, "Learning, with 10% exploring": 0.1}
-    runs = {name: over_seeds(partial(_rounds, explore), seeds) for name, explore in ways.items()}
-    for name, own in runs.items():
-        row(name, *means(own), *means(runs["Learning, with 10% exploring"][[5]] - own[[5]]))
+    worlds = ("crowd", "thresholds", "customers", "dense", "weak", "segments")
+    runs = {
+        world: over_seeds(partial(learned, world), seeds).to_numpy().reshape(seeds, len(WAYS), -1)
+        for world in worlds
+    }
+    runs["All"] = np.mean(list(runs.values()), axis=0)
+    for title, columns in (
+        ("The model of month 5, with no lots", [5]),
+        ("Month 5, with the cost of its lots", [4]),
+        ("All five months, with the cost of their lots", range(5)),
+    ):
+        print(f"\n## {title}")
+        header("World", *WAYS, "5% over no lots", "10% over no lots")
+        for world, own in runs.items():
+            table = own[..., list(columns)].mean(axis=2)
+            ahead = means(pd.DataFrame(table[:, 2:] - table[:, [1]]))
+            row(world, *(f"{share:.3f}" for share in table.mean(axis=0)), *ahead)
 
 
 class Period(NamedTuple):

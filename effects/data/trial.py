@@ -45,7 +45,7 @@ class Trial:
     scores: np.ndarray | None = None  # rows by arms, from outside, to judge; NaN where not eligible
     constants: dict[str, float] = field(default_factory=dict)  # the columns of one number, which are left out
     levels: np.ndarray | None = None  # what was taken off y for the row's stratum
-    lacks_arms: bool = False  # whether some strata did, so that only y without their levels compares arms
+    uneven: bool = False  # whether weights leave strata's arms so, and only y without levels compares arms
 
     def __len__(self) -> int:
         return len(self.y)

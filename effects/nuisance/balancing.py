@@ -14,11 +14,15 @@ from effects.nuisance.averages import ridge_scores
 from effects.nuisance.propensity import Propensities
 from effects.nuisance.scores import inverse_weights
 
+# Weights by stratum count in full unless they would leave less than this share of the rows' worth.
+_LEAST_WORTH = 0.5
+_HALFWAY = 2500  # the effective rows an arm at which their power is a half
+
 
 def balanced(
     trial: Trial, propensities: Propensities, rng: np.random.Generator
 ) -> tuple[Trial, Propensities]:
-    """The propensities that come back hold only what the covariates sway, which the weights leave."""
+    """The propensities that come back hold what the weights leave, which each model treats in its own way."""
     design, known = trial.design, trial.design.propensity is not None
     if not known and design.observed.all() and np.ptp(design.weight) == 0:
         return trial, propensities
@@ -26,6 +30,13 @@ def balanced(
     y = trial.y - (levels := _levels(trial, propensities, weight, rng))
     rows = np.flatnonzero(design.observed)
     arm, weight = trial.arm[rows], weight[rows]
+    if not known:
+        sway = propensities.raw[rows] / propensities.frequency
+    elif (tempered := _tempered(trial, propensities)) is not None:
+        sway = tempered[rows]
+        weight = weight * sway[np.arange(len(rows)), arm]
+    else:
+        sway = np.ones((len(rows), 1))
     weight = (weight / means_by(arm, weight, np.ones(len(arm)))[arm]).round(12)
     plain = Design(design.group[rows], weight, design.size[rows], design.observed[rows], np.ones(len(rows)))
     seen = replace(
@@ -33,12 +44,31 @@ def balanced(
         y=y[rows],
         design=plain,
         levels=(levels + 0 * y)[rows],
-        lacks_arms=design.present is not None,
+        uneven=design.present is not None or (known and tempered is not None),
     )
-    raw = seen.frequency * (
-        np.ones((len(rows), 1)) if known else propensities.raw[rows] / propensities.frequency
-    )
+    raw = seen.frequency * sway
     return seen, Propensities(raw / raw.sum(axis=1, keepdims=True), seen.frequency)
+
+
+def _tempered(trial: Trial, propensities: Propensities) -> np.ndarray | None:
+    """Rows by arms: the part of the large strata's chances that the weights are not to undo, if there is one.
+
+    In a launch's log, full weights let a few explorers outweigh everyone else. So they are flattened by a
+    power (Shimodaira, 2000). That leaves a bias where the model's shape is wrong, beyond the strata's levels,
+    so the power rises to 1 as fast as the noise falls.
+    """
+    design = trial.design
+    if design.stratum is None or design.large is None or design.present is not None:
+        return None
+    chances = means_by(design.stratum, propensities.clipped, design.weight)[design.stratum]
+    ratio = np.where(design.large[:, None], chances / design.mean(chances), 1.0)
+    weight = 1 / ratio[np.arange(len(trial)), trial.arm]
+    weight /= means_by(trial.arm, weight, design.weight)[trial.arm]
+    if (worth := 1 / design.mean(weight**2)) >= _LEAST_WORTH:
+        return None
+    effective = worth * trial.units.mean()
+    sway = ratio ** (1 / (1 + np.sqrt(effective / _HALFWAY)))
+    return sway / design.mean(sway)
 
 
 def _levels(

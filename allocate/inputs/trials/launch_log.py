@@ -67,10 +67,11 @@ class LaunchLog:
         table[rows, arm] = own
         return pd.DataFrame(np.maximum(table, NEXT_TO_NONE), columns=pd.Index(labels, tupleize_cols=False))
 
-    def strata(self) -> pd.DataFrame:
-        """Those with the same plan had the same chances, or nearly."""
+    def strata(self, stated: pd.DataFrame | None) -> pd.DataFrame:
+        """Those with the same plan had the same chances, or nearly. Any `stated` strata part them further."""
         labels, _, plan = self._arms()
-        return pd.DataFrame({self.table.names[self.planned]: np.array([*labels, "no plan"], object)[plan]})
+        planned = {self.table.names[self.planned]: np.array([*labels, "no plan"], object)[plan]}
+        return pd.DataFrame(planned) if stated is None else stated.assign(**planned)
 
     def _arms(self) -> tuple[list[Hashable], np.ndarray, np.ndarray]:
         """The arms' labels, and each row's arm and planned arm. That is −1 if it is blank or no arm."""

@@ -109,7 +109,7 @@ def trial_arguments(table: Table, names: TrialColumns, named_id: Id) -> dict[str
         arguments["propensity"] = pd.DataFrame(columns, index)
     if log:
         arguments["propensity"] = log.chances(arguments.get("cluster"))
-        arguments.setdefault("strata", log.strata())
+        arguments["strata"] = log.strata(arguments.get("strata"))
     return arguments
 
 
