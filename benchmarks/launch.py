@@ -120,23 +120,25 @@ def covered(holdout: float, explore: float, unit: int, seed: int) -> list[float]
     found = allocate.evaluate(
         log, assignment="planned", propensity="propensity", seed=seed, **NAMED, **design
     )  # type: ignore[arg-type]
-    gain, truth = found.summary()["gain_over_none"], gained(effects, frame["planned"]).mean()
-    return [gain["low"] <= truth <= gain["high"], gain["estimate"] - truth, gain["se"]]
+    gain, ran = found.gain_over_none, found.gain_as_launched
+    assert gain is not None
+    truth, real = (gained(effects, frame[column]).mean() for column in ("planned", "treatment"))
+    covers = gain.low <= truth <= gain.high, ran.low <= real <= ran.high if ran else np.nan
+    return [*covers, gain.estimate - truth, gain.se]
 
 
 def coverage(seeds: int) -> None:
-    print(f"{20 * seeds} launches of 4,000 people each. The interval is for the gain over no treatment.")
-    header("Holdout", "Explore", "People in a unit", "Covered", "Bias", "Standard error")
-    for case in ((0.05, 0.0, 1), (0.1, 0.1, 1), (0.2, 0.1, 10)):
-        runs = over_seeds(partial(covered, *case), 20 * seeds)
-        row(
-            f"{case[0]:.0%}",
-            f"{case[1]:.0%}",
-            case[2],
-            f"{runs[0].mean():.1%}",
-            *means(runs[[1]]),
-            f"{runs[2].mean():.3f}",
-        )
+    print(
+        f"{100 * seeds:,} launches of 4,000 people each. The intervals are for the gain over no treatment: "
+        "of what was planned, and of the launch as it ran. Bias and error are those of the first."
+    )
+    header(
+        "Holdout", "Explore", "People in a unit", "Planned: covered", "As it ran", "Bias", "Standard error"
+    )
+    for holdout, explore, unit in ((0.05, 0.0, 1), (0.0, 0.1, 1), (0.1, 0.1, 1), (0.2, 0.1, 10)):
+        runs = over_seeds(partial(covered, holdout, explore, unit), 100 * seeds).astype(float)
+        shares = (f"{share:.1%}" for share in runs[[0, 1]].mean())
+        row(f"{holdout:.0%}", f"{explore:.0%}", unit, *shares, *means(runs[[2]]), f"{runs[3].mean():.3f}")
 
 
 WAYS = {"First model": None, "No lots": 0.0, "5% explore": 0.05, "10% explore": 0.1}
@@ -214,7 +216,8 @@ PERIODS = {
     "1.5 times": Period(1.5),
     "Better people come later": Period(drift=lambda time: time),
     "Worse people come later": Period(drift=lambda time: -time),
-    "A sudden change halfway": Period(drift=lambda time: 0.7 * (time > 0.5)),
+    "A sudden rise halfway": Period(drift=lambda time: 0.7 * (time > 0.5)),
+    "A sudden fall halfway": Period(drift=lambda time: -0.7 * (time > 0.5)),
     "1.5 times, and better later": Period(1.5, lambda time: time),
     "0.7 times, and worse later": Period(0.7, lambda time: -time),
     "A rush at the start": Period(rush=1.4),
@@ -222,7 +225,10 @@ PERIODS = {
 
 
 def paced(period: Period, seed: int, expected: int = 3000) -> list[float]:
-    """The shares of the best gain in hindsight for a pacer and for a rule with a cap, and of the budget."""
+    """The shares of the best gain in hindsight for a pacer and for a rule with a cap, and of the budget.
+
+    Last comes the share for the rule until halfway, and the best plan in hindsight from there on.
+    """
     rng, budget = np.random.default_rng(seed), 0.8 * expected
     rule = allocate.solve(crowd(expected, rng)[1], COSTS, budget).rule()
     assert isinstance(rule, allocate.Rule)
@@ -234,18 +240,25 @@ def paced(period: Period, seed: int, expected: int = 3000) -> list[float]:
     logging.disable()  # its warning of drift
     plain = rule.apply(effects).to_frame()
     logging.disable(logging.NOTSET)
+    early = plain[(times <= 0.5) & (plain["cost"].cumsum() <= budget)]
+    late = allocate.solve(effects[times > 0.5], COSTS, budget - early["cost"].sum()).total_effect
     return [
         gain / best,
         plain["effect"][plain["cost"].cumsum() <= budget].sum() / best,
         1 - float(pacer.left) / budget,
+        (early["effect"].sum() + late) / best,
     ]
 
 
 def pacing(seeds: int) -> None:
-    print(f"{seeds} periods with 3,000 arrivals expected. Gains are shares of the best plan's in hindsight.")
+    print(
+        f"{3 * seeds} periods with 3,000 arrivals expected. Gains are shares of the best plan's in hindsight."
+    )
     header("Period", "Pacer", "Its worst", "Rule, until the money ends", "Least of the budget spent", "Most")
+    seers = {}
     for name, period in PERIODS.items():
-        runs = over_seeds(partial(paced, period), seeds)
+        runs = over_seeds(partial(paced, period), 3 * seeds)
+        seers[name] = runs[3].mean()
         row(
             name,
             *(
@@ -253,6 +266,11 @@ def pacing(seeds: int) -> None:
                 for x in (runs[0].mean(), runs[0].min(), runs[1].mean(), runs[2].min(), runs[2].max())
             ),
         )
+    print(
+        "\nNothing foretells a sudden change. The rule until halfway, and hindsight from there on, gets "
+        f"{seers['A sudden rise halfway']:.1%} with the rise and "
+        f"{seers['A sudden fall halfway']:.1%} with the fall."
+    )
     rule = allocate.solve(crowd(3000, np.random.default_rng(0))[1], COSTS, 2400).rule()
     assert isinstance(rule, allocate.Rule)
     pacer, person = rule.paced(10**6, people=10**6), {"none": 0.0, "email": 1.0, "call": 2.0}

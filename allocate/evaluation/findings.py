@@ -25,7 +25,7 @@ from allocate.results.estimate import Estimate
 from allocate.results.evaluation import Alone, Finding, ModelResult, Point, TrialUse, Worth
 from effects.data.trial import Trial
 from effects.errors import warn
-from effects.labels import text_of
+from effects.labels import fold, text_of
 
 _MOST_ARMS = 20
 _NO_PICK = Pick()
@@ -108,6 +108,8 @@ class Reporter:
         )
         if conclusion == "cannot_tell" and trial.assigned is not None and targeted.gain_over_none:
             found = replace(found, control_verdict=self._control_verdict(valued, targeted.gain_over_none))
+        if conclusion != "cannot_tell" or found.control_verdict:
+            found = replace(found, gain_as_launched=self._gain_as_launched(valued))
         if current is not None:
             found = replace(
                 found,
@@ -127,6 +129,14 @@ class Reporter:
         ):
             return None
         return verdicts.control_verdict(gain, text_of(self.overlap.index[control]), self.minimize)
+
+    def _gain_as_launched(self, valued: PolicyValue) -> Estimate | None:
+        """A launch gave everyone their logged chances, so it is judged as that policy."""
+        fit = self.evaluator.fit
+        if fit.trial.assigned is None or "planned" not in map(fold, fit.trial.facts["strata"]):
+            return None
+        over = self._over_control(valued, valued.valued(fit.propensities.raw))
+        return over and self._in_outcome(over.interval())
 
     def average_effects(self) -> dict[str, Estimate]:
         """Each arm's, among the people who may get it, or among all if nobody may."""

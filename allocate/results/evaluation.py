@@ -135,6 +135,7 @@ class Finding:
     current_conclusion: Conclusion | None = None
     current_verdict: str | None = None
     control_verdict: str | None = None  # where the gain over the control stands, though targeting is in doubt
+    gain_as_launched: Estimate | None = None  # of a launch's log, over the control, with the lots
     models: list[ModelResult] = field(default_factory=list)
     fixed_cost: float | None = None
     net_benefit: Estimate | None = None
@@ -275,6 +276,11 @@ class EvaluationRecord:
     def gain_over_none(self) -> Estimate | None:
         """By how much the plan beats no treatment, or the control, for all; None if there is no such arm."""
         return self._findings[0].gain_over_none
+
+    @property
+    def gain_as_launched(self) -> Estimate | None:
+        """Where an assignment is judged on a launch's log: what the launch itself gained, lots and all."""
+        return self._findings[0].gain_as_launched
 
     @property
     def net_benefit(self) -> Estimate | None:

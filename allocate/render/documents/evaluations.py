@@ -82,6 +82,14 @@ def _opening(summary: Summary) -> Iterator[Block]:
     if over_control := summary.get("control_verdict"):
         yield Paragraph(over_control, "lead")
     yield Paragraph(summary["verdict"], "lead", id="verdict")
+    if gain := summary.get("gain_as_launched"):
+        yield Paragraph(
+            f"The launch as it ran, with its lots, gained {point(gain, True)} a person over "
+            f"{estimates.control_name(summary)} (95% interval {span(gain, True)}). The other figures are for "
+            "the assignment with no lots.",
+            "lead",
+            id="launched",
+        )
     conclusion, value = _conclusion(summary, summary["warnings"]), summary["value"]
     word = estimates.gain_word(summary)
     cards = [

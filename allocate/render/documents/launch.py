@@ -39,7 +39,7 @@ def launch_facts(facts: LaunchFacts, aim: str, is_judged: bool = False) -> Itera
     if facts.half_width is not None and facts.detectable_gain is not None:
         yield (
             "Will measure",
-            f"the gain a person to within ±{rounded(facts.half_width, 2)}, and show one of "
+            f"the gain over no treatment to ±{rounded(facts.half_width, 2)} a person, and show one of "
             f"{rounded(facts.detectable_gain, 2)} four times in five",
         )
     elif is_judged:

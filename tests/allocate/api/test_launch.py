@@ -10,6 +10,7 @@ import pytest
 
 import allocate
 from benchmarks.launch import COSTS, NAMED, crowd, gained, log_of, randomised
+from effects.nuisance import balancing
 
 LOTS = {"holdout": 0.2, "explore": 0.2}
 ARMS = pd.Index(list(COSTS))
@@ -177,6 +178,11 @@ def test_a_log_gives_the_real_gain_and_claims_no_more_than_it_compared(lots):
     found, said = judged(log := log_of(plan, X, effects, rng))
     gain = found.summary()["gain_over_none"]
     assert abs(gain["estimate"] - gained(effects, plan["planned"]).mean()) < 3 * gain["se"] < 0.6
+    assert abs(found.gain_as_launched.estimate - gained(effects, plan["treatment"]).mean()) < 3 * gain["se"]
+    assert found.gain_as_launched.estimate == pytest.approx(
+        (1 - lots["holdout"]) * gain["estimate"], rel=0.02
+    )
+    assert "The launch as it ran" in str(found)
     assert set(found.summary()["covariates"]) == set(X)
     if "explore" in lots:
         assert "clipped" not in said
@@ -196,6 +202,36 @@ def test_a_log_stacked_on_its_first_trial_is_learned_from():
         model = allocate.fit(pd.concat([first, log_of(plan, X, effects, rng)]), model="l1pls", **NAMED)
     assert list(model.predict(X).mean()[ARMS]) == pytest.approx(list(effects.mean()), abs=0.4)
     assert model.predict(X)["call"].corr(effects["call"]) > 0.7
+
+
+def stacked(seed, first=1000, size=12_000):
+    """A trial and a later log, in a better season, of a plan that knew the true effects."""
+    rng, (X, effects) = np.random.default_rng(seed), people(size, seed)
+    plan = allocate.solve(effects, COSTS, budget_per_person=1, explore=0.05, seed=seed).to_frame()
+    log = log_of(plan, X, effects, rng).eval("y = y + 3")
+    return pd.concat([randomised(*crowd(first, rng, 10**6), rng), log], ignore_index=True), X, effects
+
+
+def test_a_few_explorers_do_not_outweigh_everyone_else(monkeypatch):
+    def gains():
+        for table, X, effects in map(stacked, range(4)):
+            predicted = allocate.fit(table, model="l1pls", **NAMED).predict(X)
+            yield gained(effects, allocate.solve(predicted, COSTS, budget_per_person=1).assignment).mean()
+
+    tempered = np.mean(list(gains()))
+    monkeypatch.setattr(balancing, "_LEAST_WORTH", 0.0)
+    assert tempered > np.mean(list(gains()))
+
+
+@pytest.mark.parametrize("strata", [None, "side"])
+def test_neither_the_season_nor_what_only_the_plan_knew_passes_for_an_effect(strata):
+    table, X, effects = stacked(0, size=30_000)
+    table = table.assign(side=table["f"] > 0).drop(columns="a")
+    assert table.groupby("treatment")["y"].mean().diff()["none"] < -1.5  # the email's effect is 0.4
+    model = allocate.fit(table, strata=strata, propensity="propensity", model="l1pls", **NAMED)
+    assert model.predict(X.assign(side=X["f"] > 0))["email"].mean() == pytest.approx(
+        effects["email"].mean(), abs=0.45
+    )
 
 
 @pytest.mark.parametrize("choose", ["targeted", "untargeted"])

@@ -20,7 +20,7 @@ def decided(pacer, arrivals=ARRIVALS):
 
 @pytest.mark.parametrize("period", ["0.7 times the arrivals", "1.5 times, and better later"])
 def test_it_comes_close_to_the_best_plan_in_hindsight(period):
-    gain, unpaced, spent = paced(PERIODS[period], 0, expected=1500)
+    gain, unpaced, spent, _ = paced(PERIODS[period], 0, expected=1500)
     assert unpaced < 0.96 < gain <= 1
     assert 0.98 < spent <= 1
 
