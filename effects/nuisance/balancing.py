@@ -57,8 +57,8 @@ def _tempered(trial: Trial, propensities: Propensities) -> np.ndarray | None:
     power (Shimodaira, 2000). That leaves a bias where the model's shape is wrong, beyond the strata's levels,
     so the power rises to 1 as fast as the noise falls.
     """
-    design = trial.design
-    if design.stratum is None or design.large is None or design.present is not None:
+    design, is_stated = trial.design, trial.facts["propensity"] == "known"
+    if not is_stated or design.stratum is None or design.large is None or design.present is not None:
         return None
     chances = means_by(design.stratum, propensities.clipped, design.weight)[design.stratum]
     ratio = np.where(design.large[:, None], chances / design.mean(chances), 1.0)
