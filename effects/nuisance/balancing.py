@@ -1,7 +1,8 @@
 """A trial as an estimator sees it: the rows with an outcome, weighted as if its design had been a plain one.
 
 Sampling weights, known probabilities, strata and attrition become one weight for each row. So an estimator
-honours every design by weighting its loss and keeping groups whole in its folds.
+honours every design by weighting its loss and keeping groups whole in its folds. Only weights that would
+waste most of the rows are tempered.
 """
 
 from dataclasses import replace
