@@ -80,7 +80,7 @@ def _surprises(name: str, seed: int) -> list[float]:
 
 def chances(seeds: int) -> None:
     print(
-        f"{20 * seeds:,} seeds, with 15% held out and 15% exploring. For each person and treatment, z is how "
+        f"{100 * seeds:,} seeds, with 15% held out and 15% exploring. For each person and treatment, z is how "
         "many standard errors the frequency lies from the chance that their log implies. True chances give "
         "it a root mean square of about 1, and weights, 1[got it] / propensity, a mean of 1. A person is at "
         "the margin if no treatment is planned for them under 90% of the seeds."
@@ -95,7 +95,7 @@ def chances(seeds: int) -> None:
         "2,000 people",
         "2,000 people, with ties",
     ):
-        runs = over_seeds(partial(_surprises, name), 20 * seeds).dropna()
+        runs = over_seeds(partial(_surprises, name), 100 * seeds).dropna()
         given, planned, chance = np.split(runs.to_numpy(), 3, axis=1)
         terms = (given[..., None] == np.arange(3)) / chance[..., None]
         implied = 0.05 + 0.15 * (np.arange(3) == 0) + 0.7 * (planned[..., None] == np.arange(3))
@@ -103,7 +103,7 @@ def chances(seeds: int) -> None:
         z = (terms - 1).sum(axis=0) / np.sqrt((1 / implied - 1).sum(axis=0))
         margin = (planned[..., None] == np.arange(3)).mean(axis=0).max(axis=1) < 0.9
         figures = terms[:, margin].mean(), *(np.sqrt(np.mean(own**2)) for own in (z[margin], z))
-        row(name, margin.sum(), *(f"{own:.3f}" for own in figures), 20 * seeds - len(runs))
+        row(name, margin.sum(), *(f"{own:.3f}" for own in figures), 100 * seeds - len(runs))
 
 
 def covered(holdout: float, explore: float, unit: int, seed: int) -> list[float]:
