@@ -80,10 +80,10 @@ def _surprises(name: str, seed: int) -> list[float]:
 
 def chances(seeds: int) -> None:
     print(
-        f"{100 * seeds:,} seeds, with 15% held out and 15% exploring. For each person and treatment, z is how "
-        "many standard errors the frequency lies from the chance that their log implies. True chances give "
-        "it a root mean square of about 1, and weights, 1[got it] / propensity, a mean of 1. A person is at "
-        "the margin if no treatment is planned for them under 90% of the seeds."
+        f"{100 * seeds:,} seeds, with 15% held out and 15% exploring. For each person and treatment, z is "
+        "how many standard errors the frequency lies from the chance that their log implies. True chances "
+        "give it a root mean square of about 1, and weights, 1[got it] / propensity, a mean of 1. A person "
+        "is at the margin if no treatment is planned for them under 90% of the seeds."
     )
     header("Plan", "At the margin", "Their mean weight", "Their z", "Everyone's z", "Seeds with no plan")
     for name in (
