@@ -79,7 +79,7 @@ def evaluate_plans(study: Study, question: Question) -> EvaluationRecord:
         picked = int(np.argmax([valued.gain.estimate for valued in first]))
         evaluator, limited = evaluators[picked], set(map(fold, terms.resources))
         watched = {name: uses[fold(name)] for name in trial.facts["measured"] if fold(name) not in limited}
-        reporter = Reporter(evaluator, overlap, terms.minimize, watched)
+        reporter = Reporter(evaluator, overlap, terms.minimize, watched, study.is_launch)
 
         def finding(budget: float | None) -> Finding:
             valued = first if budget == budgets[0] else [PolicyValue(one, budget) for one in evaluators]

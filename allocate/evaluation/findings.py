@@ -25,7 +25,7 @@ from allocate.results.estimate import Estimate
 from allocate.results.evaluation import Alone, Finding, ModelResult, Point, TrialUse, Worth
 from effects.data.trial import Trial
 from effects.errors import warn
-from effects.labels import fold, text_of
+from effects.labels import text_of
 
 _MOST_ARMS = 20
 _NO_PICK = Pick()
@@ -43,6 +43,7 @@ class Reporter:
     overlap: pd.DataFrame
     minimize: bool
     watched: Mapping[str, Use] = field(default_factory=dict)  # what was measured, but has no limit
+    is_launch: bool = False  # as in `Study`
 
     def point(self, valued: PolicyValue, pick: Pick = _NO_PICK) -> Point:
         """One point of the curve. Its band is the pointwise interval until `all_budgets.trace` widens it."""
@@ -133,7 +134,7 @@ class Reporter:
     def _gain_as_launched(self, valued: PolicyValue) -> Estimate | None:
         """A launch gave everyone their logged chances, so it is judged as that policy."""
         fit = self.evaluator.fit
-        if fit.trial.assigned is None or "planned" not in map(fold, fit.trial.facts["strata"]):
+        if fit.trial.assigned is None or not self.is_launch:
             return None
         over = self._over_control(valued, valued.valued(fit.propensities.raw))
         return over and self._in_outcome(over.interval())

@@ -18,6 +18,7 @@ from allocate.inputs.groups import Groups, column_groups
 from allocate.inputs.loading import load_table
 from allocate.inputs.models import as_input_errors
 from allocate.inputs.sites import Sites
+from allocate.inputs.trials.launch_log import LaunchLog
 from allocate.inputs.trials.reading import positions, trial_arguments
 from allocate.io.files.paths import is_path
 from allocate.io.tables.frames import is_labelled
@@ -45,6 +46,7 @@ class Study:
     own_costs: OwnCosts | None = None
     cluster_name: str | None = None  # of the trial's own clusters, before any were joined by site
     by: dict[str, tuple[Bands, Groups]] = field(default_factory=dict)  # the columns by which plans are told
+    is_launch: bool = False  # whether the trial is a launch's log, with no other trial's rows
 
     @classmethod
     def read(
@@ -83,6 +85,7 @@ class Study:
             sites,
             own_costs,
             read.facts["cluster"],
+            is_launch=table is not None and _is_launch(table, columns),
         )
         kinds = {fold(name): kind for name, kind in study.covariates.items()}
         kinds |= {fold(text_of(name)): "category" for name in as_list(columns.categorical)}
@@ -114,6 +117,11 @@ class Study:
         """Those used, in the order given, each with its kind."""
         kinds = {column.name: column.kind for column in self.trial.covariates.columns}
         return {name: kinds[name] for name in self.trial.covariates.given if name in kinds}
+
+
+def _is_launch(table: Table, columns: TrialColumns) -> bool:
+    log = LaunchLog.find(table, columns, positions(table, columns.treatment, "--treatment"))
+    return log is not None and not log.is_stacked
 
 
 def _check_known_before(name: str, outcome: str | None, columns: TrialColumns) -> None:

@@ -49,6 +49,11 @@ class LaunchLog:
         found = (self.table.find(name) for name in ("effect", "cost"))
         return [self.planned, self.propensity, *(column for column in found if column is not None)]
 
+    @property
+    def is_stacked(self) -> bool:
+        """Whether some rows have no plan, and so come from another trial."""
+        return bool((self._arms()[2] < 0).any())
+
     def chances(self, cluster: np.ndarray | None) -> pd.DataFrame:
         """Rows by arms. A row's own is as logged. The rest is shared as among those with the same plan."""
         labels, arm, plan = self._arms()

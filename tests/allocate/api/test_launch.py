@@ -2,6 +2,7 @@
 
 import itertools
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -210,6 +211,16 @@ def stacked(seed, first=1000, size=12_000):
     plan = allocate.solve(effects, COSTS, budget_per_person=1, explore=0.05, seed=seed).to_frame()
     log = log_of(plan, X, effects, rng).eval("y = y + 3")
     return pd.concat([randomised(*crowd(first, rng, 10**6), rng), log], ignore_index=True), X, effects
+
+
+def test_only_a_log_alone_says_what_a_launch_gained():
+    table = stacked(0, size=3000)[0].assign(mine=lambda rows: np.where(rows["b"] > 0, "call", "none"))
+    judge = partial(allocate.evaluate, assignment="mine", model="l1pls", **NAMED)
+    log, first = (table[table["planned"].isna() == earlier] for earlier in (False, True))
+    assert judge(log).gain_as_launched is not None
+    assert judge(table).gain_as_launched is None
+    namesake = first[[*"abcdef", "treatment", "y", "mine"]].assign(planned=first["a"] > 0)
+    assert judge(namesake, strata="planned").gain_as_launched is None
 
 
 def test_a_few_explorers_do_not_outweigh_everyone_else(monkeypatch):
