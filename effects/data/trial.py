@@ -45,7 +45,8 @@ class Trial:
     scores: np.ndarray | None = None  # rows by arms, from outside, to judge; NaN where not eligible
     constants: dict[str, float] = field(default_factory=dict)  # the columns of one number, which are left out
     levels: np.ndarray | None = None  # what was taken off y for the row's stratum
-    uneven: bool = False  # whether weights leave strata's arms so, and only y without levels compares arms
+    # Whether the weighted arms still differ in their strata. Then only y without its levels compares arms.
+    unbalanced: bool = False
 
     def __len__(self) -> int:
         return len(self.y)

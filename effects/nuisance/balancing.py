@@ -15,15 +15,15 @@ from effects.nuisance.averages import ridge_scores
 from effects.nuisance.propensity import Propensities
 from effects.nuisance.scores import inverse_weights
 
-# Weights by stratum count in full unless they would leave less than this share of the rows' worth.
-_LEAST_WORTH = 0.5
-_HALFWAY = 2500  # the effective rows an arm at which their power is a half
+# Weights are tempered where they leave an effective sample size (Kish's) under this share of the rows.
+_LEAST_EFFECTIVE_SHARE = 0.5
+_HALF_POWER_ROWS = 2500  # the effective rows an arm at which the weights' power is a half
 
 
 def balanced(
     trial: Trial, propensities: Propensities, rng: np.random.Generator
 ) -> tuple[Trial, Propensities]:
-    """The propensities that come back hold what the weights leave, which each model treats in its own way."""
+    """The propensities that come back hold the imbalance that the weights leave, for each model to treat."""
     design, known = trial.design, trial.design.propensity is not None
     if not known and design.observed.all() and np.ptp(design.weight) == 0:
         return trial, propensities
@@ -31,13 +31,10 @@ def balanced(
     y = trial.y - (levels := _levels(trial, propensities, weight, rng))
     rows = np.flatnonzero(design.observed)
     arm, weight = trial.arm[rows], weight[rows]
-    if not known:
-        sway = propensities.raw[rows] / propensities.frequency
-    elif (tempered := _tempered(trial, propensities)) is not None:
-        sway = tempered[rows]
-        weight = weight * sway[np.arange(len(rows)), arm]
-    else:
-        sway = np.ones((len(rows), 1))
+    imbalance = np.ones((len(rows), 1)) if known else propensities.raw[rows] / propensities.frequency
+    if (left := _left_by_tempering(trial, propensities)) is not None:
+        imbalance = left[rows]
+        weight = weight * left[rows, arm]
     weight = (weight / means_by(arm, weight, np.ones(len(arm)))[arm]).round(12)
     plain = Design(design.group[rows], weight, design.size[rows], design.observed[rows], np.ones(len(rows)))
     seen = replace(
@@ -45,18 +42,18 @@ def balanced(
         y=y[rows],
         design=plain,
         levels=(levels + 0 * y)[rows],
-        uneven=design.present is not None or (known and tempered is not None),
+        unbalanced=design.present is not None or left is not None,
     )
-    raw = seen.frequency * sway
+    raw = seen.frequency * imbalance
     return seen, Propensities(raw / raw.sum(axis=1, keepdims=True), seen.frequency)
 
 
-def _tempered(trial: Trial, propensities: Propensities) -> np.ndarray | None:
-    """Rows by arms: the part of the large strata's chances that the weights are not to undo, if there is one.
+def _left_by_tempering(trial: Trial, propensities: Propensities) -> np.ndarray | None:
+    """Rows by arms: the factor of the propensities that tempered weights leave. None for full weights.
 
-    In a launch's log, full weights let a few explorers outweigh everyone else. So they are flattened by a
-    power (Shimodaira, 2000). That leaves a bias where the model's shape is wrong, beyond the strata's levels,
-    so the power rises to 1 as fast as the noise falls.
+    In a launch's log, full weights let a few explorers outweigh everyone else. So the part of them that
+    differs between large strata is raised to a power under 1 (Shimodaira, 2000). That trades variance for a
+    bias if the model is misspecified, so the power tends to 1 as the effective sample size grows.
     """
     design, is_stated = trial.design, trial.facts["propensity"] == "known"
     if not is_stated or design.stratum is None or design.large is None or design.present is not None:
@@ -65,11 +62,11 @@ def _tempered(trial: Trial, propensities: Propensities) -> np.ndarray | None:
     ratio = np.where(design.large[:, None], chances / design.mean(chances), 1.0)
     weight = 1 / ratio[np.arange(len(trial)), trial.arm]
     weight /= means_by(trial.arm, weight, design.weight)[trial.arm]
-    if (worth := 1 / design.mean(weight**2)) >= _LEAST_WORTH:
+    if (effective_share := 1 / design.mean(weight**2)) >= _LEAST_EFFECTIVE_SHARE:
         return None
-    effective = worth * trial.units.mean()
-    sway = ratio ** (1 / (1 + np.sqrt(effective / _HALFWAY)))
-    return sway / design.mean(sway)
+    effective_rows = effective_share * trial.units.mean()
+    left = ratio ** (1 / (1 + np.sqrt(effective_rows / _HALF_POWER_ROWS)))
+    return left / design.mean(left)
 
 
 def _levels(

@@ -35,8 +35,8 @@ class DoubleEncoder(EffectModel):
         m: a further output of α, a network fitted first as in the paper, or the mean outcome.
     weighting : float
         The power to which estimated inverse propensities, stabilised, are raised. 1 is the paper's, and makes
-        the fit doubly robust; lower powers are less noisy. Known probabilities count in full, unless they
-        are as uneven as a launch's. Then 1 makes them do so.
+        the fit doubly robust; lower powers are less noisy. Known probabilities count in full, but for very
+        unequal ones, as in a launch's log. Those are tempered, and a power of 1 restores them.
     training : {"joint", "alternating"}
         One Adam step for all weights on a cosine schedule; or steps for α, W and β₁ in turn, with the rate
         falling by 5% an epoch.

@@ -32,7 +32,7 @@ _LEAST_SHARE = 0.2  # with less it is not kept, and with that much short of all 
 
 def sizes_of(trial: Trial) -> np.ndarray | None:
     """How far each outcome is from 0, in the units of y; None unless the outcome is of this kind."""
-    if trial.bounded or trial.uneven or not trial.scale:
+    if trial.bounded or trial.unbalanced or not trial.scale:
         return None
     sizes = trial.raw / trial.scale
     some = sizes[sizes != 0]

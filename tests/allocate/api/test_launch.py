@@ -230,7 +230,7 @@ def test_a_few_explorers_do_not_outweigh_everyone_else(monkeypatch):
             yield gained(effects, allocate.solve(predicted, COSTS, budget_per_person=1).assignment).mean()
 
     tempered = np.mean(list(gains()))
-    monkeypatch.setattr(balancing, "_LEAST_WORTH", 0.0)
+    monkeypatch.setattr(balancing, "_LEAST_EFFECTIVE_SHARE", 0.0)
     assert tempered > np.mean(list(gains()))
 
 
